@@ -1,0 +1,35 @@
+# The settings of a run. An experiment, and then the command line, overlay them.
+defaults:
+  - _self_
+  - target: truncnorm
+  - proposal: auto
+  - method: rejection
+  - estimand: mean
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+n: 100000 # draws in the estimate: accepted ones for exact methods, weighted ones otherwise
+seed: 0 # the same seed gives the same bits
+replicates: 1 # independent repeats of the whole run, tuning included
+rtol: null # stop once the standard error is this share of the estimate; n is then a cap
+workers: null # threads that draw blocks; null for all cores. It never changes the result.
+processes: false # make the workers processes, for a slow Python model
+dask: null # the address of a Dask scheduler that draws the blocks instead
+save_draws: 100000 # how many draws go into draws.parquet, or all
+plots: true
+
+audit:
+  enabled: true # look for what the draws may have missed
+  budget: null # in evaluations; null for 150,000, or 10,000 if Python code must make them
+
+tracking:
+  enabled: true # log to MLflow: MLFLOW_TRACKING_URI if it is set, else outputs/mlflow.db
+
+hydra:
+  run:
+    dir: outputs/runs/${now:%Y-%m-%d_%H-%M-%S_%f}-${unique:}
+  sweep:
+    dir: outputs/sweeps/${now:%Y-%m-%d_%H-%M-%S_%f}-${unique:}
+  callbacks:
+    sweep:
+      _target_: pipeline.launch.SweepStarted

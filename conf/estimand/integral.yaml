@@ -1,0 +1,5 @@
+# The integral of a quantity times the target's density as given.
+_target_: samplers.estimands.mean.Integral
+of: x # a formula
+function: null # or path/to/file.py:name in its place
+params: null # values for names in the formula, or keyword arguments for the function

@@ -1,0 +1,6 @@
+# The least value whose distribution function reaches p.
+_target_: samplers.estimands.quantile.Quantile
+p: 0.5
+of: x # a formula
+function: null # or path/to/file.py:name in its place
+params: null # values for names in the formula, or keyword arguments for the function

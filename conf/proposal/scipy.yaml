@@ -1,0 +1,6 @@
+# Any distribution of one variable from scipy.stats.
+# A number applies to every coordinate, a list gives one for each, and auto has it tuned.
+_target_: samplers.proposals.scipy
+name: norm
+params: null # as SciPy names them, such as {a: 2, scale: auto}
+support: null # [low, high] cuts it down and normalizes it again

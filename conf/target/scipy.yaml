@@ -1,0 +1,6 @@
+# Any distribution of one variable from scipy.stats.
+_target_: samplers.targets.scipy
+name: norm
+params: null # as SciPy names them, such as {a: 2, scale: 3}
+support: null # [low, high] cuts it down and normalizes it again
+dim: null # the number of independent copies; null for 1

@@ -1,0 +1,107 @@
+"""From a config to a problem. YAML selects, and each option's `_target_` computes."""
+
+import importlib
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pipeline.config import Origin
+from pipeline.folder import FIT
+from pipeline.reading import code
+from samplers import Refusal, settings
+from samplers.errors import shorten
+from samplers.problem import Problem, density_of
+from samplers.tuning.auto import declare
+
+
+@dataclass(frozen=True)
+class Input:
+    """A file that a setting named, with the other files that its code imported."""
+
+    path: Path
+    beside: list[Path]
+    suffix: str = ""  # `:name`, for code
+
+
+@dataclass
+class Builder:
+    config: dict[str, Any]
+    choices: dict[str, str]
+    origin: Origin
+    inputs: dict[tuple[str, str], Input] = field(default_factory=dict)
+
+    def problem(self) -> Problem:
+        makers = {group: self._maker(group) for group in self.choices}  # checks every key first
+        method = makers["method"](**self._settings("method"))
+        target = method.own_target or makers["target"](**self._settings("target"))
+        estimand = makers["estimand"](target, **self._settings("estimand"))
+        method.check(Problem(target, None, method, estimand))
+        proposal = None
+        if method.takes_proposal(target):
+            proposal = declare(makers["proposal"], density_of(target), **self._settings("proposal"))
+        return Problem.pose(target, proposal, method, estimand)
+
+    def _maker(self, group: str) -> Callable[..., Any]:
+        given = settings.mapping(group, self.config.get(group))
+        module, _, name = str(given.pop("_target_", "")).rpartition(".")
+        label = f"{group}={self.choices[group]}"
+        if not module:
+            raise Refusal(f"{label} has no _target_. Start its file with 'defaults: [OPTION]'.")
+        if module.split(".")[0] in ("samplers", "pipeline"):
+            maker = code.attribute(label, importlib.import_module(module), name)
+        else:
+            maker = code.attribute(
+                label, code.load_module(label, module, self.origin.search_path)[0], name
+            )
+        known = [key for key in inspect.signature(maker).parameters if key != "target"]
+        try:
+            settings.mapping(group, given, known)
+        except Refusal as refusal:
+            raise Refusal(f"With {label}, {refusal}") from None
+        return maker
+
+    def _settings(self, group: str) -> dict[str, Any]:
+        given = {key: value for key, value in self.config[group].items() if key != "_target_"}
+        for key, parameter in inspect.signature(self._maker(group)).parameters.items():
+            if key != "target" and parameter.default is parameter.empty and given.get(key) is None:
+                raise Refusal(f"{group}={self.choices[group]} needs {group}.{key}. See --help.")
+        if given.get("file") is not None:
+            given["file"] = self._find(f"{group}.file", str(given["file"]))
+            self.inputs[group, "file"] = Input(given["file"], [])
+        if given.get("function") is not None:
+            given["function"] = self._load(group, str(given["function"]))
+        return given
+
+    def _load(self, group: str, text: str) -> Any:
+        label = f"{group}.function={shorten(text)}"
+        place, _, name = text.strip().rpartition(":")
+        if not (place and name.replace(".", "_").isidentifier()):
+            raise Refusal(f"{label} must be path/to/file.py:name or package.module:name.")
+        if place.lower().endswith(".py"):
+            path = self._find(f"{group}.function", place)
+            module, files = code.load_file(label, path)
+            self.inputs[group, "function"] = Input(path.resolve(), files, f":{name}")
+        else:
+            module, files = code.load_module(label, place, self.origin.search_path)
+            if files and module.__file__:
+                self.inputs[group, "function"] = Input(
+                    Path(module.__file__).resolve(), files, f":{name}"
+                )
+        return code.attribute(label, module, name)
+
+    def _find(self, setting: str, text: str) -> Path:
+        """In the working directory, and then in the user's config folder."""
+        given = Path(text).expanduser()
+        for folder in self.origin.search_path:
+            if (folder / given).is_file():
+                return folder / given
+            if setting == "proposal.file" and (folder / given / FIT).is_file():
+                return folder / given / FIT
+        places = (
+            ""
+            if given.is_absolute()
+            else f" in {' or '.join(map(str, self.origin.search_path[:2]))}"
+        )
+        raise Refusal(f"{setting}={shorten(text)}: there is no such file{places}. Check the path.")

@@ -1,0 +1,75 @@
+"""The command: its help, its three verbs, and its exit codes."""
+
+import io
+import sys
+from pathlib import Path
+
+from samplers import Refusal
+
+REFUSED, CRASHED, INTERRUPTED = 2, 1, 130
+
+_USAGE = """\
+proposal-lab: choose how to sample, and learn whether to believe the number.
+
+  python -m pipeline +experiment=truncnorm_c3
+  python -m pipeline +experiment=truncnorm_c3 target.c=5 proposal.rate=auto
+  python -m pipeline -m +experiment=truncnorm_c3 proposal.rate=0.5,1,2,3.3,6
+  python -m pipeline target=formula 'target.pdf=exp(-x^4)' method=inverse_cdf estimand=variance
+  python -m pipeline --config-dir my_conf +experiment=mine
+
+  python -m pipeline ui [PORT]        open the runs in MLflow
+  python -m pipeline log FOLDER...    log run or sweep folders that MLflow missed
+  python -m pipeline repeat FOLDER    run a run folder's job again, bit for bit
+
+Choose an option with group=name, and change its settings with group.setting=value.
+Add --cfg job to see the config without running it, and see --hydra-help for Hydra's own flags."""
+
+
+def main(words: list[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a formula may hold what the terminal cannot
+            stream.reconfigure(errors="replace")
+    try:
+        return _dispatch(sys.argv[1:] if words is None else words)
+    except Refusal as refusal:
+        print(f"Refused: {refusal}", file=sys.stderr)
+        return REFUSED
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return INTERRUPTED
+
+
+def _dispatch(words: list[str]) -> int:
+    if {"-h", "--help"} & set(words):
+        print(_help(words))
+        return 0
+    match words:
+        case ["ui", *port]:
+            from pipeline.tracking.ui import serve
+
+            return serve(*port[:1])
+        case ["log", *folders]:
+            from pipeline.tracking.later import log_folders
+
+            log_folders([Path(folder) for folder in folders])
+            return 0
+        case ["repeat"]:
+            raise Refusal("repeat needs a run folder, such as outputs/runs/2025-01-31_12-00-00.")
+    from pipeline.launch import launch
+
+    return CRASHED if launch(words).crashed else 0
+
+
+def _help(words: list[str]) -> str:
+    from pipeline.catalog import GROUPS, Catalog, split_folders
+
+    catalog = Catalog(split_folders(words)[0])
+    lines = [_USAGE]
+    for group in (*GROUPS, "experiment"):
+        lines.append(f"\n{'+' * (group == 'experiment')}{group}=")
+        for name in catalog.options(group):
+            keys = ", ".join(catalog.settings(group, name)) if group in GROUPS else ""
+            lines.append(f"  {name:<21} {catalog.summary(group, name)}")
+            lines += [f"  {'':<21}   settings: {keys}"] * bool(keys)
+    lines.append("\nother keys (with their defaults):")
+    return "\n".join([*lines, *(f"  {line}" for line in catalog.general_keys())])

@@ -1,0 +1,84 @@
+"""A job, and its config with every general key checked."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from pipeline.catalog import GROUPS, SHIPPED
+from pipeline.reading.yaml_file import read_yaml
+from pipeline.store import BROKEN
+from samplers import Refusal, settings
+from samplers.limits import MAX_DRAWS, MAX_WORKERS
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where and how the command was given."""
+
+    directory: Path
+    config_folders: tuple[Path, ...]
+    uid: str
+
+    @property
+    def search_path(self) -> list[Path]:
+        """Where a relative path is looked for, in order."""
+        own = [self.directory / folder for folder in self.config_folders]
+        return [self.directory, *own, *(folder / "experiment" for folder in own)]
+
+
+@dataclass(frozen=True)
+class Job:
+    origin: Origin
+    folder: Path
+    choices: dict[str, str]
+    overrides: tuple[str, ...]
+    number: int | None  # in its sweep
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keys that do not change the result."""
+
+    workers: int | None
+    processes: bool
+    dask: str | None
+    save_draws: int
+    plots: bool
+    tracking: bool
+
+    @classmethod
+    def read(cls, config: dict[str, Any]) -> "Options":
+        workers, saved = config["workers"], config["save_draws"]
+        all_cores = workers is None or str(workers).lower() in ("all", "auto")
+        return cls(
+            None if all_cores else settings.integer("workers", workers, most=MAX_WORKERS),
+            settings.flag("processes", config["processes"]),
+            str(config["dask"]) if config["dask"] else None,
+            MAX_DRAWS
+            if str(saved).lower() == "all"
+            else settings.integer("save_draws", saved, least=0, most=MAX_DRAWS),
+            settings.flag("plots", config["plots"]),
+            settings.flag("tracking.enabled", config["tracking"]["enabled"]),
+        )
+
+
+def resolve(config: DictConfig) -> dict[str, Any]:
+    """The config as plain values. A group's own settings are checked when it is built."""
+    try:
+        plain: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+    except OmegaConfBaseException as error:
+        raise Refusal(f"{error.full_key}: {str(error).splitlines()[0]}") from error
+    if BROKEN in plain:
+        raise Refusal(plain[BROKEN])
+    defaults = read_yaml(SHIPPED / "config.yaml")
+    del defaults["defaults"], defaults["hydra"]
+    found = defaults | settings.mapping("", plain, [*defaults, *GROUPS, "experiment"])
+    for key, default in defaults.items():
+        if isinstance(default, dict):
+            is_switch = isinstance(found[key], bool)  # audit=false is audit.enabled=false
+            given = {"enabled": found[key]} if is_switch else found[key]
+            found[key] = default | settings.mapping(key, given, default)
+    return found

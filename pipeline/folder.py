@@ -1,0 +1,101 @@
+"""A run folder: the names of its files, how they are written, and how they are read back."""
+
+import contextlib
+import json
+import os
+import shlex
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from samplers import Refusal, Result
+
+RESULT, RECORD, CONFIG, FIT = "result.json", "run.json", "config.yaml", "proposal.json"
+DRAWS, REPLICATES, INPUTS = "draws.parquet", "replicates.parquet", "inputs"
+PLOTS = ("convergence", "draws", "method", "weights", "proposal", "tuning", "replicates")
+ARTIFACTS = (RESULT, RECORD, CONFIG, FIT, DRAWS, REPLICATES, *(f"{name}.png" for name in PLOTS))
+
+FORMAT = 1
+
+
+@contextlib.contextmanager
+def atomically(path: Path) -> Iterator[Path]:
+    """A path to write to, which takes the place of `path` only once it is whole."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        yield partial
+        os.replace(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomically(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def to_json(data: Any, indent: int | None = 2) -> str:
+    """Strict JSON. An infinite setting is written as the text `inf`, as a config may have it."""
+    strict = json.loads(
+        json.dumps(data, default=str), parse_constant=lambda word: word.lower()[:-5] or None
+    )
+    return json.dumps(strict, indent=indent, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+@dataclass
+class Record:
+    """All that a leaderboard or MLflow needs to know of a job. It is `run.json`, with the result."""
+
+    uid: str
+    status: str  # ok, refused or failed
+    choices: dict[str, str]
+    overrides: list[str]
+    config_folders: list[str]
+    sweep: str | None = None
+    number: int | None = None
+    message: str | None = None
+    started: float = 0.0
+    settings: dict[str, Any] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)
+    trace: list[list[float | None]] = field(default_factory=list)  # n, estimate, low, high
+    format: int = FORMAT
+
+    folder: Path = field(default=Path(), kw_only=True)
+    result: Result | None = field(default=None, kw_only=True)
+
+    def write(self) -> None:
+        """The result goes last, so that a folder which has one has everything."""
+        data = {
+            key: value for key, value in asdict(self).items() if key not in ("folder", "result")
+        }
+        write_text(self.folder / RECORD, to_json(data))
+        if self.result:
+            write_text(self.folder / RESULT, to_json(self.result.to_dict()))
+
+    @classmethod
+    def read(cls, folder: Path) -> "Record":
+        try:
+            record = cls(**json.loads((folder / RECORD).read_bytes()), folder=folder)
+            if record.status == "ok":
+                record.result = Result.from_dict(json.loads((folder / RESULT).read_bytes()))
+        except (OSError, ValueError, TypeError, KeyError) as error:
+            raise Refusal(f"{folder} is not a whole run folder of this version: {error}") from error
+        return record
+
+    def command(self, *extra: str) -> str:
+        """The command that runs this job alone."""
+        folders = [word for folder in self.config_folders for word in ("--config-dir", folder)]
+        return shlex.join(["python", "-m", "pipeline", *folders, *self.overrides, *extra])
+
+
+def read_jobs(folder: Path, sweep: str | None = None) -> list[Record]:
+    """The finished jobs below a folder, in order; only those of one sweep if that is given."""
+    records = []
+    for path in folder.rglob(RECORD):
+        with contextlib.suppress(Refusal):  # it is still being written, or was cut short
+            records.append(Record.read(path.parent))
+    own = [record for record in records if sweep in (None, record.sweep)]
+    return sorted(own, key=lambda record: (record.sweep or "", record.number or 0, record.started))

@@ -1,0 +1,140 @@
+"""One job, from its config to its folder. The result is saved before anything that may fail."""
+
+import contextlib
+import shutil
+import time
+import traceback
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from pipeline import terminal
+from pipeline.build import Builder
+from pipeline.cluster import workers_for
+from pipeline.config import Job, Options
+from pipeline.folder import ARTIFACTS, Record, to_json
+from samplers import Refusal, Result, settings
+from samplers.arrays import finite_or_none
+from samplers.errors import shorten
+from samplers.fold import Draws, Listener
+from samplers.run import Outcome, Plan, run
+from samplers.workers import steady_numerics
+
+if TYPE_CHECKING:
+    from pipeline.saving import DrawsFile
+
+Config = Callable[[], dict[str, Any]]  # resolving it may itself be refused
+
+
+def run_alone(job: Job, config: Config) -> Result:
+    try:
+        record, options = _run(job, config(), alone=True)
+    except (Refusal, KeyboardInterrupt):
+        if [path.name for path in job.folder.iterdir()] == [".hydra"]:
+            shutil.rmtree(job.folder)
+        raise
+    terminal.show_folder(job.folder)
+    if options.tracking:
+        from pipeline.tracking.runs import track
+
+        track([record], job.origin.directory)
+    assert record.result is not None
+    return record.result
+
+
+def run_in_sweep(job: Job, config: Config) -> None:
+    """Whatever happens is left in the folder. The sweep reads it, and logs to MLflow at its end."""
+    try:
+        _run(job, config(), alone=False)
+    except Refusal as refusal:
+        _record(job, "refused", message=str(refusal)).write()
+    except Exception as error:  # one job's crash must not end the others
+        (job.folder / "traceback.txt").write_text(traceback.format_exc(), encoding="utf-8")
+        _record(job, "failed", message=f"{type(error).__name__}: {shorten(error, 300)}").write()
+
+
+def _run(job: Job, config: dict[str, Any], alone: bool) -> tuple[Record, Options]:
+    started, options, audit = time.time(), Options.read(config), config["audit"]
+    budget = audit["budget"] if settings.flag("audit.enabled", audit["enabled"]) else 0
+    plan = Plan.read(config["n"], config["seed"], config["replicates"], config["rtol"], budget)
+    builder = Builder(config, job.choices, job.origin)
+    with steady_numerics():
+        problem = builder.problem()
+
+    from pipeline import saving  # PyArrow is slow to import, and a refusal should not wait for it
+
+    draws = saving.DrawsFile(job.folder, problem.target.columns, options.save_draws)
+    draws.check_room(0 if plan.rtol else plan.n)
+    with contextlib.ExitStack() as stack:
+        stack.callback(draws.restart)
+        with workers_for(options, problem.costly) as workers, terminal.progress(alone) as advance:
+            outcome = run(problem, plan, workers, _Watcher(draws, advance))
+        if alone:
+            terminal.show_result(outcome)
+        trace = [[n, *map(finite_or_none, (e.value, e.low, e.high))] for n, e in outcome.fold.trace]
+        record = _record(job, "ok", started=started, settings=config, trace=trace)
+        record.versions, record.result = saving.versions(), outcome.result
+        _save_result(record)
+        with terminal.may_fail("The draws could not be saved"):
+            draws.finish()
+    with terminal.may_fail("The config, the fit or the replicates could not be saved"):
+        saving.save_config(job.folder, builder)
+        saving.save_extras(job.folder, outcome)
+    if options.plots:
+        _plot(outcome, job)
+    return record, options
+
+
+class _Watcher(Listener):
+    def __init__(self, draws: "DrawsFile", advance: terminal.Advance) -> None:
+        self.draws, self.advance, self.wanted = draws, advance, draws.limit
+
+    def started(self, n: int) -> None:
+        self.n, self.done = n, 0
+        self.draws.restart()
+
+    def drew(self, count: int, draws: Draws | None) -> None:
+        self.done += count
+        self.advance("drawing", self.done, self.n)
+        if draws:
+            self.draws.add(draws)
+
+    def replicated(self, done: int, total: int) -> None:
+        self.advance("replicates", done, total)
+
+
+def _record(job: Job, status: str, **fields: Any) -> Record:
+    origin, in_sweep = job.origin, job.number is not None
+    return Record(
+        f"{origin.uid}-{job.number}" if in_sweep else origin.uid,
+        status,
+        job.choices,
+        list(job.overrides),
+        [str(folder) for folder in origin.config_folders],
+        origin.uid if in_sweep else None,
+        job.number,
+        folder=job.folder,
+        **fields,
+    )
+
+
+def _save_result(record: Record) -> None:
+    assert record.result is not None
+    try:
+        for name in ARTIFACTS:  # an earlier run may have had this folder
+            (record.folder / name).unlink(missing_ok=True)
+        record.write()
+    except OSError as error:
+        print(to_json(record.result.to_dict()))
+        raise Refusal(
+            f"The result, printed above, could not be saved in {record.folder}: {error.strerror}. "
+            "Free some space, or choose another folder with hydra.run.dir=FOLDER."
+        ) from error
+
+
+def _plot(outcome: Outcome, job: Job) -> None:
+    with terminal.may_fail("The plots could not be drawn"):
+        from pipeline.plots import painters
+
+        for name, paint in painters(outcome).items():
+            with terminal.may_fail(f"{name}.png could not be drawn"):
+                paint(job.folder / f"{name}.png")

@@ -1,0 +1,38 @@
+"""A run's plots. Each painter fills a figure and returns its question, or None if it has none."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from pipeline.plots import draws, estimates, methods, proposals
+from pipeline.plots.scene import Scene
+from pipeline.plots.style import drawing, entitle
+from pipeline.terminal import sentence
+from samplers.run import Outcome
+
+Painter = Callable[[Scene, Figure], str | None]
+
+_PAINTERS: dict[str, Painter] = {
+    "convergence": estimates.convergence,
+    "draws": draws.against_target,
+    "method": lambda scene, figure: methods.at_work(scene.outcome.sampler, scene, figure),
+    "weights": draws.weights,
+    "proposal": proposals.against_ideal,
+    "tuning": proposals.tuning,
+    "replicates": estimates.replicates,
+}
+
+
+def painters(outcome: Outcome) -> dict[str, Callable[[Path], None]]:
+    """For each plot's name, a function that draws it into a file, if it applies to this run."""
+    scene = Scene(outcome)
+    return {name: partial(_paint, painter, scene) for name, painter in _PAINTERS.items()}
+
+
+def _paint(painter: Painter, scene: Scene, path: Path) -> None:
+    with drawing(path) as figure:
+        if question := painter(scene, figure):
+            caption = f"{sentence(scene.result.problem)}, by {scene.outcome.problem.method.name}"
+            entitle(figure, question, caption, scene.result.verdict)

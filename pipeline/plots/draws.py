@@ -1,0 +1,151 @@
+"""The draws against their target, and their weights."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pipeline.plots.scene import SHOWN, Scene, window
+from pipeline.plots.style import DOTS, DRAWS, PROPOSAL, REFERENCE, TARGET
+from samplers.arrays import Array
+from samplers.distributions.base import Density
+from samplers.distributions.product import marginals_of
+
+BINS = 60
+_MOST_COORDINATES = 4
+
+
+def histogram(
+    axes: Axes, x: Array, weights: Array, span: tuple[float, float], **style: object
+) -> float:
+    """On the scale of a density of the whole sample, whatever the span. Returns its height."""
+    counts, edges = np.histogram(x, BINS, span, weights=weights)
+    heights = counts / np.diff(edges) / (weights.sum() or 1)
+    axes.stairs(heights, edges, **style)  # type: ignore[arg-type]
+    return float(heights.max())
+
+
+def against_target(scene: Scene, figure: Figure) -> str:
+    if scene.rows.shape[1] > 1:
+        return _pairs(scene, figure)
+    left, right = figure.subplots(1, 2)
+    label = "draws" if scene.log_weights is None else "weighted draws"
+    span = window((scene.x, scene.weights), *([scene.masses] if scene.masses else []))
+    if scene.is_discrete:
+        values, index = np.unique(scene.x, return_inverse=True)
+        shares = np.bincount(index, scene.weights) / (scene.weights.sum() or 1)
+        left.vlines(values[:SHOWN], 0, shares[:SHOWN], color=DRAWS, lw=4, alpha=0.6, label=label)
+    else:
+        top = histogram(
+            left, scene.x, scene.weights, span, fill=True, color=DRAWS, alpha=0.5, label=label
+        )
+    order = np.argsort(scene.x)
+    below = np.cumsum(scene.weights[order]) / (scene.weights.sum() or 1)
+    grid = np.linspace(*span, 800)
+    right.plot(
+        grid,
+        np.append(0, below)[scene.x[order].searchsorted(grid, "right")],
+        color=DRAWS,
+        lw=4,
+        alpha=0.5,
+    )
+    if scene.masses and scene.line:
+        x, log_f = scene.curve(*span)
+        density = np.exp(log_f - scene.line.log_total)
+        left.plot(
+            x,
+            density,
+            "o" if scene.is_discrete else "-",
+            color=TARGET,
+            markersize=4,
+            label="target",
+        )
+        if not scene.is_discrete and np.nanmax(density) > 3 * top > 0:
+            left.set_ylim(0, 3 * top)
+        points, shares = scene.masses
+        if scene.target.kinds == ("continuous",):  # type: ignore[attr-defined]
+            right.plot(points, np.cumsum(shares) - shares / 2, color=TARGET)
+        else:
+            right.step(
+                np.r_[span[0], points, span[1]],
+                np.r_[0, np.cumsum(shares), 1],
+                where="post",
+                color=TARGET,
+            )
+    left.set(
+        xlim=span,
+        ylim=(0, None),
+        xlabel="x",
+        ylabel="probability" if scene.is_discrete else "density",
+    )
+    right.set(xlim=span, xlabel="x", ylabel="distribution function")
+    return "Do the draws follow the target?" if scene.masses else "Where do the draws lie?"
+
+
+def _pairs(scene: Scene, figure: Figure) -> str:
+    count, names = min(scene.rows.shape[1], _MOST_COORDINATES), scene.target.columns
+    figure.set_size_inches(9, 3.5 + 1.2 * count)
+    grid = figure.subplots(count, count, sharex="col")
+    spans = [window((column, scene.weights)) for column in scene.rows.T[:count]]
+    marginals = marginals_of(scene.target) if isinstance(scene.target, Density) else None
+    shown = scene.rows[:SHOWN]
+    if scene.log_weights is not None and scene.weights.any():
+        shown = scene.rows[
+            scene.rng.choice(len(scene.x), SHOWN, p=scene.weights / scene.weights.sum())
+        ]
+    label = "draws" if scene.log_weights is None else "draws, by their weights"
+    for i, j in np.ndindex(count, count):
+        axes = grid[i, j]
+        if j > i:
+            axes.remove()
+        elif j < i:
+            axes.plot(shown[:, j], shown[:, i], color=DRAWS, alpha=0.4, **DOTS)
+            axes.set_ylim(spans[i])
+        else:
+            histogram(
+                axes,
+                scene.rows[:, i],
+                scene.weights,
+                spans[i],
+                fill=True,
+                color=DRAWS,
+                alpha=0.5,
+                label=label,
+            )
+            if marginals and marginals[i].kinds == ("continuous",):
+                x = np.linspace(*spans[i], 200)
+                axes.plot(x, np.exp(marginals[i].logpdf(x)), color=TARGET, label="target")
+        axes.set(
+            xlim=spans[j],
+            xlabel=names[j] if i == count - 1 else "",
+            ylabel="" if j else names[i] if i else "density",
+        )
+    rest = f" (the first {count} of {scene.rows.shape[1]})" * (count < scene.rows.shape[1])
+    return f"Where do the draws lie, by coordinate and by pair{rest}?"
+
+
+def weights(scene: Scene, figure: Figure) -> str | None:
+    if scene.log_weights is None or not scene.weights.any():
+        return None
+    left, right = figure.subplots(1, 2)
+    # The heaviest draws are the point of the plot, so they are shown whatever their place.
+    shown = np.union1d(
+        np.arange(0, len(scene.x), len(scene.x) // SHOWN + 1), np.argsort(-scene.weights)[:50]
+    )
+    proposal = scene.outcome.sampler.weighted_by
+    if proposal and isinstance(scene.target, Density):
+        log_g = proposal.logpdf(scene.outcome.fold.kept.points[shown])
+        across, name = (
+            (np.exp(log_g), "proposal density")
+            if proposal.dim == 1
+            else (log_g, "log proposal density")
+        )
+    else:
+        across, name = scene.rows[shown, -1], scene.target.columns[-1]
+    left.plot(across, scene.log_weights[shown], color=PROPOSAL, **DOTS)
+    left.set(xlabel=name, ylabel="log weight")
+    right.plot(
+        shown + 1, scene.weights[shown] / scene.weights.mean(), color=DRAWS, label="a draw", **DOTS
+    )
+    right.axhline(1, color=REFERENCE, linestyle="--", label="the mean weight")
+    right.set(xlabel="draw", ylabel="weight / mean weight", ylim=(0, None))
+    return "Do a few draws hold the weight?"

@@ -1,0 +1,88 @@
+"""What the plots of one run share: its draws, and the target's curve where it has its mass."""
+
+from functools import cached_property
+
+import numpy as np
+
+from samplers.arrays import Array, as_rows
+from samplers.distributions.base import Density
+from samplers.run import Outcome
+from samplers.search.probe import Probe
+from samplers.search.survey import Survey, survey_line
+
+SHOWN = 3000  # dots in a scatter plot
+_DRAWS_USED = 200_000
+_BUDGET = 3000  # evaluations for a curve, where the audit left none
+
+
+def quantiles(values: Array, weights: Array, levels: list[float]) -> Array:
+    order = np.argsort(values, kind="stable")
+    running = np.cumsum(weights[order])
+    return values[order][
+        running.searchsorted(np.multiply(levels, running[-1])).clip(max=len(values) - 1)
+    ]
+
+
+def window(*samples: tuple[Array, Array]) -> tuple[float, float]:
+    """A range that shows the bulk of each weighted sample, without chasing a heavy tail."""
+    ends: list[float] = []
+    for values, weights in samples:
+        if len(values) and weights.sum() > 0:
+            far_low, low, high, far_high = quantiles(values, weights, [0.001, 0.04, 0.96, 0.999])
+            reach = 0.7 * (high - low) or np.inf
+            ends += [max(far_low, low - reach), min(far_high, high + reach)]
+    low, high = min(ends, default=0.0), max(ends, default=0.0)
+    pad = 0.04 * (high - low) or 0.5
+    return low - pad, high + pad
+
+
+class Scene:
+    def __init__(self, outcome: Outcome) -> None:
+        self.outcome, self.result, self.target = outcome, outcome.result, outcome.problem.target
+        kept = outcome.fold.kept
+        self.rows = as_rows(kept.points)[:_DRAWS_USED]
+        self.x = self.rows[:, 0]
+        self.log_weights = None if kept.log_weights is None else kept.log_weights[:_DRAWS_USED]
+        self.weights = np.ones(len(self.x))
+        if self.log_weights is not None:
+            self.weights = np.nan_to_num(np.exp(self.log_weights - self.log_weights.max()))
+        self.rng = np.random.default_rng(0)
+
+    @cached_property
+    def line(self) -> Survey | None:
+        """The survey of a target of one variable."""
+        if not isinstance(self.target, Density) or self.target.dim > 1:
+            return None
+        probe = Probe(self.target, self.outcome.problem.estimand.quantity)
+        return self.outcome.evidence.survey or survey_line(self.target, probe, [], _BUDGET)
+
+    @property
+    def is_discrete(self) -> bool:
+        return isinstance(self.target, Density) and self.target.kinds[0] == "discrete"
+
+    @cached_property
+    def masses(self) -> tuple[Array, Array] | None:
+        """Sorted points with their shares of the target's mass, if it has a finite one."""
+        line = self.line
+        if (
+            line is None
+            or not len(line.points)
+            or (line.errors is not None and line.errors[0] > 0.01)
+        ):
+            return None
+        order = np.argsort(line.points, kind="stable")
+        return line.points[order], np.exp(line.log_masses - line.log_total)[order]
+
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        """The range in which the target has its mass, or failing that the draws."""
+        return window(self.masses or (self.x, np.ones(len(self.x))))
+
+    def curve(self, low: float, high: float) -> tuple[Array, Array]:
+        """Points that follow every peak between `low` and `high`, and the log density there."""
+        assert isinstance(self.target, Density) and self.line is not None
+        known = self.line.points[(self.line.points >= low) & (self.line.points <= high)]
+        if smooth := self.target.continuous_part():
+            x = np.union1d(known[:: len(known) // 600 + 1], np.linspace(low, high, 300))
+            return x, smooth.logpdf(x)
+        return np.unique(known), self.target.logpdf(np.unique(known))

@@ -1,0 +1,73 @@
+"""Turns columns of text into numbers. What a comma or a point means is settled by the whole file."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from samplers import Refusal
+from samplers.arrays import Array
+from samplers.errors import shorten
+
+Fault = Callable[[str, int, str], Refusal]  # from a column, a row and what is wrong there
+
+_DRESSING = str.maketrans({"\u2212": "-", "\u2013": "-", "\u221e": "inf", "\u200b": None})
+_SPACED_GROUPS = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f](?=\d{3}(?!\d))")
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a thousand, or nearly one
+_NUMBER = {
+    point: re.compile(
+        rf"[-+]?((\d+|[1-9]\d{{0,2}}(\{group}\d{{3}})+)(\{point}\d*)?|\{point}\d+)(e[-+]?\d+)?"
+        r"|[-+]?(inf|infinity|nan)"
+    )
+    for point, group in (".,", ",.")
+}
+
+
+def to_numbers(columns: dict[str, list[str]], separator: str, fault: Fault) -> dict[str, Array]:
+    """`separator` is the one between cells: a semicolon hints that points may group thousands."""
+    if separator != ";":
+        try:
+            return {name: np.array(cells, dtype=float) for name, cells in columns.items()}
+        except ValueError:
+            pass  # some cell needs a closer look
+    bare = {name: [_bare(cell) for cell in cells] for name, cells in columns.items()}
+    shown = {name: _decimal_mark(name, cells, fault) for name, cells in bare.items()}
+    in_file = set(shown.values()) - {None}
+    numbers = {}
+    for name, cells in bare.items():
+        point = shown[name] or (next(iter(in_file)) if len(in_file) == 1 else None)
+        for row, cell in enumerate(cells if point is None else ()):
+            if "," in cell or ("." in cell and (separator == ";" or in_file)):
+                raise fault(
+                    name,
+                    row,
+                    f"{cell} may have a decimal mark or a thousands separator. Write thousands "
+                    "without a separator, or give a decimal another digit",
+                )
+        group = "." if point == "," else ","
+        values = np.array([c.replace(group, "").replace(",", ".") for c in cells], dtype=float)
+        percent = np.array([cell.rstrip().endswith("%") for cell in columns[name]])
+        if percent.any() and (plain := ~percent & (values != 0)).any():
+            raise fault(name, int(plain.argmax()), "it has no % sign, and other rows have one")
+        numbers[name] = values / 100 if percent.any() else values
+    return numbers
+
+
+def _bare(cell: str) -> str:
+    text = cell.translate(_DRESSING).strip().removeprefix("'").removesuffix("%").strip().lower()
+    return _SPACED_GROUPS.sub("", text)
+
+
+def _decimal_mark(name: str, cells: list[str], fault: Fault) -> str | None:
+    """The decimal mark that a column shows beyond doubt, if it does."""
+    found = None
+    for row, cell in enumerate(cells):
+        fits = [point for point, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
+        if not fits:
+            problem = f"{shorten(cell, 30)!r} is not a number" if cell else "the cell is empty"
+            raise fault(name, row, f"{problem}. Fill in a number, or remove the row")
+        if len(fits) == 1 and not _EITHER.fullmatch(cell):
+            if found not in (None, fits[0]):
+                raise fault(name, row, f"{cell} has another decimal mark than the rows above it")
+            found = fits[0]
+    return found

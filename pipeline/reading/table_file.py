@@ -1,0 +1,183 @@
+"""Reads columns of numbers from CSV, TSV, Parquet or xlsx. The contents decide which, not the name."""
+
+import csv
+import io
+import itertools
+import re
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from pipeline.reading.cells import to_numbers
+from pipeline.reading.text import decode, read_bytes
+from samplers import Refusal
+from samplers.arrays import Array
+from samplers.errors import shorten
+from samplers.limits import MAX_FILE_BYTES, MAX_TABLE_ROWS
+
+# Given the names in a row, returns those to read, or nothing if this row is not the header.
+Chooser = Callable[[list[str]], list[str]]
+_Rows = Iterator[tuple[int, list[str]]]
+
+_HEADER_WITHIN = 100  # lines
+_SEPARATORS = (",", ";", "\t", "|", " ")
+
+
+@dataclass(frozen=True)
+class Columns:
+    path: Path
+    numbers: dict[str, Array]
+    lines: Array  # where each row stands in the file
+    unit: str = "line"
+
+    def fault(self, name: str, row: int, problem: str) -> Refusal:
+        return Refusal(f"{self.path}, {self.unit} {self.lines[row]}, column {name}: {problem}.")
+
+    def require(self, name: str, good: Array, rule: str) -> None:
+        if not good.all():
+            row = int(good.argmin())
+            raise self.fault(name, row, f"{self.numbers[name][row]:g} is not allowed. {rule}")
+
+
+def read_columns(path: Path, choose: Chooser, wanted: str) -> Columns:
+    """`wanted` says in words which columns `choose` looks for."""
+    data = read_bytes(path, MAX_FILE_BYTES)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise Refusal(f"{path} is an old or locked Excel file. Save it as xlsx or CSV.")
+    if data.startswith(b"PAR1"):
+        found = _from_parquet(path, data, choose)
+    elif data.startswith(b"PK\x03\x04"):
+        found = _from_workbook(path, data, choose)
+    else:
+        found = _from_text(path, decode(data, path), choose)
+    if found is None:
+        raise Refusal(f"{path} has no header line with {wanted}. Add one above the numbers.")
+    if not len(found.lines):
+        raise Refusal(f"{path} has a header, and no rows below it.")
+    return found
+
+
+def _name(cell: str) -> str:
+    """`Log weight`, `Weights (%)` and `X_0` are `log_weight`, `weight` and `x0`."""
+    name = re.sub(r"[(\[].*[)\]]|[#\"'%\u200b]", "", cell).strip().lower()
+    name = re.sub(r"^log_?w", "log_w", re.sub(r"[\s.-]+", "_", name))
+    return re.sub(r"^(x)_(\d+)$|^(\w*(?:value|weight))s$", r"\1\2\3", name)
+
+
+def _from_text(path: Path, text: str, choose: Chooser) -> Columns | None:
+    def rows(separator: str) -> _Rows:
+        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+        try:
+            for row in reader:
+                yield reader.line_num, row
+        except csv.Error as error:
+            raise Refusal(f"{path}, line {reader.line_num}: {error}. Check its quotes.") from error
+
+    headers = {each: _header(rows(each), choose) for each in _SEPARATORS}
+    # A header of one name has no separator, and a comma below it is then part of a number.
+    separator = max(
+        ("\t", *_SEPARATORS),
+        key=lambda each: len(choose(headers[each])) + (len(headers[each]) > 1) / 2 * (each != " "),
+    )
+    return _from_rows(path, rows(separator), choose, separator, "line")
+
+
+def _header(rows: _Rows, choose: Chooser) -> list[str]:
+    """The names in the first row that `choose` takes. The rows are left just below it."""
+    for _, row in itertools.islice(rows, _HEADER_WITHIN):
+        if choose(names := [_name(cell) for cell in row]):
+            return names
+    return []
+
+
+def _from_rows(
+    path: Path, rows: _Rows, choose: Chooser, separator: str, unit: str
+) -> Columns | None:
+    if not (names := _header(rows, choose)):
+        return None
+    places = _places(path, names, choose)
+    width = max(index for index, name in enumerate(names) if name) + 1
+    cells: dict[str, list[str]] = {name: [] for name in places}
+    lines = []
+    for line, row in rows:
+        if not "".join(row).strip() or re.match(r"#(\s|$)", row[0]):
+            continue
+        if (
+            separator
+            and "".join(row[len(names) :]).strip()
+            or (separator == "," and "".join(row[width:]).strip().isdigit())
+        ):
+            raise Refusal(
+                f"{path}, line {line}: it has more cells than the header. If its numbers have "
+                "decimal commas, save it with semicolons between the cells."
+            )
+        lines.append(line)
+        _check_length(path, len(lines))
+        for name, index in places.items():
+            cells[name].append(row[index] if index < len(row) else "")
+    found = Columns(path, {}, np.array(lines), unit)
+    return replace(found, numbers=to_numbers(cells, separator, found.fault))
+
+
+def _from_workbook(path: Path, data: bytes, choose: Chooser) -> Columns | None:
+    import openpyxl
+
+    def rows(values: Iterable[tuple[object, ...]]) -> _Rows:
+        for line, row in enumerate(values, start=1):
+            # An exponent marks a true number, whose point is surely a decimal one.
+            yield (
+                line,
+                [f"{c:.17e}" if isinstance(c, float) else "" if c is None else str(c) for c in row],
+            )
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(part.file_size for part in archive.infolist()) > MAX_FILE_BYTES:
+                raise Refusal(f"{path} unpacks past the limit of {MAX_FILE_BYTES:,} bytes.")
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        sheets = [s for s in book.worksheets if _header(rows(s.values), choose)]
+    except (zipfile.BadZipFile, KeyError, OSError, SyntaxError) as error:
+        raise Refusal(f"{path} is not an xlsx workbook. Save it as xlsx or CSV.") from error
+    if len(sheets) > 1:
+        names = ", ".join(sheet.title for sheet in sheets)
+        raise Refusal(f"{path} has such a table on several sheets ({names}). Keep one.")
+    return _from_rows(path, rows(sheets[0].values), choose, "", "row") if sheets else None
+
+
+def _from_parquet(path: Path, data: bytes, choose: Chooser) -> Columns | None:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    try:
+        file = pq.ParquetFile(pa.BufferReader(data))
+        _check_length(path, file.metadata.num_rows)
+        titles = file.schema_arrow.names
+        places = _places(path, [_name(title) for title in titles], choose)
+        table = file.read([titles[index] for index in places.values()])
+    except (pa.ArrowException, OSError) as error:
+        raise Refusal(f"{path} is a damaged Parquet file: {shorten(error)}") from error
+    found = Columns(path, {}, np.arange(1, file.metadata.num_rows + 1), "row")
+    for name, column in zip(places, table.columns, strict=True):
+        if (
+            pa.types.is_floating(column.type) or pa.types.is_integer(column.type)
+        ) and not column.null_count:
+            found.numbers[name] = column.to_numpy().astype(float)
+        else:
+            cells = ["" if cell is None else str(cell) for cell in column.to_pylist()]
+            found.numbers.update(to_numbers({name: cells}, "", found.fault))
+    return found if places else None
+
+
+def _places(path: Path, names: list[str], choose: Chooser) -> dict[str, int]:
+    for name in choose(names):
+        if names.count(name) > 1:
+            raise Refusal(f"{path} has two columns named {name} in its header line. Rename one.")
+    return {name: names.index(name) for name in choose(names)}
+
+
+def _check_length(path: Path, rows: int) -> None:
+    if rows > MAX_TABLE_ROWS:
+        raise Refusal(f"{path} has more than the limit of {MAX_TABLE_ROWS:,} rows.")

@@ -1,0 +1,139 @@
+"""Writes what a run made into its folder."""
+
+import contextlib
+import os
+import platform
+import shutil
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import yaml
+
+from pipeline.build import Builder
+from pipeline.catalog import GROUPS, Catalog
+from pipeline.folder import CONFIG, DRAWS, FIT, INPUTS, REPLICATES, atomically, to_json, write_text
+from samplers import Refusal
+from samplers.arrays import as_rows
+from samplers.fold import Draws
+from samplers.result import SCALARS
+from samplers.run import Outcome
+from samplers.tuning.fitted import Fitted
+
+_ROW_GROUP = 2**19  # numbers gathered before they are written
+_SPARE_BYTES = 2 * 10**6  # for the plots and the small files
+
+
+class DrawsFile:
+    """Writes the first `limit` draws as they come. A full disk loses the draws, and not the run."""
+
+    def __init__(self, folder: Path, columns: tuple[str, ...], limit: int) -> None:
+        self.path, self.partial = folder / DRAWS, folder / f".{DRAWS}.{os.getpid()}.partial"
+        self.columns, self.limit = columns, limit
+        self.writer: Any = None
+        self.error: OSError | None = None
+        self.restart()
+
+    def check_room(self, n: int) -> None:
+        needed = min(n, self.limit) * 8 * (len(self.columns) + 1) + _SPARE_BYTES
+        if needed > (free := shutil.disk_usage(self.path.parent).free):
+            raise Refusal(
+                f"The run needs {needed / 1e6:,.0f} MB in {self.path.parent}, and the disk has "
+                f"{free / 1e6:,.0f} MB free. Free some space, or lower save_draws."
+            )
+
+    def restart(self) -> None:
+        if self.writer:
+            with contextlib.suppress(OSError):
+                self.writer.close()
+        self.partial.unlink(missing_ok=True)
+        self.writer, self.count = None, 0
+        self.waiting: list[np.ndarray] = []
+
+    def add(self, draws: Draws) -> None:
+        room = self.limit - self.count
+        if room <= 0 or self.error:
+            return
+        rows = as_rows(draws.points)
+        if draws.copies is not None:
+            rows = np.repeat(
+                rows, np.diff(np.minimum(np.cumsum(draws.copies), room), prepend=0), axis=0
+            )
+        elif draws.log_weights is not None:
+            rows = np.column_stack([rows, draws.log_weights])
+        self.waiting.append(rows[:room])
+        self.count += len(self.waiting[-1])
+        if sum(part.size for part in self.waiting) >= _ROW_GROUP:
+            self._flush()
+
+    def finish(self) -> None:
+        """Raises the error, if writing failed at any time."""
+        self._flush()
+        if self.error:
+            raise self.error
+        if self.writer:
+            self.writer.close()
+            os.replace(self.partial, self.path)
+
+    def _flush(self) -> None:
+        if not self.waiting:
+            return
+        columns, self.waiting = np.concatenate(self.waiting).T, []
+        table = pa.table(
+            list(map(np.ascontiguousarray, columns)), [*self.columns, "log_weight"][: len(columns)]
+        )
+        try:
+            self.writer = self.writer or pq.ParquetWriter(
+                self.partial, table.schema, use_dictionary=False
+            )
+            self.writer.write_table(table)
+        except OSError as error:
+            self.error = error
+            self.restart()
+
+
+def versions() -> dict[str, str]:
+    """What the bits of a result depend on."""
+    found = {"python": platform.python_version(), "platform": platform.platform()}
+    for name in ("proposal-lab", "numpy", "scipy"):
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            found[name] = metadata.version(name)
+    return found
+
+
+def save_config(folder: Path, builder: Builder) -> None:
+    """The resolved config as an experiment, which names copies of the files that it read."""
+    config = {key: dict(value) if key in GROUPS else value for key, value in builder.config.items()}
+    for (group, key), used in builder.inputs.items():
+        files = {used.path, *used.beside}
+        root, home = Path(os.path.commonpath([file.parent for file in files])), Path(INPUTS, group)
+        for file in files:
+            copy = folder / home / file.relative_to(root)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            with atomically(copy) as partial:
+                shutil.copyfile(file, partial)
+        config[group][key] = (home / used.path.relative_to(root)).as_posix() + used.suffix
+    shipped, defaults = Catalog([]), []
+    for group, choice in builder.choices.items():
+        # A user's own option may be gone later, so the shipped one that it builds on is named.
+        targets = {shipped.read(group, name)["_target_"]: name for name in shipped.options(group)}
+        defaults.append({f"override /{group}": targets.get(config[group]["_target_"], choice)})
+    text = yaml.safe_dump({"defaults": defaults, **config}, sort_keys=False, allow_unicode=True)
+    write_text(folder / CONFIG, "# @package _global_\n" + text.replace("${", "\\${"))
+
+
+def save_extras(folder: Path, outcome: Outcome) -> None:
+    """The fitted proposal and the table of replicates, where there are such."""
+    proposal = getattr(outcome.problem.proposal, "distribution", None)
+    if isinstance(proposal, Fitted):
+        write_text(folder / FIT, to_json(proposal.data(), indent=None))
+    if len(outcome.replicates) > 1:
+        columns = {name: [getattr(each, name) for each in outcome.replicates] for name in SCALARS}
+        arrays = {k: pa.array(v, None if any(v) else pa.float64()) for k, v in columns.items()}
+        with atomically(folder / REPLICATES) as partial:
+            pq.write_table(
+                pa.table({"replicate": range(len(outcome.replicates)), **arrays}), partial
+            )

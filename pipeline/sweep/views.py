@@ -1,0 +1,112 @@
+"""The leaderboard in the terminal, as CSV, and as a report that can be mailed."""
+
+import base64
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+from rich import box
+from rich.table import Table
+from rich.text import Text
+
+from pipeline import terminal
+from pipeline.folder import PLOTS, write_text
+from pipeline.rounding import brief, to_error, with_error
+from pipeline.sweep.leaderboard import Leaderboard, Row
+
+CSV, COMPARISON, REPORT = "leaderboard.csv", "comparison.png", "report.html"
+
+_HEADINGS = ("rank", "run", "estimate", "work", "in seconds", "gain", "ESS", "accept", "verdict")
+_LEGEND = (
+    "work: squared standard error times evaluations, or times seconds; gain: over plain Monte Carlo"
+)
+_MOST_ILLUSTRATED = 60  # runs whose plots go into the report, which must stay small enough to mail
+
+
+def cells(row: Row) -> list[str]:
+    result = row.result
+    error = None if result.verdict == "unreliable" else result.std_error
+    estimate = (
+        with_error(result.estimate, error)
+        if error is not None
+        else to_error(result.estimate, result.std_error)
+    )
+    numbers = (row.work, row.work_in_seconds, row.gain, result.ess, result.acceptance_rate)
+    return [str(row.rank or ""), row.label, estimate, *map(brief, numbers), result.verdict]
+
+
+def show(board: Leaderboard) -> None:
+    out = terminal.console()
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 1, 0, 0))
+    for heading in _HEADINGS:
+        side: Any = "left" if heading in ("run", "verdict") else "right"
+        table.add_column(
+            heading,
+            justify=side,
+            overflow="fold",
+            no_wrap=heading not in ("run", "estimate", "in seconds"),
+        )
+    for rows in board.problems.values():
+        for row in rows:
+            *plain, verdict = cells(row)
+            table.add_row(*map(Text, plain), Text(verdict, terminal.VERDICT_COLORS[verdict]))
+        table.add_section()
+    if len(board.problems) == 1:
+        out.print(Text(terminal.sentence(next(iter(board.problems))) + "\n", "bold"))
+    if board.problems:
+        if not out.is_terminal:
+            out.width = 200
+        out.print(table)
+        out.print(Text(_LEGEND + "\n", "dim"))
+    notes = [
+        f"{row.label} is {row.result.verdict}: {row.result.findings[0].message}"
+        for row in board.finished
+        if row.result.verdict != "reliable"
+    ]
+    notes += [
+        f"{row.label} {'failed' if row.record.status == 'failed' else 'was refused'}: {row.record.message}"
+        for row in board.unfinished
+    ]
+    for note in (*notes, *board.disagreements()):
+        out.print(Text(note + "\n"), soft_wrap=True)
+
+
+def write_csv(board: Leaderboard, folder: Path) -> None:
+    rows = [{key: _inert(value) for key, value in row.items()} for row in board.table()]
+    write_text(folder / CSV, pd.DataFrame(rows, dtype=object).to_csv(index=False))
+
+
+def write_report(board: Leaderboard, folder: Path, winners: list[tuple[str, str | None]]) -> None:
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters.update(brief=brief, to_error=to_error, sentence=terminal.sentence)
+    illustrated = board.finished[:_MOST_ILLUSTRATED]
+    page = environment.get_template(REPORT).render(
+        board=board,
+        winners=winners,
+        headings=_HEADINGS,
+        legend=_LEGEND,
+        cells=cells,
+        comparison=_embedded(folder / COMPARISON),
+        plots={
+            row.record.uid: {name: _embedded(row.record.folder / f"{name}.png") for name in PLOTS}
+            for row in illustrated
+        },
+    )
+    write_text(folder / REPORT, page)
+
+
+def _inert(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip()[:1] in tuple("=+-@") else value
+
+
+def _embedded(path: Path) -> str | None:
+    return (
+        f"data:image/png;base64,{base64.b64encode(path.read_bytes()).decode()}"
+        if path.is_file()
+        else None
+    )

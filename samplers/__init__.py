@@ -1,0 +1,30 @@
+"""Sampling and Monte Carlo estimates that say when not to believe them.
+
+    import samplers
+    draws = samplers.sample(samplers.density(pdf="exp(-x^2)", support=(2, "inf")), 10_000)
+
+Only the names in `__all__` are public.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from samplers.errors import Refusal
+from samplers.result import Finding, Result
+
+if TYPE_CHECKING:
+    from samplers.api import density, diagnose, estimate, sample
+
+__all__ = ["Finding", "Refusal", "Result", "density", "diagnose", "estimate", "sample"]
+
+
+def __getattr__(name: str) -> Any:
+    """The functions load NumPy and SciPy on first use, so that a refusal need not wait for them."""
+    if name not in __all__:
+        raise AttributeError(f"module 'samplers' has no attribute {name!r}")
+    from samplers import api
+
+    return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,186 @@
+"""The library by itself: sample from a density, or estimate a number, in a line or two."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from samplers import settings, targets
+from samplers.arrays import Array
+from samplers.distributions.adapters import from_scipy
+from samplers.distributions.base import Density, Target
+from samplers.errors import Refusal, shorten
+from samplers.estimands.base import Estimand
+from samplers.estimands.mean import Integral, LogNormalizer, Mean, Probability
+from samplers.estimands.quantile import Quantile
+from samplers.estimands.variance import Variance
+from samplers.fold import Draws, Listener
+from samplers.methods.adaptive_rejection import AdaptiveRejection
+from samplers.methods.base import Method
+from samplers.methods.importance import Importance, SelfNormalized
+from samplers.methods.imported import Imported
+from samplers.methods.inverse_cdf import InverseCdf
+from samplers.methods.monte_carlo import MonteCarlo
+from samplers.methods.ratio_of_uniforms import RatioOfUniforms
+from samplers.methods.rejection import Rejection
+from samplers.methods.resampling import Resampling
+from samplers.problem import Problem, Tuner
+from samplers.proposals import Proposal, python
+from samplers.result import Result
+from samplers.run import Plan, draw, prepare, run
+from samplers.tuning.auto import Auto
+from samplers.workers import Workers, all_cores, local_workers, steady_numerics
+
+Function = Callable[[Array], ArrayLike]
+
+_EXACT: list[type[Method]] = [MonteCarlo, InverseCdf, Rejection, RatioOfUniforms, AdaptiveRejection]
+_WEIGHTED: list[type[Method]] = [Importance, SelfNormalized, Resampling]
+_ESTIMANDS: dict[str, Callable[..., Estimand]] = {
+    "mean": Mean,
+    "variance": Variance,
+    "quantile": Quantile,
+    "probability": Probability,
+    "integral": Integral,
+    "log_normalizer": LogNormalizer,
+}
+
+
+def density(
+    *,
+    pdf: str | Function | None = None,
+    logpdf: str | Function | None = None,
+    support: ArrayLike | None = None,
+    dim: int | None = None,
+    params: dict[str, Any] | None = None,
+    normalized: bool = False,
+) -> Density:
+    """A target known up to a constant, from a formula or a function of an array of points.
+
+    `support` is `(low, high)`, or one such pair for each coordinate. `pdf="1"` makes
+    `estimand="integral"` a plain integral.
+    """
+    if isinstance(pdf, str) and pdf.strip() == "1" and logpdf is None and not normalized:
+        return targets.flat(support, dim)
+    return targets.formula(logpdf, pdf, params, support, dim, normalized)
+
+
+def sample(
+    target: Any, n: int = 100_000, *, proposal: Any = None, method: str | None = None, seed: int = 0
+) -> Array:
+    """`n` exact, independent draws, of shape `(n,)` or `(n, dim)`.
+
+    `target` is a SciPy distribution or a `density(...)`. Left alone, the method is `rejection` if
+    there is a `proposal`, and otherwise the simplest that can serve. Raises `Refusal`.
+    """
+    with steady_numerics():
+        law = _target(target)
+        name = method or (
+            "rejection" if proposal is not None else _exact_method(law) or "rejection"
+        )
+        problem = _problem(law, proposal, _method(name, _EXACT, {}), LogNormalizer(law))
+        plan = Plan.read(n, seed, 1, None, 0)
+        collector = _Collector()
+        draw(prepare(problem, plan, 0), plan, 0, Workers(), collector)
+    return np.concatenate(collector.parts)
+
+
+def estimate(
+    target: Any,
+    estimand: str = "mean",
+    of: str | Function | None = None,
+    *,
+    p: float | None = None,
+    proposal: Any = None,
+    method: str | None = None,
+    points: str = "random",
+    n: int = 100_000,
+    seed: int = 0,
+    rtol: float | None = None,
+    audit: bool | int = True,
+) -> Result:
+    """Estimate a number, with its interval and a verdict on whether to believe it.
+
+    `target` is a SciPy distribution or a `density(...)`. `of` is a formula or a function, and `p`
+    a quantile's level. `proposal` is a SciPy distribution, `"auto"`, or an object with
+    `sample(size, rng)` and `logpdf(x)`. `audit` may be a budget of evaluations. Raises `Refusal`.
+    """
+    with steady_numerics():
+        law = _target(target)
+        weighted = "importance" if law.normalized else "self_normalized"
+        name = method or (weighted if proposal is not None else _exact_method(law) or weighted)
+        chosen = _method(name, _EXACT + _WEIGHTED, {} if points == "random" else {"points": points})
+        problem = _problem(law, proposal, chosen, _estimand(estimand, law, of, p))
+    with local_workers(all_cores(), costly=problem.costly) as workers:
+        return run(problem, Plan.read(n, seed, 1, rtol, audit), workers).result
+
+
+def diagnose(
+    log_weights: ArrayLike,
+    draws: ArrayLike | None = None,
+    estimand: str | None = None,
+    of: str | Function | None = None,
+    *,
+    p: float | None = None,
+) -> Result:
+    """The estimate and the draw-based verdict for weighted draws that another program made.
+
+    The estimand is the mean of `draws`, or without them the log of the mean weight.
+    """
+    logs = np.asarray(log_weights, dtype=float)
+    method = Imported(
+        np.zeros(logs.size) if draws is None else np.asarray(draws, dtype=float), logs
+    )
+    name = estimand or ("log_normalizer" if draws is None else "mean")
+    problem = Problem.pose(method.draws, None, method, _estimand(name, method.draws, of, p))
+    return run(problem, Plan(), Workers()).result
+
+
+class _Collector(Listener):
+    wanted = 2**63
+
+    def started(self, n: int) -> None:
+        self.parts: list[Array] = []
+
+    def drew(self, count: int, draws: Draws | None) -> None:
+        self.parts += [draws.points] if draws else []
+
+
+def _target(given: Any) -> Density:
+    if found := given if isinstance(given, Density) else from_scipy(given):
+        return found
+    raise Refusal(
+        f"The target, {shorten(given)}, is not a SciPy distribution. For a formula or a function, "
+        "say which it gives: samplers.density(pdf=...) or samplers.density(logpdf=...)."
+    )
+
+
+def _exact_method(target: Density) -> str | None:
+    if target.distribution():
+        return "monte_carlo"
+    is_proper_line = target.dim == 1 and not isinstance(target, targets.Flat)
+    return "inverse_cdf" if is_proper_line else None
+
+
+def _method(name: str, allowed: list[type[Method]], given: dict[str, Any]) -> Method:
+    by_name = {each.name: each for each in allowed}
+    make = by_name[settings.choice("method", name, by_name)]
+    return make(**settings.mapping("method", given, inspect.signature(make).parameters))
+
+
+def _estimand(name: str, target: Target, of: Any, p: float | None) -> Estimand:
+    make = _ESTIMANDS[settings.choice("estimand", name, _ESTIMANDS)]
+    given = {key: value for key, value in (("of", of), ("p", p)) if value is not None}
+    known = inspect.signature(make).parameters.keys() & {"of", "p"}
+    return make(target, **settings.mapping("estimand", given, known))
+
+
+def _problem(target: Density, given: Any, method: Method, estimand: Estimand) -> Problem:
+    proposal: Proposal | Tuner | None = None
+    if method.takes_proposal(target):
+        is_auto = given is None or settings.is_auto(given)
+        proposal = Auto(target) if is_auto else python(target, given)
+    elif given is not None:
+        raise Refusal(f"method={method.name} takes no proposal. Leave one of the two out.")
+    return Problem.pose(target, proposal, method, estimand)

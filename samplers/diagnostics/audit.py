@@ -1,0 +1,170 @@
+"""The audit: what the densities say about places that the draws did not reach.
+
+The estimate's error is a sum of terms `w * influence`. Mass at places whose term would dwarf every
+term that was drawn is mass that the run has not seen, and so a bias that its error bar leaves out.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from samplers.arrays import Array, log_sum
+from samplers.diagnostics import thresholds
+from samplers.fold import Fold
+from samplers.methods.base import Sampler
+from samplers.result import Remark, Severity, remark
+from samplers.search.survey import Survey, second_moment
+
+_ROUNDING = 1e-11  # a bias this small, as a share of the whole integral, is none
+
+
+class Audit:
+    """One run's draws, held against a survey of its problem."""
+
+    def __init__(self, survey: Survey, sampler: Sampler, fold: Fold) -> None:
+        self.survey, self.fold, self.proposal = survey, fold, sampler.weighted_by
+        self.estimand, self.record = fold.estimand, fold.summary.record
+        self.log_influence = survey.log_influence(self.estimand, self.record)
+        self.log_weights = survey.log_weights(self.proposal) if self.proposal else 0.0
+        normalizer = survey.log_total if self.estimand.ratio else 0.0
+        self.log_parts = survey.log_masses + self.log_influence - normalizer
+
+    def remarks(self) -> Iterator[Remark]:
+        yield from self._infinite()
+        gap = np.broadcast_to(self.log_weights == np.inf, self.log_parts.shape)
+        beyond = self.log_weights + self.log_influence > self._log_reach()
+        if severity := self._severity(gap):
+            yield remark(
+                severity,
+                "support_gap",
+                f"{self._share(gap)}, where the proposal never draws, and is left out of the "
+                "estimate. Widen the proposal, or use proposal=auto.",
+            )
+        if severity := self._severity(beyond & ~gap):
+            remedy = (
+                "where the proposal almost never draws. Add a component there, or use proposal=auto."
+                if self.proposal
+                else "where draws almost never land. Use method=importance proposal=auto."
+            )
+            yield remark(severity, "missed_mass", f"{self._share(beyond & ~gap)}, {remedy}")
+
+    def confirms_constant(self) -> bool:
+        """Whether every place that the proposal can reach gives the same term."""
+        if self.estimand.ratio:
+            log_size = self.estimand.log_offset(self.record)
+            return bool(log_sum(self.log_parts) < log_size + math.log(_ROUNDING))
+        log_drawn = self.survey.log_masses - self.log_weights
+        if self.proposal is None:
+            log_drawn = log_drawn - self.survey.log_total
+        terms = (self.log_weights + self.log_influence)[log_drawn > math.log(_ROUNDING)]
+        is_all_seen = (
+            self.survey.errors is None or abs(log_sum(log_drawn[log_drawn < np.inf])) < 1e-8
+        )
+        return bool(len(terms) and np.ptp(terms) < 1e-8 and is_all_seen)
+
+    def _infinite(self) -> Iterator[Remark]:
+        horizon, estimand = self.survey.horizon, self.estimand
+        if (
+            horizon
+            and estimand.needs_normalized
+            and (place := horizon.diverges(horizon.reading.log_f))
+        ):
+            yield remark(
+                Severity.unreliable,
+                "not_normalized",
+                f"The target is improper: its mass {place} is infinite, so {estimand} does not "
+                "exist. Check the density, or narrow target.support.",
+            )
+        integrand = second_moment(estimand, self.record, self.proposal)
+        if not (place := self.survey.variance_diverges(integrand, self.proposal)):
+            return
+        cause = "Use method=importance proposal=auto, or an estimand such as a quantile."
+        if self.proposal:
+            cause = (
+                "The proposal is too thin there. Use one with heavier tails or the same pole, "
+                "such as proposal=student_t or proposal=auto."
+            )
+        if horizon:
+            _, values, log_size, _ = horizon.reading
+            if horizon.diverges(
+                horizon.reading.log_f + estimand.log_influence(values, log_size, self.record)
+            ):
+                cause = f"No proposal can help: {estimand} is itself infinite or undefined."
+        yield remark(
+            Severity.unreliable,
+            "infinite_variance",
+            f"The variance is infinite, by what lies {place}, so the error bar means nothing. {cause}",
+        )
+
+    def _log_reach(self) -> float:
+        """The log of the largest `w * influence` that the run can be said to have sampled."""
+        summary, kept = self.fold.summary, self.fold.kept
+        terms, log_unit = kept.terms(self.estimand, self.record)
+        largest = float(np.log(np.abs(terms).max())) + log_unit
+        if summary.n > len(terms):
+            log_divisor = math.log(summary.n)
+            if self.estimand.ratio and summary.log_sums is not None:
+                log_divisor = summary.log_sums[0]
+            elif not self.estimand.ratio and summary.log_sums is None:
+                log_divisor -= self.survey.log_total
+            largest = max(largest, self.estimand.terms(self.record).log_largest + log_divisor)
+        return largest + math.log(thresholds.REACH)
+
+    def _severity(self, region: Array) -> Severity | None:
+        """By the bias that leaving `region` out would cause, in standard errors."""
+        parts = self.log_parts[region]
+        if not len(parts) or (log_bias := log_sum(parts)) == -np.inf:
+            return None
+        if self.survey.errors is None:
+            # Random points may overstate it: by two of their standard errors, or by Markov's
+            # inequality at most twentyfold, 19 times in 20.
+            noise = math.exp(log_sum(2 * parts) / 2 - log_bias)
+            log_bias += math.log(max(1 - 2 * noise, 0.05))
+        log_floor = max(log_sum(self.log_parts), self.estimand.log_offset(self.record))
+        log_error = max(self.fold.log_error(), log_floor + math.log(_ROUNDING))
+        if log_bias - log_error > math.log(thresholds.GRAVE_BIAS):
+            return Severity.unreliable
+        return Severity.doubtful if log_bias - log_error > math.log(thresholds.BIAS) else None
+
+    def _share(self, region: Array) -> str:
+        """How much lies in `region`, and where, as the start of a sentence."""
+        survey = self.survey
+        of_target = math.exp(log_sum(survey.log_masses[region]) - survey.log_total)
+        of_integrand = math.exp(log_sum(self.log_parts[region]) - log_sum(self.log_parts))
+        is_targets = self.estimand.ratio and of_target > 0.01
+        share = of_target if is_targets else of_integrand
+        heavy = region & (self.log_parts > self.log_parts[region].max() - 7)
+        heights = survey.reading.log_f + (0 if is_targets else self.log_influence)
+        place = survey.place(np.flatnonzero(heavy)[heights[heavy].argmax()])
+        amount = "Nearly all" if share > 0.95 else "About half" if 0.45 < share < 0.55 else ""
+        whose = "the target's mass" if is_targets else "what decides the estimate"
+        return f"{amount or f'About {100 * share:.2g}%'} of {whose} lies {place}"
+
+
+def false_claim(survey: Survey, fold: Fold) -> Iterator[Remark]:
+    """For a target that is normalized on the user's word: does it integrate to 1?"""
+    total = float(np.exp(survey.log_total))
+    if survey.errors is None:
+        noise = 5 * math.sqrt(np.sum(np.exp(2 * survey.log_masses))) + 0.01
+    else:
+        noise = 10 * survey.errors[0] + 1e-9
+    if not (survey.settled and abs(total - 1) > noise):
+        return
+    estimand, estimate = fold.estimand, fold.estimate()
+    is_used = estimand.needs_normalized and not estimand.ratio
+    log_bias = math.log(abs(total - 1)) + estimand.log_offset(fold.summary.record)
+    matters = is_used and log_bias > fold.log_error() + math.log(thresholds.BIAS)
+    if matters or abs(total - 1) > 1e-3:
+        yield remark(
+            Severity.unreliable
+            if matters or (is_used and estimate.value == 0)
+            else Severity.reliable,
+            "not_normalized",
+            f"target.normalized=true is false: the density integrates to {total:.6g}. "
+            + (
+                "The estimate is off by that factor. Use method=self_normalized."
+                if matters
+                else "This estimate is not harmed by it."
+            ),
+        )

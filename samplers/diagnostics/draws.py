@@ -1,0 +1,110 @@
+"""What the draws alone say about their estimate."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from samplers.arrays import EPSILON
+from samplers.diagnostics import thresholds
+from samplers.diagnostics.pareto import pareto_k, usable_below
+from samplers.fold import Fold
+from samplers.moments import Weights
+from samplers.result import Remark, Severity, remark
+
+
+def tail_index(fold: Fold) -> float | None:
+    """The Pareto index of the terms that the estimate sums, and of the weights if it is a ratio."""
+    estimand, kept = fold.estimand, fold.kept
+    values = estimand.averaged(kept.values, fold.summary.record)
+    if kept.log_weights is None:
+        return pareto_k(values)
+    products = Weights.of(np.where(values != 0, kept.log_weights, -np.inf)).scaled * values
+    sums = [products, Weights.of(kept.log_weights).scaled] if estimand.ratio else [products]
+    return max((k for k in map(pareto_k, sums) if k is not None), default=None)
+
+
+def is_constant(fold: Fold) -> bool:
+    """Whether every draw gave the same term, so that the standard error is zero."""
+    record = fold.summary.record
+    log_spread = fold.estimand.terms(record).log_error + math.log(fold.summary.candidates) / 2
+    # A weight is the exponential of a rounded log, but a value that is averaged is used as it is.
+    rounding = 8 * EPSILON if fold.estimand.ratio else thresholds.CONSTANT
+    return not log_spread > fold.estimand.log_offset(record) + math.log(rounding)
+
+
+def from_draws(fold: Fold, surely_constant: bool) -> Iterator[Remark]:
+    """`surely_constant` is the audit's word that no draw could have given another term."""
+    summary, estimand = fold.summary, fold.estimand
+    terms, estimate = estimand.terms(summary.record), fold.estimate()
+    weighted = summary.log_sums is not None
+    more = "Use a larger n" + (", or a closer proposal such as proposal=auto" if weighted else "")
+    if summary.ess == 0:
+        yield remark(
+            Severity.unreliable,
+            "few_hits",
+            "Every draw has weight zero. Move the proposal onto the target, or use proposal=auto.",
+        )
+    elif is_constant(fold):
+        if not surely_constant or estimand.log_offset(summary.record) == -math.inf:
+            yield _all_alike(fold)
+    elif terms.hits < thresholds.FEW_HITS and abs(terms.skewness) > thresholds.SKEWNESS:
+        yield remark(
+            Severity.unreliable if terms.hits < thresholds.TOO_FEW_HITS else Severity.doubtful,
+            "few_hits",
+            f"About {terms.hits:.0f} of the {summary.n:,} draws carry the estimate's error, too "
+            "few for its interval to hold. Use a larger n, or method=importance proposal=auto.",
+        )
+    elif abs(terms.skewness) > thresholds.SKEWNESS:
+        yield remark(
+            Severity.doubtful,
+            "skewed",
+            f"The estimate is skewed ({terms.skewness:.2f}), so its interval is likely to fall "
+            f"{'short' if terms.skewness > 0 else 'too high'}. {more}.",
+        )
+    elif not math.isfinite(estimate.low + estimate.high):
+        yield remark(
+            Severity.doubtful,
+            "few_hits",
+            f"Too few draws lie beyond the estimate to close its interval. {more}.",
+        )
+    effective = summary.ess if estimand.ratio else summary.n
+    if estimand.ratio and fold.kept.copies is not None and summary.n == len(fold.kept.copies):
+        effective = min(effective, float(fold.kept.copies.sum()))
+    if 0 < effective < thresholds.LOW_ESS:
+        yield remark(
+            Severity.unreliable if effective < thresholds.TOO_LOW_ESS else Severity.doubtful,
+            "low_ess",
+            f"The estimate rests on only {effective:.3g} effective draws, too few to know its "
+            f"error. {more}.",
+        )
+
+
+def from_tail(fold: Fold, k: float | None) -> Iterator[Remark]:
+    """For a run whose densities could not be audited, the tail of its draws is the evidence."""
+    hits = fold.estimand.terms(fold.summary.record).hits
+    if k is not None and k > thresholds.PARETO_K and hits < thresholds.PARETO_HITS:
+        hopeless = k > max(usable_below(fold.summary.n), thresholds.PARETO_K)
+        yield remark(
+            Severity.unreliable if hopeless else Severity.doubtful,
+            "heavy_tail",
+            f"The largest terms have a Pareto tail index of {k:.2f}. Above 0.5 the variance is "
+            "infinite and the error bar too small. Draw from a proposal with heavier tails.",
+        )
+
+
+def _all_alike(fold: Fold) -> Remark:
+    estimate, n = fold.estimate(), fold.summary.n
+    if fold.estimand.quantity.event and estimate.value == 0:
+        return remark(
+            Severity.unreliable,
+            "few_hits",
+            f"None of the {n:,} draws hit the event, so all that is known is that its probability "
+            f"is below about {estimate.high:.2g}. Use method=importance proposal=auto.",
+        )
+    return remark(
+        Severity.unreliable if estimate.value == 0 else Severity.doubtful,
+        "few_hits",
+        f"All {n:,} draws gave the same term, so their standard error of 0 says nothing of a "
+        "rare exception. Use a larger n, or method=importance proposal=auto.",
+    )

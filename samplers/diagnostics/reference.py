@@ -1,0 +1,137 @@
+"""True values by quadrature, where they can be had to a known accuracy. No verdict rests on them."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from samplers.arrays import Array, finite_or_none, log_sum
+from samplers.distributions.base import Density
+from samplers.estimands.base import Estimand
+from samplers.methods.base import Sampler
+from samplers.search.frame import Frame
+from samplers.search.probe import Probe
+from samplers.search.survey import Survey, from_cells
+
+ACCURACY = 1e-7  # of a reference, as a share of the integral of the integrand's absolute value
+_VARIANCE_ACCURACY = 1e-5
+_GRIDS = (161, 242)  # points on each side of two grids in the plane, which share few of them
+PLANE_EVALUATIONS = sum(side**2 for side in _GRIDS)
+
+
+@dataclass(frozen=True)
+class Reference:
+    value: float | None = None
+    variance: float | None = None  # of one draw, by the method at hand
+    plain_variance: float | None = None  # of one draw from the target itself
+
+
+def from_quadrature(survey: Survey, estimand: Estimand, sampler: Sampler) -> Reference:
+    """`survey.errors` are for the density, the integrand and the second moment."""
+    assert survey.errors is not None
+    of_density, of_integrand, of_moment = survey.errors
+    if of_integrand > ACCURACY or (estimand.needs_normalized and of_density > ACCURACY):
+        return Reference()
+    survey = _sharpened(survey, estimand)
+    if estimand.needs_normalized and not estimand.ratio:  # whatever the user claimed
+        truth = replace(survey, log_masses=survey.log_masses - survey.log_total)
+    else:
+        truth = survey
+    summary = truth.summary(estimand)
+    value = estimand.value(summary)
+    if abs(estimand.offset(summary)) < 1e-13 * np.exp(
+        log_sum(_log_parts(truth, estimand, summary))
+    ):
+        value = 0.0 if value == estimand.offset(summary) else value  # what cancels, cancels exactly
+
+    log_total, rate = survey.log_total, 1.0
+    log_weights: Any = log_total
+    if sampler.weighted_by:
+        log_weights = survey.log_weights(sampler.weighted_by)
+    elif not estimand.ratio:
+        log_weights, rate = sampler.log_envelope, math.exp(log_total - sampler.log_envelope)
+    horizon, plain = survey.horizon, None
+    size = horizon and estimand.log_influence(
+        horizon.reading.values, horizon.reading.log_size, summary
+    )
+    if of_density <= ACCURACY and not (
+        horizon and horizon.diverges(horizon.reading.log_f + 2 * size)
+    ):
+        plain = _variance(survey, estimand, log_total)
+    variance = (
+        _variance(survey, estimand, log_weights) * rate if of_moment < _VARIANCE_ACCURACY else None
+    )
+    return Reference(finite_or_none(value), finite_or_none(variance), finite_or_none(plain))
+
+
+def in_plane(
+    density: Density, survey: Survey, estimand: Estimand, sampler: Sampler, probe: Probe
+) -> Reference:
+    """By the trapezoid rule around the mass, which for a smooth integrand converges very fast."""
+    frame = Frame.around(density)
+    rows, weights = survey.cloud(
+        survey.log_masses + survey.log_influence(estimand, survey.summary(estimand))
+    )
+    z = frame.to_z(rows[weights > 1e-9])[0]
+    if not (len(z) > 10 and np.isfinite(z).all()):
+        return Reference()
+    center = np.average(z, axis=0, weights=weights[weights > 1e-9])
+    variances, axes = np.linalg.eigh(np.cov(z.T, aweights=weights[weights > 1e-9], ddof=0))
+    found = []
+    for side in _GRIDS:
+        t = np.linspace(-1, 1, side) * (4.5 + side / 200)
+        grid = np.stack(np.meshgrid(t, t), axis=-1).reshape(-1, 2)
+        points, log_jacobian = frame.to_x(center + np.sinh(grid) * np.sqrt(variances) @ axes.T)
+        log_volumes = np.log(np.cosh(grid) * (t[1] - t[0]) * np.sqrt(variances)).sum(axis=1)
+        reading = probe.read(points).without_nan()
+        log_masses = np.nan_to_num(
+            reading.log_f + log_jacobian + log_volumes, nan=-np.inf, neginf=-np.inf
+        )
+        nodes = Survey(points, reading, log_masses, survey.horizon, np.zeros(3))
+        found.append(from_quadrature(nodes, estimand, sampler))
+    coarse, fine = found
+    scale = abs(fine.value or 0) + math.sqrt(min(fine.variance or 0, fine.plain_variance or 0))
+    if not (estimand.degree and _agree(coarse.value, fine.value, ACCURACY * scale)):
+        return Reference()
+    pairs = ((coarse.variance, fine.variance), (coarse.plain_variance, fine.plain_variance))
+    return Reference(
+        fine.value, *(b if _agree(a, b, _VARIANCE_ACCURACY * (b or 0)) else None for a, b in pairs)
+    )
+
+
+def _agree(a: float | None, b: float | None, tolerance: float) -> bool:
+    return a is not None and b is not None and abs(a - b) <= tolerance
+
+
+def _log_parts(survey: Survey, estimand: Estimand, summary: Any) -> Array:
+    normalizer = survey.log_total if estimand.ratio else 0.0
+    return survey.log_masses + survey.log_influence(estimand, summary) - normalizer
+
+
+def _variance(survey: Survey, estimand: Estimand, log_weights: Any) -> float:
+    """`integral(influence^2 f w) - integral(influence f)^2`, in the estimate's units."""
+    summary = survey.summary(estimand)
+    parts, log_slope = _log_parts(survey, estimand, summary), estimand.log_slope(summary)
+    logs = parts + survey.log_influence(estimand, summary) + log_weights
+    logs -= survey.log_total if estimand.ratio else 0.0
+    second = np.exp(log_sum(logs[parts > -np.inf]) + 2 * log_slope)
+    first = 0.0 if estimand.ratio else np.exp(2 * (estimand.log_offset(summary) + log_slope))
+    return 0.0 if second - first < 1e-11 * first else float(second - first)
+
+
+def _sharpened(survey: Survey, estimand: Estimand) -> Survey:
+    """Halve the cells in which a quantile lies, until it is pinned between two close nodes."""
+    for _ in range(40):
+        if estimand.degree or survey.cells is None:
+            break
+        mass, function = survey.cells
+        values = survey.reading.values.reshape(len(mass.left), -1)
+        value = estimand.value(survey.summary(estimand))
+        low, high = values.min(axis=1), values.max(axis=1)
+        shares = log_sum(survey.log_masses.reshape(values.shape), axis=1)
+        wide = shares > estimand.log_offset(survey.summary(estimand)) + survey.log_total - 20
+        if not len(cells := np.flatnonzero((low <= value) & (value <= high) & (low < high) & wide)):
+            break
+        survey = from_cells(mass.halved(cells[:8], function), function, survey.horizon)
+    return survey

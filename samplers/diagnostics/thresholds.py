@@ -1,0 +1,25 @@
+"""Where a verdict changes. `benchmarks/calibration.py` measures what these choices do."""
+
+# A sum of skewness s has a 95% interval that misses about s^2 / 4 more often than it should.
+# This is Cochran's rule, n > 25 times one draw's squared skewness.
+SKEWNESS = 0.2
+
+# A count of this many has the skewness above, and of this many an interval that means little.
+FEW_HITS, TOO_FEW_HITS = 25, 5
+
+# A ratio estimate's standard error runs low when few draws carry the weight.
+LOW_ESS, TOO_LOW_ESS = 50, 10
+
+# Draws are taken to reach every place whose term is at most this many times their largest.
+REACH = 2.0
+
+# Mass out of reach is a bias. One of this many standard errors takes 1% off the coverage, and one
+# of this many takes off half.
+BIAS, GRAVE_BIAS = 0.3, 2.0
+
+# Above this tail index the variance is infinite. Bounded terms often fit a large index too, so it
+# counts only if fewer than this many terms carry the variance.
+PARETO_K, PARETO_HITS = 0.5, 200
+
+# Terms whose spread is this share of their mean are constant, up to rounding.
+CONSTANT = 1e-10

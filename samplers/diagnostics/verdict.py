@@ -1,0 +1,126 @@
+"""Gathers the evidence on a run into findings and a verdict."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from samplers.arrays import Array
+from samplers.diagnostics import reference
+from samplers.diagnostics.audit import Audit, false_claim
+from samplers.diagnostics.draws import from_draws, from_tail, is_constant, tail_index
+from samplers.diagnostics.reference import Reference
+from samplers.distributions.base import Density
+from samplers.distributions.paths import RandomWalk
+from samplers.errors import Refusal
+from samplers.fold import Fold
+from samplers.methods.base import Sampler
+from samplers.problem import Problem
+from samplers.result import Finding, Remark, Severity, remark
+from samplers.search.probe import Probe, Reading
+from samplers.search.survey import Survey, second_moment, survey_line, survey_space
+from samplers.search.walks import survey_walk
+
+COSTLY_BUDGET = 10_000  # evaluations, when a user's Python code must make them
+_BUDGET = 150_000
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What the audit learned of a set-up. It is gathered once, and serves every replicate."""
+
+    survey: Survey | None = None
+    of_density: Survey | None = None  # where the target is normalized on the user's word
+    remarks: tuple[Remark, ...] = ()
+    reference: Reference = Reference()
+    evaluations: int = 0
+
+
+@dataclass(frozen=True)
+class Judgment:
+    verdict: str
+    findings: tuple[Finding, ...]
+    pareto_k: float | None
+
+
+def gather(problem: Problem, sampler: Sampler, fold: Fold, budget: int | None) -> Evidence:
+    """Survey the problem. `budget` is in evaluations: None for the default, 0 for no audit."""
+    target = problem.target
+    if budget == 0 or not isinstance(target, Density | RandomWalk):
+        why = "The audit is off" if budget == 0 else "The densities could not be audited"
+        return Evidence(remarks=(_not_audited(Severity.reliable, why),))
+    budget = budget or (COSTLY_BUDGET if problem.costly else _BUDGET)
+    probe = Probe(problem.density, problem.estimand.quantity)
+    try:
+        found = _gather(problem, sampler, fold, probe, budget)
+    except Refusal as refusal:  # the estimate stands, whatever happens where it did not look
+        severity = Severity.doubtful if sampler.weighted_by else Severity.reliable
+        why = f"The audit could not finish ({str(refusal).splitlines()[0].split('. ')[0]})"
+        found = Evidence(remarks=(_not_audited(severity, why),))
+    return replace(found, evaluations=probe.evaluations)
+
+
+def judge(evidence: Evidence, sampler: Sampler, fold: Fold, *given: Remark) -> Judgment:
+    k, survey = tail_index(fold), evidence.survey
+    audit = survey and Audit(survey, sampler, fold)
+    remarks = [*given, *evidence.remarks, *sampler.remarks(fold.summary.n, fold.summary.cut_off)]
+    if evidence.of_density:
+        remarks += false_claim(evidence.of_density, fold)
+    if audit:
+        remarks += audit.remarks()
+    if survey is None or not survey.settled:
+        remarks += from_tail(fold, k)
+    # Under rejection the candidates that were turned away have terms too, of zero.
+    can_confirm = not (sampler.rejects and not fold.estimand.ratio) and is_constant(fold)
+    remarks += from_draws(fold, bool(audit and can_confirm and audit.confirms_constant()))
+    remarks.sort(key=lambda each: -each[0])
+    gravest = remarks[0][0] if remarks else Severity.reliable
+    return Judgment(gravest.name, tuple(finding for _, finding in remarks), k)
+
+
+def _gather(problem: Problem, sampler: Sampler, fold: Fold, probe: Probe, budget: int) -> Evidence:
+    rng = np.random.default_rng(0)  # a survey belongs to the set-up, and not to a seed
+    target, density, estimand = problem.target, problem.density, problem.estimand
+    if isinstance(target, RandomWalk):
+        walks = survey_walk(target, probe, budget, rng)
+        return Evidence(walks if len(walks.points) else None)
+    claimed = density.normalized and density.log_mass is None
+    if density.dim == 1:
+        record, proposal = fold.summary.record, sampler.weighted_by
+
+        def averaged(_: Array, reading: Reading) -> Array:
+            return reading.log_f + estimand.log_averaged(reading.values, reading.log_size, record)
+
+        marks = [proposal.landmarks(), np.array(proposal.support.interval)] if proposal else []
+        integrands = [averaged, second_moment(estimand, record, proposal)]
+        survey = survey_line(density, probe, integrands, budget, *marks)
+        if not len(survey.points):  # every integral diverges, and only the horizon is left
+            return Evidence(_with_horizon_points(survey))
+        truth = reference.from_quadrature(
+            survey if not problem.costly else replace(survey, cells=None), estimand, sampler
+        )
+        if problem.costly and not estimand.degree and survey.cells:
+            truth = Reference()
+        return Evidence(survey, survey if claimed else None, reference=truth)
+
+    share = min(budget, 20_000 + 800 * density.dim) // (1 + claimed)
+    survey = survey_space(density, estimand, probe, share, rng)
+    own = survey_space(density, None, probe, share, rng) if claimed else None
+    is_cheap = density.dim == 2 and budget - probe.evaluations >= reference.PLANE_EVALUATIONS
+    truth = (
+        reference.in_plane(density, survey, estimand, sampler, probe) if is_cheap else Reference()
+    )
+    return Evidence(survey, own, reference=truth)
+
+
+def _with_horizon_points(survey: Survey) -> Survey:
+    assert survey.horizon is not None
+    points, reading = survey.horizon.points, survey.horizon.reading.without_nan()
+    return Survey(points, reading, reading.log_f + np.log(np.gradient(points)), survey.horizon)
+
+
+def _not_audited(severity: Severity, why: str) -> Remark:
+    return remark(
+        severity,
+        "not_audited",
+        f"{why}, so the verdict rests on the draws alone. They cannot show a region that they missed.",
+    )

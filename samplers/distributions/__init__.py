@@ -1,0 +1,1 @@
+"""Densities, and the ones that can also be drawn from."""

@@ -1,0 +1,154 @@
+"""What a target, a density and a distribution each promise."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.random import Generator
+
+from samplers.arrays import Array
+from samplers.distributions.support import Support
+from samplers.errors import Refusal
+
+if TYPE_CHECKING:
+    from samplers.distributions.inversion import Inverse
+
+Kind = Literal["continuous", "discrete", "mixed"]
+
+
+class Target(ABC):
+    """Anything that draws can stand for: a density, a process, or draws made elsewhere."""
+
+    dim = 1
+    costly = False  # whether it calls a user's Python code
+    log_mass: float | None = None  # the log of its integral, where that is certain
+
+    @property
+    def normalized(self) -> bool:
+        """Whether it integrates to 1, for certain or on the user's word."""
+        return self.log_mass == 0
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names of a point's parts, in formulas and in files."""
+        return ("x",) if self.dim == 1 else tuple(f"x{j}" for j in range(self.dim))
+
+    @abstractmethod
+    def __str__(self) -> str:
+        """The target in words. Two targets that differ must read differently."""
+
+
+class Density(Target):
+    """A density, perhaps known only up to a constant. At an atom it is the atom's mass."""
+
+    support: Support
+
+    @abstractmethod
+    def logpdf(self, points: Array) -> Array: ...
+
+    @property
+    def kinds(self) -> tuple[Kind, ...]:
+        """For each coordinate, whether it has a density, atoms or both."""
+        return ("continuous",) * self.dim
+
+    def landmarks(self) -> Array:
+        """Points, as rows, that a search should not pass over."""
+        return np.empty((0, self.dim))
+
+    def atoms(self) -> tuple[Array, Array]:
+        """In one dimension, the values that have mass of their own, and its log."""
+        return np.empty(0), np.empty(0)
+
+    def continuous_part(self) -> "Density | None":
+        """The density without its atoms."""
+        return None if "discrete" in self.kinds else self
+
+    def distribution(self) -> "Distribution | None":
+        """The same density, normalized, if it can be drawn from as it stands."""
+        return None
+
+
+class Distribution(Density):
+    """A normalized density that can be drawn from."""
+
+    log_mass: float | None = 0.0
+
+    @abstractmethod
+    def sample(self, size: int, rng: Generator) -> Array: ...
+
+    def ppf(self, u: Array) -> Array:
+        """Draws made from uniforms, which are shaped like points: the inverse CDF."""
+        raise Refusal(f"{self} has no inverse CDF. Use method.points=random, or give it a ppf.")
+
+    def distribution(self) -> "Distribution":
+        return self
+
+
+class Univariate(Distribution):
+    """A distribution of one variable, inverted numerically unless it knows better."""
+
+    def sample(self, size: int, rng: Generator) -> Array:
+        return self.ppf(rng.random(size))
+
+    def ppf(self, u: Array) -> Array:
+        return self._inverse(u)
+
+    @cached_property
+    def _inverse(self) -> "Inverse":
+        from samplers.distributions.inversion import invert
+
+        return invert(self)
+
+    def closed_form(self) -> "ClosedForm | None":
+        """Itself, if both of its tails can be followed far out by formula."""
+        return None
+
+
+class ClosedForm(Univariate):
+    """A continuous distribution with a distribution function, a survival function and inverses."""
+
+    @abstractmethod
+    def cdf(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def sf(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def isf(self, u: Array) -> Array: ...
+
+    @abstractmethod
+    def spec(self) -> dict[str, Any]:
+        """The settings from which `specs.distribution` builds it again."""
+
+    def closed_form(self) -> "ClosedForm | None":
+        return self
+
+
+class Scaled(Density):
+    """A distribution times a known constant."""
+
+    def __init__(self, base: Distribution, log_mass: float, words: str) -> None:
+        self.base, self.log_scale, self.words = base, log_mass, words
+        self.dim, self.support, self.log_mass = base.dim, base.support, log_mass
+
+    def logpdf(self, points: Array) -> Array:
+        logs = self.base.logpdf(points)
+        return logs + self.log_scale if self.log_scale else logs
+
+    def landmarks(self) -> Array:
+        return self.base.landmarks()
+
+    def distribution(self) -> Distribution:
+        return self.base
+
+    def __str__(self) -> str:
+        return self.words
+
+
+def describe(name: str, params: dict[str, Any]) -> str:
+    """`gamma(a=2)`."""
+    shown = (
+        f"{key}={v:.12g}" if isinstance(v, float) else f"{key}={v}" for key, v in params.items()
+    )
+    return f"{name}({', '.join(shown)})"

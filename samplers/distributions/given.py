@@ -1,0 +1,135 @@
+"""Densities that users write down: as a formula, as a Python function, or as just 1."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from samplers.arrays import Array, as_points, show_point
+from samplers.distributions.base import Density, Distribution
+from samplers.distributions.families import Uniform
+from samplers.distributions.product import independent
+from samplers.distributions.support import Support
+from samplers.errors import Refusal
+from samplers.formula import Formula
+from samplers.functions import Function, blamed_on, name_of, one_each
+
+
+class _OnSupport(Density):
+    """A density that is asked only about points inside its support."""
+
+    def __init__(self, support: Support) -> None:
+        self.support, self.dim = support, len(support.low)
+
+    @abstractmethod
+    def _inside(self, points: Array) -> Array: ...
+
+    def logpdf(self, points: Array) -> Array:
+        if self.support.holds_all(points):
+            return self._inside(points)
+        inside = self.support.contains(points)
+        logs = np.full(len(points), -np.inf)
+        logs[inside] = self._inside(points[inside])
+        return logs
+
+
+class Written(_OnSupport):
+    """`source` gives the density, or its log if `is_log`. `claimed` is the user's `normalized`."""
+
+    def __init__(
+        self, source: Formula | Function, is_log: bool, support: Support, claimed: bool
+    ) -> None:
+        super().__init__(support)
+        self.source, self.is_log, self.claimed = source, is_log, claimed
+        self.costly = source.costly
+
+    @property
+    def normalized(self) -> bool:
+        return self.claimed
+
+    def _inside(self, points: Array) -> Array:
+        if self.is_log:
+            return self.source(points)
+        if isinstance(self.source, Formula):
+            sign, logs = self.source.signed_log(points)
+        else:
+            sign = self.source(points)
+            logs = np.log(np.abs(sign))
+        if (negative := (sign < 0) & (logs > -np.inf)).any():
+            worst = points[negative][logs[negative].argmax()]
+            raise Refusal(
+                f"{self.source.label} is negative at {show_point(worst)}, and a density cannot "
+                "be. Set target.support to where it is positive, or use logpdf if it is a log."
+            )
+        return logs
+
+    def landmarks(self) -> Array:
+        return self.source.landmarks() if isinstance(self.source, Formula) else super().landmarks()
+
+    def __str__(self) -> str:
+        everywhere = self.dim == 1 and np.isinf(self.support.interval).all()
+        words = f"the {'log density' if self.is_log else 'density'} {self.source}"
+        return words if everywhere else f"{words} on {self.support}"
+
+
+class Flat(_OnSupport):
+    """Density 1, under which an estimand's integral is a plain integral."""
+
+    def __init__(self, support: Support) -> None:
+        super().__init__(support)
+        volume = float(np.log(support.high - support.low).sum())
+        self.log_mass = volume if np.isfinite(volume) else None
+
+    def _inside(self, points: Array) -> Array:
+        return np.zeros(len(points))
+
+    def distribution(self) -> Distribution | None:
+        if self.log_mass is None:
+            return None
+        sides = {side: Uniform.between(*side) for side in set(self.support.intervals())}
+        return independent([sides[side] for side in self.support.intervals()])
+
+    def __str__(self) -> str:
+        return f"the flat density on {self.support}"
+
+
+class Custom(Distribution):
+    """A user's object with `sample(size, rng)` and `logpdf(x)`, and perhaps `ppf(u)`."""
+
+    costly = True
+
+    def __init__(self, own: Any, dim: int) -> None:
+        self.own, self.dim, self.label = own, dim, f"proposal.function={name_of(own)}"
+        self.support = Support.between(-np.inf, np.inf, dim)
+        if not (hasattr(own, "sample") and hasattr(own, "logpdf")):
+            raise Refusal(f"{self.label} needs the methods sample(size, rng) and logpdf(x).")
+
+    def logpdf(self, points: Array) -> Array:
+        with blamed_on(self.label):
+            logs = self.own.logpdf(points.copy())
+        return one_each(f"{self.label}.logpdf", logs, len(points)).astype(float)
+
+    def sample(self, size: int, rng: Generator) -> Array:
+        with blamed_on(self.label):
+            points = np.asarray(self.own.sample(size, rng), dtype=float)
+        return self._checked("sample", points, size)
+
+    def ppf(self, u: Array) -> Array:
+        if not hasattr(self.own, "ppf"):
+            return super().ppf(u)
+        with blamed_on(self.label):
+            points = np.asarray(self.own.ppf(u), dtype=float)
+        return self._checked("ppf", points, len(u))
+
+    def landmarks(self) -> Array:
+        return self.sample(8, np.random.default_rng(0)).reshape(8, self.dim)
+
+    def _checked(self, method: str, points: Array, size: int) -> Array:
+        wanted = (size,) if self.dim == 1 else (size, self.dim)
+        if points.shape not in (wanted, (size, self.dim)):
+            raise Refusal(f"{self.label}.{method} returned shape {points.shape}, not {wanted}.")
+        return as_points(points.reshape(size, self.dim))
+
+    def __str__(self) -> str:
+        return name_of(self.own)

@@ -1,0 +1,33 @@
+"""Finds which of many pieces a uniform falls in, in constant time (Chen and Asau's guide table)."""
+
+import numpy as np
+
+from samplers.arrays import Array
+
+_SLOTS_PER_PIECE = 32  # so that about 3% of draws, at most, need a binary search
+_MOST_SLOTS = 2**22
+
+
+class Guide:
+    """Pieces of [0, 1], laid end to end, with widths in proportion to `masses` (all positive)."""
+
+    def __init__(self, masses: Array) -> None:
+        running = np.cumsum(masses)
+        self.ends = running / running[-1]
+        self.starts = np.append(0.0, self.ends[:-1])
+        self.slots = min(_MOST_SLOTS, 1 << (_SLOTS_PER_PIECE * len(masses) - 1).bit_length())
+        at_edges = self.ends.searchsorted(np.arange(self.slots + 1) / self.slots)
+        # A slot that holds the end of a piece is marked -1.
+        self.table = np.append(np.where(at_edges[:-1] == at_edges[1:], at_edges[:-1], -1), -1)
+
+    def locate(self, u: Array) -> Array:
+        """For each `u`, the first piece whose end reaches it."""
+        pieces = pick(self.table, (u * self.slots).astype(np.intp))
+        unsure = np.flatnonzero(pieces < 0)
+        pieces[unsure] = self.ends.searchsorted(u[unsure])
+        return pieces
+
+
+def pick(values: Array, indices: Array) -> Array:
+    """`values[indices]` for indices known to be in range, without paying to check them."""
+    return values.take(indices, mode="clip")

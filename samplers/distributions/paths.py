@@ -1,0 +1,145 @@
+"""Targets whose draws are paths of random length."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.random import Generator
+
+from samplers.arrays import Array
+from samplers.distributions.base import Distribution, Target, describe
+from samplers.distributions.weights import log_ratios
+from samplers.errors import Refusal
+from samplers.functions import blamed_on, name_of, one_each
+
+_DECIMALS = 9  # ten steps of 0.1 must reach 1, so a walk on such values is kept to these places
+
+
+class Process(Protocol):
+    """Advances many paths at once. A state has one row for each live path, and holds all that
+    the next step needs to know of the path so far.
+    """
+
+    def start(self, size: int) -> Array:
+        """The state of `size` new paths."""
+
+    def step(self, state: Array, rng: Generator) -> tuple[Array, Array, Array]:
+        """The next state, the log of this step's `f/g`, and whether each path is finished."""
+
+    def value(self, state: Array) -> Array:
+        """The number `x` that a formula sees for each path."""
+
+
+class Paths(Target):
+    """`open_ended` says that paths are meant to finish by themselves before `max_steps`."""
+
+    log_mass: float | None = 0.0
+    max_steps: int
+    open_ended: bool
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return ("x", "steps")
+
+
+@dataclass(frozen=True)
+class RandomWalk(Paths):
+    step: Distribution
+    start: float
+    lower: float
+    upper: float
+    max_steps: int
+    open_ended: bool
+
+    def moved(self, x: Array, steps: Array) -> tuple[Array, Array]:
+        """The next positions, and whether each is at or past a boundary."""
+        x = x + steps
+        if "discrete" in self.step.kinds and np.abs(steps).max() > 1e-6:
+            x = np.round(x, _DECIMALS)
+        return x, (x <= self.lower) | (x >= self.upper)
+
+    def __str__(self) -> str:
+        ends = [f"x <= {self.lower:g}"] * (self.lower > -np.inf)
+        ends += [f"x >= {self.upper:g}"] * (self.upper < np.inf)
+        until = " or ".join([*ends, f"{self.max_steps:,} steps"])
+        return f"a walk from {self.start:g} by steps of {self.step} until {until}"
+
+
+@dataclass(frozen=True)
+class GuidedWalk:
+    """The process of a walk whose steps are drawn from `proposal` instead."""
+
+    walk: RandomWalk
+    proposal: Distribution
+
+    def start(self, size: int) -> Array:
+        return np.full(size, self.walk.start)
+
+    def step(self, state: Array, rng: Generator) -> tuple[Array, Array, Array]:
+        steps = self.proposal.sample(len(state), rng)
+        state, finished = self.walk.moved(state, steps)
+        return state, log_ratios(self.walk.step, self.proposal, steps), finished
+
+    def value(self, state: Array) -> Array:
+        return state
+
+
+class CustomProcess(Paths):
+    """A user's process, with every answer checked. `value` may be left out of a plain state."""
+
+    costly = True
+
+    def __init__(self, own: Any, params: dict[str, Any], max_steps: int, open_ended: bool) -> None:
+        self.own, self.params, self.label = own, params, f"target.function={name_of(own)}"
+        self.max_steps, self.open_ended = max_steps, open_ended
+        if not (hasattr(own, "start") and hasattr(own, "step")):
+            raise Refusal(f"{self.label} needs the methods start(size) and step(state, rng).")
+
+    def start(self, size: int) -> Array:
+        with blamed_on(self.label):
+            state = np.asarray(self.own.start(size))
+        return self._checked("start", state, size)
+
+    def step(self, state: Array, rng: Generator) -> tuple[Array, Array, Array]:
+        label, size = f"{self.label}.step", len(state)
+        with blamed_on(f"{label}, which must return (state, log_weights, finished),"):
+            state, log_weights, finished = self.own.step(state, rng)
+        log_weights = one_each(label, log_weights, size)
+        if not log_weights.max() < np.inf:
+            raise Refusal(f"{label} gave the log weight {log_weights.max()}. Use -inf for zero.")
+        finished = one_each(label, finished, size).astype(bool)
+        return self._checked("step", np.asarray(state), size), log_weights, finished
+
+    def value(self, state: Array) -> Array:
+        with blamed_on(self.label):
+            values = self.own.value(state) if hasattr(self.own, "value") else state
+        return one_each(f"{self.label}.value(state)", values, len(state))
+
+    def _checked(self, method: str, state: Array, size: int) -> Array:
+        if state.shape[:1] != (size,):
+            raise Refusal(
+                f"{self.label}.{method} returned a state of shape {state.shape} for {size} paths. "
+                "It must be an array with one row for each path."
+            )
+        return state
+
+    def __str__(self) -> str:
+        name = describe(name_of(self.own), self.params)
+        return f"the process {name}, for at most {self.max_steps:,} steps"
+
+
+def advance(
+    process: Process, size: int, max_steps: int, rng: Generator
+) -> Iterator[tuple[Array, Array, Array, Array]]:
+    """After each step: which paths took it, their states, their log weights, and which ended."""
+    live, state, log_weights = np.arange(size), process.start(size), np.zeros(size)
+    for _ in range(max_steps):
+        state, log_step, finished = process.step(state, rng)
+        log_weights = log_weights + log_step
+        ended = finished | (log_weights == -np.inf)
+        yield live, state, log_weights, ended
+        if ended.any():
+            live, state, log_weights = live[~ended], state[~ended], log_weights[~ended]
+            if not len(live):
+                return

@@ -1,0 +1,127 @@
+"""Any distribution of one variable from `scipy.stats`."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from samplers.arrays import Array
+from samplers.distributions.base import ClosedForm, Kind, Univariate, describe
+from samplers.distributions.support import Support
+
+_RUN = 2**16  # whole numbers listed one by one on each side of the middle
+_BIN_GROWTH = 1.001  # past the run, one value stands for a bin this much wider than the last
+_LAST_WHOLE = 1e15
+_UNDERFLOW = 750.0
+
+
+def _has_own(frozen: Any, method: str) -> bool:
+    """Whether the family has a formula for `method`. SciPy's fallbacks take milliseconds a point."""
+    from scipy import stats
+
+    generic = stats.rv_discrete if hasattr(frozen, "pmf") else stats.rv_continuous
+    return getattr(type(frozen.dist), method) is not getattr(generic, method)
+
+
+def _quietly(method: Callable[[Array], Array], x: Array) -> Array:
+    """SciPy's special functions raise or warn at arguments far out, where a search goes."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return np.asarray(method(x), dtype=float)
+    except OverflowError:
+        if len(x) == 1:
+            return np.full(1, np.nan)
+        return np.concatenate([_quietly(method, half) for half in np.array_split(x, 2)])
+
+
+class _Frozen(Univariate):
+    def __init__(self, frozen: Any, params: dict[str, float]) -> None:
+        self.frozen, self.params, self.name = frozen, params, frozen.dist.name
+        self.support = Support.between(*frozen.support())
+
+    def sample(self, size: int, rng: Generator) -> Array:
+        if _has_own(self.frozen, "_rvs"):
+            return np.asarray(self.frozen.rvs(size=size, random_state=rng), dtype=float)
+        return super().sample(size, rng)
+
+    def __str__(self) -> str:
+        return describe(self.name, self.params)
+
+
+class Continuous(_Frozen, ClosedForm):
+    def logpdf(self, points: Array) -> Array:
+        logs = _quietly(self.frozen.logpdf, points)
+        # Some families subtract two infinities far in a tail, where the density is long since 0.
+        far = np.abs(points - self.params.get("loc", 0)) > 1e6 * self.params.get("scale", 1)
+        return np.where(far & np.isnan(logs), -np.inf, logs)
+
+    def ppf(self, u: Array) -> Array:
+        return _quietly(self.frozen.ppf, u) if self.closed_form() else self._inverse(u)
+
+    def isf(self, u: Array) -> Array:
+        return _quietly(self.frozen.isf, u)
+
+    def cdf(self, x: Array) -> Array:
+        return _quietly(self.frozen.cdf, x)
+
+    def sf(self, x: Array) -> Array:
+        return _quietly(self.frozen.sf, x)
+
+    def closed_form(self) -> ClosedForm | None:
+        return self if _has_own(self.frozen, "_ppf") and _has_own(self.frozen, "_cdf") else None
+
+    def landmarks(self) -> Array:
+        quartiles = self.ppf(np.array([0.25, 0.75])) if self.closed_form() else []
+        return np.array([self.params.get("loc", 0.0), *quartiles])[:, None]
+
+    def spec(self) -> dict[str, Any]:
+        return {"name": self.name, "params": self.params}
+
+
+class Discrete(_Frozen):
+    @property
+    def kinds(self) -> tuple[Kind, ...]:
+        return ("discrete",)
+
+    def logpdf(self, points: Array) -> Array:
+        return _quietly(self.frozen.logpmf, points)
+
+    def ppf(self, u: Array) -> Array:
+        if _has_own(self.frozen, "_ppf") and self.frozen.std() > _RUN / 40:
+            return _quietly(self.frozen.ppf, u)  # the table would be in bins
+        return self._inverse(u)
+
+    def atoms(self) -> tuple[Array, Array]:
+        return self.atoms_between(*self.support.interval)
+
+    def atoms_between(self, low: float, high: float) -> tuple[Array, Array]:
+        """Every value near the middle, and past those one for each bin, with the bin's mass."""
+        loc = self.params.get("loc", 0.0)
+        low, high = np.ceil(low - loc), np.floor(high - loc)
+        median = self.frozen.median() - loc if _has_own(self.frozen, "_ppf") else 0.0
+        middle = np.clip(np.round(median), low, high)
+        sides = [self._outward(middle + loc, 1, high - middle)]
+        sides.append(self._outward(middle + loc - 1, -1, middle - 1 - low))
+        values, widths = np.hstack(sides)
+        order = np.argsort(values)
+        return values[order], self.logpdf(values[order]) + np.log(widths[order])
+
+    def _outward(self, start: float, side: int, room: float) -> Array:
+        """Values and bin widths going out from `start`, sparse once their mass underflows."""
+        rungs = 2.0 ** np.arange(50)
+        heights = self.logpdf(start + side * (rungs - 1))
+        reach = 2 * rungs[heights > np.nanmax(heights) - _UNDERFLOW].max(initial=1)
+        bins = np.floor(_RUN * _BIN_GROWTH ** np.arange(24_000))
+        edges = np.concatenate(
+            [np.arange(min(_RUN, reach)), bins[bins < reach], rungs[rungs >= reach]]
+        )
+        edges = np.unique(np.minimum(edges, min(room + 1, _LAST_WHOLE)))
+        widths = np.diff(edges)
+        return np.array([start + side * (edges[:-1] + (widths - 1) // 2), widths])
+
+
+def from_frozen(frozen: Any, params: dict[str, float]) -> Univariate:
+    return (Discrete if hasattr(frozen, "pmf") else Continuous)(frozen, params)

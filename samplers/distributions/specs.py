@@ -1,0 +1,185 @@
+"""Builds distributions from settings. `where` is always the config key, for refusals."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from samplers import settings
+from samplers.arrays import Array
+from samplers.distributions.affine import Affine
+from samplers.distributions.base import Distribution, Univariate
+from samplers.distributions.families import FAMILIES, Normal
+from samplers.distributions.mixture import mix
+from samplers.distributions.product import independent
+from samplers.distributions.scipy_stats import from_frozen
+from samplers.distributions.support import Support
+from samplers.distributions.table import Table
+from samplers.distributions.truncated import truncate
+from samplers.errors import Refusal, nearest, shorten
+from samplers.limits import MAX_DIM, MAX_TABLE_ROWS
+
+_SCIPY_NAMES = {
+    "normal": "norm",
+    "gaussian": "norm",
+    "exponential": "expon",
+    "student_t": "t",
+    "lognormal": "lognorm",
+    "binomial": "binom",
+}
+
+
+def distribution(where: str, spec: Any, dim: int) -> Distribution:
+    """A distribution inside another: `{name, params}`, `{values, weights}` or `{mean, cov}`."""
+    given = settings.mapping(where, spec)
+    if "values" in given:
+        return table(where, dim=dim, **settings.mapping(where, spec, ["values", "weights"]))
+    if "mean" in given and "name" not in given:
+        return multivariate_normal(where, **settings.mapping(where, spec, ["mean", "cov"]))
+    return named(where, dim=dim, **settings.mapping(where, spec, ["name", "params", "support"]))
+
+
+def univariate(where: str, spec: Any) -> Univariate:
+    found = distribution(where, spec, 1)
+    if not isinstance(found, Univariate):
+        raise Refusal(f"{where} must be a distribution of one variable.")
+    return found
+
+
+def named(
+    where: str, name: Any = None, params: Any = None, support: Any = None, dim: int = 1
+) -> Distribution:
+    """Independent coordinates from a family of `scipy.stats`."""
+    if name is None:
+        raise Refusal(f"{where}.name is missing. Name a scipy.stats distribution, such as gamma.")
+    word = str(name).strip().lower().removeprefix("scipy.").removeprefix("stats.")
+    make, shapes, optional = _family(where, _SCIPY_NAMES.get(word, word))
+    given = settings.mapping(f"{where}.params", params, [*shapes, *optional])
+    if missing := [shape for shape in shapes if shape not in given]:
+        example = ", ".join(f"{shape}: 2" for shape in shapes)
+        raise Refusal(
+            f"{where}.name={name} needs {' and '.join(missing)} in {where}.params, such as "
+            f"params: {{{example}}}."
+        )
+    columns = {key: per_coordinate(f"{where}.params.{key}", v, dim) for key, v in given.items()}
+    columns["support"] = Support.read(f"{where}.support", support, dim).intervals()
+
+    def marginal(support: tuple[float, float], **values: float) -> Univariate:
+        in_range = all(values.get(key, 1) > 0 for key in ("scale", "df"))
+        found = make(**values) if in_range else None
+        if found is None or np.isnan(found.support.interval).any():
+            raise Refusal(
+                f"{where}.params={values} are out of range for {name}. "
+                f"See the documentation of scipy.stats.{_SCIPY_NAMES.get(word, word)}."
+            )
+        return truncate(found, *support)
+
+    return from_columns(marginal, **columns)
+
+
+def from_columns(make: Callable[..., Univariate], **columns: list[Any]) -> Distribution:
+    """One marginal for each row of `columns`. Equal rows share one, which is much quicker."""
+    rows = list(zip(*columns.values(), strict=True))
+    made = {row: make(**dict(zip(columns, row, strict=True))) for row in dict.fromkeys(rows)}
+    return independent([made[row] for row in rows])
+
+
+def per_coordinate(where: str, value: Any, dim: int, **bounds: Any) -> list[Any]:
+    """A number applies to every coordinate, and a list gives one for each."""
+    if not settings.is_list(value):
+        return [settings.number(where, value, **bounds)] * dim
+    if len(value) != dim:
+        raise Refusal(
+            f"{where}={shorten(value)} has {len(value)} entries, but dim is {dim}. "
+            "Give one number, or one for each coordinate."
+        )
+    return settings.numbers(where, value, **bounds)
+
+
+def table(where: str, values: Any = None, weights: Any = None, dim: int = 1) -> Distribution:
+    if settings.is_list(values) and len(values) > MAX_TABLE_ROWS:
+        raise Refusal(f"{where}.values is past the limit of {MAX_TABLE_ROWS:,} rows.")
+    points = _vector(f"{where}.values", values)
+    return independent([Table(points, _weights(where, weights, len(points)))] * dim)
+
+
+def mixture(where: str, components: Any, weights: Any, dim: int) -> Distribution:
+    specs = settings.items(f"{where}.components", components)
+    parts = [distribution(f"{where}.components[{k}]", spec, dim) for k, spec in enumerate(specs)]
+    if len({part.dim for part in parts}) > 1:
+        raise Refusal(f"{where}.components differ in dim. Set {where}.dim to that of them all.")
+    return mix(parts, _weights(where, weights, len(parts)))
+
+
+def product(where: str, marginals: Any) -> Distribution:
+    specs = settings.items(f"{where}.marginals", marginals)
+    settings.integer(f"the dim of {where}.marginals", len(specs), most=MAX_DIM)
+    return independent([univariate(f"{where}.marginals[{j}]", s) for j, s in enumerate(specs)])
+
+
+def multivariate_normal(where: str, mean: Any, cov: Any = None) -> Distribution:
+    center = _vector(f"{where}.mean", mean)
+    dim = settings.integer(f"the dim of {where}.mean", len(center), most=MAX_DIM)
+    given = np.eye(dim) if cov is None else settings.items(f"{where}.cov", cov)
+    rows = [_vector(f"{where}.cov[{j}]", row) for j, row in enumerate(given)]
+    if [len(row) for row in rows] != [dim] * dim:
+        raise Refusal(f"{where}.cov must have {dim} rows of {dim} numbers, to match {where}.mean.")
+    matrix = np.array(rows)
+    try:
+        factor = np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        factor = None
+    if factor is None or not np.allclose(matrix, matrix.T, rtol=1e-9, atol=0):
+        raise Refusal(
+            f"{where}.cov={shorten(cov)} is no covariance matrix: it must be symmetric and "
+            "positive definite. Check that its correlations lie between -1 and 1."
+        )
+    return Affine(center, factor) if dim > 1 else Normal(float(center[0]), float(factor[0, 0]))
+
+
+def _vector(where: str, values: Any) -> Array:
+    if isinstance(values, np.ndarray) and values.size and np.isfinite(values).all():
+        return values.astype(float)
+    return np.array(settings.numbers(where, values))
+
+
+def _weights(where: str, weights: Any, count: int) -> Array:
+    found = np.ones(count) if weights is None else _vector(f"{where}.weights", weights)
+    if len(found) != count:
+        raise Refusal(f"{where}.weights has {len(found)} entries, and needs {count}.")
+    if found.min() < 0 or found.max() == 0:
+        raise Refusal(
+            f"{where}.weights holds {found.min():g}. No weight may be negative, and at least one "
+            "must be positive."
+        )
+    return found
+
+
+def _family(where: str, name: str) -> tuple[Callable[..., Univariate], list[str], list[str]]:
+    """How to make a member of a family, its required parameters, and its optional ones."""
+    if name in FAMILIES:
+        return (
+            FAMILIES[name],
+            list(inspect.signature(FAMILIES[name]).parameters)[:-2],
+            ["loc", "scale"],
+        )
+    from scipy import stats  # slow to import, and many runs never need it
+
+    kinds = stats.rv_continuous | stats.rv_discrete
+    known = {key: value for key, value in vars(stats).items() if isinstance(value, kinds)}
+    if name not in known:
+        raise Refusal(
+            f"{where}.name={shorten(name)} is not a distribution of one variable in scipy.stats. "
+            + nearest(name, [*known, *_SCIPY_NAMES])
+        )
+    family = known[name]
+    is_discrete = isinstance(family, stats.rv_discrete)
+
+    def make(**params: float) -> Univariate:
+        # NumPy's generators take counts only as integers.
+        typed = {k: int(v) if is_discrete and v.is_integer() else v for k, v in params.items()}
+        return from_frozen(family(**typed), params)
+
+    shapes = (family.shapes or "").replace(",", " ").split()
+    return make, shapes, ["loc"] if is_discrete else ["loc", "scale"]

@@ -1,0 +1,132 @@
+"""What every estimand provides.
+
+To first order, each estimate's error is a sum of one term for each draw: `w * influence(h) / D`,
+less its mean. `D` is `sum(w)` for a *ratio* estimate, and otherwise the number of candidates. The
+standard error, the diagnostics, the audit and the tuning all work from that one form.
+"""
+
+import copy
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy import special
+
+from samplers.arrays import Array
+from samplers.estimands.quantity import Quantity
+from samplers.moments import Weights
+
+LEVEL = 0.95
+
+
+def critical_value(degrees_of_freedom: float) -> float:
+    return float(special.stdtrit(max(degrees_of_freedom, 1), (1 + LEVEL) / 2))
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The shape of the centered terms of the error."""
+
+    log_error: float  # log sqrt(sum t^2): the standard error, in the units of the influence
+    log_largest: float  # log (sum t^4)^(1/4), which no term exceeds
+    skewness: float  # of their sum
+    hits: float  # how many equal terms would give their variance the same uncertainty
+
+    @classmethod
+    def from_sums(cls, sums: Array, log_unit: float = 0.0) -> "Terms":
+        """From the sums of their first four powers."""
+        _, second, third, fourth = sums
+        if not (second > 0 and fourth > 0):
+            return cls(-math.inf, -math.inf, 0.0, 0.0)
+        return cls(
+            math.log(second) / 2 + log_unit,
+            math.log(fourth) / 4 + log_unit,
+            float(third / second**1.5),
+            float(second**2 / fourth),
+        )
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """NaN or infinity stands for what the draws cannot tell."""
+
+    value: float
+    std_error: float
+    low: float
+    high: float
+
+    @classmethod
+    def around(cls, value: float, std_error: float, degrees_of_freedom: float) -> "Estimate":
+        reach = critical_value(degrees_of_freedom) * std_error
+        return cls(value, std_error, value - reach, value + reach)
+
+
+class Estimand(ABC):
+    """A summary is the estimand's own record of some draws. Summaries merge by `+`."""
+
+    degree: ClassVar[int] = 1  # the influence grows as this power of `h`
+    needs_normalized: ClassVar[bool] = True  # whether it is of the normalized target
+    quantity: Quantity
+    ratio = True
+
+    def given_weights(self, absolute: bool) -> Self:
+        """The estimand as it is computed from weights that are, or are not, `f/g` itself."""
+        bound = copy.copy(self)
+        bound.ratio = self.needs_normalized and not absolute
+        return bound
+
+    @abstractmethod
+    def summarize(self, values: Array, weights: Weights | None, candidates: int) -> Any: ...
+
+    @abstractmethod
+    def value(self, summary: Any) -> float: ...
+
+    @abstractmethod
+    def terms(self, summary: Any) -> Terms: ...
+
+    @abstractmethod
+    def averaged(self, values: Array, summary: Any) -> Array:
+        """The function of `h` whose weighted mean decides the estimate."""
+
+    @abstractmethod
+    def offset(self, summary: Any) -> float:
+        """That weighted mean, which a ratio estimate subtracts to get the influence."""
+
+    @abstractmethod
+    def __str__(self) -> str: ...
+
+    def summarize_sum(self, values: Array, log_masses: Array) -> Any:
+        """The summary of points whose masses add up to an integral, as a quadrature's do."""
+        return self.summarize(values, Weights.of(log_masses + math.log(len(values))), len(values))
+
+    def log_slope(self, summary: Any) -> float:
+        """The log of the estimate's change for a unit of the terms' sum; NaN if it is unknown."""
+        return 0.0
+
+    def estimate(self, summary: Any, ess: float) -> Estimate:
+        log_error = self.terms(summary).log_error + self.log_slope(summary)
+        bessel = math.sqrt(summary.count / (summary.count - 1)) if summary.count > 1 else math.nan
+        error = float(np.exp(log_error)) * bessel
+        return Estimate.around(
+            self.value(summary), error, (ess if self.ratio else summary.count) - 1
+        )
+
+    def influence(self, values: Array, summary: Any) -> Array:
+        return self.averaged(values, summary) - (self.offset(summary) if self.ratio else 0.0)
+
+    def log_influence(self, values: Array, log_size: Array, summary: Any) -> Array:
+        """The log of the influence's size. `log_size` is `log|h|`, which outlasts `h` itself."""
+        if not self.ratio:
+            return self.log_averaged(values, log_size, summary)
+        return self._log(self.influence(values, summary), log_size)
+
+    def log_averaged(self, values: Array, log_size: Array, summary: Any) -> Array:
+        return self._log(self.averaged(values, summary), log_size)
+
+    def log_offset(self, summary: Any) -> float:
+        return float(np.log(abs(self.offset(summary))))
+
+    def _log(self, terms: Array, log_size: Array) -> Array:
+        return np.where(np.isinf(terms), self.degree * log_size, np.log(np.abs(terms)))

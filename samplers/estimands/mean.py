@@ -1,0 +1,114 @@
+"""The estimands that are averages: a mean, a probability, an integral and a log normalizer."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from samplers.arrays import Array
+from samplers.distributions.base import Target
+from samplers.errors import Refusal
+from samplers.estimands.base import LEVEL, Estimand, Estimate, Terms, critical_value
+from samplers.estimands.quantity import Quantity
+from samplers.moments import LOG_2, Moments, Weights, halved
+
+_LOG_SMALLEST, _LOG_LARGEST = -690.0, 690.0  # a float's range, less room for an error bar
+
+
+class Mean(Estimand):
+    """`sum(w h) / sum(w)` as a ratio, and otherwise the plain mean of `w h`."""
+
+    def __init__(self, target: Target, of: Any = "x", function: Any = None, params: Any = None):
+        self.quantity = Quantity(target, of, function, params)
+
+    def summarize(self, values: Array, weights: Weights | None, candidates: int) -> Moments:
+        if self.ratio or weights is None:
+            return Moments.of(values, weights)
+        return Moments.of_products(values, weights, candidates)
+
+    def value(self, summary: Moments) -> float:
+        return self.offset(summary)
+
+    def terms(self, summary: Moments) -> Terms:
+        return Terms.from_sums(summary.term_sums([0, 1]), summary.exponent * LOG_2)
+
+    def averaged(self, values: Array, summary: Moments) -> Array:
+        return values
+
+    def offset(self, summary: Moments) -> float:
+        return float(halved(summary.center + summary.central(1), -summary.exponent))
+
+    def estimate(self, summary: Moments, ess: float) -> Estimate:
+        log_size = self.log_offset(summary)
+        if (
+            not self.ratio
+            and math.isfinite(log_size)
+            and not _LOG_SMALLEST < log_size < _LOG_LARGEST
+        ):
+            raise Refusal(
+                f"The result is about exp({log_size:.6g}), which a float cannot hold. "
+                "Use estimand=log_normalizer, with the integrand as the target's density."
+            )
+        return super().estimate(summary, ess)
+
+    def log_averaged(self, values: Array, log_size: Array, summary: Moments) -> Array:
+        return log_size
+
+    def log_offset(self, summary: Moments) -> float:
+        return float(np.log(abs(summary.center + summary.central(1)))) + summary.exponent * LOG_2
+
+    def __str__(self) -> str:
+        return f"the mean of {self.quantity}"
+
+
+class Probability(Mean):
+    def __init__(self, target: Target, of: Any = None, function: Any = None, params: Any = None):
+        if of is None and function is None:
+            raise Refusal("estimand.of is missing. Give a condition, such as estimand.of='x > 4'.")
+        self.quantity = Quantity(target, of, function, params, event=True)
+
+    def estimate(self, summary: Moments, ess: float) -> Estimate:
+        found = super().estimate(summary, ess)
+        p, weighted = found.value, ess < summary.count or not self.ratio
+        if p == 0 or (p == 1 and self.ratio):
+            # An event that no draw hit has at most this chance under the proposal. Under the
+            # target, by Cauchy and Schwarz, it has at most its root times that of E(w^2).
+            unseen = -math.log((1 - LEVEL) / 2) / max(ess, 1)
+            bound = min(1.0, math.sqrt(unseen) if weighted else unseen)
+            return Estimate(p, math.nan, max(p - bound, 0.0), min(p + bound, 1.0))
+        if not weighted:  # Wilson's interval, which holds with few hits too
+            shrink = critical_value(math.inf) ** 2 / summary.count
+            middle = (p + shrink / 2) / (1 + shrink)
+            reach = math.sqrt(shrink * p * (1 - p) + shrink**2 / 4) / (1 + shrink)
+            return replace(found, low=middle - reach, high=middle + reach)
+        return replace(found, low=max(found.low, 0.0), high=min(found.high, max(p, 1.0)))
+
+    def __str__(self) -> str:
+        return f"the probability {'of' if self.quantity.costly else 'that'} {self.quantity}"
+
+
+class Integral(Mean):
+    """Of `h` times the density as given, which is why it is never a ratio."""
+
+    needs_normalized = False
+
+    def __str__(self) -> str:
+        return f"the integral of {self.quantity}"
+
+
+class LogNormalizer(Integral):
+    def __init__(self, target: Target) -> None:
+        self.quantity = Quantity(target, 1, None, None)
+
+    def value(self, summary: Moments) -> float:
+        return self.log_offset(summary)
+
+    def log_slope(self, summary: Moments) -> float:
+        return -self.value(summary)
+
+    def estimate(self, summary: Moments, ess: float) -> Estimate:
+        return Estimand.estimate(self, summary, ess)
+
+    def __str__(self) -> str:
+        return "the log normalizer"

@@ -1,0 +1,247 @@
+"""Folds blocks into one summary, in order and in memory that does not grow with `n`."""
+
+import contextlib
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from samplers.arrays import Array, show_point
+from samplers.blocks import SCRAMBLES, Block, Schedule, Slot
+from samplers.errors import Refusal
+from samplers.estimands.base import Estimand, Estimate
+from samplers.methods.base import Sampler
+from samplers.moments import LOG_2, Moments, Weights
+from samplers.workers import Workers
+
+KEPT_DRAWS = 10**6  # for the tail fit and the plots
+_KEPT_NUMBERS = 4 * 10**6
+_UNDERFLOW = 745.0  # a weight this many nats below the largest is zero as a float
+
+# `rtol` waits for this many hits, at which the standard error is itself known to about 3%.
+_HITS_TO_STOP = 300
+# Estimates from scrambles have heavy tails. At an excess kurtosis of 4, Satterthwaite's rule
+# leaves their variance a third of its usual degrees of freedom.
+_SCRAMBLE_FREEDOM = 1 / 3
+
+
+@dataclass(frozen=True)
+class Summary:
+    n: int
+    candidates: int
+    evaluations: int
+    density_evaluations: int
+    cut_off: int
+    log_sums: Array | None  # of the weights and of their squares
+    record: Any  # the estimand's own summary
+
+    def __add__(self, other: "Summary") -> "Summary":
+        weighted = self.log_sums is not None and other.log_sums is not None
+        return Summary(
+            self.n + other.n,
+            self.candidates + other.candidates,
+            self.evaluations + other.evaluations,
+            self.density_evaluations + other.density_evaluations,
+            self.cut_off + other.cut_off,
+            np.logaddexp(self.log_sums, other.log_sums) if weighted else None,  # type: ignore[arg-type]
+            self.record + other.record,
+        )
+
+    @property
+    def ess(self) -> float:
+        if self.log_sums is None:
+            return float(self.n)
+        first, second = self.log_sums
+        return min(math.exp(2 * first - second), self.n) if first > -math.inf else 0.0
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Points with their weights and values. A value is 0 where the weight is."""
+
+    points: Array
+    log_weights: Array | None
+    values: Array
+    copies: Array | None
+
+    @classmethod
+    def join(cls, parts: list["Draws"], most: int) -> "Draws":
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        joined: list[Any] = [None if c[0] is None else np.concatenate(c)[:most] for c in columns]
+        return cls(*joined)
+
+    def terms(self, estimand: Estimand, record: Any) -> tuple[Array, float]:
+        """Each draw's weight times its influence, and the log of their unit."""
+        influence = estimand.influence(self.values, record)
+        if self.log_weights is None:
+            return influence, 0.0
+        weights = Weights.of(np.where(influence != 0, self.log_weights, -np.inf))
+        return weights.scaled * influence, weights.exponent * LOG_2
+
+
+class Listener:
+    """Told of a run as it goes. It is handed the first `wanted` draws, and perhaps a few more."""
+
+    wanted = 0
+
+    def started(self, n: int) -> None:
+        """Drawing starts, or starts again under a higher bound."""
+
+    def drew(self, count: int, draws: Draws | None) -> None:
+        """Another block is folded."""
+
+    def replicated(self, done: int, total: int) -> None:
+        """Another replicate is finished."""
+
+
+@dataclass(frozen=True)
+class Summarizer:
+    """The work of one block, which is all that a worker is sent. It returns the first `keep` draws."""
+
+    sampler: Sampler
+    estimand: Estimand
+    keep: int
+
+    def __call__(self, slot: Slot) -> tuple[Slot, Summary, Draws | None]:
+        block = self.sampler.draw(slot)
+        values, candidates = self._values(block), block.candidates or slot.size
+        own = None if block.log_weights is None else Weights.of(block.log_weights)
+        weights = own
+        if self.estimand.ratio and block.copies is not None:
+            weights = Weights.of(np.log(block.copies))
+        elif not self.estimand.ratio and own is None:
+            weights = Weights.of(np.full(slot.size, self.sampler.log_envelope))
+        summary = Summary(
+            slot.size,
+            candidates,
+            slot.size + block.discarded_evaluations,
+            block.density_evaluations,
+            block.cut_off,
+            own.log_sums() if own else None,
+            self.estimand.summarize(values, weights, candidates),
+        )
+        draws = Draws(block.points, block.log_weights, values, block.copies)
+        return slot, summary, draws if slot.start < self.keep else None
+
+    def _values(self, block: Block) -> Array:
+        """The quantity, evaluated only where the weight is positive."""
+        quantity, logs = self.estimand.quantity, block.log_weights
+        if logs is None or logs.min() > -np.inf:
+            values = quantity(block.points)
+        else:
+            values = np.zeros(len(logs))
+            values[logs > -np.inf] = quantity(block.points[logs > -np.inf])
+        if math.isfinite(values.sum()):
+            return values
+        if logs is not None:  # an overflow far out, where the weight underflows, is no matter
+            values = np.where(np.isfinite(values) | (logs > logs.max() - _UNDERFLOW), values, 0.0)
+        if (bad := ~np.isfinite(values)).any():
+            fault = "undefined (NaN)" if np.isnan(values[bad][0]) else "infinite"
+            raise Refusal(
+                f"{quantity.source.label} is {fault} at the draw {show_point(block.points[bad][0])}. "
+                "Guard it with a condition, as in sqrt(x) * (x > 0), or narrow target.support."
+            )
+        return values
+
+
+@dataclass
+class Fold:
+    """A run's draws, summed up so far."""
+
+    estimand: Estimand
+    summary: Summary
+    kept: Draws = field(init=False)
+    trace: list[tuple[int, Estimate]] = field(default_factory=list)
+    scrambles: Moments | None = None  # of the estimates from each set of Sobol' points
+    relative_error: float = 0.0  # that the sampler's own normalizing constant brings
+    jump: float = 0.0  # the largest step in the terms, in their standard deviations
+
+    def estimate(self) -> Estimate:
+        found = self.estimand.estimate(self.summary.record, self.summary.ess)
+        if self.relative_error and not self.estimand.ratio:
+            record = self.summary.record
+            size = np.exp(self.estimand.log_offset(record) + self.estimand.log_slope(record))
+            error = math.hypot(found.std_error, self.relative_error * size)
+            found = Estimate.around(found.value, error, self.summary.n - 1)
+        spread = self.scrambles
+        if spread is None or spread.count < 2 or not math.isfinite(found.std_error + spread.center):
+            return found
+        error = math.ldexp(
+            math.sqrt(spread.central(2) / (spread.count - 1)), max(spread.exponent, -2000)
+        )
+        # Across a step, every scramble may put the same number of points on each side and agree
+        # exactly. The error is then still about that of one point's landing on the wrong side.
+        error = max(error, found.std_error * self.jump / math.sqrt(self.summary.n))
+        return Estimate.around(found.value, error, (spread.count - 1) * _SCRAMBLE_FREEDOM)
+
+    def log_error(self) -> float:
+        """The log of the standard error in the units of the influence, however it was found."""
+        plain = self.estimand.estimate(self.summary.record, self.summary.ess).std_error
+        gain = self.estimate().std_error / plain if self.scrambles and plain > 0 else 1.0
+        return self.estimand.terms(self.summary.record).log_error + float(np.log(gain))
+
+    def add_scramble(self, scramble: Summary, draws: Draws | None) -> None:
+        """Count one more set of Sobol' points, whose last block is `draws`."""
+        value = Moments.of(np.array([self.estimand.value(scramble.record)]))
+        self.scrambles = self.scrambles + value if self.scrambles else value
+        if draws and not self.jump:
+            self.jump = _largest_step(draws.points, draws.terms(self.estimand, scramble.record)[0])
+
+    def is_within(self, rtol: float) -> bool:
+        if self.scrambles and self.scrambles.count < SCRAMBLES:
+            return False
+        found, terms = self.estimate(), self.estimand.terms(self.summary.record)
+        return terms.hits >= _HITS_TO_STOP and found.std_error <= rtol * abs(found.value)
+
+
+def fold(
+    sampler: Sampler,
+    estimand: Estimand,
+    schedule: Schedule,
+    workers: Workers,
+    rtol: float | None,
+    listener: Listener,
+) -> Fold:
+    """Draw the blocks of `schedule` and merge them, until the last or until `rtol` is met."""
+    most = min(KEPT_DRAWS, _KEPT_NUMBERS // estimand.quantity.dim)
+    job = Summarizer(sampler, estimand, max(most, listener.wanted))
+    batch = 1 if schedule.n < 64 * schedule.block_size else 16 if workers.remote else 4
+    state: Fold | None = None
+    scramble: Summary | None = None
+    kept = []
+    listener.started(schedule.n)
+    with contextlib.closing(workers.map(job, schedule, batch)) as answers:
+        for slot, summary, draws in answers:
+            if state is None:
+                state = Fold(estimand, summary, relative_error=sampler.envelope_error)
+            else:
+                state.summary += summary
+            if draws and slot.start < most:
+                kept.append(draws)
+            listener.drew(slot.size, draws)
+            if slot.scramble:
+                scramble = scramble + summary if scramble else summary
+                if not slot.scramble.is_last:
+                    continue
+                state.add_scramble(scramble, draws)
+                scramble = None
+            if not state.trace or state.summary.n >= 1.15 * state.trace[-1][0]:
+                state.trace.append((state.summary.n, state.estimate()))
+            if rtol and state.is_within(rtol):
+                break
+    assert state is not None
+    state.kept = Draws.join(kept, most)
+    state.trace = [each for each in state.trace if each[0] < state.summary.n]
+    state.trace.append((state.summary.n, state.estimate()))
+    return state
+
+
+def _largest_step(points: Array, terms: Array) -> float:
+    """In standard deviations. In many dimensions only ties show that there are steps at all."""
+    if not (spread := terms.std()) > 1e-12 * np.abs(terms).max():
+        return 0.0
+    if points.ndim == 1:
+        return float(np.abs(np.diff(terms[np.argsort(points)])).max() / spread)
+    has_ties = len(np.unique(terms)) < 0.9 * len(terms)
+    return float(np.sqrt(np.mean(((terms - terms.mean()) / spread) ** 4))) if has_ties else 0.0

@@ -1,0 +1,249 @@
+"""Parses a formula by recursive descent. Nothing outside the grammar is ever run."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from samplers.errors import Refusal, nearest
+from samplers.formula.log_space import evaluate_log
+from samplers.formula.plain import ARITIES, evaluate
+from samplers.formula.tokens import Token, syntax_error, tokenize
+from samplers.formula.tree import COMPARISONS, REDUCTIONS, Call, Column, Node, Number, is_condition
+from samplers.limits import MAX_FORMULA_DEPTH, MAX_FORMULA_LENGTH
+
+CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e, "inf": math.inf}
+_ALIASES = {
+    "ln": "log",
+    "Φ": "Phi",
+    "lgamma": "gammaln",
+    "fabs": "abs",
+    "absolute": "abs",
+    "minimum": "min",
+    "maximum": "max",
+}
+_REPAIRS = {
+    "=": "Use == to compare. Write only the right-hand side of an equation.",
+    "!=": "Write not (a == b).",
+    "|": "Write abs(x) for an absolute value, and the word or between conditions.",
+    "!": "Write exp(gammaln(x + 1)) for a factorial.",
+    "[": "Use round brackets, and x0, x1, ... for coordinates.",
+    "{": "Use round brackets.",
+    "\\": "LaTeX is not read: write exp(x) and (a)/(b).",
+    ",": "Write decimals with a point; a comma only separates a function's arguments.",
+    ")": "This bracket closes nothing. Remove it, or open one before it.",
+    "%": "Write a - b*floor(a/b) for a remainder.",
+}
+_NO_POINTS = np.empty((1, 0))
+
+
+def parse(setting: str, text: str, columns: Sequence[str], params: Mapping[str, float]) -> Node:
+    """The tree of `text`, whose variables are `columns`. `setting` names it in refusals."""
+    if len(text) > MAX_FORMULA_LENGTH:
+        raise Refusal(
+            f"{setting} is {len(text):,} characters long, past the limit of "
+            f"{MAX_FORMULA_LENGTH:,}. Write it as a Python function."
+        )
+    with np.errstate(all="ignore"):
+        return _Parser(setting, text, columns, params).formula()
+
+
+class _Parser:
+    """One method for each level of precedence, loosest first."""
+
+    def __init__(
+        self, setting: str, text: str, columns: Sequence[str], params: Mapping[str, float]
+    ) -> None:
+        self.setting, self.text = setting, text
+        self.tokens = tokenize(text)
+        self.at = self.depth = 0
+        self.reducing = False
+        self.columns = {name: index for index, name in enumerate(columns)}
+        if "x" in self.columns:
+            self.columns["x0"] = 0
+        self.params = {unicodedata.normalize("NFKC", name): v for name, v in params.items()}
+        for name in self.params.keys() & {"x", *self.columns}:
+            raise Refusal(f"{setting}: {name} is a variable, so params needs another name for it.")
+
+    def formula(self) -> Node:
+        node = self.disjunction()
+        if self.next.kind != "end":
+            raise self.unexpected()
+        return node
+
+    def disjunction(self) -> Node:
+        return self.series("or", self.conjunction)
+
+    def conjunction(self) -> Node:
+        return self.series("and", self.negation)
+
+    def negation(self) -> Node:
+        if self.take("not"):
+            return Call("not", (self.nested(self.negation),))
+        return self.comparison()
+
+    def comparison(self) -> Node:
+        left = self.addition()
+        links = []
+        while sign := self.take(*COMPARISONS):
+            right = self.addition()
+            links.append(Call(sign, (left, right)))
+            left = right
+        if not links:
+            return left
+        return links[0] if len(links) == 1 else Call("and", tuple(links))
+
+    def addition(self) -> Node:
+        terms = [self.multiplication()]
+        while sign := self.take("+", "-"):
+            term = self.multiplication()
+            terms.append(term if sign == "+" else self.call("neg", term))
+        return terms[0] if len(terms) == 1 else self.call("+", *terms)
+
+    def multiplication(self) -> Node:
+        factors = [self.signed()]
+        while sign := self.take("*", "/"):
+            factor = self.signed()
+            factors.append(factor if sign == "*" else Call("over", (factor,)))
+        return factors[0] if len(factors) == 1 else self.call("*", *factors)
+
+    def signed(self) -> Node:
+        if sign := self.take("+", "-"):
+            operand = self.nested(self.signed)
+            return operand if sign == "+" else self.call("neg", operand)
+        base = self.atom()
+        return self.call("^", base, self.nested(self.signed)) if self.take("^") else base
+
+    def atom(self) -> Node:
+        token = self.next
+        if self.take("("):
+            node = self.nested(self.disjunction)
+            self.close(token)
+            return node
+        if token.kind not in ("number", "name"):
+            raise self.error(token, "A number, a name or a bracket is missing here. " + self.repair)
+        self.at += 1
+        if token.kind == "number":
+            if math.isinf(float(token.text)):
+                raise self.error(token, "This number overflows a float. Write it as a power of 10.")
+            return Number(float(token.text))
+        return self.function(token) if self.next.text == "(" else self.variable(token)
+
+    def function(self, token: Token) -> Node:
+        name = _ALIASES.get(token.text, token.text)
+        name = name.lower() if name.lower() in ARITIES else name
+        if name not in ARITIES:
+            if name in {"x", *self.columns, *self.params, *CONSTANTS}:
+                raise self.error(self.next, f"A * is missing: write {name}*(...).")
+            raise self.error(token, f"{name} is not a known function. {nearest(name, ARITIES)}")
+        bracket, outer = self.next, self.reducing
+        self.at += 1
+        self.reducing = outer or name in REDUCTIONS
+        args = [self.nested(self.disjunction)]
+        while self.take(","):
+            args.append(self.nested(self.disjunction))
+        self.reducing = outer
+        self.close(bracket)
+        least, most = ARITIES[name]
+        if not least <= len(args) <= most:
+            wanted = f"{least}" if least == most else f"at least {least}"
+            raise self.error(token, f"{name} takes {wanted} argument(s), not {len(args)}.")
+        return self.call(name, *args)
+
+    def variable(self, token: Token) -> Node:
+        name = token.text
+        if name in self.params:
+            return Number(self.params[name])
+        if name in CONSTANTS:
+            return Number(CONSTANTS[name])
+        column = re.sub(r"^[xX]_?(\d+)$", r"x\1", "x" if name == "X" else name)
+        if column in self.columns:
+            return Column(self.columns[column])
+        if column == "x" and self.reducing:
+            return Column(None)
+        if re.fullmatch(r"x\d*", column):
+            span = "x" if "x" in self.columns else f"x0 to x{len(self.columns) - 1}"
+            raise self.error(
+                token,
+                f"{name} is not a coordinate of this target. Use {span}, or x inside sum(...) or "
+                "prod(...); or change the target's dim.",
+            )
+        if _ALIASES.get(name, name) in ARITIES:
+            raise self.error(token, f"{name} is a function: write {name}(...).")
+        known = [*list(self.columns)[:10], *self.params, "pi", "e", "inf"]
+        raise self.error(
+            token,
+            f"{name} is not a known name. Give it a value in params, or put * between two names. "
+            + nearest(name, known),
+        )
+
+    def call(self, name: str, *args: Node) -> Node:
+        """The node for `name(*args)`, worked out now if it is a constant that a float can hold."""
+        node = Call(name, args)
+        parts = [a.args[0] if isinstance(a, Call) and a.name == "over" else a for a in args]
+        if name in REDUCTIONS or not all(map(_is_constant, parts)):
+            return node
+        value = float(np.ravel(evaluate(node, _NO_POINTS))[0])
+        log_size = float(np.ravel(evaluate_log(node, _NO_POINTS)[1])[0])
+        if math.isfinite(log_size) and not 1e-300 < abs(value) < math.inf:
+            return node
+        if math.isnan(value) or (name in ("^", "exp") and math.isinf(value)):
+            problem = "This constant is not finite: it overflows, or is undefined."
+            raise self.error(self.tokens[self.at - 1], problem)
+        return Number(value)
+
+    def series(self, word: str, part: Callable[[], Node]) -> Node:
+        parts, joint = [part()], self.next
+        while self.take(word):
+            parts.append(part())
+        if len(parts) > 1 and not all(map(is_condition, parts)):
+            raise self.error(joint, f"Both sides of {word} must be conditions, such as x > 0.")
+        return parts[0] if len(parts) == 1 else Call(word, tuple(parts))
+
+    def nested(self, part: Callable[[], Node]) -> Node:
+        self.depth += 1
+        if self.depth > MAX_FORMULA_DEPTH:
+            problem = f"It is nested too deep: the limit is {MAX_FORMULA_DEPTH} levels."
+            raise self.error(self.next, problem)
+        node = part()
+        self.depth -= 1
+        return node
+
+    def close(self, bracket: Token) -> None:
+        if self.next.kind == "end":
+            raise self.error(bracket, "This bracket is never closed. Add a ).")
+        if not self.take(")"):
+            raise self.unexpected()
+
+    def take(self, *symbols: str) -> str | None:
+        token = self.next
+        if token.kind != "symbol" or token.text not in symbols:
+            return None
+        self.at += 1
+        return token.text
+
+    @property
+    def next(self) -> Token:
+        return self.tokens[self.at]
+
+    @property
+    def repair(self) -> str:
+        return "" if self.next.text in "),=" else _REPAIRS.get(self.next.text, "")
+
+    def unexpected(self) -> Refusal:
+        token = self.next
+        if token.kind in ("number", "name") or token.text == "(":
+            before = self.tokens[self.at - 1].text
+            return self.error(token, f"An operator is missing: write {before}*{token.text}.")
+        return self.error(token, _REPAIRS.get(token.text, f"{token.text!r} has no meaning here."))
+
+    def error(self, token: Token, problem: str) -> Refusal:
+        return syntax_error(self.setting, self.text, token.position, problem.strip())
+
+
+def _is_constant(node: Node) -> bool:
+    if isinstance(node, Call):
+        return node.name not in REDUCTIONS and all(map(_is_constant, node.args))
+    return isinstance(node, Number)

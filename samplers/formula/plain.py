@@ -1,0 +1,116 @@
+"""Evaluates a formula as it is written.
+
+`rows` has shape `(m, dim)`. A value is a number or has shape `(m, 1)`, or `(m, dim)` inside a
+reduction. A condition is 0 or 1, or NaN when it compares a NaN.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from samplers.arrays import Array
+from samplers.formula.tree import Call, Column, Node, Number, is_condition
+
+_ELEMENTWISE: dict[str, Callable[..., Any]] = {
+    "exp": np.exp,
+    "log": np.log,
+    "log1p": np.log1p,
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "tanh": np.tanh,
+    "floor": np.floor,
+    "Phi": special.ndtr,
+    "log_Phi": special.log_ndtr,
+    "gammaln": special.gammaln,
+}
+_COMPARE: dict[str, Callable[..., Any]] = {
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "==": np.equal,
+}
+_FOLDS: dict[str, Callable[..., Any]] = {"+": np.add, "min": np.minimum, "max": np.maximum}
+
+ARITIES: dict[str, tuple[int, float]] = {
+    **dict.fromkeys([*_ELEMENTWISE, "sum", "prod"], (1, 1)),
+    "min": (2, math.inf),
+    "max": (2, math.inf),
+    "where": (3, 3),
+}
+
+
+def evaluate(node: Node, rows: Array) -> Any:
+    match node:
+        case Number(value):
+            return np.float64(value)
+        case Column(index):
+            return rows if index is None else rows[:, index : index + 1]
+        case Call("*", factors):
+            return _product(factors, rows)
+        case Call("^", (base, Number(power))) if power in (2, 3, 4):
+            value = evaluate(base, rows)
+            square = value * value  # many times as quick as pow
+            return square if power == 2 else square * (value if power == 3 else square)
+        case Call("sum" | "prod" as name, (term,)):
+            return getattr(np, name)(spread(evaluate(term, rows), rows), axis=1, keepdims=True)
+        case Call(name, args) if name in _FOLDS:
+            return functools.reduce(_FOLDS[name], (evaluate(arg, rows) for arg in args))
+    return _apply(node.name, [evaluate(arg, rows) for arg in node.args])
+
+
+def spread(value: Any, rows: Array) -> Array:
+    """A value with one column for each coordinate."""
+    return np.broadcast_to(value, rows.shape)
+
+
+def choose(condition: Any, if_true: Any, if_false: Any) -> Any:
+    return np.where(np.isnan(condition), np.nan, np.where(condition != 0, if_true, if_false))
+
+
+def _apply(name: str, values: list[Any]) -> Any:
+    match name, values:
+        case "neg", [value]:
+            return -value
+        case "over", [value]:
+            return 1 / value
+        case "^", [base, power]:
+            return np.power(base, power)
+        case "where", [condition, if_true, if_false]:
+            return choose(condition, if_true, if_false)
+        case "not", [condition]:
+            return choose(condition, 0.0, 1.0)
+        case (("and" | "or"), _):
+            # One part that settles the answer guards the others, even where they are NaN.
+            settled = float(name == "or")
+            is_settled = functools.reduce(np.logical_or, (value == settled for value in values))
+            return np.where(is_settled, settled, functools.reduce(np.minimum, values))
+        case _, [left, right]:
+            truth = _COMPARE[name](left, right).astype(float)
+            if np.isnan(left).any() or np.isnan(right).any():
+                return np.where(np.isnan(left) | np.isnan(right), np.nan, truth)
+            return truth
+    return _ELEMENTWISE[name](*values)
+
+
+def _product(factors: tuple[Node, ...], rows: Array) -> Any:
+    """Multiply from the left. A false condition makes the product 0, whatever the rest is."""
+    product, guards = None, []
+    for factor in factors:
+        if product is not None and isinstance(factor, Call) and factor.name == "over":
+            product = product / evaluate(factor.args[0], rows)
+            continue
+        value = evaluate(factor, rows)
+        product = value if product is None else product * value
+        if is_condition(factor):
+            guards.append(value)
+    for guard in guards:
+        product = np.where(guard == 0, 0.0, product)
+    return product

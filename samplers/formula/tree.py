@@ -1,0 +1,44 @@
+"""A parsed formula is a tree of these three nodes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Number:
+    value: float
+
+
+@dataclass(frozen=True)
+class Column:
+    """One coordinate of the point, or all of them (`index` is None) inside `sum` or `prod`."""
+
+    index: int | None
+
+
+@dataclass(frozen=True)
+class Call:
+    """A function or an operator. `+` and `*` take any number of arguments, so that a long sum
+    is a wide tree and not a deep one; `a - b` is `+(a, neg(b))` and `a / b` is `*(a, over(b))`.
+    """
+
+    name: str
+    args: tuple["Node", ...]
+
+
+Node = Number | Column | Call
+
+COMPARISONS = ("<", "<=", ">", ">=", "==")
+REDUCTIONS = ("sum", "prod")
+
+
+def is_condition(node: Node) -> bool:
+    return isinstance(node, Call) and node.name in (*COMPARISONS, "and", "or", "not")
+
+
+def walk(node: Node) -> Iterator[Node]:
+    """The node and all that lies below it."""
+    yield node
+    if isinstance(node, Call):
+        for arg in node.args:
+            yield from walk(arg)

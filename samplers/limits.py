@@ -1,0 +1,18 @@
+"""The largest inputs that are accepted. Anything larger is refused before the work starts."""
+
+MAX_DRAWS = 10**12
+MAX_DIM = 10_000
+MAX_REPLICATES = 100_000
+MAX_WORKERS = 1024
+MAX_STEPS = 10**8
+MAX_FORMULA_LENGTH = 20_000
+MAX_FORMULA_DEPTH = 60
+MAX_TABLE_ROWS = 10**7
+MAX_FILE_BYTES = 2**30
+MAX_YAML_BYTES = 2**20
+MAX_YAML_VALUES = 50_000
+MAX_YAML_DEPTH = 20
+MAX_JOBS = 10_000
+# Searches keep a matrix of this order for each peak, and the fit needs many draws for each entry.
+MAX_SEARCH_DIM = 100
+MAX_TUNED_SETTINGS = 200

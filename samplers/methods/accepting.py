@@ -1,0 +1,83 @@
+"""What the rejection methods share: trying candidates until a block is full."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from samplers.arrays import Array, show_point
+from samplers.blocks import BLOCK_NUMBERS, Block, Slot
+from samplers.errors import Refusal
+from samplers.methods.base import Sampler
+
+
+class BoundExceeded(Refusal):
+    """A candidate lay above a bound that we found ourselves, so the draws so far are not exact."""
+
+    def __init__(self, point: Any, sampler: Sampler) -> None:
+        super().__init__(point, sampler)
+        self.point, self.sampler = point, sampler  # `sampler` has its bound raised to cover it
+
+    def __str__(self) -> str:
+        return (
+            f"No bound holds: candidates keep landing above it, last at {show_point(self.point)}. "
+            "The target may be unbounded there. Use method=self_normalized."
+        )
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Candidates, and which were accepted. `evaluated` lists those at which the density was,
+    unless that is all of them.
+    """
+
+    points: Array
+    accepted: Array
+    evaluated: Array | None = None
+
+
+class Accepting(Sampler):
+    rejects = True
+    acceptance: float  # as predicted
+
+    @abstractmethod
+    def attempt(self, count: int, rng: Generator) -> Trial: ...
+
+    @property
+    def pace(self) -> float:
+        return min(1.0, 8 * self.acceptance)
+
+    @property
+    def dim(self) -> int:
+        return 1
+
+    def draw(self, slot: Slot) -> Block:
+        rng, parts, missing = slot.seed.rng(), [], slot.size
+        candidates = evaluations = evaluated_draws = 0
+        while missing:
+            needed = (missing + 2 * math.sqrt(missing * (1 - self.acceptance))) / self.acceptance
+            count = min(math.ceil(needed), max(2 * BLOCK_NUMBERS // self.dim, 256))
+            trial = self.attempt(count, rng)
+            kept = np.flatnonzero(trial.accepted)[:missing]
+            parts.append(trial.points.take(kept, axis=0))
+            missing -= len(kept)
+            # Candidates after the last one needed do not count toward the acceptance rate.
+            used = count if missing else int(kept[-1]) + 1
+            candidates += used
+            if trial.evaluated is None:
+                evaluations, evaluated_draws = evaluations + count, evaluated_draws + len(kept)
+            else:
+                evaluations += len(trial.evaluated)
+                evaluated_draws += int(
+                    trial.accepted[trial.evaluated[trial.evaluated < used]].sum()
+                )
+            if candidates * self.acceptance > 1000 * (slot.size - missing + 1):
+                raise Refusal(
+                    f"Only {slot.size - missing} of {candidates:,} candidates were accepted, far "
+                    "fewer than predicted. Check target.normalized, or use proposal=auto."
+                )
+        points = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        return Block(points, None, candidates, evaluations, evaluations - evaluated_draws)

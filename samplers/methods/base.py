@@ -1,0 +1,105 @@
+"""A method prepares once, and returns an immutable sampler that makes blocks."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import ClassVar
+
+from samplers import settings
+from samplers.blocks import BLOCK_NUMBERS, Block, Schedule, Slot
+from samplers.distributions.base import Density, Distribution, Target
+from samplers.errors import Refusal
+from samplers.problem import Problem
+from samplers.result import Remark
+from samplers.search.probe import Probe
+from samplers.workers import Workers
+
+
+class Sampler(ABC):
+    """Makes blocks, and declares what the shared code must know about them."""
+
+    rejects: ClassVar[bool] = False  # whether it turns candidates away, at an acceptance rate
+
+    @abstractmethod
+    def draw(self, slot: Slot) -> Block: ...
+
+    @property
+    def weighted_by(self) -> Distribution | None:
+        """The `g` of the weights `f/g`, if they are of that form."""
+        return None
+
+    @property
+    def log_envelope(self) -> float:
+        """For exact draws, the log mass of their envelope: the target's own, if none is rejected."""
+        return 0.0
+
+    @property
+    def envelope_error(self) -> float:
+        """The error of `log_envelope`, where it had to be integrated."""
+        return 0.0
+
+    @property
+    def pace(self) -> float:
+        """The share of a full block that takes as long to draw as a full block usually does."""
+        return 1.0
+
+    def for_run(self, schedule: Schedule, workers: Workers) -> "Sampler":
+        """The sampler for one run. Only one that must first see all of its blocks differs."""
+        return self
+
+    def remarks(self, n: int, cut_off: int) -> Iterator[Remark]:
+        """What the result must say about these draws."""
+        yield from ()
+
+
+class Method(ABC):
+    name: ClassVar[str]
+    absolute_weights: ClassVar[bool] = False  # whether estimates rest on `f/g` having mean 1
+    uses_proposal: ClassVar[bool] = False
+    needs_bound: ClassVar[bool] = False  # whether a proposal is judged by the supremum of `f/g`
+    can_stop: ClassVar[bool] = True  # whether a run may end early, once it is precise enough
+    sobol = False
+    own_target: Target | None = None  # for a method that brings its draws with it
+    own_n: int | None = None
+
+    def takes_proposal(self, target: Target) -> bool:
+        return self.uses_proposal
+
+    def check(self, problem: Problem) -> None:
+        """Refuse, before any work, a problem that the method cannot serve."""
+        if not isinstance(problem.target, Density):
+            raise Refusal(
+                f"method={self.name} needs a density, and the target is {problem.target}. "
+                "Use method=sequential."
+            )
+
+    @abstractmethod
+    def prepare(self, problem: Problem, probe: Probe, n: int) -> Sampler:
+        """Do all that depends only on the set-up, evaluating the target through `probe`."""
+
+    def require_one_dimension(self, problem: Problem, continuous: bool) -> None:
+        Method.check(self, problem)
+        if problem.target.dim > 1:
+            raise Refusal(
+                f"method={self.name} works in one dimension, and the target has dim "
+                f"{problem.target.dim}. Use method=rejection or method=self_normalized."
+            )
+        if continuous and problem.density.kinds != ("continuous",):
+            raise Refusal(
+                f"method={self.name} needs a continuous target, and this one has discrete values. "
+                "Use method=inverse_cdf."
+            )
+
+
+class PointsMethod(Method):
+    """A method that turns each uniform point into one draw, and so can take Sobol' points."""
+
+    def __init__(self, points: str = "random") -> None:
+        self.sobol = settings.choice("method.points", points, ["random", "sobol"]) == "sobol"
+
+
+def block_size(problem: Problem, sampler: Sampler, n: int) -> int:
+    """Draws in a full block. Python code gets many small blocks, for processes to share out."""
+    size = max(BLOCK_NUMBERS // problem.target.dim, 256)
+    if problem.costly:
+        size = min(size, max(n // 32, 16))
+    return max(int(size * sampler.pace), 1)

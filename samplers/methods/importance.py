@@ -1,0 +1,50 @@
+"""Importance sampling, plain and self-normalized. They differ only in how the weights are used."""
+
+from dataclasses import dataclass
+
+from samplers.blocks import Block, Slot
+from samplers.distributions.base import Density, Distribution
+from samplers.distributions.weights import log_ratios
+from samplers.errors import Refusal
+from samplers.methods.base import PointsMethod, Sampler
+from samplers.problem import Problem
+from samplers.search.probe import Probe
+
+
+@dataclass(frozen=True)
+class Weighted(Sampler):
+    """Draws from the proposal, weighted to stand for the target."""
+
+    target: Density
+    proposal: Distribution
+
+    @property
+    def weighted_by(self) -> Distribution:
+        return self.proposal
+
+    def draw(self, slot: Slot) -> Block:
+        points = slot.sample(self.proposal)
+        log_weights = log_ratios(self.target, self.proposal, points)
+        return Block(points, log_weights, density_evaluations=slot.size)
+
+
+class SelfNormalized(PointsMethod):
+    name = "self_normalized"
+    uses_proposal = True
+
+    def prepare(self, problem: Problem, probe: Probe, n: int) -> Sampler:
+        return Weighted(problem.density, problem.drawn)
+
+
+class Importance(SelfNormalized):
+    name = "importance"
+    absolute_weights = True
+
+    def check(self, problem: Problem) -> None:
+        super().check(problem)
+        if problem.estimand.needs_normalized and not problem.target.normalized:
+            raise Refusal(
+                f"method=importance needs a normalized target for {problem.estimand}, and "
+                f"{problem.target} is not known to integrate to 1. Use method=self_normalized, or "
+                "estimand=integral, or set target.normalized=true if it does."
+            )

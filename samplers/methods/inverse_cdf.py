@@ -1,0 +1,46 @@
+"""Inversion: `X = inf{x: F(x) >= U}`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from samplers.arrays import Array
+from samplers.blocks import Block, Slot
+from samplers.distributions.base import Univariate
+from samplers.distributions.inversion import invert
+from samplers.methods.base import PointsMethod, Sampler
+from samplers.problem import Problem
+from samplers.search.probe import Probe
+
+_LEAST_ERROR = 1e-12  # a quadrature's own estimate of its error leaves out the rounding
+
+
+@dataclass(frozen=True)
+class Inverted(Sampler):
+    ppf: Callable[[Array], Array]
+    log_mass: float
+    error: float
+
+    @property
+    def log_envelope(self) -> float:
+        return self.log_mass
+
+    @property
+    def envelope_error(self) -> float:
+        return self.error
+
+    def draw(self, slot: Slot) -> Block:
+        return Block(self.ppf(slot.uniforms()))
+
+
+class InverseCdf(PointsMethod):
+    name = "inverse_cdf"
+
+    def check(self, problem: Problem) -> None:
+        self.require_one_dimension(problem, continuous=False)
+
+    def prepare(self, problem: Problem, probe: Probe, n: int) -> Sampler:
+        target = problem.density
+        if isinstance(known := target.distribution(), Univariate):
+            return Inverted(known.ppf, target.log_mass or 0.0, 0.0)
+        inverse = invert(target, probe.logpdf)
+        return Inverted(inverse, inverse.log_mass, inverse.error + _LEAST_ERROR)

@@ -1,0 +1,82 @@
+"""Sequential importance sampling: a path's weight is the product of its steps' `f/g`."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from samplers.blocks import Block, Slot
+from samplers.distributions.base import Distribution, Target
+from samplers.distributions.paths import (
+    CustomProcess,
+    GuidedWalk,
+    Paths,
+    Process,
+    RandomWalk,
+    advance,
+)
+from samplers.errors import Refusal
+from samplers.methods.base import Method, Sampler
+from samplers.problem import Problem
+from samplers.result import Remark, Severity, remark
+from samplers.search.probe import Probe
+
+
+@dataclass(frozen=True)
+class AlongPaths(Sampler):
+    """A point is a path's last state and its length."""
+
+    target: Paths
+    process: Process
+
+    @property
+    def weighted_by(self) -> Distribution | None:
+        return self.process.proposal if isinstance(self.process, GuidedWalk) else None
+
+    @property
+    def pace(self) -> float:
+        return 1 / 8
+
+    def draw(self, slot: Slot) -> Block:
+        points, log_weights = np.empty((slot.size, 2)), np.empty(slot.size)
+        paths = advance(self.process, slot.size, self.target.max_steps, slot.seed.rng())
+        for steps, (live, state, so_far, ended) in enumerate(paths, start=1):
+            over = ended | (steps == self.target.max_steps)
+            if over.any():
+                points[live[over], 0] = self.process.value(state[over])
+                points[live[over], 1], log_weights[live[over]] = steps, so_far[over]
+        cut_off = int((~ended).sum()) if self.target.open_ended else 0
+        return Block(points, log_weights, density_evaluations=slot.size, cut_off=cut_off)
+
+    def remarks(self, n: int, cut_off: int) -> Iterator[Remark]:
+        if cut_off:
+            yield remark(
+                Severity.doubtful,
+                "cut_off",
+                f"{cut_off:,} of {n:,} paths were cut off at max_steps={self.target.max_steps} "
+                "before they finished, so the estimate is for that horizon. Raise "
+                "target.max_steps, steer the proposal toward the boundary, or set "
+                "target.finite_horizon=true if the horizon is meant.",
+            )
+
+
+class Sequential(Method):
+    name = "sequential"
+    absolute_weights = True
+
+    def takes_proposal(self, target: Target) -> bool:
+        return isinstance(target, RandomWalk)
+
+    def check(self, problem: Problem) -> None:
+        if not isinstance(problem.target, Paths):
+            raise Refusal(
+                f"method=sequential is for paths, and the target is {problem.target}. "
+                "Use target=random_walk or target=process, or method=importance."
+            )
+
+    def prepare(self, problem: Problem, probe: Probe, n: int) -> Sampler:
+        target = problem.target
+        if isinstance(target, RandomWalk):
+            return AlongPaths(target, GuidedWalk(target, problem.drawn))
+        assert isinstance(target, CustomProcess)
+        return AlongPaths(target, target)

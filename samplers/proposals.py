@@ -1,0 +1,142 @@
+"""The options of the `proposal` group. Each function reads one YAML file's settings.
+
+`target` is the density that the proposal stands in for: for a random walk, that of one step.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from samplers import settings
+from samplers.arrays import Array
+from samplers.distributions import specs
+from samplers.distributions.adapters import from_scipy
+from samplers.distributions.base import Density, Distribution
+from samplers.distributions.families import Cauchy, Exponential, Normal, StudentT, Uniform
+from samplers.distributions.given import Custom
+from samplers.distributions.specs import from_columns, per_coordinate
+from samplers.errors import Refusal
+from samplers.result import Remark
+from samplers.search.line import find_mass, terrain_of
+from samplers.targets import instance_of
+
+
+@dataclass(frozen=True)
+class Proposal:
+    distribution: Distribution
+    settings: dict[str, Any]  # as used, for the result
+    remarks: tuple[Remark, ...] = ()  # on how its tuning went
+
+
+def normal(target: Density, loc: Any = 0, scale: Any = 1) -> Proposal:
+    columns = _location_and_scale(target, loc, scale)
+    return Proposal(from_columns(Normal, **columns), _as_used(columns))
+
+
+def cauchy(target: Density, loc: Any = 0, scale: Any = 1) -> Proposal:
+    columns = _location_and_scale(target, loc, scale)
+    return Proposal(from_columns(Cauchy, **columns), _as_used(columns))
+
+
+def student_t(target: Density, df: Any = 3, loc: Any = 0, scale: Any = 1) -> Proposal:
+    columns = {"df": per_coordinate("proposal.df", df, target.dim, above=0)}
+    columns |= _location_and_scale(target, loc, scale)
+    return Proposal(from_columns(StudentT, **columns), _as_used(columns))
+
+
+def exponential(target: Density, rate: Any = 1, loc: Any = None) -> Proposal:
+    columns = {
+        "rate": per_coordinate("proposal.rate", rate, target.dim, above=0),
+        "loc": _or_edge("proposal.loc", loc, target.support.low),
+    }
+    made = from_columns(lambda rate, loc: Exponential(loc, 1 / rate), **columns)
+    return Proposal(made, _as_used(columns))
+
+
+def uniform(target: Density, low: Any = None, high: Any = None) -> Proposal:
+    columns = {
+        "low": _or_edge("proposal.low", low, target.support.low),
+        "high": _or_edge("proposal.high", high, target.support.high),
+    }
+    used = _as_used(columns)
+    if np.any(np.array(columns["low"]) >= columns["high"]):
+        raise Refusal(f"proposal.low={used['low']} must be below proposal.high={used['high']}.")
+    return Proposal(from_columns(Uniform.between, **columns), used)
+
+
+def scipy(target: Density, name: Any, params: Any = None, support: Any = None) -> Proposal:
+    made = specs.named("proposal", name, params, support, target.dim)
+    return Proposal(made, {"name": name, "params": params or {}, "support": support})
+
+
+def table(target: Density, values: Any, weights: Any = None) -> Proposal:
+    made = specs.table("proposal", values, weights, target.dim)
+    return Proposal(made, {"values": values, "weights": weights})
+
+
+def mixture(target: Density, components: Any, weights: Any = None) -> Proposal:
+    made = specs.mixture("proposal", components, weights, target.dim)
+    return Proposal(made, {"components": components, "weights": weights})
+
+
+def product(target: Density, marginals: Any) -> Proposal:
+    return Proposal(specs.product("proposal", marginals), {"marginals": marginals})
+
+
+def multivariate_normal(target: Density, mean: Any = 0, cov: Any = None) -> Proposal:
+    center = per_coordinate("proposal.mean", mean, target.dim)
+    return Proposal(
+        specs.multivariate_normal("proposal", center, cov), {"mean": center, "cov": cov}
+    )
+
+
+def random_walk(target: Density, step: Any) -> Proposal:
+    return Proposal(specs.univariate("proposal.step", step), {"step": step})
+
+
+def python(target: Density, function: Any, params: Any = None) -> Proposal:
+    given = settings.mapping("proposal.params", params)
+    own = instance_of("proposal.function", function, given)
+    made = from_scipy(own) or Custom(own, target.dim)
+    if isinstance(made, Custom) and made.dim == 1:
+        _check_draws_match_density(made)
+    return Proposal(made, {"function": str(made), "params": given})
+
+
+def _check_draws_match_density(proposal: Custom) -> None:
+    """Every weight is wrong if `logpdf` is not the density of `sample`, and no draw would show it."""
+    mass = find_mass(proposal.logpdf, terrain_of(proposal))
+    draws = np.sort(proposal.sample(10_000, np.random.default_rng(0)))
+    below = np.cumsum(np.exp(mass.logs[..., 0] + mass.log_volumes).sum(axis=1))
+    gap = np.abs(draws.searchsorted(mass.right) / len(draws) - below).max()
+    if abs(mass.log_total()) > 1e-4 + mass.errors[0]:
+        raise Refusal(
+            f"{proposal.label}.logpdf integrates to {np.exp(mass.log_total()):.6g}, not 1. "
+            "A proposal's density must include its normalizing constant."
+        )
+    if gap > 0.035:  # by Kolmogorov's law, true draws stray so far once in 1e10 times
+        raise Refusal(
+            f"{proposal.label}.sample does not draw from its logpdf: their distribution functions "
+            f"differ by {gap:.2f}. Make the two agree."
+        )
+
+
+def _location_and_scale(target: Density, loc: Any, scale: Any) -> dict[str, list[float]]:
+    return {
+        "loc": per_coordinate("proposal.loc", loc, target.dim),
+        "scale": per_coordinate("proposal.scale", scale, target.dim, above=0),
+    }
+
+
+def _or_edge(name: str, value: Any, edges: Array) -> list[float]:
+    if value is None and not np.isfinite(edges).all():
+        raise Refusal(
+            f"{name} is not set, and the target's support has no edge there to take it from. "
+            f"Set {name} or target.support, or use a proposal such as normal or auto."
+        )
+    return per_coordinate(name, edges if value is None else value, len(edges))
+
+
+def _as_used(columns: dict[str, list[float]]) -> dict[str, Any]:
+    return {key: each[0] if len(set(each)) == 1 else each for key, each in columns.items()}

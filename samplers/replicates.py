@@ -1,0 +1,33 @@
+"""Sums up independent repeats of a run."""
+
+from typing import Any
+
+import numpy as np
+
+from samplers.arrays import finite_or_none
+from samplers.result import Result, Severity
+
+
+def summarize(results: list[Result]) -> dict[str, Any]:
+    """Their spread beside the error that they claim, and with a reference their bias and coverage."""
+
+    def column(name: str) -> Any:
+        return np.array([getattr(result, name) for result in results], dtype=float)
+
+    estimates, truth = column("estimate"), results[0].reference
+    found: dict[str, Any] = {
+        "count": len(results),
+        "mean": finite_or_none(estimates.mean()),
+        "spread": finite_or_none(estimates.std(ddof=1)),
+        "rms_std_error": finite_or_none(np.sqrt(np.mean(column("std_error") ** 2))),
+        "bias": None,
+        "coverage": None,
+    }
+    if truth is not None:
+        rounding = 1e-12 * abs(truth)
+        covers = (column("ci_low") - rounding <= truth) & (truth <= column("ci_high") + rounding)
+        found |= {
+            "bias": finite_or_none(estimates.mean() - truth),
+            "coverage": float(covers.mean()),
+        }
+    return found | {each.name: sum(r.verdict == each.name for r in results) for each in Severity}

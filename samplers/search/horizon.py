@@ -1,0 +1,97 @@
+"""What a function does far from its mass, where no draw goes but a variance may be infinite."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.random import Generator
+
+from samplers.arrays import Array, as_points, show_point
+from samplers.distributions.support import Support
+from samplers.search.probe import Probe, Reading
+from samplers.search.scan import Scan
+
+_REACHES = 10.0 ** np.array([0.5, 1, 2, 4, 6, 9, 12])  # along a ray, in widths of the mass
+
+
+class Horizon(ABC):
+    """Points that lead outward, and toward edges. Questions take a log function's values at them."""
+
+    points: Array
+    reading: Reading
+
+    @abstractmethod
+    def diverges(self, logs: Array) -> str | None:
+        """Where the function's integral is infinite, in words; None if it is finite."""
+
+    @abstractmethod
+    def unbounded(self, logs: Array) -> str | None:
+        """Where the function itself grows without limit."""
+
+
+@dataclass(frozen=True)
+class LineHorizon(Horizon):
+    scan: Scan
+    points: Array
+    reading: Reading
+
+    def diverges(self, logs: Array) -> str | None:
+        return next((str(end) for end in self._with(logs).ends() if end.diverges), None)
+
+    def unbounded(self, logs: Array) -> str | None:
+        return next((str(end) for end in self._with(logs).ends() if end.unbounded), None)
+
+    def _with(self, logs: Array) -> Scan:
+        return replace(self.scan, y=np.where(logs == np.inf, np.nan, logs)[:, None])
+
+
+@dataclass(frozen=True)
+class Rays(Horizon):
+    points: Array  # ray after ray
+    reading: Reading
+    log_volumes: Array  # of a cone around the ray, between one reach and its double
+
+    @classmethod
+    def cast(
+        cls, probe: Probe, support: Support, cloud: Array, weights: Array, most: int, rng: Generator
+    ) -> "Rays":
+        """From the middle of a weighted cloud of rows: along axes, diagonals and its own spread."""
+        dim, center = cloud.shape[1], np.average(cloud, axis=0, weights=weights)
+        spread = np.sqrt(np.average((cloud - center) ** 2, axis=0, weights=weights))
+        spread = np.where(spread > 0, spread, 1.0)
+        standard = (cloud - center) / spread
+        principal = np.linalg.eigh((standard.T * weights) @ standard)[1].T[::-1]
+        drawn = standard[rng.choice(len(cloud), 24, p=weights / weights.sum())]
+        slanted = np.vstack([np.ones(dim), principal[:3], drawn, principal[3:], center / spread])
+        # An exact ridge is a set of no volume, so a slanted ray is made to miss it.
+        slanted *= rng.uniform(0.97, 1.03, slanted.shape)
+        directions = np.vstack([slanted[:4], np.eye(dim), slanted[4:]])
+        directions = directions[: max(most // (2 * len(_REACHES)), 1)]
+        directions = np.vstack([directions, -directions])[:, None]
+
+        travel = np.abs(directions) * _REACHES[:, None]
+        edge = np.where(directions > 0, support.high, support.low)
+        closing = np.isfinite(edge)
+        extent = np.where(closing, np.abs(edge - center) / (1 + travel), spread * travel)
+        rows = (
+            np.where(closing, edge, center)
+            + np.where(closing, -1, 1) * np.sign(directions) * extent
+        )
+        rows = np.where(travel > 0, rows, center).reshape(-1, dim)
+        log_volumes = np.where(travel > 0, np.log(extent), 0).sum(axis=2).ravel()
+        return cls(as_points(rows), probe.read(as_points(rows)), log_volumes)
+
+    def diverges(self, logs: Array) -> str | None:
+        return self._keeps_rising(logs + self.log_volumes, -0.005)
+
+    def unbounded(self, logs: Array) -> str | None:
+        return self._keeps_rising(logs, 0.005)
+
+    def _keeps_rising(self, logs: Array, least_power: float) -> str | None:
+        """The first ray on which the last two slopes that floats can tell are above `least_power`."""
+        for ray, y in enumerate(logs.reshape(-1, len(_REACHES))):
+            known = np.flatnonzero(y < np.inf)[-3:]
+            powers = np.diff(y[known]) / np.diff(np.log(_REACHES[known]))
+            if len(known) == 3 and known[-1] > 2 and (powers > least_power).all():
+                return f"out toward {show_point(self.points[ray * len(_REACHES) + 1], 3)}"
+        return None

@@ -1,0 +1,215 @@
+"""Finds the peaks of a density, and the likeliest points of an event, in many dimensions."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from samplers.arrays import Array, as_points
+from samplers.distributions.affine import Affine
+from samplers.search.climb import climb, spread_at, widths
+from samplers.search.frame import Frame
+from samplers.search.probe import Probe, Reading
+
+MOST_PEAKS = 24
+_MOST_STARTS = 48
+_STEPS_TO_AFFORD = 14  # a usual climb; starts are as many as the budget allows at this length
+_DEPTH = 30.0  # peaks whose mass is this many nats below the best are dropped
+
+# How far scouts go, in widths: from a known center, and from an origin that may mean nothing.
+_NEARBY, _ANYWHERE = (0.3, 1, 1.5, 2.5, 4), (0.1, 1, 3, 10, 30, 300, 1e4)
+_AROUND_A_PEAK = (2, 5, 15, 50)
+
+# An event's boundary is first a soft slope, so that a climb can slide along it, and then steep.
+_SOFTNESS = (0.5, 0.1)
+
+
+class Landscape:
+    """The problem in a frame's coordinates. Past its allowance it shows no mass, so searches end."""
+
+    def __init__(self, frame: Frame, probe: Probe) -> None:
+        self.frame, self.probe, self.allowance = frame, probe, 0
+
+    def read(self, z: Array, with_quantity: bool = True) -> Reading:
+        """`log_f` includes the Jacobian."""
+        found = np.tile([[-np.inf], [0.0], [-np.inf], [np.nan]], len(z))
+        rows = np.flatnonzero((np.abs(z) < 1e100).all(axis=1))[: max(self.allowance, 0)]
+        if len(rows):
+            self.allowance -= len(rows)
+            points, log_jacobian = self.frame.to_x(z[rows])
+            if with_quantity:
+                found[:, rows] = self.probe.read(points)
+            else:
+                found[0, rows] = self.probe.logpdf(points)
+            found[0, rows] += log_jacobian
+        return Reading(*found).without_nan()
+
+    def place(self, landmarks: Array) -> Array:
+        """Rows of `z` for those of `landmarks` that lie inside the frame."""
+        z, log_jacobian = self.frame.to_z(as_points(landmarks))
+        return z[np.isfinite(log_jacobian) & self.frame.support.contains(as_points(landmarks))]
+
+
+@dataclass(frozen=True)
+class Peak:
+    shape: Affine  # the normal curve that fits it
+    log_mass: float
+
+
+def unit_normal(dim: int, scale: float = 1.0) -> Affine:
+    return Affine(np.zeros(dim), scale * np.eye(dim))
+
+
+def find_peaks(
+    land: Landscape,
+    height: Callable[[Array], Array],
+    home: Affine | None,
+    landmarks: Array,
+    budget: int,
+    rng: Generator,
+) -> list[Peak]:
+    """The peaks of `height`, heaviest first, scouting from `home` and then from the best peak."""
+    dim = land.frame.dim
+    widest = 1.5 if land.frame.standard else 1e12
+    peaks: list[Peak] = []
+    view, scales = home or unit_normal(dim), _NEARBY if home else _ANYWHERE
+    for share in (budget * 3 // 5, budget * 2 // 5):
+        land.allowance = share * 3 // 4
+        shells = _shells(scales, dim, share // 5, rng)
+        scouts = np.vstack([view.standardize(landmarks), *shells])
+        y = height(view.place(scouts))
+        candidates = [np.arange(len(landmarks))]
+        for shell in np.split(np.arange(len(landmarks), len(scouts)), len(shells)):
+            candidates.append(shell[np.argsort(-y[shell])][: len(shell) // 4 + 1])
+        rows = np.concatenate(candidates)
+        rows = rows[np.isfinite(y[rows])]
+        if len(rows):
+            # The middle of the scouts that hit a flat region lies deeper in it than any of them.
+            middle = scouts[np.isfinite(y)].mean(axis=0, keepdims=True)
+            first = np.argsort(-y[: len(landmarks)])[: _affordable(land) // 2]
+            starts = _far_apart(scouts[rows], y[rows], _affordable(land) - len(first))
+            starts = np.vstack([middle, scouts[first], starts])
+
+            def seen(v: Array, which: Array, view: Affine = view) -> Array:
+                return height(view.place(v))
+
+            ends = starts
+            for steps in (12, 40 + 2 * dim):  # widths at the start may be far from those at the top
+                ends, tops = climb(seen, ends, widths(seen, ends, np.eye(dim), 1e12), steps)
+                if land.allowance < 6 * ends.size:
+                    break
+            land.allowance += share // 4
+            peaks = _measured(land, height, view.place(ends), tops, peaks, widest)
+        if peaks:
+            view, scales, landmarks = peaks[0].shape, _AROUND_A_PEAK, landmarks[:0]
+    return peaks
+
+
+def find_design_points(land: Landscape, home: Affine, budget: int, rng: Generator) -> list[Peak]:
+    """The likeliest point of each separate part of `margin <= 0`, each with the shape of `home`."""
+    dim = land.frame.dim
+    land.allowance = budget
+    scouts = np.vstack(_shells(_NEARBY[1:], dim, budget // 5, rng))
+    reading = land.read(home.place(scouts))
+    usable = np.flatnonzero(np.isfinite(reading.margin + reading.log_f))
+    if not len(usable):
+        return []
+    # Hits show every part, whatever the scale of its margin. Near misses stand in if hits are few.
+    hits = usable[reading.margin[usable] <= 0]
+    closest = usable[np.argsort(reading.margin[usable])][: max(len(hits), len(usable) // 8, 1)]
+    worth = np.where(reading.margin <= 0, reading.log_f, -1e9 - reading.margin)
+    v = _far_apart(scouts[closest], worth[closest], _affordable(land))
+    y = np.zeros(len(v))
+
+    for softness in _SOFTNESS:
+        around = (v[:, None] + 1e-3 * np.vstack([np.zeros(dim), np.eye(dim)])).reshape(-1, dim)
+        margins = land.read(home.place(around)).margin.reshape(len(v), -1)
+        slopes = np.linalg.norm(margins[:, 1:] - margins[:, :1], axis=1) / 1e-3
+        slack = softness * np.where(slopes > 0, slopes, np.abs(margins[:, 0]) + 1e-300)
+
+        def softened(v: Array, which: Array, slack: Array = slack) -> Array:
+            found = land.read(home.place(v))
+            y = found.log_f - (np.maximum(found.margin, 0) / slack[which]) ** 2 / 2
+            return np.where(np.isnan(y), -np.inf, y)
+
+        ends, tops = climb(softened, v, np.ones_like(v), 25 + dim, tolerance=0.01)
+        if not np.isfinite(tops).any():  # the allowance is spent
+            break
+        order = np.argsort(-tops)
+        order = order[_distinct(ends[order], 0.5) & np.isfinite(tops[order])]
+        v, y = ends[order], tops[order]
+    kept = _distinct(v, 1.5)
+    means = home.place(v[kept])
+    return _heaviest(
+        [Peak(Affine(m, home.factor), top) for m, top in zip(means, y[kept], strict=True)]
+    )
+
+
+def _shells(scales: tuple[float, ...], dim: int, count: int, rng: Generator) -> list[Array]:
+    each = min(max(count // len(scales), 2), 400)
+    return [scale * rng.standard_normal((each, dim)) for scale in scales]
+
+
+def _affordable(land: Landscape) -> int:
+    count = land.allowance // (_STEPS_TO_AFFORD * (land.frame.dim + 2))
+    return min(max(count, 2), _MOST_STARTS, 8 * land.frame.dim)
+
+
+def _far_apart(points: Array, worth: Array, count: int) -> Array:
+    """The best point, and then those farthest from the chosen, by direction and a little by size."""
+    radius = np.linalg.norm(points, axis=1, keepdims=True) + 1e-300
+    marks = np.hstack([points / radius, 0.1 * np.log1p(radius)])
+    chosen, gaps = [int(worth.argmax())], np.full(len(points), np.inf)
+    while len(chosen) < min(count, len(points)):
+        gaps = np.minimum(gaps, np.linalg.norm(marks - marks[chosen[-1]], axis=1))
+        wide_open = gaps >= 0.7 * gaps.max()
+        chosen.append(int(np.flatnonzero(wide_open)[worth[wide_open].argmax()]))
+    return points[chosen]
+
+
+def _distinct(points: Array, apart: float) -> Array:
+    """Which points are this far from all the earlier ones that were kept."""
+    kept = np.zeros(len(points), dtype=bool)
+    for index, point in enumerate(points):
+        kept[index] = (np.linalg.norm(points[kept] - point, axis=1) > apart).all()
+    return kept
+
+
+def _measured(
+    land: Landscape,
+    height: Callable[[Array], Array],
+    ends: Array,
+    tops: Array,
+    known: list[Peak],
+    widest: float,
+) -> list[Peak]:
+    """`known`, and a peak for each end that none of them accounts for."""
+    peaks, dim = list(known), land.frame.dim
+    for index in np.argsort(-tops):
+        end, top = ends[index], tops[index]
+        if len(peaks) == MOST_PEAKS or not top > tops.max() - _DEPTH - 10 * dim:
+            break
+        if any(_accounts_for(peak, end, top) for peak in peaks):
+            continue
+        if land.allowance < 8 * dim:
+            factor = peaks[0].shape.factor if peaks else np.eye(dim)
+        else:
+            correlated = land.allowance > 2 * dim * (dim + 12)
+            factor = spread_at(lambda z, _: height(z), end, widest, correlated)
+        shape = Affine(end, factor)
+        peaks.append(Peak(shape, top + shape.log_volume))
+    return _heaviest(peaks)
+
+
+def _accounts_for(peak: Peak, point: Array, height: float) -> bool:
+    """Whether a point lies on a known peak's slope, at no more than the height expected there."""
+    distance = float(np.sum(peak.shape.standardize(point[None]) ** 2))
+    return distance < 1 or height < peak.log_mass - peak.shape.log_volume - distance / 2 + 1
+
+
+def _heaviest(peaks: list[Peak]) -> list[Peak]:
+    best = max((peak.log_mass for peak in peaks), default=math.inf)
+    heavy = [peak for peak in peaks if peak.log_mass > best - _DEPTH]
+    return sorted(heavy, key=lambda peak: -peak.log_mass)[:MOST_PEAKS]

@@ -1,0 +1,155 @@
+"""A survey: weighted points that stand for the whole problem, wherever a run's draws may go.
+
+Any integral against the target is a sum over it, at no further evaluation. The audit, the reference
+values, the tuning of settings and the plots all read from one.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from samplers.arrays import Array, as_rows, log_quotient, log_sum, show_point
+from samplers.distributions.base import Density, Distribution
+from samplers.errors import Refusal
+from samplers.estimands.base import Estimand
+from samplers.search.explore import explore
+from samplers.search.horizon import Horizon, LineHorizon, Rays
+from samplers.search.line import terrain_of
+from samplers.search.mass import Mass, integrate
+from samplers.search.probe import Probe, Reading
+from samplers.search.scan import LogFunction, Scan, Terrain, scan
+
+# The log of a function that a survey should integrate well, from points and their reading.
+Integrand = Callable[[Array, Reading], Array]
+
+_ENOUGH_EFFECTIVE = 30  # a survey of random points with fewer has not settled on the mass
+
+
+@dataclass(frozen=True)
+class Survey:
+    points: Array
+    reading: Reading
+    log_masses: Array  # the density, times the volume that each point stands for
+    horizon: Horizon | None
+    errors: Array | None = None  # of a quadrature, for the density and each integrand; else None
+    settled: bool = True
+    cells: tuple[Mass, LogFunction] | None = None  # of a quadrature, so that it can be refined
+
+    @property
+    def log_total(self) -> float:
+        return float(log_sum(self.log_masses))
+
+    def summary(self, estimand: Estimand) -> Any:
+        values = np.where(np.isfinite(self.reading.values), self.reading.values, 0.0)
+        return estimand.summarize_sum(values, self.log_masses)
+
+    def log_influence(self, estimand: Estimand, summary: Any) -> Array:
+        logs = estimand.log_influence(self.reading.values, self.reading.log_size, summary)
+        return np.where(logs < np.inf, logs, -np.inf)
+
+    def log_weights(self, proposal: Distribution) -> Array:
+        """`log f - log g` at each point: `inf` where the proposal never draws."""
+        logs = self.reading.log_f - proposal.logpdf(self.points)
+        return np.where(np.isnan(logs), -np.inf, logs)
+
+    def place(self, index: int) -> str:
+        """Where one of the points is, in words."""
+        return f"near {show_point(self.points[index], 3)}"
+
+    def cloud(self, log_masses: Array) -> tuple[Array, Array]:
+        """What a proposal should draw, as rows and weights, if the points had these masses."""
+        return as_rows(self.points), np.exp(log_masses - log_masses.max())
+
+    def variance_diverges(
+        self, second_moment: Integrand, proposal: Distribution | None
+    ) -> str | None:
+        horizon = self.horizon
+        return horizon and horizon.diverges(second_moment(horizon.points, horizon.reading))
+
+
+def second_moment(
+    estimand: Estimand, summary: Any, proposal: Distribution | None, caution: float = 1.0
+) -> Integrand:
+    """`influence^2 f^2 / g^caution`, or `influence^2 f` for exact draws."""
+
+    def logs(points: Array, reading: Reading) -> Array:
+        size = estimand.log_influence(reading.values, reading.log_size, summary)
+        if proposal is None:
+            return 2 * size + reading.log_f
+        return log_quotient(2 * (size + reading.log_f), caution * proposal.logpdf(points))
+
+    return logs
+
+
+def survey_line(
+    density: Density, probe: Probe, integrands: list[Integrand], budget: int, *landmarks: Array
+) -> Survey:
+    """By quadrature and by listing atoms, for a target of one variable."""
+    values, log_masses = density.atoms()
+    atoms = probe.read_at(values, density.logpdf(values))
+    if (smooth := density.continuous_part()) is None:
+        points, first = np.unique(values, return_index=True)
+        edges = (-np.inf, np.inf) if np.isinf(density.support.interval).any() else None
+        tails = edges and Scan(Terrain(*edges, np.empty(0)), points, np.empty(0))
+        horizon = tails and LineHorizon(tails, points, atoms.at(first))
+        in_bins = np.abs(np.exp(log_masses[log_masses > atoms.log_f + 1e-9])).sum()
+        errors = np.full(1 + len(integrands), 1e-6 * in_bins)
+        return Survey(values, atoms, log_masses, horizon, errors)
+
+    columns = 1 + len(integrands)
+
+    def function(x: Array) -> Array:
+        reading = probe.read(x) if smooth is density else probe.read_at(x, smooth.logpdf(x))
+        return np.column_stack(
+            [reading.log_f, *(each(x, reading) for each in integrands), *reading]
+        )
+
+    marks = (probe.quantity.landmarks(), *landmarks)
+    terrain = replace(terrain_of(smooth, *marks, costly=probe.quantity.costly), budget=budget // 2)
+    found = scan(function, terrain, columns)
+    mass = integrate(function, found, columns, budget - len(found.x))
+    horizon = LineHorizon(found, found.x, Reading(*found.y[:, columns:].T))
+    nodes = from_cells(mass, function, horizon)
+    if not len(values):
+        return nodes
+    # A node that falls on an atom must not be given the atom's weight.
+    points = np.where(
+        np.isin(nodes.points, values), np.nextafter(nodes.points, np.inf), nodes.points
+    )
+    joined = (np.append(points, values), Reading.join(nodes.reading, atoms))
+    return Survey(*joined, np.append(nodes.log_masses, log_masses), horizon, mass.errors)
+
+
+def from_cells(mass: Mass, function: LogFunction, horizon: Horizon | None) -> Survey:
+    reading = Reading(*mass.logs[..., -4:].reshape(-1, 4).T)
+    log_masses = (mass.logs[..., 0] + mass.log_volumes).ravel()
+    return Survey(
+        mass.nodes.ravel(), reading, log_masses, horizon, mass.errors, True, (mass, function)
+    )
+
+
+def survey_space(
+    density: Density, estimand: Estimand | None, probe: Probe, budget: int, rng: Generator
+) -> Survey:
+    """By adaptive importance sampling, for a target of several variables."""
+    for_rays = min(budget // 6, 14 * (3 * density.dim + 30))
+    found = explore(density, estimand, probe, budget - for_rays, rng)
+    pool = found.pool
+    points, log_jacobian = found.frame.to_x(pool.z)
+    alive = pool.log_masses > -np.inf
+    if not alive.any():
+        raise Refusal(
+            "No mass was found: the target's density is zero at every point tried. "
+            "Set target.support to a box around the mass."
+        )
+    log_ideal = found.log_ideal if np.isfinite(found.log_ideal).any() else pool.log_masses
+    weights = np.exp(log_ideal - log_ideal.max())
+    rays = Rays.cast(
+        probe, density.support, as_rows(points)[weights > 0], weights[weights > 0], for_rays, rng
+    )
+    reading = pool.reading._replace(log_f=pool.reading.log_f - log_jacobian)
+    settled = found.effective_draws >= _ENOUGH_EFFECTIVE or not np.isfinite(found.log_ideal).any()
+    return Survey(points[alive], reading.at(alive), pool.log_masses[alive], rays, None, settled)

@@ -1,0 +1,201 @@
+"""Tunes the settings of a proposal that are `auto`, on a survey, at no further evaluation."""
+
+import copy
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from samplers import settings
+from samplers.arrays import Array, log_quotient, log_sum
+from samplers.distributions.base import Distribution
+from samplers.distributions.paths import RandomWalk
+from samplers.distributions.weights import check_comparable
+from samplers.errors import Refusal
+from samplers.limits import MAX_TUNED_SETTINGS
+from samplers.problem import Problem, Tuner
+from samplers.proposals import Proposal
+from samplers.search.climb import climb
+from samplers.search.probe import Probe
+from samplers.search.survey import Survey, second_moment, survey_line, survey_space
+from samplers.search.walks import survey_walk
+from samplers.tuning.budget import pilot_budget
+from samplers.tuning.knobs import Knob, Path, knob_for
+
+# A variance must stay finite under this power of the proposal's density, which keeps the choice
+# clear of the very edge of infinite variance.
+_CAUTION = 1.02
+_MOST_POINTS = 4000  # of a survey by random points; more would only slow the search
+
+
+def auto_paths(value: Any, path: Path = ()) -> Iterator[Path]:
+    """The place of each `auto` in nested settings."""
+    if settings.is_auto(value):
+        yield path
+    elif isinstance(value, dict | list):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from auto_paths(item, (*path, key))
+
+
+@dataclass(frozen=True)
+class AutoSettings(Tuner):
+    """`build(target, **given)` is the proposal, once each `auto` in `given` is a number."""
+
+    build: Callable[..., Proposal]
+    given: dict[str, Any]
+    pilot: int | None = None
+
+    def uses_draws(self, problem: Problem) -> bool:
+        return problem.target.dim > 1 or isinstance(problem.target, RandomWalk)
+
+    def tune(self, problem: Problem, probe: Probe, n: int, rng: Generator) -> Proposal:
+        survey = self._survey(problem, probe, n, rng)
+        if problem.method.needs_bound:
+            cost, log_ideal = _log_bound(survey), survey.log_masses
+        else:
+            cost, log_ideal = _log_second_moment(survey, problem)
+        if not np.isfinite(log_ideal).any():
+            raise Refusal(
+                f"Tuning failed: no point was found that contributes to {problem.estimand}. "
+                "Check the condition, or give the proposal's settings as numbers."
+            )
+        paths = list(auto_paths(self.given))
+        knobs = [knob_for(path, self.given, *survey.cloud(log_ideal)) for path in paths]
+        if (count := sum(knob.size for knob in knobs)) > MAX_TUNED_SETTINGS:
+            raise Refusal(
+                f"The proposal has {count} numbers to tune, past the limit of "
+                f"{MAX_TUNED_SETTINGS}. Use proposal=auto."
+            )
+        refusals: list[Refusal] = []
+
+        def built(theta: Array) -> Proposal:
+            proposal = self.build(problem.density, **_filled(self.given, paths, knobs, theta))
+            check_comparable(problem.density, proposal.distribution)
+            return proposal
+
+        def cost_of(theta: Array) -> float:
+            try:
+                found = cost(built(theta).distribution)
+            except Refusal as refusal:  # the settings are out of range
+                refusals.append(refusal)
+                return math.inf
+            return math.inf if math.isnan(found) else found
+
+        starts = _starts(knobs)
+        costs = [cost_of(start) for start in starts]
+        if len(refusals) == len(starts):
+            raise refusals[0]
+        if min(costs) == math.inf:
+            names = ", ".join("proposal." + ".".join(map(str, path)) for path in paths)
+            goal = "a bound" if problem.method.needs_bound else "a finite variance"
+            raise Refusal(
+                f"No value of {names} gives {goal}: the proposal's tails are too light, or it "
+                "does not cover the target's support. Use proposal=cauchy or proposal=auto."
+            )
+        return built(_minimize(cost_of, starts[int(np.argmin(costs))]))
+
+    def _survey(self, problem: Problem, probe: Probe, n: int, rng: Generator) -> Survey:
+        estimand, budget = problem.estimand, self.pilot or pilot_budget(n, problem.target.dim)
+        if isinstance(problem.target, RandomWalk):
+            return survey_walk(problem.target, probe, budget, rng)
+        if problem.target.dim > 1:
+            goal = None if problem.method.needs_bound else estimand
+            return survey_space(problem.density, goal, probe, min(budget, 5 * _MOST_POINTS), rng)
+        sizes = [lambda _, reading: reading.log_f + reading.log_size]
+        return survey_line(
+            problem.density, probe, [] if problem.method.needs_bound else sizes, 10_000
+        )
+
+
+def _log_bound(survey: Survey) -> Callable[[Distribution], float]:
+    horizon = survey.horizon
+
+    def cost(proposal: Distribution) -> float:
+        ratios = survey.log_weights(proposal)
+        highest = _summit(survey.points, ratios) if survey.cells else ratios.max()
+        if horizon is None or highest == np.inf:
+            return highest
+        far = log_quotient(horizon.reading.log_f, proposal.logpdf(horizon.points))
+        uncovered = (far == np.inf) & ~proposal.support.contains(horizon.points)
+        if uncovered.any() or horizon.unbounded(far):
+            return math.inf
+        return max(highest, far[far < np.inf].max(initial=-np.inf))
+
+    return cost
+
+
+def _summit(x: Array, y: Array) -> float:
+    """The top of the parabola through the highest of a quadrature's nodes and its neighbors."""
+    top = int(y.argmax())
+    before, after = x.searchsorted(x[top]) - 1, x.searchsorted(x[top], side="right")
+    if before < 0 or after == len(x):
+        return float(y[top])
+    left, right = x[top] - x[before], x[after] - x[top]
+    up, down = (y[top] - y[before]) / left, (y[after] - y[top]) / right
+    rise = (up * right + down * left) ** 2 / (4 * (up - down) * (left + right))
+    return float(y[top] + (rise if 0 < rise < 1e-3 else 0))
+
+
+def _log_second_moment(
+    survey: Survey, problem: Problem
+) -> tuple[Callable[[Distribution], float], Array]:
+    """The cost of a proposal, and the survey's masses under the best one there could be."""
+    estimand, summary = problem.estimand, survey.summary(problem.estimand)
+    size = survey.log_influence(estimand, summary)
+    counted = survey.log_masses + size > -np.inf
+
+    def cost(proposal: Distribution) -> float:
+        total = log_sum((survey.log_masses + 2 * size + survey.log_weights(proposal))[counted])
+        integrand = second_moment(estimand, summary, proposal, _CAUTION)
+        return (
+            math.inf if total == np.inf or survey.variance_diverges(integrand, proposal) else total
+        )
+
+    return cost, survey.log_masses + size
+
+
+def _starts(knobs: list[Knob]) -> list[Array]:
+    """Every combination of the guesses for each kind of setting."""
+    kinds = {knob.kind: len(knob.guesses) for knob in knobs}
+    picks = [
+        dict(zip(kinds, each, strict=True))
+        for each in itertools.product(*map(range, kinds.values()))
+    ]
+    return [np.concatenate([knob.guesses[pick[knob.kind]] for knob in knobs]) for pick in picks]
+
+
+def _filled(
+    given: dict[str, Any], paths: list[Path], knobs: list[Knob], theta: Array
+) -> dict[str, Any]:
+    filled = copy.deepcopy(given)
+    parts = np.split(theta, np.cumsum([knob.size for knob in knobs]))
+    for path, knob, part in zip(paths, knobs, parts, strict=False):
+        holder: Any = filled
+        for key in path[:-1]:
+            holder = holder[key]
+        holder[path[-1]] = knob.value(part)
+    return filled
+
+
+def _minimize(cost: Callable[[Array], float], start: Array) -> Array:
+    """A simplex copes with kinks and walls, but only a gradient scales to many settings."""
+    from scipy import optimize  # slow to import
+
+    theta = start
+    if len(start) > 2:
+        ends, _ = climb(
+            lambda rows, _: -np.array([cost(row) for row in rows]),
+            start[None],
+            np.full((1, len(start)), 0.5),
+            steps=25,
+        )
+        theta = ends[0]
+    for size in (0.4, 0.05) if len(start) <= 8 else ():
+        simplex = np.vstack([theta, theta + size * np.eye(len(theta))])
+        options = {"initial_simplex": simplex, "xatol": 1e-5, "fatol": 1e-8, "maxfev": 400}
+        theta = optimize.minimize(cost, theta, method="Nelder-Mead", options=options).x
+    return theta
