@@ -86,7 +86,8 @@ def launch(words: list[str]) -> Done:
     SweepStarted.listener = started
     try:
         with contextlib.ExitStack() as stack, _as_hydra_app([*overrides, *flags]):
-            hydra.main(config_path=None, config_name="config", version_base="1.3")(task)()
+            # Every config is in the store. With no path, Hydra would take our packages for groups.
+            hydra.main("pkg://hydra.conf", "config", version_base="1.3")(task)()
     except KeyboardInterrupt:
         if sweeps:
             _finish(sweeps[0], interrupted=True)

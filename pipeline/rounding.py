@@ -3,15 +3,15 @@
 import math
 
 
-def to_error(value: float | None, error: float | None) -> str:
-    """`value`, to the place of its error's second digit."""
+def to_error(value: float | None, error: float | None, beside: float | None = None) -> str:
+    """`value`, to the place of its error's second digit, in the notation of the number `beside` it."""
     if value is None:
         return "unknown"
     if not error or error < 1e-14 * abs(value):
         return f"{value:.12g}"
     place = math.floor(math.log10(error)) - 1
-    size = math.floor(math.log10(max(abs(value), error)))
-    if -4 < size < 7 and place > -13:
+    size = math.floor(math.log10(max(abs(beside or value), error)))
+    if -4 < size < 7 and place > -10:
         return f"{round(value, -place) + 0.0:.{max(-place, 0)}f}"
     digits = math.floor(math.log10(abs(value))) - place if value else 0
     return f"{value:.{min(max(digits, 0), 14)}e}"
@@ -19,7 +19,7 @@ def to_error(value: float | None, error: float | None) -> str:
 
 def with_error(value: float | None, error: float | None) -> str:
     shown = to_error(value, error)
-    return shown if error is None or value is None else f"{shown} ± {to_error(error, error)}"
+    return shown if error is None or value is None else f"{shown} ± {to_error(error, error, value)}"
 
 
 def brief(value: float | None, digits: int = 3) -> str:

@@ -1,6 +1,7 @@
 """A user's own Python code, called with care."""
 
 import contextlib
+import sysconfig
 import traceback
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -26,15 +27,20 @@ def blamed_on(label: str) -> Iterator[None]:
         yield
     except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)
-        own = str(Path(__file__).parents[1])
-        ours = (f"{own}/samplers", f"{own}/pipeline", "<frozen")
-        theirs = [f for f in frames if not Path(f.filename).as_posix().startswith(ours)]
-        place = f" ({Path(theirs[0].filename).name}, line {theirs[0].lineno})" if theirs else ""
+        theirs = [frame for frame in frames if _is_users(frame.filename)]
+        place = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
         scalar = isinstance(error, TypeError | ValueError) and "array" in str(error)
         advice = " It is given a whole array of points at once." if scalar else ""
         raise Refusal(
             f"{label} raised {type(error).__name__}: {shorten(error, 300)}{place}.{advice}"
         ) from error
+
+
+def _is_users(filename: str) -> bool:
+    root = Path(__file__).parents[1]
+    others = (root / "samplers", root / "pipeline", Path(sysconfig.get_path("stdlib")))
+    is_installed = "site-packages" in filename or filename.startswith("<frozen")
+    return not (is_installed or any(map(Path(filename).is_relative_to, others)))
 
 
 def one_each(label: str, returned: Any, count: int) -> Array:

@@ -21,7 +21,7 @@ _NEGLIGIBLE_WEIGHT = 1e-150
 
 def halved(numbers: Array | float, times: Array | int) -> Array:
     """`numbers / 2^times`, for any integer `times`."""
-    return np.ldexp(numbers, -np.clip(times, -4000, 4000).astype(np.int32))
+    return np.ldexp(np.asarray(numbers, dtype=float), -np.clip(times, -4000, 4000).astype(np.int32))
 
 
 @dataclass(frozen=True)

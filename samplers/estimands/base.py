@@ -101,6 +101,10 @@ class Estimand(ABC):
         """The summary of points whose masses add up to an integral, as a quadrature's do."""
         return self.summarize(values, Weights.of(log_masses + math.log(len(values))), len(values))
 
+    def margin(self, values: Array, own: Array) -> Array:
+        """What falls as a point nears those that count: the quantity's `own` margin, as a rule."""
+        return own
+
     def log_slope(self, summary: Any) -> float:
         """The log of the estimate's change for a unit of the terms' sum; NaN if it is unknown."""
         return 0.0

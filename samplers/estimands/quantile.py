@@ -139,6 +139,9 @@ class Quantile(Estimand):
     def offset(self, summary: Sketch) -> float:
         return summary.tail
 
+    def margin(self, values: Array, own: Array) -> Array:
+        return -values if self.p > 0.5 else values
+
     def log_slope(self, summary: Sketch) -> float:
         return math.nan
 

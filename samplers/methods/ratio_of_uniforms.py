@@ -35,6 +35,7 @@ class InRectangle(Accepting):
     log_top: float
     v_low: float
     v_high: float
+    reach: tuple[float, float]  # past it the mass is negligible, and the density may overflow
     acceptance: float
 
     @property
@@ -46,7 +47,8 @@ class InRectangle(Accepting):
 
     def rim(self, x: Array) -> tuple[Array, Array]:
         """The edge of the region in the direction that stands for `x`."""
-        u = np.exp((checked_logpdf(self.target, x) - self.log_top) / 2)
+        held = np.clip(x, *self.reach)
+        u = np.exp((checked_logpdf(self.target, held) - self.log_top) / 2) * (held == x)
         return u, u * (x - self.mode)
 
     def attempt(self, count: int, rng: Generator) -> Trial:
@@ -94,14 +96,15 @@ class RatioOfUniforms(Method):
         for side in (0, 1):
             _require_bounded(reaches, side, "falls more slowly than 1/x^2")
         left, right = (math.exp(reaches.top(side)[1] + MARGIN) for side in (0, 1))
-        log_mass = integrate(probe.logpdf, heights, budget=2000).log_total()
-        acceptance = min(1.0, math.exp(log_mass - log_top) / (2 * (left + right)))
+        mass = integrate(probe.logpdf, heights, budget=2000)
+        acceptance = min(1.0, math.exp(mass.log_total() - log_top) / (2 * (left + right)))
         if acceptance < _LEAST_ACCEPTANCE:
             raise Refusal(
                 f"The ratio of uniforms would accept only {acceptance:.2g} of its candidates: the "
                 "target's peaks are narrow and far apart. Use method=inverse_cdf."
             )
-        return InRectangle(problem.density, mode, log_top, -left, right, acceptance)
+        reach = (mass.left[0], mass.right[-1])
+        return InRectangle(problem.density, mode, log_top, -left, right, reach, acceptance)
 
 
 def _require_bounded(found: Scan, column: int, fault: str) -> None:

@@ -18,7 +18,12 @@ _MOST_TRIES = 10
 
 
 def climb(
-    heights: Heights, starts: Array, scales: Array, steps: int, tolerance: float = 1e-3
+    heights: Heights,
+    starts: Array,
+    scales: Array,
+    steps: int,
+    tolerance: float = 1e-3,
+    longest: Array | None = None,
 ) -> tuple[Array, Array]:
     """The BFGS method. `scales` are rough widths at each start. Returns the ends and their heights."""
     count, dim = starts.shape
@@ -33,6 +38,8 @@ def climb(
         covariance[live] = _update(covariance[live], moved[live], gradient[live] - new)
         gradient[live] = new
         direction = np.einsum("sij,sj->si", covariance[live], new)
+        if longest is not None:
+            direction /= np.maximum(np.linalg.norm(direction, axis=1) / longest[live], 1)[:, None]
         promise = (direction * new).sum(axis=1)
         length, reached = _line_search(heights, z[live], y[live], direction, promise, live)
         moved[live] = length[:, None] * direction

@@ -32,6 +32,7 @@ from samplers.search.probe import Probe, Reading
 
 _CLIMBING_SHARE = 0.45  # of the budget
 _ROUNDS = 8
+_SHARES = (0.0, 0.1, 0.3, 0.6, 0.9)
 _LEAST_HITS = 10  # with fewer, an event is widened to its nearest misses for the next round
 
 
@@ -99,17 +100,21 @@ def explore(
     land.allowance = budget - (probe.evaluations - spent)
     rounds = min(max(land.allowance // (50 + 15 * density.dim), 2), _ROUNDS)
     size, pool, history = max(land.allowance // rounds, 1), Pool.empty(density.dim), []
+    # Many small components can fit the pool and miss a diffuse whole, such as the outside of a
+    # sphere. So one normal fitted to everything competes with them, on draws that neither has seen.
+    whole, share = None, 0.3
     for done in range(rounds):
-        source = _cautious(mixture, land.frame)
+        source = _cautious(_blend(mixture, whole, max(share, 0.1)), land.frame)
         z = as_rows(source.sample(size, rng))
         pool.add(source, z, land.read(z, with_quantity=estimand is not None))
         log_ideal = _log_ideal(estimand, pool)
         own = (log_ideal + pool.log_density)[-size:] - source.logpdf(z)
-        share = effective_size(np.nan_to_num(np.exp(own - own.max()))) / size
-        history.append((probe.evaluations, share))
-        goal = (
-            log_ideal if np.isfinite(log_ideal).sum() >= _LEAST_HITS else _near_misses(pool, size)
-        )
+        own = np.nan_to_num(np.exp(own - own.max()))
+        history.append((probe.evaluations, effective_size(own) / size))
+        if whole and own.any():
+            share = _best_share(whole.logpdf(z) - mixture.logpdf(z), own)
+        has_hits = np.isfinite(log_ideal).sum() >= _LEAST_HITS
+        goal = log_ideal if has_hits or estimand is None else _near_misses(estimand, pool, size)
         if np.isfinite(goal).any():
             points, log_weights = thinned(pool.z, goal, rng)
             if split and done >= rounds // 2:
@@ -118,7 +123,26 @@ def explore(
                 mixture = without_twins(mixture)
             for _ in range(2):
                 mixture = em_step(mixture, points, log_weights)
-    return Exploration(land.frame, pool, mixture, log_ideal, history)
+            if land.frame.standard:
+                start = NormalMixture([unit_normal(density.dim)], np.ones(1))
+                whole = em_step(start, points, log_weights).components[0]
+    return Exploration(land.frame, pool, _blend(mixture, whole, share), log_ideal, history)
+
+
+def _blend(mixture: NormalMixture, whole: Affine | None, share: float) -> NormalMixture:
+    if whole is None or share == 0:
+        return mixture
+    weights = np.append(mixture.weights * (1 - share), share)
+    return NormalMixture([*mixture.components, whole], weights)
+
+
+def _best_share(log_ratios: Array, weights: Array) -> float:
+    """The share of one density, in a blend with another, under which weighted draws are likeliest."""
+    ratios = np.exp(log_ratios.clip(-100, 100))
+    return max(
+        _SHARES,
+        key=lambda share: weights @ np.log1p(share * (ratios - 1)) - 0.02 * share * weights.sum(),
+    )
 
 
 def widened(component: Affine, frame: Frame) -> Affine:
@@ -205,9 +229,10 @@ def _log_ideal(estimand: Estimand | None, pool: Pool) -> Array:
     return log_masses + logs
 
 
-def _near_misses(pool: Pool, size: int) -> Array:
+def _near_misses(estimand: Estimand, pool: Pool, size: int) -> Array:
     """The cross-entropy method's step: the event is widened until a tenth of a round is in it."""
-    margin = np.where(pool.reading.log_f > -np.inf, pool.reading.margin, np.nan)
+    margin = estimand.margin(pool.reading.values, pool.reading.margin)
+    margin = np.where(pool.reading.log_f > -np.inf, margin, np.nan)
     level = np.sort(margin)[min(max(size // 10, _LEAST_HITS), len(margin) - 1)]
-    hit = (margin <= level) | (pool.reading.log_size > -np.inf)
+    hit = margin <= level if level < np.inf else pool.reading.log_size > -np.inf
     return np.where(hit, pool.log_masses, -np.inf)

@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from samplers.arrays import Array, as_points
 from samplers.distributions.affine import Affine
-from samplers.search.climb import climb, spread_at, widths
+from samplers.search.climb import Heights, climb, spread_at, widths
 from samplers.search.frame import Frame
 from samplers.search.probe import Probe, Reading
 
@@ -76,8 +76,8 @@ def find_peaks(
     peaks: list[Peak] = []
     view, scales = home or unit_normal(dim), _NEARBY if home else _ANYWHERE
     for share in (budget * 3 // 5, budget * 2 // 5):
-        land.allowance = share * 3 // 4
-        shells = _shells(scales, dim, share // 5, rng)
+        land.allowance = share // 2
+        shells = _shells(scales, dim, share // 8, rng)
         scouts = np.vstack([view.standardize(landmarks), *shells])
         y = height(view.place(scouts))
         candidates = [np.arange(len(landmarks))]
@@ -91,16 +91,9 @@ def find_peaks(
             first = np.argsort(-y[: len(landmarks)])[: _affordable(land) // 2]
             starts = _far_apart(scouts[rows], y[rows], _affordable(land) - len(first))
             starts = np.vstack([middle, scouts[first], starts])
-
-            def seen(v: Array, which: Array, view: Affine = view) -> Array:
-                return height(view.place(v))
-
-            ends = starts
-            for steps in (12, 40 + 2 * dim):  # widths at the start may be far from those at the top
-                ends, tops = climb(seen, ends, widths(seen, ends, np.eye(dim), 1e12), steps)
-                if land.allowance < 6 * ends.size:
-                    break
-            land.allowance += share // 4
+            seen = _in_view(height, view)
+            ends, tops = climb(seen, starts, widths(seen, starts, np.eye(dim), 1e12), 20 + dim)
+            land.allowance += share // 2
             peaks = _measured(land, height, view.place(ends), tops, peaks, widest)
         if peaks:
             view, scales, landmarks = peaks[0].shape, _AROUND_A_PEAK, landmarks[:0]
@@ -109,9 +102,8 @@ def find_peaks(
 
 def find_design_points(land: Landscape, home: Affine, budget: int, rng: Generator) -> list[Peak]:
     """The likeliest point of each separate part of `margin <= 0`, each with the shape of `home`."""
-    dim = land.frame.dim
-    land.allowance = budget
-    scouts = np.vstack(_shells(_NEARBY[1:], dim, budget // 5, rng))
+    land.allowance = budget * 3 // 4
+    scouts = np.vstack(_shells(_NEARBY[1:], land.frame.dim, budget // 5, rng))
     reading = land.read(home.place(scouts))
     usable = np.flatnonzero(np.isfinite(reading.margin + reading.log_f))
     if not len(usable):
@@ -120,9 +112,23 @@ def find_design_points(land: Landscape, home: Affine, budget: int, rng: Generato
     hits = usable[reading.margin[usable] <= 0]
     closest = usable[np.argsort(reading.margin[usable])][: max(len(hits), len(usable) // 8, 1)]
     worth = np.where(reading.margin <= 0, reading.log_f, -1e9 - reading.margin)
-    v = _far_apart(scouts[closest], worth[closest], _affordable(land))
-    y = np.zeros(len(v))
+    v, y = _slide(land, home, _far_apart(scouts[closest], worth[closest], _affordable(land)))
 
+    # A hit that lies nowhere near the half-space beyond a design point is in a part not yet found.
+    land.allowance += budget // 4
+    unexplained = hits[(scouts[hits] @ v.T < 0.7 * (v * v).sum(axis=1)).all(axis=1)]
+    if len(unexplained):
+        starts = _far_apart(scouts[unexplained], worth[unexplained], _affordable(land))
+        more = _slide(land, home, starts)
+        v, y = np.vstack([v, more[0]]), np.append(y, more[1])
+    order = np.argsort(-y)
+    order = order[_distinct(v[order], 1.5)]
+    return _heaviest([Peak(Affine(home.place(v[[k]])[0], home.factor), y[k]) for k in order])
+
+
+def _slide(land: Landscape, home: Affine, v: Array) -> tuple[Array, Array]:
+    """From each start to the likeliest point of the event near it, with the log density there."""
+    dim, y = land.frame.dim, np.zeros(0)
     for softness in _SOFTNESS:
         around = (v[:, None] + 1e-3 * np.vstack([np.zeros(dim), np.eye(dim)])).reshape(-1, dim)
         margins = land.read(home.place(around)).margin.reshape(len(v), -1)
@@ -134,17 +140,15 @@ def find_design_points(land: Landscape, home: Affine, budget: int, rng: Generato
             y = found.log_f - (np.maximum(found.margin, 0) / slack[which]) ** 2 / 2
             return np.where(np.isnan(y), -np.inf, y)
 
-        ends, tops = climb(softened, v, np.ones_like(v), 25 + dim, tolerance=0.01)
+        # A long step could cross the middle into another part, and leave its own unfound.
+        longest = 0.5 * np.linalg.norm(v, axis=1) + 0.5
+        ends, tops = climb(softened, v, np.ones_like(v), 25 + dim, 0.01, longest)
         if not np.isfinite(tops).any():  # the allowance is spent
             break
         order = np.argsort(-tops)
         order = order[_distinct(ends[order], 0.5) & np.isfinite(tops[order])]
         v, y = ends[order], tops[order]
-    kept = _distinct(v, 1.5)
-    means = home.place(v[kept])
-    return _heaviest(
-        [Peak(Affine(m, home.factor), top) for m, top in zip(means, y[kept], strict=True)]
-    )
+    return v[: len(y)], y
 
 
 def _shells(scales: tuple[float, ...], dim: int, count: int, rng: Generator) -> list[Array]:
@@ -194,13 +198,39 @@ def _measured(
         if any(_accounts_for(peak, end, top) for peak in peaks):
             continue
         if land.allowance < 8 * dim:
-            factor = peaks[0].shape.factor if peaks else np.eye(dim)
-        else:
-            correlated = land.allowance > 2 * dim * (dim + 12)
-            factor = spread_at(lambda z, _: height(z), end, widest, correlated)
-        shape = Affine(end, factor)
-        peaks.append(Peak(shape, top + shape.log_volume))
+            shape = Affine(end, peaks[0].shape.factor if peaks else np.eye(dim))
+            peaks.append(Peak(shape, top + shape.log_volume))
+        elif peak := _summit(land, height, end, top, peaks, widest):
+            peaks.append(peak)
     return _heaviest(peaks)
+
+
+def _summit(
+    land: Landscape,
+    height: Callable[[Array], Array],
+    end: Array,
+    top: float,
+    known: list[Peak],
+    widest: float,
+) -> Peak | None:
+    """Measure the peak, and climb on in its own units: Newton's method, for a narrow ridge."""
+    dim = len(end)
+    for _ in range(4):
+        correlated = land.allowance > dim * (dim + 16)
+        shape = Affine(end, spread_at(lambda z, _: height(z), end, widest, correlated))
+        ends, tops = climb(_in_view(height, shape), np.zeros((1, dim)), np.ones((1, dim)), 12, 0.05)
+        gain = tops[0] - top
+        if gain > 0:
+            end, top = shape.place(ends)[0], tops[0]
+        if any(_accounts_for(peak, end, top) for peak in known):
+            return None
+        if gain < 1 or land.allowance < dim * (dim + 16):
+            break
+    return Peak(Affine(end, shape.factor), top + shape.log_volume)
+
+
+def _in_view(height: Callable[[Array], Array], view: Affine) -> Heights:
+    return lambda v, _: height(view.place(v))
 
 
 def _accounts_for(peak: Peak, point: Array, height: float) -> bool:

@@ -146,7 +146,7 @@ def _resolution(x: float | Array) -> Array:
 
 
 def _beside(x: Array, y: Array, place: float, side: int) -> End | None:
-    """The power at `place`, if the function follows one as it closes in."""
+    """The power at `place`, if the function rises by one as it closes in."""
     distance = side * (x - place)
     order = np.flatnonzero((distance > 0) & ~np.isnan(y))[::side]
     rungs, least = [], _resolution(place)
@@ -155,7 +155,9 @@ def _beside(x: Array, y: Array, place: float, side: int) -> End | None:
             return None
         rungs.append(order[found])
         least = 30 * distance[rungs[-1]]
-    rises = np.diff(y[rungs])
+    # Of a function that oscillates, only the envelope can follow a power.
+    window = order[distance[order] <= max(distance[rungs[2]], 1e6 * distance[rungs[0]])]
+    rises = np.diff([y[window[distance[window] >= distance[rung]]].max() for rung in rungs])
     near, far = rises / np.diff(np.log(distance[rungs]))
     # A smooth function levels off, however steep it is. A power law keeps its slope in logs.
     is_power = abs(near) >= 0.4 * abs(far) and abs(rises[0]) > 64 * EPSILON * abs(y[rungs[0]])

@@ -12,16 +12,19 @@ from samplers import proposals, settings
 from samplers.arrays import Array, as_points, log_sum
 from samplers.distributions.affine import Affine
 from samplers.distributions.base import ClosedForm, Density, Distribution
+from samplers.distributions.families import StudentT
 from samplers.distributions.given import Written
 from samplers.distributions.mixture import Mixture
 from samplers.distributions.paths import RandomWalk
 from samplers.errors import Refusal
+from samplers.estimands.base import Estimand
 from samplers.limits import MAX_DRAWS
 from samplers.problem import Problem, Tuner
 from samplers.proposals import Proposal
 from samplers.result import Severity, remark
 from samplers.search.explore import Exploration, explore, guard, widened
 from samplers.search.line import check_density, terrain_of
+from samplers.search.peaks import Landscape
 from samplers.search.probe import Probe
 from samplers.search.scan import landmarks_in, scan
 from samplers.tuning.budget import pilot_budget
@@ -32,6 +35,7 @@ from samplers.tuning.settings import AutoSettings, auto_paths
 _LEAST_PILOT = 100
 _SETTLED = 20  # a fit to fewer effective pilot draws is a guess
 _WIDE_SHARE, _GUARD_SHARE = 0.03, 0.008  # the least weight of the wide copies, and of the guard
+_GUARD_DF = (0.15, 4.0)  # with fewer degrees of freedom, its draws would overflow
 _ENVELOPE_CAUTION = 6  # an envelope is judged by its worst point, so it needs more of both
 _WEIGHT_STEP = 1 / 256  # weights in whole steps give each component whole nets of Sobol' points
 
@@ -61,7 +65,13 @@ class Auto(Tuner):
         budget = self.pilot or pilot_budget(n, density.dim)
         landmarks = _scanned_peaks(density, probe, budget)
         found = explore(
-            density, estimand, probe, budget - probe.evaluations, rng, landmarks, split=True
+            density,
+            estimand,
+            probe,
+            budget - probe.evaluations - 4 * (density.dim + 2),
+            rng,
+            landmarks,
+            split=True,
         )
         if not np.isfinite(found.log_ideal).any():
             raise Refusal(
@@ -70,7 +80,9 @@ class Auto(Tuner):
                 "proposal.pilot, set target.support, or give a margin in place of booleans."
             )
         is_event = estimand is not None and estimand.quantity.event
-        shape: Mixture | Separable = _guarded(found, is_event, for_envelope=estimand is None)
+        shape: Mixture | Separable = _guarded(
+            found, _tail_guard(found, probe, estimand), is_event, for_envelope=estimand is None
+        )
         if found.frame.standard and estimand and not is_event:
             weights = np.exp(found.log_ideal - found.log_ideal.max())
             tables = Separable.fit(found.pool.z[weights > 0], weights[weights > 0])
@@ -95,14 +107,39 @@ def _scanned_peaks(density: Density, probe: Probe, budget: int) -> Array | None:
     return found.x[landmarks_in(found.x, found.y[:, 0]), None]
 
 
-def _guarded(found: Exploration, is_event: bool, for_envelope: bool) -> Mixture:
+def _tail_guard(found: Exploration, probe: Probe, estimand: Estimand | None) -> Affine:
+    """A guard whose tails are as heavy as the integrand's and no more.
+
+    Heavier ones would draw so far out that a user's arithmetic overflows.
+    """
+    heavy, dim = guard(found.mixture, found.frame), found.frame.dim
+    if found.frame.standard:
+        return heavy
+    slanted = np.random.default_rng(0).uniform(0.5, 1.5, (2, dim)) * [
+        np.ones(dim),
+        (-1) ** np.arange(dim),
+    ]
+    directions = np.vstack([np.eye(dim), slanted, -np.eye(dim), -slanted])
+    land = Landscape(found.frame, probe)
+    land.allowance = 2 * len(directions)
+    readings = [land.read(heavy.place(reach * directions)) for reach in (1e3, 1e5)]
+    near, far = (each.log_f for each in readings)
+    if estimand:  # a ratio must cover the density too, however small the quantity is
+        least = 0 if estimand.ratio else -np.inf
+        near, far = (r.log_f + estimand.degree * r.log_size.clip(least, 1e300) for r in readings)
+    powers = (near - far) / math.log(100) / np.count_nonzero(directions, axis=1)
+    df = np.clip(0.9 * (powers[np.isfinite(powers)].min(initial=np.inf) - 1), *_GUARD_DF)
+    return Affine(heavy.mean, heavy.factor, StudentT(float(df)))
+
+
+def _guarded(found: Exploration, tail: Affine, is_event: bool, for_envelope: bool) -> Mixture:
     """The fit, a wider copy of each part and a heavy tail, weighted for the least variance."""
     frame, fit = found.frame, found.mixture
     kept = np.flatnonzero(fit.weights > 1e-5)
     parts, shares = [fit.components[k] for k in kept], fit.weights[kept]
     # Beyond an event's boundary the mass falls off as slowly as the target does.
     widen = _at_least_unit if is_event and frame.standard else lambda part: widened(part, frame)
-    components = [*parts, *map(widen, parts), guard(fit, frame)]
+    components = [*parts, *map(widen, parts), tail]
     least = np.concatenate([0 * shares, _WIDE_SHARE * shares, [_GUARD_SHARE]])
     least *= _ENVELOPE_CAUTION if for_envelope else 1
 

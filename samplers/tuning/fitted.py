@@ -54,7 +54,7 @@ class Fitted(Distribution):
             "mixture": [
                 {
                     "weight": w,
-                    "family": c.standard.name,
+                    "standard": c.standard.spec(),
                     "mean": c.mean.tolist(),
                     "factor": c.factor.tolist(),
                 }
@@ -80,7 +80,11 @@ class Fitted(Distribution):
             else:
                 parts = data["mixture"]
                 shapes = [
-                    Affine(np.array(c["mean"]), np.array(c["factor"]), FAMILIES[c["family"]]())
+                    Affine(
+                        np.array(c["mean"]),
+                        np.array(c["factor"]),
+                        FAMILIES[c["standard"]["name"]](**c["standard"]["params"]),
+                    )
                     for c in parts
                 ]
                 fitted = cls(frame, Mixture(shapes, np.array([c["weight"] for c in parts])))

@@ -1,0 +1,265 @@
+"""Speed, scale and waiting time, each as a ratio to a peer in the same run.
+
+    python -m benchmarks.speed [peers] [threads] [memory] [dimension] [inputs] [waiting]
+
+Our time is the whole of a run: preparing, drawing, the estimate, the tail fit and the audit.
+"""
+
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import stats
+from scipy.stats import sampling
+from threadpoolctl import threadpool_limits
+
+from benchmarks.tables import print_table
+from samplers import proposals, targets
+from samplers.blocks import BLOCK_NUMBERS, Seed
+from samplers.estimands.mean import Mean, Probability
+from samplers.methods.adaptive_rejection import AdaptiveRejection
+from samplers.methods.importance import Importance, SelfNormalized
+from samplers.methods.inverse_cdf import InverseCdf
+from samplers.methods.rejection import Rejection
+from samplers.problem import Problem
+from samplers.run import Plan, run
+from samplers.workers import local_workers
+
+N = 30_000_000
+TURNS = 5
+Work = Callable[[int], object]
+
+
+def best_of(*works: tuple[Work, int], turns: int = TURNS) -> list[float]:
+    """Each one's best seconds for a unit. They take turns, so that noise falls on all alike."""
+    best = [math.inf] * len(works)
+    for _ in range(turns):
+        for index, (work, size) in enumerate(works):
+            started = time.perf_counter()
+            work(size)
+            best[index] = min(best[index], (time.perf_counter() - started) / size)
+    return best
+
+
+def ours(problem: Problem, workers: int = 1, audit: int | None = None) -> Work:
+    def work(n: int) -> None:
+        with local_workers(workers, costly=False) as crew:
+            run(problem, Plan(n, audit=audit), crew)
+
+    return work
+
+
+def summed(draw: Callable[[int], Any]) -> Work:
+    return lambda n: ((x := draw(n)).mean(), x.var())
+
+
+def bare(*kinds: str) -> Work:
+    """The random numbers that a method needs, in our blocks and from our generator."""
+    rng = Seed(0).rng()
+    return lambda n: sum(
+        len(getattr(rng, kind)(BLOCK_NUMBERS)) for _ in range(n // BLOCK_NUMBERS) for kind in kinds
+    )
+
+
+class Gamma3:
+    def pdf(self, x: float) -> float:
+        return x * x * math.exp(-x) if x < 700 else 0.0
+
+    def dpdf(self, x: float) -> float:
+        return (2 - x) * x * math.exp(-x) if x < 700 else 0.0
+
+
+def by_hand(n: int) -> Any:
+    x = stats.norm(4).rvs(n, random_state=np.random.default_rng(0))
+    return (x > 4) * np.exp(stats.norm.logpdf(x) - stats.norm.logpdf(x, 4))
+
+
+def by_openturns(n: int) -> None:
+    import openturns as ot
+
+    ot.TBB.Disable()
+    output = ot.CompositeRandomVector(ot.SymbolicFunction("x", "x"), ot.RandomVector(ot.Normal()))
+    event = ot.ThresholdEvent(output, ot.Greater(), 4.0)
+    algorithm = ot.ProbabilitySimulationAlgorithm(
+        event, ot.ImportanceSamplingExperiment(ot.Normal(4, 1))
+    )
+    algorithm.setBlockSize(10_000)
+    algorithm.setMaximumOuterSampling(n // 10_000)
+    algorithm.setMaximumCoefficientOfVariation(-1)
+    algorithm.run()
+
+
+def problems() -> dict[str, Problem]:
+    tail, normal = targets.truncnorm(3), targets.scipy("norm")
+    gamma = targets.formula(logpdf="2*log(x) - x", support=[0, "inf"])
+    table = targets.table(np.arange(1000.0), np.random.default_rng(0).random(1000))
+    shifted = proposals.normal(normal, 4)
+    return {
+        "truncnorm": Problem.pose(
+            tail, proposals.exponential(tail, 3.303), Rejection(), Mean(tail)
+        ),
+        "hull": Problem.pose(gamma, None, AdaptiveRejection(), Mean(gamma)),
+        "inverse": Problem.pose(gamma, None, InverseCdf(), Mean(gamma)),
+        "table": Problem.pose(table, None, InverseCdf(), Mean(table)),
+        "tail": Problem.pose(normal, shifted, Importance(), Probability(normal, "x > 4")),
+    }
+
+
+def peers() -> None:
+    ready, rng = problems(), np.random.default_rng(0)
+    shared = {"domain": (0, math.inf), "random_state": rng}
+    tdr = sampling.TransformedDensityRejection(Gamma3(), mode=2, **shared)
+    pinv = sampling.NumericalInversePolynomial(Gamma3(), center=2, **shared)
+    urn = sampling.DiscreteAliasUrn(ready["table"].density.masses, random_state=rng)  # type: ignore[attr-defined]
+    truncnorm = summed(lambda n: stats.truncnorm.rvs(3, math.inf, size=n, random_state=rng))
+    races = [
+        ("truncated normal at 3, `rejection`", "truncnorm", "`truncnorm.rvs`", truncnorm, 30, 20, ("standard_exponential", "random")),
+        ("gamma formula, `adaptive_rejection`", "hull", "`TransformedDensityRejection`", summed(tdr.rvs), 3, 1.5, ("random", "random")),
+        ("gamma formula, `inverse_cdf`", "inverse", "`NumericalInversePolynomial`", summed(pinv.rvs), 3, 1.5, ("random",)),
+        ("table of 1,000 values", "table", "`DiscreteAliasUrn`", summed(urn.rvs), 3, 1, ("random",)),
+        ("P(x > 4), `importance`", "tail", "by hand with `scipy.stats`", summed(by_hand), 3, 3, ("standard_normal",)),
+        ("P(x > 4), `importance`", "tail", "OpenTURNS", by_openturns, 30, 10, ("standard_normal",)),
+    ]  # fmt: skip
+
+    def rows() -> Iterator[list[object]]:
+        for name, key, peer, work, fewer, goal, numbers in races:
+            us, them, floor = best_of(
+                (ours(ready[key]), N), (work, N // fewer), (bare(*numbers), N)
+            )
+            yield [name, peer, us * 1e9, them * 1e9, them / us, goal, us / floor]
+
+    print_table(
+        ["work", "peer", "our ns a draw", "its ns", "times as fast", "goal", "times the floor"],
+        rows(),
+    )
+
+
+def threads() -> None:
+    rows = (
+        [name, np.divide(*best_of((ours(problem, 1), 4 * N), (ours(problem, 2), 4 * N), turns=3))]
+        for name, problem in problems().items()
+    )
+    print_table(["work", "two threads, times as fast as one"], rows)
+
+
+def dimension() -> None:
+    def rows() -> Iterator[list[object]]:
+        for dim in (10, 100, 1000):
+            target = targets.scipy("norm", dim=dim)
+            proposal = proposals.normal(target, 0, 1.01)
+            problem = Problem.pose(target, proposal, SelfNormalized(), Mean(target, "sum(x^2)"))
+            yield [dim, best_of((ours(problem, audit=0), N // dim), turns=3)[0] / dim * 1e9]
+
+    print_table(["dim", "ns for each coordinate of a draw"], rows())
+
+
+def command(*words: str, folder: Path | None = None) -> tuple[float, float]:
+    """The seconds and the peak megabytes of a Python command."""
+    import psutil
+
+    with tempfile.TemporaryDirectory() as scratch:
+        started, peak = time.perf_counter(), 0
+        quiet: Any = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        environment = {"MLFLOW_DISABLE_TELEMETRY": "true", **os.environ}
+        process = psutil.Popen(
+            [sys.executable, *words], cwd=folder or scratch, env=environment, **quiet
+        )
+        while process.poll() is None:
+            peak = max(peak, process.memory_info().rss)
+            time.sleep(0.005)
+        return time.perf_counter() - started, peak / 1e6
+
+
+PLAIN = ("-m", "pipeline", "plots=false", "tracking.enabled=false")
+
+
+def memory() -> None:
+    main = "+experiment=truncnorm_c3 proposal.rate=3.3 method.max_draws=1e10"
+    set_ups = [
+        *(f"{main} estimand={each}" for each in ("mean", "variance", "quantile", "log_normalizer")),
+        "+experiment=normal_tail method=monte_carlo",
+        "+experiment=normal_tail",
+        "+experiment=sine_integral method.points=sobol",
+        "+experiment=quartic",
+        "+experiment=power_tails",
+        "+experiment=cauchy_half_disc",
+        "+experiment=gamma_hull",
+        "+experiment=resampled_normal",
+        "+experiment=gamblers_ruin target.upper=2 estimand=mean",
+    ]
+
+    def rows() -> Iterator[list[object]]:
+        for words in set_ups:
+            small, medium, large = (
+                command(*PLAIN, *words.split(), f"n={n}") for n in ("1e6", "1e8", "1e9")
+            )
+            yield [f"`{words}`", small[1], large[1], (large[0] - small[0]) / (medium[0] - small[0])]
+
+    print_table(["run", "MB at 1e6", "MB at 1e9", "time at 1e9 over that at 1e8"], rows())
+
+
+def inputs() -> None:
+    """Each input at a usual size and at ten times that, less the cost of the smallest run."""
+
+    def table(folder: Path, size: int) -> list[str]:
+        (folder / "t.csv").write_text("value,weight\n" + "".join(f"{i},1\n" for i in range(size)))
+        return ["target=table", "target.file=t.csv", "method=inverse_cdf"]
+
+    def listed(folder: Path, size: int) -> list[str]:
+        (folder / "experiment").mkdir(exist_ok=True)
+        (folder / "experiment/t.yaml").write_text(
+            f"defaults: [target: table]\ntarget: {{values: {[*range(size)]}}}"
+        )
+        return ["--config-dir", ".", "+experiment=t", "method=inverse_cdf"]
+
+    kinds: dict[str, tuple[Callable[[Path, int], list[str]], int]] = {
+        "rows of a table file": (table, 100_000),
+        "values in YAML": (listed, 1000),
+        "terms of a formula": (lambda _, size: ["estimand.of=" + "+".join(["x^2"] * size)], 100),
+        "replicates": (lambda _, size: ["+experiment=normal_tail", f"replicates={size}"], 100),
+    }
+
+    def rows() -> Iterator[list[object]]:
+        for name, (words, size) in kinds.items():
+            with tempfile.TemporaryDirectory() as scratch:
+                folder = Path(scratch)
+                usual, large = (
+                    command(*PLAIN, *words(folder, k), folder=folder) for k in (size, 10 * size)
+                )
+            yield [name, f"{size:,}", usual[0], large[0], usual[1], large[1]]
+
+    print_table(["input", "usual size", "seconds", "at ten times", "MB", "at ten times"], rows())
+
+
+def waiting() -> None:
+    imports = "import numpy, scipy.stats, hydra, pandas, pyarrow, matplotlib.figure, mlflow"
+    main = ("-m", "pipeline", "+experiment=truncnorm_c3")
+    commands = {
+        "importing the dependencies": ("-c", imports),
+        "`--help`": ("-m", "pipeline", "--help"),
+        "refusing a mistyped key": (*main, "proposal.rte=2"),
+        "the main job, with plots and tracking": main,
+    }
+    with tempfile.TemporaryDirectory() as scratch:
+        turns = [
+            [command(*words, folder=Path(scratch))[0] for words in commands.values()]
+            for _ in range(TURNS)
+        ]
+    best = np.min(turns, axis=0)
+    print_table(
+        ["command", "seconds", "times the import"], zip(commands, best, best / best[0], strict=True)
+    )
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (peers, threads, dimension, waiting, inputs, memory)}
+    with threadpool_limits(1):
+        for name in sys.argv[1:] or parts:
+            parts[name]()
