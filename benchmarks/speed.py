@@ -32,7 +32,7 @@ from samplers.problem import Problem
 from samplers.run import Plan, run
 from samplers.workers import local_workers
 
-N = 30_000_000
+N = 50_000_000
 TURNS = 5
 Work = Callable[[int], object]
 
@@ -120,12 +120,12 @@ def peers() -> None:
     urn = sampling.DiscreteAliasUrn(ready["table"].density.masses, random_state=rng)  # type: ignore[attr-defined]
     truncnorm = summed(lambda n: stats.truncnorm.rvs(3, math.inf, size=n, random_state=rng))
     races = [
-        ("truncated normal at 3, `rejection`", "truncnorm", "`truncnorm.rvs`", truncnorm, 30, 20, ("standard_exponential", "random")),
-        ("gamma formula, `adaptive_rejection`", "hull", "`TransformedDensityRejection`", summed(tdr.rvs), 3, 1.5, ("random", "random")),
-        ("gamma formula, `inverse_cdf`", "inverse", "`NumericalInversePolynomial`", summed(pinv.rvs), 3, 1.5, ("random",)),
-        ("table of 1,000 values", "table", "`DiscreteAliasUrn`", summed(urn.rvs), 3, 1, ("random",)),
-        ("P(x > 4), `importance`", "tail", "by hand with `scipy.stats`", summed(by_hand), 3, 3, ("standard_normal",)),
-        ("P(x > 4), `importance`", "tail", "OpenTURNS", by_openturns, 30, 10, ("standard_normal",)),
+        ("truncated normal at 3, `rejection`", "truncnorm", "`truncnorm.rvs`", truncnorm, 50, 20, ("standard_exponential", "random")),
+        ("gamma formula, `adaptive_rejection`", "hull", "`TransformedDensityRejection`", summed(tdr.rvs), 5, 1.5, ("random", "random")),
+        ("gamma formula, `inverse_cdf`", "inverse", "`NumericalInversePolynomial`", summed(pinv.rvs), 5, 1.5, ("random",)),
+        ("table of 1,000 values", "table", "`DiscreteAliasUrn`", summed(urn.rvs), 5, 1, ("random",)),
+        ("P(x > 4), `importance`", "tail", "by hand with `scipy.stats`", summed(by_hand), 5, 3, ("standard_normal",)),
+        ("P(x > 4), `importance`", "tail", "OpenTURNS", by_openturns, 50, 10, ("standard_normal",)),
     ]  # fmt: skip
 
     def rows() -> Iterator[list[object]]:
@@ -143,7 +143,7 @@ def peers() -> None:
 
 def threads() -> None:
     rows = (
-        [name, np.divide(*best_of((ours(problem, 1), 4 * N), (ours(problem, 2), 4 * N), turns=3))]
+        [name, np.divide(*best_of((ours(problem, 1), 2 * N), (ours(problem, 2), 2 * N), turns=TURNS))]
         for name, problem in problems().items()
     )
     print_table(["work", "two threads, times as fast as one"], rows)

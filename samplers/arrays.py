@@ -24,11 +24,6 @@ def as_points(rows: Array) -> Array:
     return rows[:, 0] if rows.shape[1] == 1 else rows
 
 
-def dot(a: Array, b: Array) -> float:
-    """The inner product. BLAS is avoided because its last bits depend on its thread count."""
-    return float(np.einsum("i,i->", a, b))
-
-
 def log_sum(logs: Array, axis: int | None = None) -> Any:
     """`log(sum(exp(logs)))`, several times as quick as SciPy's on the small arrays of a search."""
     top = np.max(logs, axis=axis, keepdims=True, initial=-np.inf)
@@ -46,7 +41,7 @@ def log_quotient(log_a: Array, log_b: Array) -> Array:
 
 def effective_size(weights: Array) -> float:
     """`sum(w)^2 / sum(w^2)`."""
-    squares = dot(weights, weights)
+    squares = float(weights @ weights)
     return float(weights.sum()) ** 2 / squares if squares else 0.0
 
 

@@ -10,7 +10,7 @@ from numpy.random import SFC64, Generator, SeedSequence
 from samplers.arrays import Array, as_points
 from samplers.distributions.base import Distribution
 
-BLOCK_NUMBERS = 65_536  # a block's arrays then stay in cache
+BLOCK_NUMBERS = 2**17  # few enough to stay in cache, and enough that threads seldom want the GIL
 SCRAMBLES = 16  # independent sets of Sobol' points, whose spread gives the standard error
 
 # The first blocks are small, which gives the running estimate its early points.

@@ -3,13 +3,14 @@
 Every unit is a power of two, so that changing it is exact.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
-from samplers.arrays import Array, dot
+from samplers.arrays import Array
 
 LOG_2 = math.log(2)
 POWERS = np.arange(1, 5)  # of a term: for its mean, its variance, its skewness and its kurtosis
@@ -44,7 +45,7 @@ class Weights:
 
     def log_sums(self) -> Array:
         """The logs of `sum(w)` and `sum(w^2)`."""
-        sums = np.array([self.scaled.sum(), dot(self.scaled, self.scaled)])
+        sums = np.array([self.scaled.sum(), self.scaled @ self.scaled])
         return np.log(sums) + self.exponent * LOG_2 * POWERS[:2]
 
 
@@ -66,24 +67,22 @@ class Moments:
         """Enough moments for the first four of `w P(y)`, with `P` of this degree."""
         if weights and weights.scaled.min(initial=1) < _NEGLIGIBLE_WEIGHT:
             values = np.where(weights.scaled < _NEGLIGIBLE_WEIGHT, 0.0, values)
-        largest = max(values.max(initial=0), -values.min(initial=0))
-        exponent = max(math.frexp(largest)[1], -1000)
-        d = values * math.ldexp(1, -exponent)
-        total = weights.scaled.sum() if weights else len(d)
-        center = float((dot(weights.scaled, d) if weights else d.sum()) / total) if total else 0.0
-        d -= center
+        exponent = _unit_for(values)
+        values = halved(values, exponent) if exponent else values
+        total = weights.scaled.sum() if weights else len(values)
+        center = float((weights.scaled @ values if weights else values.sum()) / total) if total else 0.0
+        d = values - center
         sums = _weighted_sums(d, weights.scaled, degree) if weights else _plain_sums(d, degree)
         weight_exponent = weights.exponent if weights else 0
-        return cls(len(d), center, sums, exponent if largest else NOTHING, weight_exponent)
+        return cls(len(d), center, sums, exponent, weight_exponent)
 
     @classmethod
     def of_products(cls, values: Array, weights: Weights, count: int) -> "Moments":
         """The moments of `w * values`, with zeros added to make up `count` terms."""
-        products = weights.scaled * values
-        if max(products.max(initial=0), -products.min(initial=0)) < _NEGLIGIBLE_WEIGHT:
+        found = cls.of(weights.scaled * values)
+        if found.exponent < math.log2(_NEGLIGIBLE_WEIGHT):  # the weights that count have underflowed
             weights = Weights.of(weights.logs + np.log(np.abs(values)))
-            products = weights.scaled * np.sign(values)
-        found = cls.of(products)
+            found = cls.of(weights.scaled * np.sign(values))
         exponent = max(found.exponent + weights.exponent, NOTHING)
         found = cls(found.count, found.center, found.sums, exponent)
         if zeros := count - found.count:
@@ -121,24 +120,30 @@ class Moments:
         return math.ldexp(self.center, -coarser), halved(self.sums, times)
 
 
+def _unit_for(values: Array) -> int:
+    """An exponent under which the eighth powers of the values and their differences are floats."""
+    if 1e-30 < values @ values < 1e30:
+        return 0
+    largest = np.abs(values).max(initial=0)
+    return math.frexp(largest)[1] if largest else NOTHING
+
+
 def _plain_sums(d: Array, degree: int) -> Array:
     powers = [d, d * d]
     if degree == 2:
         powers += [powers[1] * d, powers[1] * powers[1]]
     row = [len(d), d.sum()]
-    row += [dot(powers[k // 2 - 1], powers[(k - 1) // 2]) for k in range(2, 4 * degree + 1)]
+    row += [powers[k // 2 - 1] @ powers[(k - 1) // 2] for k in range(2, 4 * degree + 1)]
     return np.array([row] * 4)
 
 
 def _weighted_sums(d: Array, w: Array, degree: int) -> Array:
-    sums, w_power = np.zeros((4, 4 * degree + 1)), w
-    for j in POWERS:
-        term = w_power
-        sums[j - 1, 0] = term.sum()
-        for k in range(1, j * degree + 1):
-            term = term * d
-            sums[j - 1, k] = term.sum()
-        w_power = w_power * w
+    sums = np.zeros((4, 4 * degree + 1))
+    w_powers = list(itertools.accumulate([w] * 4, np.multiply))
+    sums[:, 0] = [each.sum() for each in w_powers]
+    for k, d_power in enumerate(itertools.accumulate([d] * 4 * degree, np.multiply), start=1):
+        for j in POWERS[degree * POWERS >= k]:
+            sums[j - 1, k] = w_powers[j - 1] @ d_power
     return sums
 
 

@@ -114,7 +114,8 @@ def _by_value(job: Any) -> bytes:
 
 
 def _run_remotely(job: bytes, one_at_a_time: bool, items: list[Any]) -> bytes:
-    with _TURNS if one_at_a_time else contextlib.nullcontext(), steady_numerics():
+    _libraries().limit(limits=1, user_api="blas")  # for good: its other threads may be at work too
+    with _TURNS if one_at_a_time else contextlib.nullcontext():
         return _by_value(_run_batch(pickle.loads(job), items))
 
 

@@ -29,5 +29,5 @@ class Guide:
 
 
 def pick(values: Array, indices: Array) -> Array:
-    """`values[indices]` for indices known to be in range, without paying to check them."""
-    return values.take(indices, mode="clip")
+    """`values[indices]` for indices known to be in range, by NumPy's quickest way."""
+    return values.take(indices, mode="wrap")

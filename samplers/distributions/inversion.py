@@ -34,7 +34,8 @@ class Inverse:
 
     def __call__(self, u: Array) -> Array:
         pieces = self.guide.locate(u)
-        t = u - pick(self.guide.starts, pieces)
+        t = pick(self.guide.starts, pieces)
+        np.subtract(u, t, out=t)
         x = pick(self.cubics[3], pieces)
         for coefficients in self.cubics[2::-1]:
             x *= t

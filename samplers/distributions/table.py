@@ -25,7 +25,7 @@ class Table(Univariate):
         return ("discrete",)
 
     def logpdf(self, points: Array) -> Array:
-        index = self.values.searchsorted(points)
+        index = self.values[:-1].searchsorted(points)
         return np.log(pick(self.masses, index) * (pick(self.values, index) == points))
 
     def ppf(self, u: Array) -> Array:

@@ -22,9 +22,9 @@ def checked_logpdf(target: Density, points: Array) -> Array:
 
 def log_ratios(target: Density, proposal: Density, points: Array) -> Array:
     """`log f - log g` at draws from `proposal`."""
-    logs = checked_logpdf(target, points) - proposal.logpdf(points)
+    logs = target.logpdf(points) - proposal.logpdf(points)
     if not logs.max(initial=-np.inf) < np.inf:
-        logs[target.logpdf(points) == -np.inf] = -np.inf
+        logs[checked_logpdf(target, points) == -np.inf] = -np.inf
         if (bad := ~(logs < np.inf)).any():
             raise Refusal(
                 f"The proposal, {proposal}, has no density at its own draw "

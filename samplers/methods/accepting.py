@@ -62,7 +62,7 @@ class Accepting(Sampler):
             count = min(math.ceil(needed), max(2 * BLOCK_NUMBERS // self.dim, 256))
             trial = self.attempt(count, rng)
             kept = np.flatnonzero(trial.accepted)[:missing]
-            parts.append(trial.points.take(kept, axis=0))
+            parts.append(trial.points.take(kept, axis=0, mode="wrap"))
             missing -= len(kept)
             # Candidates after the last one needed do not count toward the acceptance rate.
             used = count if missing else int(kept[-1]) + 1

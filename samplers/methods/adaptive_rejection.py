@@ -9,7 +9,6 @@ from numpy.random import Generator
 from samplers import settings
 from samplers.arrays import EPSILON, Array, show_point
 from samplers.distributions.base import Density
-from samplers.distributions.guide import pick
 from samplers.distributions.weights import checked_logpdf
 from samplers.errors import Refusal
 from samplers.methods.accepting import Accepting, Trial
@@ -41,11 +40,11 @@ class UnderHull(Accepting):
 
     def attempt(self, count: int, rng: Generator) -> Trial:
         x, pieces = self.envelope(rng.random(count))
-        u = rng.random(count)
-        accepted = u < pick(self.hull.sure, pieces)
+        accepted = pieces < len(self.hull.sure)
 
         close = np.flatnonzero(~accepted)
-        height = np.log(u[close]) + self.hull.on_pieces(pieces[close], x[close])
+        pieces = pieces[close] - len(self.hull.sure)
+        height = np.log(rng.uniform(self.hull.sure[pieces], 1)) + self.hull.on_pieces(pieces, x[close])
         squeezed = height <= self.hull.squeeze(x[close])
         accepted[close[squeezed]] = True
 

@@ -46,9 +46,7 @@ class Hull:
         self.masses = np.maximum(np.exp(log_masses - self.log_mass), 1e-300)
         ends = (self.origin, np.where(slope > 0, left, right))
         gaps = [self.squeeze(end) - self.log_top - slope * (end - self.origin) for end in ends]
-        self.sure = np.exp(
-            np.nan_to_num(np.minimum(*gaps), nan=-np.inf)
-        )  # least squeeze / envelope
+        self.sure = np.exp(np.nan_to_num(np.minimum(*gaps), nan=-np.inf).clip(max=0))  # least squeeze / envelope
 
     def envelope(self, x: Array) -> Array:
         pieces = np.maximum(self.left.searchsorted(x, side="right") - 1, 0)
@@ -62,18 +60,24 @@ class Hull:
 
 
 class HullSampler:
-    """Draws from the envelope, with one uniform for both the piece and the place in it."""
+    """Draws from the envelope, with one uniform for both the piece and the place in it.
+
+    Each piece is laid out twice: for the share of it that is surely under the squeeze, and for
+    the rest. Only a draw from the rest needs a second uniform to decide it.
+    """
 
     def __init__(self, hull: Hull) -> None:
-        self.hull, self.guide = hull, Guide(hull.masses)
-        self.rate = hull.drop / np.maximum(self.guide.ends - self.guide.starts, 1e-300)
+        shares = np.append(hull.sure, 1 - hull.sure)
+        self.hull, self.guide = hull, Guide(np.maximum(np.tile(hull.masses, 2) * shares, 1e-300))
+        self.rate = np.tile(hull.drop, 2) / np.maximum(self.guide.ends - self.guide.starts, 1e-300)
+        self.scale, self.origin = np.tile(hull.scale, 2), np.tile(hull.origin, 2)
 
     def __call__(self, u: Array) -> tuple[Array, Array]:
-        """The draws, and the piece that each lies on."""
+        """The draws, and each one's piece, counted on past the last if it is in the rest."""
         pieces = self.guide.locate(u)
         x = u - pick(self.guide.starts, pieces)
         x *= pick(self.rate, pieces)
         np.log1p(x, out=x)
-        x *= pick(self.hull.scale, pieces)
-        x += pick(self.hull.origin, pieces)
+        x *= pick(self.scale, pieces)
+        x += pick(self.origin, pieces)
         return x, pieces
