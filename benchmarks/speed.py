@@ -5,6 +5,7 @@
 Our time is the whole of a run: preparing, drawing, the estimate, the tail fit and the audit.
 """
 
+import itertools
 import math
 import os
 import subprocess
@@ -22,6 +23,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.tables import print_table
 from samplers import proposals, targets
+from samplers.arrays import Array
 from samplers.blocks import BLOCK_NUMBERS, Seed
 from samplers.estimands.mean import Mean, Probability
 from samplers.methods.adaptive_rejection import AdaptiveRejection
@@ -33,19 +35,18 @@ from samplers.run import Plan, run
 from samplers.workers import local_workers
 
 N = 50_000_000
-TURNS = 5
+TURNS = 7
 Work = Callable[[int], object]
 
 
-def best_of(*works: tuple[Work, int], turns: int = TURNS) -> list[float]:
-    """Each one's best seconds for a unit. They take turns, so that noise falls on all alike."""
-    best = [math.inf] * len(works)
-    for _ in range(turns):
-        for index, (work, size) in enumerate(works):
-            started = time.perf_counter()
-            work(size)
-            best[index] = min(best[index], (time.perf_counter() - started) / size)
-    return best
+def timed(*works: tuple[Work, int], turns: int = TURNS) -> Array:
+    """Seconds for a unit of each work (rows), at each turn. Taking turns spreads the noise evenly."""
+    seconds = np.empty((len(works), turns))
+    for turn, (index, (work, size)) in itertools.product(range(turns), enumerate(works)):
+        started = time.perf_counter()
+        work(size)
+        seconds[index, turn] = (time.perf_counter() - started) / size
+    return seconds
 
 
 def ours(problem: Problem, workers: int = 1, audit: int | None = None) -> Work:
@@ -130,20 +131,19 @@ def peers() -> None:
 
     def rows() -> Iterator[list[object]]:
         for name, key, peer, work, fewer, goal, numbers in races:
-            us, them, floor = best_of(
-                (ours(ready[key]), N), (work, N // fewer), (bare(*numbers), N)
-            )
-            yield [name, peer, us * 1e9, them * 1e9, them / us, goal, us / floor]
+            us, them, floor = timed((ours(ready[key]), N), (work, N // fewer), (bare(*numbers), N))
+            ns, ratio, over = np.median([us * 1e9, them / us, us / floor], axis=1)
+            yield [name, peer, ns, ratio, goal, over]
 
     print_table(
-        ["work", "peer", "our ns a draw", "its ns", "times as fast", "goal", "times the floor"],
+        ["work", "peer", "our ns a draw", "times as fast", "goal", "times the floor"],
         rows(),
     )
 
 
 def threads() -> None:
     rows = (
-        [name, np.divide(*best_of((ours(problem, 1), 2 * N), (ours(problem, 2), 2 * N), turns=TURNS))]
+        [name, np.median(np.divide(*timed((ours(problem, 1), 2 * N), (ours(problem, 2), 2 * N))))]
         for name, problem in problems().items()
     )
     print_table(["work", "two threads, times as fast as one"], rows)
@@ -155,7 +155,7 @@ def dimension() -> None:
             target = targets.scipy("norm", dim=dim)
             proposal = proposals.normal(target, 0, 1.01)
             problem = Problem.pose(target, proposal, SelfNormalized(), Mean(target, "sum(x^2)"))
-            yield [dim, best_of((ours(problem, audit=0), N // dim), turns=3)[0] / dim * 1e9]
+            yield [dim, np.median(timed((ours(problem, audit=0), N // dim), turns=3)) / dim * 1e9]
 
     print_table(["dim", "ns for each coordinate of a draw"], rows())
 
@@ -252,7 +252,7 @@ def waiting() -> None:
             [command(*words, folder=Path(scratch))[0] for words in commands.values()]
             for _ in range(TURNS)
         ]
-    best = np.min(turns, axis=0)
+    best = np.median(turns, axis=0)
     print_table(
         ["command", "seconds", "times the import"], zip(commands, best, best / best[0], strict=True)
     )

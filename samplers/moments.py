@@ -1,6 +1,7 @@
 """Weights and moments in a form that merges, overflows nowhere, and loses no digits to a mean.
 
-Every unit is a power of two, so that changing it is exact.
+Every unit is a power of two, so that changing it is exact. Inner products are taken by `dot`,
+which lets other threads run, as `@` on two vectors does not.
 """
 
 import itertools
@@ -45,7 +46,7 @@ class Weights:
 
     def log_sums(self) -> Array:
         """The logs of `sum(w)` and `sum(w^2)`."""
-        sums = np.array([self.scaled.sum(), self.scaled @ self.scaled])
+        sums = np.array([self.scaled.sum(), self.scaled.dot(self.scaled)])
         return np.log(sums) + self.exponent * LOG_2 * POWERS[:2]
 
 
@@ -70,7 +71,11 @@ class Moments:
         exponent = _unit_for(values)
         values = halved(values, exponent) if exponent else values
         total = weights.scaled.sum() if weights else len(values)
-        center = float((weights.scaled @ values if weights else values.sum()) / total) if total else 0.0
+        center = (
+            float((weights.scaled.dot(values) if weights else values.sum()) / total)
+            if total
+            else 0.0
+        )
         d = values - center
         sums = _weighted_sums(d, weights.scaled, degree) if weights else _plain_sums(d, degree)
         weight_exponent = weights.exponent if weights else 0
@@ -80,7 +85,9 @@ class Moments:
     def of_products(cls, values: Array, weights: Weights, count: int) -> "Moments":
         """The moments of `w * values`, with zeros added to make up `count` terms."""
         found = cls.of(weights.scaled * values)
-        if found.exponent < math.log2(_NEGLIGIBLE_WEIGHT):  # the weights that count have underflowed
+        if found.exponent < math.log2(
+            _NEGLIGIBLE_WEIGHT
+        ):  # the weights that count have underflowed
             weights = Weights.of(weights.logs + np.log(np.abs(values)))
             found = cls.of(weights.scaled * np.sign(values))
         exponent = max(found.exponent + weights.exponent, NOTHING)
@@ -122,7 +129,7 @@ class Moments:
 
 def _unit_for(values: Array) -> int:
     """An exponent under which the eighth powers of the values and their differences are floats."""
-    if 1e-30 < values @ values < 1e30:
+    if 1e-30 < values.dot(values) < 1e30:
         return 0
     largest = np.abs(values).max(initial=0)
     return math.frexp(largest)[1] if largest else NOTHING
@@ -133,7 +140,7 @@ def _plain_sums(d: Array, degree: int) -> Array:
     if degree == 2:
         powers += [powers[1] * d, powers[1] * powers[1]]
     row = [len(d), d.sum()]
-    row += [powers[k // 2 - 1] @ powers[(k - 1) // 2] for k in range(2, 4 * degree + 1)]
+    row += [powers[k // 2 - 1].dot(powers[(k - 1) // 2]) for k in range(2, 4 * degree + 1)]
     return np.array([row] * 4)
 
 
@@ -143,7 +150,7 @@ def _weighted_sums(d: Array, w: Array, degree: int) -> Array:
     sums[:, 0] = [each.sum() for each in w_powers]
     for k, d_power in enumerate(itertools.accumulate([d] * 4 * degree, np.multiply), start=1):
         for j in POWERS[degree * POWERS >= k]:
-            sums[j - 1, k] = w_powers[j - 1] @ d_power
+            sums[j - 1, k] = w_powers[j - 1].dot(d_power)
     return sums
 
 

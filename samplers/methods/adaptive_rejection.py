@@ -44,7 +44,9 @@ class UnderHull(Accepting):
 
         close = np.flatnonzero(~accepted)
         pieces = pieces[close] - len(self.hull.sure)
-        height = np.log(rng.uniform(self.hull.sure[pieces], 1)) + self.hull.on_pieces(pieces, x[close])
+        height = np.log(rng.uniform(self.hull.sure[pieces], 1)) + self.hull.on_pieces(
+            pieces, x[close]
+        )
         squeezed = height <= self.hull.squeeze(x[close])
         accepted[close[squeezed]] = True
 
