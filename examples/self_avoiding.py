@@ -29,6 +29,10 @@ class SelfAvoidingPath:
         paths, heads = np.arange(len(grids)), grids.argmax(axis=1)
         neighbors = heads[:, None] + self.moves
         free = grids[paths[:, None], neighbors] == FREE
+        # Along an edge, a step back toward the start leads into a pocket that the path has closed.
+        on_edge = np.isin(np.divmod(heads, self.side), (1, self.side - 2))
+        free[:, 1] &= ~on_edge[0]
+        free[:, 3] &= ~on_edge[1]
         chosen = neighbors[paths, (rng.random(free.shape) + free).argmax(axis=1)]
         grids[paths, heads], grids[paths, chosen] = VISITED, HEAD
         # A trapped path has no choices: its log weight is -inf, which ends it.

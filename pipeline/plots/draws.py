@@ -18,7 +18,8 @@ def histogram(
     axes: Axes, x: Array, weights: Array, span: tuple[float, float], **style: object
 ) -> float:
     """On the scale of a density of the whole sample, whatever the span. Returns its height."""
-    counts, edges = np.histogram(x, BINS, span, weights=weights)
+    low, high = np.clip(span, x.min(), x.max())  # a bin must not hang over the edge of a support
+    counts, edges = np.histogram(x, BINS, (low, high) if low < high else span, weights=weights)
     heights = counts / np.diff(edges) / (weights.sum() or 1)
     axes.stairs(heights, edges, **style)  # type: ignore[arg-type]
     return float(heights.max())
@@ -28,18 +29,18 @@ def against_target(scene: Scene, figure: Figure) -> str:
     if scene.rows.shape[1] > 1:
         return _pairs(scene, figure)
     left, right = figure.subplots(1, 2)
-    label = "draws" if scene.log_weights is None else "weighted draws"
-    span = window((scene.x, scene.weights), *([scene.masses] if scene.masses else []))
+    label = _label(scene)
+    span = window((scene.x, scene.counts), *([scene.masses] if scene.masses else []))
     if scene.is_discrete:
         values, index = np.unique(scene.x, return_inverse=True)
-        shares = np.bincount(index, scene.weights) / (scene.weights.sum() or 1)
+        shares = np.bincount(index, scene.counts) / (scene.counts.sum() or 1)
         left.vlines(values[:SHOWN], 0, shares[:SHOWN], color=DRAWS, lw=4, alpha=0.6, label=label)
     else:
         top = histogram(
-            left, scene.x, scene.weights, span, fill=True, color=DRAWS, alpha=0.5, label=label
+            left, scene.x, scene.counts, span, fill=True, color=DRAWS, alpha=0.5, label=label
         )
     order = np.argsort(scene.x)
-    below = np.cumsum(scene.weights[order]) / (scene.weights.sum() or 1)
+    below = np.cumsum(scene.counts[order]) / (scene.counts.sum() or 1)
     grid = np.linspace(*span, 800)
     right.plot(
         grid,
@@ -78,21 +79,25 @@ def against_target(scene: Scene, figure: Figure) -> str:
         ylabel="probability" if scene.is_discrete else "density",
     )
     right.set(xlim=span, xlabel="x", ylabel="distribution function")
-    return "Do the draws follow the target?" if scene.masses else "Where do the draws lie?"
+    return (
+        "Where do the draws lie?"
+        if scene.is_aimed or not scene.masses
+        else "Do the draws follow the target?"
+    )
 
 
 def _pairs(scene: Scene, figure: Figure) -> str:
     count, names = min(scene.rows.shape[1], _MOST_COORDINATES), scene.target.columns
     figure.set_size_inches(9, 3.5 + 1.2 * count)
     grid = figure.subplots(count, count, sharex="col")
-    spans = [window((column, scene.weights)) for column in scene.rows.T[:count]]
+    spans = [window((column, scene.counts)) for column in scene.rows.T[:count]]
     marginals = marginals_of(scene.target) if isinstance(scene.target, Density) else None
     shown = scene.rows[:SHOWN]
-    if scene.log_weights is not None and scene.weights.any():
+    if np.ptp(scene.counts) > 0:
         shown = scene.rows[
-            scene.rng.choice(len(scene.x), SHOWN, p=scene.weights / scene.weights.sum())
+            scene.rng.choice(len(scene.x), SHOWN, p=scene.counts / scene.counts.sum())
         ]
-    label = "draws" if scene.log_weights is None else "draws, by their weights"
+    label = _label(scene)
     for i, j in np.ndindex(count, count):
         axes = grid[i, j]
         if j > i:
@@ -104,7 +109,7 @@ def _pairs(scene: Scene, figure: Figure) -> str:
             histogram(
                 axes,
                 scene.rows[:, i],
-                scene.weights,
+                scene.counts,
                 spans[i],
                 fill=True,
                 color=DRAWS,
@@ -123,13 +128,24 @@ def _pairs(scene: Scene, figure: Figure) -> str:
     return f"Where do the draws lie, by coordinate and by pair{rest}?"
 
 
+def _label(scene: Scene) -> str:
+    if scene.log_weights is None:
+        return "draws"
+    return "draws, as proposed" if scene.is_aimed else "weighted draws"
+
+
 def weights(scene: Scene, figure: Figure) -> str | None:
     if scene.log_weights is None or not scene.weights.any():
         return None
     left, right = figure.subplots(1, 2)
+    sizes, name_of_size = scene.weights, "weight"
+    if scene.is_aimed:  # a huge weight does no harm where the quantity is zero
+        fold = scene.outcome.fold
+        sizes = np.abs(fold.kept.terms(fold.estimand, fold.summary.record)[0][: len(scene.x)])
+        name_of_size = "term |h| w"
     # The heaviest draws are the point of the plot, so they are shown whatever their place.
     shown = np.union1d(
-        np.arange(0, len(scene.x), len(scene.x) // SHOWN + 1), np.argsort(-scene.weights)[:50]
+        np.arange(0, len(scene.x), len(scene.x) // SHOWN + 1), np.argsort(-sizes)[:50]
     )
     proposal = scene.outcome.sampler.weighted_by
     if proposal and isinstance(scene.target, Density):
@@ -143,9 +159,8 @@ def weights(scene: Scene, figure: Figure) -> str | None:
         across, name = scene.rows[shown, -1], scene.target.columns[-1]
     left.plot(across, scene.log_weights[shown], color=PROPOSAL, **DOTS)
     left.set(xlabel=name, ylabel="log weight")
-    right.plot(
-        shown + 1, scene.weights[shown] / scene.weights.mean(), color=DRAWS, label="a draw", **DOTS
-    )
-    right.axhline(1, color=REFERENCE, linestyle="--", label="the mean weight")
-    right.set(xlabel="draw", ylabel="weight / mean weight", ylim=(0, None))
+    right.plot(shown + 1, sizes[shown] / sizes.mean(), color=DRAWS, label="a draw", **DOTS)
+    right.axhline(1, color=REFERENCE, linestyle="--", label="the mean")
+    right.set(xlabel="draw", ylabel=f"{name_of_size}, over its mean", ylim=(0, None))
+    right.locator_params(axis="x", nbins=5)
     return "Do a few draws hold the weight?"

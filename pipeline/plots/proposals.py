@@ -21,6 +21,8 @@ def against_ideal(scene: Scene, figure: Figure) -> str | None:
     logs = 2 * log_ideal - survey.log_masses + survey.log_weights(proposal)
     logs = np.where(logs < np.inf, logs, -np.inf)
     rows, weights = survey.cloud(logs)
+    own = window((rows[:, 0], weights))
+    span = (min(span[0], own[0]), max(span[1], own[1]))
     order = np.argsort(rows[:, 0])
     running = np.cumsum(weights[order]) / weights.sum()
     right.plot(
@@ -52,6 +54,7 @@ def tuning(scene: Scene, figure: Figure) -> str | None:
         xlabel="pilot evaluations so far",
         ylabel="effective share of a round's draws",
     )
+    left.locator_params(axis="x", nbins=5)
     if survey and right:
         _overlay(right[0], scene, survey, fitted)
     return "Did the fit converge?"
@@ -101,12 +104,13 @@ def _overlay(
         heights = np.exp(log_ideal - survey.log_masses + survey.reading.log_f - log_sum(log_ideal))
     else:  # the steps of a walk
         heights = weights / weights.sum() / (1 if is_discrete else np.gradient(x))
+        heights[weights < 0.003 * weights.sum()] = np.nan  # too few paths took such a step
     order, mark = np.argsort(x, kind="stable"), "o" if is_discrete else "-"
     grid = x[order] if is_discrete else np.linspace(*spans[0], 600)
     own = np.exp(proposal.logpdf(grid))
     axes.plot(x[order], heights[order], mark, color=IDEAL, lw=2.5, markersize=8, label=label)
     axes.plot(grid, own, mark, color=PROPOSAL, label="proposal")
-    inside = (x > spans[0][0]) & (x < spans[0][1]) & (weights > 1e-6)
+    inside = (x > spans[0][0]) & (x < spans[0][1]) & (weights > 1e-6 * weights.max())
     top = max(np.nanmax(own[own < np.inf]), np.nanmax(heights[inside], initial=0))
     name = "x" if isinstance(scene.target, Density) else "step"
     axes.set(

@@ -47,6 +47,12 @@ class Scene:
         if self.log_weights is not None:
             self.weights = np.nan_to_num(np.exp(self.log_weights - self.log_weights.max()))
         self.rng = np.random.default_rng(0)
+        # Such draws aim at the integrand, and are not meant to stand for the whole target.
+        estimand = outcome.fold.estimand
+        self.is_aimed = not (
+            self.log_weights is None or estimand.ratio or estimand.quantity.is_constant
+        )
+        self.counts = np.ones(len(self.x)) if self.is_aimed else self.weights
 
     @cached_property
     def line(self) -> Survey | None:

@@ -79,7 +79,8 @@ def second_moment(
         size = estimand.log_influence(reading.values, reading.log_size, summary)
         if proposal is None:
             return 2 * size + reading.log_f
-        return log_quotient(2 * (size + reading.log_f), caution * proposal.logpdf(points))
+        found = log_quotient(2 * (size + reading.log_f), caution * proposal.logpdf(points))
+        return np.where(proposal.support.contains(points), found, -np.inf)  # a gap is a bias
 
     return logs
 
