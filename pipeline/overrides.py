@@ -22,9 +22,9 @@ def split_flags(words: list[str]) -> tuple[list[str], list[str]]:
     """Hydra's flags, wherever they stood, and the overrides."""
     flags, overrides = [], []
     for before, word in itertools.pairwise(["", *words]):
-        if word.partition("=")[0] in _FLAGS + _FLAGS_WITH_VALUES:
-            flags.append(word)
-        elif before in _FLAGS_WITH_VALUES and "=" not in word:
+        if word.partition("=")[0] in _FLAGS + _FLAGS_WITH_VALUES or (
+            before in _FLAGS_WITH_VALUES and "=" not in word
+        ):
             flags.append(word)
         elif word.startswith("-"):
             known = [

@@ -1,5 +1,7 @@
 """The draws against their target, and their weights."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -15,13 +17,13 @@ _MOST_COORDINATES = 4
 
 
 def histogram(
-    axes: Axes, x: Array, weights: Array, span: tuple[float, float], **style: object
+    axes: Axes, x: Array, weights: Array, span: tuple[float, float], **style: Any
 ) -> float:
     """On the scale of a density of the whole sample, whatever the span. Returns its height."""
     low, high = np.clip(span, x.min(), x.max())  # a bin must not hang over the edge of a support
     counts, edges = np.histogram(x, BINS, (low, high) if low < high else span, weights=weights)
     heights = counts / np.diff(edges) / (weights.sum() or 1)
-    axes.stairs(heights, edges, **style)  # type: ignore[arg-type]
+    axes.stairs(heights, edges, **style)
     return float(heights.max())
 
 
@@ -89,7 +91,7 @@ def against_target(scene: Scene, figure: Figure) -> str:
 def _pairs(scene: Scene, figure: Figure) -> str:
     count, names = min(scene.rows.shape[1], _MOST_COORDINATES), scene.target.columns
     figure.set_size_inches(9, 3.5 + 1.2 * count)
-    grid = figure.subplots(count, count, sharex="col")
+    grid: Any = figure.subplots(count, count, sharex="col", squeeze=False)
     spans = [window((column, scene.counts)) for column in scene.rows.T[:count]]
     marginals = marginals_of(scene.target) if isinstance(scene.target, Density) else None
     shown = scene.rows[:SHOWN]

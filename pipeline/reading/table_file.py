@@ -105,10 +105,8 @@ def _from_rows(
     for line, row in rows:
         if not "".join(row).strip() or re.match(r"#(\s|$)", row[0]):
             continue
-        if (
-            separator
-            and "".join(row[len(names) :]).strip()
-            or (separator == "," and "".join(row[width:]).strip().isdigit())
+        if (separator and "".join(row[len(names) :]).strip()) or (
+            separator == "," and "".join(row[width:]).strip().isdigit()
         ):
             raise Refusal(
                 f"{path}, line {line}: it has more cells than the header. If its numbers have "

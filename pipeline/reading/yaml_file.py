@@ -87,8 +87,9 @@ def _check_size(text: str, path: Path) -> None:
         if open_nodes:
             open_nodes[-1][2] = max(open_nodes[-1][2], depth)
         if values > MAX_YAML_VALUES or depth > MAX_YAML_DEPTH:
+            line = event.start_mark.line + 1 if event.start_mark else 1
             raise Refusal(
-                f"{path}, line {event.start_mark.line + 1}: past the limit of {MAX_YAML_VALUES:,} "
+                f"{path}, line {line}: past the limit of {MAX_YAML_VALUES:,} "
                 f"values or {MAX_YAML_DEPTH} levels. Put a long table in a file of its own."
             )
 

@@ -92,7 +92,11 @@ class Leaderboard:
         table = []
         for row in (*self.finished, *self.unfinished):
             record, result = row.record, row.record.result
-            own = {"rank": row.rank, "overrides": row.label, "status": record.status}
+            own: dict[str, Any] = {
+                "rank": row.rank,
+                "overrides": row.label,
+                "status": record.status,
+            }
             own |= {
                 key: result and getattr(row, key) for key in ("work", "work_in_seconds", "gain")
             }
@@ -114,7 +118,8 @@ class Leaderboard:
             a, b = max(pairs, key=lambda pair: _apart(*pair))
             if _apart(a, b) > statistics.NormalDist().inv_cdf(1 - _FALSE_ALARM / 2 / len(pairs)):
                 shown = [
-                    f"{r.label} ({r.result.verdict}) gives {with_error(r.result.estimate, r.result.std_error)}"
+                    f"{r.label} ({r.result.verdict}) gives "
+                    + with_error(r.result.estimate, r.result.std_error)
                     for r in (a, b)
                 ]
                 yield f"Two estimates disagree beyond their errors: {shown[0]}, and {shown[1]}."

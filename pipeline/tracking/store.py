@@ -104,9 +104,8 @@ def _create(path: Path) -> None:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         draft = Path(scratch, "mlflow.db")
         MlflowClient(_sqlite_uri(draft)).search_experiments(max_results=1)
-        with atomically(path) as partial:
-            with contextlib.closing(sqlite3.connect(draft)) as database:
-                database.execute("VACUUM INTO ?", (str(partial),))
+        with atomically(path) as partial, contextlib.closing(sqlite3.connect(draft)) as database:
+            database.execute("VACUUM INTO ?", (str(partial),))
 
 
 def _sqlite_uri(path: Path) -> str:

@@ -12,7 +12,7 @@ from samplers.estimands.base import Estimand
 from samplers.methods.base import Sampler
 from samplers.search.frame import Frame
 from samplers.search.probe import Probe
-from samplers.search.survey import Survey, from_cells
+from samplers.search.survey import Survey, from_cells, second_moment
 
 ACCURACY = 1e-7  # of a reference, as a share of the integral of the integrand's absolute value
 _VARIANCE_ACCURACY = 1e-5
@@ -51,12 +51,9 @@ def from_quadrature(survey: Survey, estimand: Estimand, sampler: Sampler) -> Ref
         log_weights = survey.log_weights(sampler.weighted_by)
     elif not estimand.ratio:
         log_weights, rate = sampler.log_envelope, math.exp(log_total - sampler.log_envelope)
-    horizon, plain = survey.horizon, None
-    size = horizon and estimand.log_influence(
-        horizon.reading.values, horizon.reading.log_size, summary
-    )
-    if of_density <= ACCURACY and not (
-        horizon and horizon.diverges(horizon.reading.log_f + 2 * size)
+    plain = None
+    if of_density <= ACCURACY and not survey.variance_diverges(
+        second_moment(estimand, summary, None), None
     ):
         plain = _variance(survey, estimand, log_total)
     variance = (

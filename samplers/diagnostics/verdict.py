@@ -1,6 +1,6 @@
 """Gathers the evidence on a run into findings and a verdict."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -31,7 +31,7 @@ class Evidence:
     survey: Survey | None = None
     of_density: Survey | None = None  # where the target is normalized on the user's word
     remarks: tuple[Remark, ...] = ()
-    reference: Reference = Reference()
+    reference: Reference = field(default_factory=Reference)
     evaluations: int = 0
 
 

@@ -50,7 +50,8 @@ class Density(Target):
     @property
     def kinds(self) -> tuple[Kind, ...]:
         """For each coordinate, whether it has a density, atoms or both."""
-        return ("continuous",) * self.dim
+        kind: Kind = "continuous"
+        return (kind,) * self.dim
 
     def landmarks(self) -> Array:
         """Points, as rows, that a search should not pass over."""

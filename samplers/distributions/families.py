@@ -29,7 +29,7 @@ class LocationScale(ClosedForm):
     def __init__(self, loc: float = 0.0, scale: float = 1.0) -> None:
         self.loc, self.scale = loc, scale
         self.params = {"loc": loc, "scale": scale}
-        self.support = Support.between(*(loc + scale * edge for edge in self.edges))
+        self.support = Support.between(loc + scale * self.edges[0], loc + scale * self.edges[1])
 
     @abstractmethod
     def _logpdf(self, z: Array, shift: float) -> Array:

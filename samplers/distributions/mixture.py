@@ -14,7 +14,7 @@ from samplers.distributions.support import Support
 def mix(components: Sequence[Distribution], weights: Array) -> Distribution:
     kept = np.flatnonzero(weights > 0)
     kind = UnivariateMixture if components[0].dim == 1 else Mixture
-    return kind([components[k] for k in kept], weights[kept])
+    return kind([components[k] for k in kept.tolist()], weights[kept])
 
 
 class Mixture(Distribution):

@@ -74,7 +74,7 @@ class Continuous(_Frozen, ClosedForm):
         return self if _has_own(self.frozen, "_ppf") and _has_own(self.frozen, "_cdf") else None
 
     def landmarks(self) -> Array:
-        quartiles = self.ppf(np.array([0.25, 0.75])) if self.closed_form() else []
+        quartiles = self.ppf(np.array([0.25, 0.75])) if self.closed_form() else np.empty(0)
         return np.array([self.params.get("loc", 0.0), *quartiles])[:, None]
 
     def spec(self) -> dict[str, Any]:

@@ -46,7 +46,7 @@ class Support:
         return list(zip(self.low.tolist(), self.high.tolist(), strict=True))
 
     def contains(self, points: Array) -> Array:
-        inside = (points >= self.low) & (points <= self.high)
+        inside: Any = (points >= self.low) & (points <= self.high)
         return inside if inside.ndim == 1 else inside.all(axis=1)
 
     def holds_all(self, points: Array) -> bool:

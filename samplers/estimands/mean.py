@@ -19,7 +19,9 @@ _LOG_SMALLEST, _LOG_LARGEST = -690.0, 690.0  # a float's range, less room for an
 class Mean(Estimand):
     """`sum(w h) / sum(w)` as a ratio, and otherwise the plain mean of `w h`."""
 
-    def __init__(self, target: Target, of: Any = "x", function: Any = None, params: Any = None):
+    def __init__(
+        self, target: Target, of: Any = "x", function: Any = None, params: Any = None
+    ) -> None:
         self.quantity = Quantity(target, of, function, params)
 
     def summarize(self, values: Array, weights: Weights | None, candidates: int) -> Moments:
@@ -63,7 +65,9 @@ class Mean(Estimand):
 
 
 class Probability(Mean):
-    def __init__(self, target: Target, of: Any = None, function: Any = None, params: Any = None):
+    def __init__(
+        self, target: Target, of: Any = None, function: Any = None, params: Any = None
+    ) -> None:
         if of is None and function is None:
             raise Refusal("estimand.of is missing. Give a condition, such as estimand.of='x > 4'.")
         self.quantity = Quantity(target, of, function, params, event=True)

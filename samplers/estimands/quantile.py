@@ -103,7 +103,7 @@ class Quantile(Estimand):
 
     def __init__(
         self, target: Target, p: Any = 0.5, of: Any = "x", function: Any = None, params: Any = None
-    ):
+    ) -> None:
         self.p = settings.number("estimand.p", p, above=0, below=1)
         self.quantity = Quantity(target, of, function, params)
 

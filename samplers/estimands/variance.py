@@ -14,7 +14,9 @@ class Variance(Estimand):
 
     degree = 2
 
-    def __init__(self, target: Target, of: Any = "x", function: Any = None, params: Any = None):
+    def __init__(
+        self, target: Target, of: Any = "x", function: Any = None, params: Any = None
+    ) -> None:
         self.quantity = Quantity(target, of, function, params)
 
     def given_weights(self, absolute: bool) -> Self:

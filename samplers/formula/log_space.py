@@ -101,7 +101,7 @@ def _add(a: Signed, b: Signed) -> Signed:
     if np.all(a[0] == b[0]):
         return a[0], np.logaddexp(a[1], b[1])
     top, gap = np.maximum(a[1], b[1]), -np.abs(a[1] - b[1])
-    sign = np.where(a[1] >= b[1], a[0], b[0])
+    sign: Any = np.where(a[1] >= b[1], a[0], b[0])
     cancelled = (top == -np.inf) | ((sign < 0) & (gap > -_ROUNDING))
     difference = np.where(cancelled, -np.inf, top + np.log(-np.expm1(gap)))
     return sign, np.where(a[0] == b[0], np.logaddexp(a[1], b[1]), difference)

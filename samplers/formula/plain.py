@@ -102,7 +102,8 @@ def _apply(name: str, values: list[Any]) -> Any:
 
 def _product(factors: tuple[Node, ...], rows: Array) -> Any:
     """Multiply from the left. A false condition makes the product 0, whatever the rest is."""
-    product, guards = None, []
+    product: Any = None
+    guards = []
     for factor in factors:
         if product is not None and isinstance(factor, Call) and factor.name == "over":
             product = product / evaluate(factor.args[0], rows)

@@ -16,7 +16,9 @@ from samplers.search.probe import Probe
 class Replayed(Sampler, Target):
     """The draws are their own target."""
 
-    def __init__(self, rows: Array, log_weights: Array | None, names: tuple[str, ...] | None):
+    def __init__(
+        self, rows: Array, log_weights: Array | None, names: tuple[str, ...] | None
+    ) -> None:
         self.points, self.log_weights, self.names = as_points(rows), log_weights, names
         self.dim = 1 if names else rows.shape[1]
 

@@ -161,7 +161,7 @@ def guard(mixture: NormalMixture, frame: Frame) -> Affine:
     stacked = np.hstack(
         [part * math.sqrt(w) for part, w in zip(parts, mixture.weights, strict=True)]
     )
-    return Affine(center, np.linalg.qr(stacked.T, mode="r").T, Cauchy())
+    return Affine(center, np.linalg.qr(stacked.T).R.T, Cauchy())
 
 
 def _seed(

@@ -1,5 +1,6 @@
 """Coordinates `z` in which a target is easy to search: all of space, and standard normal if it can be."""
 
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -122,13 +123,7 @@ class Frame:
     def around(cls, density: Density) -> "Frame":
         if isinstance(law := density.distribution(), Affine):
             return cls([Line(standard=True)] * law.dim, law)
-        keys = list(
-            zip(
-                marginals_of(density) or [None] * density.dim,
-                density.support.intervals(),
-                strict=True,
-            )
-        )
+        keys = list(itertools.zip_longest(marginals_of(density) or [], density.support.intervals()))
         axes = {key: _axis(*key) for key in dict.fromkeys(keys)}
         return cls([axes[key] for key in keys])
 
@@ -161,7 +156,8 @@ class Frame:
         }
         distinct = {repr(axis): next(iter(axis.items())) for axis in data["axes"]}
         axes = {key: makers[kind](**given) for key, (kind, given) in distinct.items()}
-        shear = data["shear"] and Affine(*(np.array(data["shear"][k]) for k in ("mean", "factor")))
+        shear = data["shear"]
+        shear = shear and Affine(np.array(shear["mean"]), np.array(shear["factor"]))
         return cls([axes[repr(axis)] for axis in data["axes"]], shear)
 
     def _along_axes(self, direction: str, rows: Array) -> tuple[Array, Array]:

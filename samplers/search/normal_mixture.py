@@ -11,6 +11,7 @@ _MOST_CHANGE = 16.0  # the factor by which one step may change a variance
 _MOST_POINTS = 5000  # more would sharpen the fit less than they slow it
 _MOST_COMPONENTS = 24
 _LEAST_WEIGHT = 1e-9
+_LEAST_GAIN = 0.004  # in nats for each point, to be worth another component
 
 
 class NormalMixture(Mixture):
@@ -54,7 +55,8 @@ def split_if_better(
     dim = mixture.dim
     settings = dim * (dim + 3) / 2
     parts = mixture.log_parts(z)
-    components, weights = [], []
+    components: list[Affine] = []
+    weights: list[float] = []
     for k, log_own in enumerate(parts - log_sum(parts, axis=0) + log_weights):
         best = NormalMixture([mixture.components[k]], np.ones(1))
         near = log_own > log_own.max() - 12
@@ -62,7 +64,7 @@ def split_if_better(
         size = effective_size(own)
         room = len(components) + len(parts) - k < _MOST_COMPONENTS
         if room and size > 8 * settings and mixture.weights[k] > 0.01:
-            bar = np.average(best.logpdf(z[near]), weights=own) + 0.02 + settings / size
+            bar = np.average(best.logpdf(z[near]), weights=own) + _LEAST_GAIN + settings / size
             for _ in range(2):
                 pair = _halves(mixture.components[k], z[near], own, rng)
                 for _ in range(8):

@@ -19,8 +19,8 @@ _STEPS_TO_AFFORD = 14  # a usual climb; starts are as many as the budget allows 
 _DEPTH = 30.0  # peaks whose mass is this many nats below the best are dropped
 
 # How far scouts go, in widths: from a known center, and from an origin that may mean nothing.
-_NEARBY, _ANYWHERE = (0.3, 1, 1.5, 2.5, 4), (0.1, 1, 3, 10, 30, 300, 1e4)
-_AROUND_A_PEAK = (2, 5, 15, 50)
+_NEARBY, _ANYWHERE = [0.3, 1, 1.5, 2.5, 4], [0.1, 1, 3, 10, 30, 300, 1e4]
+_AROUND_A_PEAK = [2.0, 5, 15, 50]
 
 # An event's boundary is first a soft slope, so that a climb can slide along it, and then steep.
 _SOFTNESS = (0.5, 0.1)
@@ -151,7 +151,7 @@ def _slide(land: Landscape, home: Affine, v: Array) -> tuple[Array, Array]:
     return v[: len(y)], y
 
 
-def _shells(scales: tuple[float, ...], dim: int, count: int, rng: Generator) -> list[Array]:
+def _shells(scales: list[float], dim: int, count: int, rng: Generator) -> list[Array]:
     each = min(max(count // len(scales), 2), 400)
     return [scale * rng.standard_normal((each, dim)) for scale in scales]
 

@@ -149,11 +149,12 @@ def _beside(x: Array, y: Array, place: float, side: int) -> End | None:
     """The power at `place`, if the function rises by one as it closes in."""
     distance = side * (x - place)
     order = np.flatnonzero((distance > 0) & ~np.isnan(y))[::side]
-    rungs, least = [], _resolution(place)
+    rungs: list[int] = []
+    least = _resolution(place)
     while len(rungs) < 3:
         if (found := distance[order].searchsorted(least)) == len(order):
             return None
-        rungs.append(order[found])
+        rungs.append(int(order[found]))
         least = 30 * distance[rungs[-1]]
     # Of a function that oscillates, only the envelope can follow a power.
     window = order[distance[order] <= max(distance[rungs[2]], 1e6 * distance[rungs[0]])]

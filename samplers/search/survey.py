@@ -67,7 +67,7 @@ class Survey:
         self, second_moment: Integrand, proposal: Distribution | None
     ) -> str | None:
         horizon = self.horizon
-        return horizon and horizon.diverges(second_moment(horizon.points, horizon.reading))
+        return horizon.diverges(second_moment(horizon.points, horizon.reading)) if horizon else None
 
 
 def second_moment(
@@ -93,10 +93,13 @@ def survey_line(
     atoms = probe.read_at(values, density.logpdf(values))
     if (smooth := density.continuous_part()) is None:
         points, first = np.unique(values, return_index=True)
-        edges = (-np.inf, np.inf) if np.isinf(density.support.interval).any() else None
-        tails = edges and Scan(Terrain(*edges, np.empty(0)), points, np.empty(0))
-        horizon = tails and LineHorizon(tails, points, atoms.at(first))
-        in_bins = np.abs(np.exp(log_masses[log_masses > atoms.log_f + 1e-9])).sum()
+        edges = np.add(density.support.interval, [-1, 1])
+        horizon = LineHorizon(
+            Scan(Terrain(edges[0], edges[1], np.empty(0)), points, np.empty(0)),
+            points,
+            atoms.at(first),
+        )
+        in_bins = np.exp(log_masses[log_masses > atoms.log_f + 1e-9]).sum()
         errors = np.full(1 + len(integrands), 1e-6 * in_bins)
         return Survey(values, atoms, log_masses, horizon, errors)
 

@@ -1,4 +1,4 @@
-"""`proposal=auto`: fits a whole proposal to pilot draws, and makes it safe to estimate from."""
+"""`proposal=auto`: fits a whole proposal to pilot draws, which a run then draws from afresh."""
 
 import math
 from collections.abc import Callable
@@ -9,35 +9,27 @@ import numpy as np
 from numpy.random import Generator
 
 from samplers import proposals, settings
-from samplers.arrays import Array, as_points, log_sum
-from samplers.distributions.affine import Affine
-from samplers.distributions.base import ClosedForm, Density, Distribution
-from samplers.distributions.families import StudentT
+from samplers.arrays import Array
+from samplers.distributions.base import ClosedForm, Density
 from samplers.distributions.given import Written
-from samplers.distributions.mixture import Mixture
 from samplers.distributions.paths import RandomWalk
 from samplers.errors import Refusal
-from samplers.estimands.base import Estimand
 from samplers.limits import MAX_DRAWS
 from samplers.problem import Problem, Tuner
 from samplers.proposals import Proposal
 from samplers.result import Severity, remark
-from samplers.search.explore import Exploration, explore, guard, widened
+from samplers.search.explore import explore
+from samplers.search.frame import Frame
 from samplers.search.line import check_density, terrain_of
-from samplers.search.peaks import Landscape
 from samplers.search.probe import Probe
 from samplers.search.scan import landmarks_in, scan
 from samplers.tuning.budget import pilot_budget
 from samplers.tuning.fitted import Fitted
-from samplers.tuning.separable import Separable
 from samplers.tuning.settings import AutoSettings, auto_paths
+from samplers.tuning.shapes import TRIAL_EVALUATIONS, best_shape
 
 _LEAST_PILOT = 100
 _SETTLED = 20  # a fit to fewer effective pilot draws is a guess
-_WIDE_SHARE, _GUARD_SHARE = 0.03, 0.008  # the least weight of the wide copies, and of the guard
-_GUARD_DF = (0.15, 4.0)  # with fewer degrees of freedom, its draws would overflow
-_ENVELOPE_CAUTION = 6  # an envelope is judged by its worst point, so it needs more of both
-_WEIGHT_STEP = 1 / 256  # weights in whole steps give each component whole nets of Sobol' points
 
 
 def declare(build: Callable[..., Any], target: Density, **given: Any) -> Proposal | Tuner:
@@ -64,11 +56,19 @@ class Auto(Tuner):
         estimand = None if problem.method.needs_bound else problem.estimand
         budget = self.pilot or pilot_budget(n, density.dim)
         landmarks = _scanned_peaks(density, probe, budget)
+        tries_out = (
+            problem.method.sobol
+            and budget > 4 * TRIAL_EVALUATIONS
+            and not problem.estimand.quantity.event
+        )
+        kept_back = 4 * (density.dim + 2) + TRIAL_EVALUATIONS * (
+            tries_out and Frame.around(density).standard
+        )
         found = explore(
             density,
             estimand,
             probe,
-            budget - probe.evaluations - 4 * (density.dim + 2),
+            budget - probe.evaluations - kept_back,
             rng,
             landmarks,
             split=True,
@@ -79,14 +79,7 @@ class Auto(Tuner):
                 f"{estimand or 'the target'}. It may be zero, or too hidden to find. Raise "
                 "proposal.pilot, set target.support, or give a margin in place of booleans."
             )
-        is_event = estimand is not None and estimand.quantity.event
-        shape: Mixture | Separable = _guarded(
-            found, _tail_guard(found, probe, estimand), is_event, for_envelope=estimand is None
-        )
-        if found.frame.standard and estimand and not is_event:
-            weights = np.exp(found.log_ideal - found.log_ideal.max())
-            tables = Separable.fit(found.pool.z[weights > 0], weights[weights > 0])
-            shape = min(tables, shape, key=lambda each: _log_second_moment(found, each))
+        shape = best_shape(found, estimand, probe, rng if tries_out else None)
         fitted = Fitted(found.frame, shape, found.history)
         unsettled = remark(
             Severity.doubtful,
@@ -105,86 +98,6 @@ def _scanned_peaks(density: Density, probe: Probe, budget: int) -> Array | None:
     found = scan(probe.logpdf, replace(terrain_of(density), fineness=16, budget=budget // 2))
     check_density(probe.logpdf, found)
     return found.x[landmarks_in(found.x, found.y[:, 0]), None]
-
-
-def _tail_guard(found: Exploration, probe: Probe, estimand: Estimand | None) -> Affine:
-    """A guard whose tails are as heavy as the integrand's and no more.
-
-    Heavier ones would draw so far out that a user's arithmetic overflows.
-    """
-    heavy, dim = guard(found.mixture, found.frame), found.frame.dim
-    if found.frame.standard:
-        return heavy
-    slanted = np.random.default_rng(0).uniform(0.5, 1.5, (2, dim)) * [
-        np.ones(dim),
-        (-1) ** np.arange(dim),
-    ]
-    directions = np.vstack([np.eye(dim), slanted, -np.eye(dim), -slanted])
-    land = Landscape(found.frame, probe)
-    land.allowance = 2 * len(directions)
-    readings = [land.read(heavy.place(reach * directions)) for reach in (1e3, 1e5)]
-    near, far = (each.log_f for each in readings)
-    if estimand:  # a ratio must cover the density too, however small the quantity is
-        least = 0 if estimand.ratio else -np.inf
-        near, far = (r.log_f + estimand.degree * r.log_size.clip(least, 1e300) for r in readings)
-    powers = (near - far) / math.log(100) / np.count_nonzero(directions, axis=1)
-    df = np.clip(0.9 * (powers[np.isfinite(powers)].min(initial=np.inf) - 1), *_GUARD_DF)
-    return Affine(heavy.mean, heavy.factor, StudentT(float(df)))
-
-
-def _guarded(found: Exploration, tail: Affine, is_event: bool, for_envelope: bool) -> Mixture:
-    """The fit, a wider copy of each part and a heavy tail, weighted for the least variance."""
-    frame, fit = found.frame, found.mixture
-    kept = np.flatnonzero(fit.weights > 1e-5)
-    parts, shares = [fit.components[k] for k in kept], fit.weights[kept]
-    # Beyond an event's boundary the mass falls off as slowly as the target does.
-    widen = _at_least_unit if is_event and frame.standard else lambda part: widened(part, frame)
-    components = [*parts, *map(widen, parts), tail]
-    least = np.concatenate([0 * shares, _WIDE_SHARE * shares, [_GUARD_SHARE]])
-    least *= _ENVELOPE_CAUTION if for_envelope else 1
-
-    alive = found.log_ideal > found.log_ideal.max() - 30
-    logs = np.array([each.logpdf(found.pool.z[alive]) for each in components])
-    top = logs.max(axis=0)
-    densities = np.exp(logs - top)
-    squares = 2 * found.log_ideal[alive] + found.pool.log_density[alive] - top
-    squares = np.exp(squares - squares.max())
-    weights = np.concatenate([0.8 * shares, 0.18 * shares, [0.02]])
-    for _ in range(30):  # a fixed point of this step has the least second moment
-        weights *= np.sqrt(densities @ (squares / (weights @ densities) ** 2))
-        weights = np.maximum(weights / weights.sum(), least)
-
-    steps = np.round(weights / weights.sum() / _WEIGHT_STEP)
-    steps[: len(parts)] = np.maximum(steps[: len(parts)], 1)
-    steps[-1] = max(steps[-1], 1)
-    steps[steps.argmax()] += 1 / _WEIGHT_STEP - steps.sum()
-    order = [k for k in np.argsort(-steps, kind="stable") if steps[k] > 0]
-    turn = _facing_outward if is_event else lambda part: part
-    return Mixture([turn(components[k]) for k in order], steps[order])
-
-
-def _at_least_unit(part: Affine) -> Affine:
-    axes, sizes, _ = np.linalg.svd(part.factor)
-    return Affine(part.mean, axes * np.maximum(sizes, 1) @ axes.T)
-
-
-def _facing_outward(part: Affine) -> Affine:
-    """The same normal, with one coordinate alone crossing its thinnest direction.
-
-    An event's boundary then lies nearly along the other axes, which is what Sobol' points like.
-    """
-    if part.standard.name != "norm":
-        return part
-    axes, sizes, _ = np.linalg.svd(part.factor)
-    if sizes[-1] < 0.9 * sizes[0]:
-        return Affine(part.mean, (axes * sizes)[:, ::-1])
-    toward = np.linalg.qr(np.column_stack([part.factor.T @ part.mean, np.eye(part.dim)]))[0]
-    return Affine(part.mean, part.factor @ toward)
-
-
-def _log_second_moment(found: Exploration, shape: Distribution) -> float:
-    logs = 2 * found.log_ideal + found.pool.log_density - shape.logpdf(as_points(found.pool.z))
-    return float(log_sum(logs[found.log_ideal > -np.inf]))
 
 
 def _tilted(step: Density) -> dict[str, Any]:

@@ -92,7 +92,7 @@ class Fitted(Distribution):
                 fitted.logpdf(fitted.ppf(as_points(np.full((1, frame.dim), 0.3))))
             )
         except (KeyError, IndexError, TypeError, ValueError, AttributeError):
-            is_sound = np.False_
+            is_sound = np.zeros(1, dtype=bool)
         if version != FORMAT or not is_sound.all():
             raise Refusal(
                 f"{label} is not a fitted proposal, or is damaged. Use the proposal.json that a "

@@ -13,7 +13,8 @@ from samplers.distributions.base import Distribution
 from samplers.distributions.families import Normal
 from samplers.distributions.support import Support
 
-_FLOOR = 0.01  # this share is spread evenly over all coordinates' ranges, to bound the weights
+_FLOOR = 0.002  # no table falls below this over dim, which bounds the weights
+_SWEEPS, _MOST_CELLS = 12, 40
 
 
 class Separable(Distribution):
@@ -21,38 +22,42 @@ class Separable(Distribution):
 
     def __init__(self, knots: Array, heights: Array) -> None:
         areas = np.diff(knots) * (heights[:, 1:] + heights[:, :-1]) / 2
-        self.knots, self.heights = knots, heights / areas.sum(axis=1, keepdims=True)
-        self.below = np.cumsum(np.pad(areas, ((0, 0), (1, 0))), axis=1) / areas.sum(
-            axis=1, keepdims=True
-        )
+        totals = areas.sum(axis=1, keepdims=True)
+        self.knots, self.heights = knots, heights / totals
+        self.below = np.cumsum(np.pad(areas, ((0, 0), (1, 0))), axis=1) / totals
         self.dim, self.support = len(knots), Support.between(-np.inf, np.inf, len(knots))
 
     @classmethod
-    def fit(cls, z: Array, weights: Array) -> "Separable":
-        """By maximum likelihood, as a mixture of triangles, with knots where the weight is."""
-        weights = weights / weights.sum()
-        count = int(np.clip(effective_size(weights) ** 0.3, 3, 24))
-        knots, heights = [], []
-        for u in special.ndtr(z.T):
-            order = np.argsort(u)
-            # Most knots follow the weight, and some are spread evenly to resolve the thin parts.
-            measure = 0.75 * np.cumsum(weights[order]) + 0.25 * u[order]
-            edges = np.interp(
-                np.linspace(0, 1, count + 1), np.r_[0, measure, 1], np.r_[0, u[order], 1]
-            )
-            edges += 1e-12 * np.arange(count + 1)
-            edges /= edges[-1]
-            cell = np.clip(edges.searchsorted(u) - 1, 0, count - 1)
-            t = (u - edges[cell]) / np.diff(edges)[cell]
-            areas = np.convolve(np.diff(edges), [0.5, 0.5])
-            tops = np.ones(count + 1)
-            for _ in range(25):
-                right = t * tops[cell + 1] / (t * tops[cell + 1] + (1 - t) * tops[cell] + 1e-300)
-                masses = np.bincount(cell, weights * (1 - right), count + 1)
-                tops = (masses + np.bincount(cell + 1, weights * right, count + 1)) / areas
-            knots.append(edges)
-            heights.append(tops + _FLOOR / z.shape[1])
-        return cls(np.array(knots), np.array(heights))
+    def fit(cls, z: Array, weights: Array, log_volumes: Array, fine: bool) -> "Separable":
+        """Match the marginals of weighted points, each of which stands for a volume.
+
+        Each knot is scaled by the weight near it over the fit's own mass there, summed over the same
+        points. Their noise cancels, so a true product is fitted far better than by a histogram.
+        """
+        weights, u = weights / weights.sum(), special.ndtr(z.T)
+        cells = int(np.clip(effective_size(weights) ** (0.4 if fine else 0.2), 2, _MOST_CELLS))
+        knots = np.array([_knots(column, weights, cells) for column in u])
+        heights, floor = np.ones(knots.shape), _FLOOR / len(u)
+        places = [np.interp(*pair, np.arange(cells + 1)) for pair in zip(u, knots, strict=True)]
+        masses = np.exp(log_volumes + Normal().logpdf(z.ravel()).reshape(z.shape).sum(axis=1))
+        for sweep in range(_SWEEPS):
+            for j, place in enumerate(places):
+                before = np.interp(u[j], knots[j], heights[j])
+                areas = np.convolve(np.diff(knots[j]), [0.5, 0.5])
+                # Until the fit is near, its mass is too unlike the points for their sum to tell it.
+                own = (
+                    _near_knots(place, masses / masses.sum() / before, cells)
+                    if sweep > 2
+                    else areas
+                )
+                scaled = (
+                    heights[j]
+                    * _near_knots(place, weights / before, cells)
+                    / np.maximum(own, areas / 4)
+                )
+                heights[j] = np.maximum(scaled / (scaled @ areas), floor)
+                masses *= np.interp(u[j], knots[j], heights[j]) / before
+        return cls(knots, heights)
 
     def logpdf(self, points: Array) -> Array:
         total = np.zeros(len(points))
@@ -72,9 +77,25 @@ class Separable(Distribution):
             slope = (np.diff(heights) / np.diff(knots))[cell]
             root = np.sqrt(np.maximum(start**2 + 2 * slope * area, 0))
             z[:, j] = special.ndtri(
-                np.clip(knots[cell] + 2 * area / (start + root), 1e-300, 1 - EPSILON)
+                (knots[cell] + 2 * area / (start + root)).clip(1e-300, 1 - EPSILON)
             )
         return as_points(z)
 
     def __str__(self) -> str:
         return f"a product of {self.dim} tables"
+
+
+def _knots(u: Array, weights: Array, cells: int) -> Array:
+    """Most follow the weight, and some are spread evenly to resolve the thin parts."""
+    order = np.argsort(u)
+    measure = 0.75 * np.cumsum(weights[order]) + 0.25 * u[order]
+    knots = np.interp(np.linspace(0, 1, cells + 1), np.r_[0, measure, 1], np.r_[0, u[order], 1])
+    knots += 1e-12 * np.arange(cells + 1)
+    return knots / knots[-1]
+
+
+def _near_knots(places: Array, weights: Array, cells: int) -> Array:
+    """Each point's weight, shared between the two knots that it lies between."""
+    cell = np.minimum(places.astype(int), cells - 1)
+    right = weights * (places - cell)
+    return np.bincount(cell, weights - right, cells + 1) + np.bincount(cell + 1, right, cells + 1)

@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
+PORT ?= 5000
+
+.PHONY: run test ui benchmarks
+
+run: .venv/.run
+	$(BIN)/python -m pipeline +experiment=truncnorm_c3
+
+test: .venv/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal
+
+ui: .venv/.run
+	$(BIN)/python -m pipeline ui $(PORT)
+
+benchmarks: .venv/.benchmarks
+	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.tuning
+	$(BIN)/python -m benchmarks.speed
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.run: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) .
+	touch $@
+
+.venv/.test .venv/.benchmarks: .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) ".[$*]"
+	touch $@ .venv/.run

@@ -1,0 +1,151 @@
+"""Makes an exploration into proposals that are safe to estimate from, and picks the best."""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from samplers.arrays import as_points, as_rows, log_sum
+from samplers.blocks import sobol
+from samplers.distributions.affine import Affine
+from samplers.distributions.families import StudentT
+from samplers.distributions.mixture import Mixture
+from samplers.estimands.base import Estimand
+from samplers.search.explore import Exploration, guard, widened
+from samplers.search.peaks import Landscape
+from samplers.search.probe import Probe
+from samplers.tuning.separable import Separable
+
+Shape = Mixture | Separable
+
+_WIDE_SHARE, _GUARD_SHARE = 0.03, 0.008  # the least weight of the wide copies, and of the guard
+_GUARD_DF = (0.15, 4.0)  # with fewer degrees of freedom, its draws would overflow
+_ENVELOPE_CAUTION = 6  # an envelope is judged by its worst point, so it needs more of both
+_WEIGHT_STEP = 1 / 256  # weights in whole steps give each component whole nets of Sobol' points
+
+# Smoothness gains more with every further Sobol' point than a pilot can show, so each step toward
+# a rougher shape must cut the variance by this factor.
+_ROUGHNESS = 1.3
+_TRIALS, _TRIAL_SIZE = 3, 256
+TRIAL_EVALUATIONS = 4 * _TRIALS * _TRIAL_SIZE
+
+
+def best_shape(
+    found: Exploration, estimand: Estimand | None, probe: Probe, trial: Generator | None
+) -> Shape:
+    """For an envelope if there is no `estimand`. With `trial`, Sobol' points try out the choices."""
+    is_event = estimand is not None and estimand.quantity.event
+    tail = _tail_guard(found, probe, estimand)
+    mixture = _guarded(found, tail, is_event, for_envelope=estimand is None)
+    if estimand is None or is_event or not found.frame.standard:
+        return mixture
+    pool, weights = found.pool, np.exp(found.log_ideal - found.log_ideal.max())
+    plain = Separable(np.tile([0.0, 1.0], (mixture.dim, 1)), np.ones((mixture.dim, 2)))
+    tables = [Separable.fit(pool.z, weights, -pool.log_density, fine) for fine in (False, True)]
+    shapes: list[Shape] = [plain, *tables, mixture]
+    costs = np.array([_variance(found, shape) for shape in shapes])
+    if trial and estimand.degree:
+        # A shape that misses the mass would do well in a small trial, so it gets none.
+        near = costs < costs.min() + 1
+        costs[near] = [
+            _tried(found, shapes[k], estimand, probe, trial) for k in np.flatnonzero(near)
+        ]
+        costs[~near] = np.inf
+    return shapes[int(np.nanargmin(costs * _ROUGHNESS ** np.arange(len(shapes))))]
+
+
+def _variance(found: Exploration, shape: Shape) -> float:
+    """The relative variance of the ideal's weights under `shape`, from the pilot points."""
+    log_own = shape.logpdf(as_points(found.pool.z)) - found.pool.log_density
+    ideal, own = (np.exp(logs - log_sum(logs)) for logs in (found.log_ideal, log_own))
+    return float(np.nansum((ideal - own) ** 2 / own))
+
+
+def _tried(
+    found: Exploration, shape: Shape, estimand: Estimand, probe: Probe, rng: Generator
+) -> float:
+    """The variance of a few small estimates from Sobol' points, in a unit that all shapes share."""
+    land, estimates = Landscape(found.frame, probe), []
+    land.allowance = _TRIALS * _TRIAL_SIZE
+    log_unit = 0.0 if estimand.ratio else log_sum(found.log_ideal)
+    for _ in range(_TRIALS):
+        z = shape.ppf(as_points(sobol(shape.dim, _TRIAL_SIZE, rng)))
+        reading = land.read(as_rows(z))
+        log_masses = reading.log_f - shape.logpdf(z) - math.log(_TRIAL_SIZE) - log_unit
+        estimates.append(estimand.value(estimand.summarize_sum(reading.values, log_masses)))
+    return float(np.nan_to_num(np.var(estimates), nan=1e300))
+
+
+def _tail_guard(found: Exploration, probe: Probe, estimand: Estimand | None) -> Affine:
+    """A guard whose tails are as heavy as the integrand's and no more.
+
+    Heavier ones would draw so far out that a user's arithmetic overflows.
+    """
+    heavy, dim = guard(found.mixture, found.frame), found.frame.dim
+    if found.frame.standard:
+        return heavy
+    slanted = np.random.default_rng(0).uniform(0.5, 1.5, (2, dim)) * [
+        np.ones(dim),
+        (-1) ** np.arange(dim),
+    ]
+    directions = np.vstack([np.eye(dim), slanted, -np.eye(dim), -slanted])
+    land = Landscape(found.frame, probe)
+    land.allowance = 2 * len(directions)
+    readings = [land.read(heavy.place(reach * directions)) for reach in (1e3, 1e5)]
+    near, far = (each.log_f for each in readings)
+    if estimand:  # a ratio must cover the density too, however small the quantity is
+        least = 0 if estimand.ratio else -np.inf
+        near, far = (r.log_f + estimand.degree * r.log_size.clip(least, 1e300) for r in readings)
+    powers = (near - far) / math.log(100) / np.count_nonzero(directions, axis=1)
+    df = np.clip(0.9 * (powers[np.isfinite(powers)].min(initial=np.inf) - 1), *_GUARD_DF)
+    return Affine(heavy.mean, heavy.factor, StudentT(float(df)))
+
+
+def _guarded(found: Exploration, tail: Affine, is_event: bool, for_envelope: bool) -> Mixture:
+    """The fit, a wider copy of each part and a heavy tail, weighted for the least variance."""
+    frame, fit = found.frame, found.mixture
+    kept = np.flatnonzero(fit.weights > 1e-5)
+    parts, shares = [fit.components[k] for k in kept], fit.weights[kept]
+    # Beyond an event's boundary the mass falls off as slowly as the target does.
+    widen = _at_least_unit if is_event and frame.standard else lambda part: widened(part, frame)
+    components = [*parts, *map(widen, parts), tail]
+    least = np.concatenate([0 * shares, _WIDE_SHARE * shares, [_GUARD_SHARE]])
+    least *= _ENVELOPE_CAUTION if for_envelope else 1
+
+    alive = found.log_ideal > found.log_ideal.max() - 30
+    logs = np.array([each.logpdf(found.pool.z[alive]) for each in components])
+    top = logs.max(axis=0)
+    densities = np.exp(logs - top)
+    squares = 2 * found.log_ideal[alive] + found.pool.log_density[alive] - top
+    squares = np.exp(squares - squares.max())
+    weights = np.concatenate([0.8 * shares, 0.18 * shares, [0.02]])
+    for _ in range(30):  # a fixed point of this step has the least second moment
+        weights *= np.sqrt(densities @ (squares / (weights @ densities) ** 2))
+        weights = np.maximum(weights / weights.sum(), least)
+
+    steps = np.round(weights / weights.sum() / _WEIGHT_STEP)
+    steps[: len(parts)] = np.maximum(steps[: len(parts)], 1)
+    steps[-1] = max(steps[-1], 1)
+    steps[steps.argmax()] += 1 / _WEIGHT_STEP - steps.sum()
+    order = [k for k in np.argsort(-steps, kind="stable") if steps[k] > 0]
+    turn = _facing_outward if is_event else lambda part: part
+    return Mixture([turn(components[k]) for k in order], steps[order])
+
+
+def _at_least_unit(part: Affine) -> Affine:
+    axes, sizes, _ = np.linalg.svd(part.factor)
+    return Affine(part.mean, axes * np.maximum(sizes, 1) @ axes.T)
+
+
+def _facing_outward(part: Affine) -> Affine:
+    """The same normal, with one coordinate alone crossing its thinnest direction.
+
+    An event's boundary then lies nearly along the other axes, which is what Sobol' points like.
+    """
+    if part.standard.name != "norm":
+        return part
+    axes, sizes, _ = np.linalg.svd(part.factor)
+    if sizes[-1] < 0.9 * sizes[0]:
+        return Affine(part.mean, (axes * sizes)[:, ::-1])
+    toward = np.linalg.qr(np.column_stack([part.factor.T @ part.mean, np.eye(part.dim)]))[0]
+    return Affine(part.mean, part.factor @ toward)
