@@ -118,9 +118,8 @@ class Leaderboard:
             a, b = max(pairs, key=lambda pair: _apart(*pair))
             if _apart(a, b) > statistics.NormalDist().inv_cdf(1 - _FALSE_ALARM / 2 / len(pairs)):
                 shown = [
-                    f"{r.label} ({r.result.verdict}) gives "
-                    + with_error(r.result.estimate, r.result.std_error)
-                    for r in (a, b)
+                    f"{row.label} gives {with_error(row.result.estimate, row.result.std_error)}"
+                    for row in (a, b)
                 ]
                 yield f"Two estimates disagree beyond their errors: {shown[0]}, and {shown[1]}."
 

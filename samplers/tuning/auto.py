@@ -19,7 +19,6 @@ from samplers.problem import Problem, Tuner
 from samplers.proposals import Proposal
 from samplers.result import Severity, remark
 from samplers.search.explore import explore
-from samplers.search.frame import Frame
 from samplers.search.line import check_density, terrain_of
 from samplers.search.probe import Probe
 from samplers.search.scan import landmarks_in, scan
@@ -61,9 +60,7 @@ class Auto(Tuner):
             and budget > 4 * TRIAL_EVALUATIONS
             and not problem.estimand.quantity.event
         )
-        kept_back = 4 * (density.dim + 2) + TRIAL_EVALUATIONS * (
-            tries_out and Frame.around(density).standard
-        )
+        kept_back = 4 * (density.dim + 2) + TRIAL_EVALUATIONS * tries_out
         found = explore(
             density,
             estimand,

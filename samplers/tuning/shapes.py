@@ -44,7 +44,8 @@ def best_shape(
     tables = [Separable.fit(pool.z, weights, -pool.log_density, fine) for fine in (False, True)]
     shapes: list[Shape] = [plain, *tables, mixture]
     costs = np.array([_variance(found, shape) for shape in shapes])
-    if trial and estimand.degree:
+    # Where the terms change sign, no proposal makes them level, and only a trial tells what is smooth.
+    if trial and estimand.degree and (estimand.ratio or pool.reading.values.min() < 0):
         # A shape that misses the mass would do well in a small trial, so it gets none.
         near = costs < costs.min() + 1
         costs[near] = [

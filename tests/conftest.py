@@ -1,0 +1,62 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+ROOT = Path(__file__).resolve().parents[1]
+
+os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
+os.environ["PYTHONPATH"] = str(ROOT)
+os.environ.pop("MLFLOW_TRACKING_URI", None)
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=150
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def quiet_floats():
+    with np.errstate(all="ignore"):
+        yield
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty working directory."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def run(here):
+    """`pipeline.run` into the folder `out`, without plots or tracking unless the words ask."""
+    import pipeline
+
+    quick = ["plots=false", "tracking.enabled=false", "hydra.run.dir=out", "hydra.sweep.dir=out"]
+    return lambda *words: pipeline.run(
+        [*words[:2], *quick, *words[2:]] if words[0] == "repeat" else [*quick, *words]
+    )
+
+
+@pytest.fixture
+def command(here):
+    """The real command, in a process of its own."""
+
+    def call(*words, cwd=here, env=None, **options):
+        done = subprocess.run(
+            [sys.executable, "-m", "pipeline", *words],
+            cwd=cwd,
+            env={**os.environ, **(env or {})},
+            capture_output=True,
+            text=True,
+            timeout=300,
+            **options,
+        )
+        assert "Traceback" not in done.stdout + done.stderr, done.stderr
+        return done
+
+    return call

@@ -1,0 +1,68 @@
+import contextlib
+from dataclasses import replace
+
+import pytest
+
+from samplers import Refusal
+from tests.pipeline.servers import HOST, free_port, python_process
+
+# It kills the first worker that calls it often enough. Only workers have the file `worker`.
+MODEL = """\
+import os
+from pathlib import Path
+
+def square(x):
+    if Path("worker").exists():
+        with open("../calls", "a") as calls:
+            calls.write(".")
+        if Path("../calls").stat().st_size >= 10 and not Path("../killed").exists():
+            try:
+                os.mkdir("../killed")
+            except FileExistsError:
+                return x * x
+            os._exit(1)
+    return x * x
+"""
+
+
+@pytest.fixture
+def cluster(here):
+    port, home = free_port(), here / "cluster/home"
+    home.mkdir(parents=True)
+    (home / "worker").touch()
+    address, local = (
+        f"tcp://{HOST}:{port}",
+        ["--host", HOST, "--no-dashboard", "--dashboard-address", f"{HOST}:0"],
+    )
+    with contextlib.ExitStack() as stack:
+        scheduler = ("-m", "distributed.cli.dask_scheduler", *local, "--port", str(port))
+        stack.enter_context(python_process(*scheduler, cwd=home, port=port))
+        worker = (
+            "-m",
+            "distributed.cli.dask_worker",
+            address,
+            *local,
+            "--nthreads",
+            "1",
+            "--no-nanny",
+        )
+        workers = [stack.enter_context(python_process(*worker, cwd=home)) for _ in range(2)]
+        import distributed
+
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield address, workers
+
+
+def test_a_cluster_gives_the_same_bits_though_a_worker_dies(cluster, run, here):
+    address, workers = cluster
+    (here / "model.py").write_text(MODEL)
+    words = ["+experiment=quartic", "estimand.function=model.py:square", "n=3e6", "replicates=2"]
+    local, remote = run(*words), run(*words, f"dask={address}")
+    assert replace(local, seconds=0) == replace(remote, seconds=0)
+    assert sorted(worker.poll() is None for worker in workers) == [False, True]
+
+
+def test_an_address_that_does_not_answer(run):
+    with pytest.raises(Refusal, match="does not answer"):
+        run("+experiment=truncnorm_c3", f"dask=tcp://{HOST}:{free_port()}")

@@ -1,0 +1,157 @@
+import contextlib
+import json
+import os
+import re
+import shutil
+import sqlite3
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import pytest
+
+import pipeline.tracking.store
+from pipeline.command import main
+from pipeline.folder import Record
+from tests.pipeline.servers import HOST, free_port, python_process
+
+MAIN = ["+experiment=truncnorm_c3", "n=2000"]
+TRACKED = [*MAIN, "tracking.enabled=true"]
+
+
+def client_in(folder):
+    return pipeline.tracking.store.Store(folder).client
+
+
+def all_runs(client):
+    return client.search_runs([each.experiment_id for each in client.search_experiments()])
+
+
+def test_a_run_reads_back_from_the_store(run, here):
+    result = run(*TRACKED, "plots=true", "estimand.of=x*α", "estimand.params.α=2")
+    client = client_in(here)
+    logged = client.get_run(result.mlflow_run_id)
+    assert (logged.info.status, logged.data.tags["verdict"]) == ("FINISHED", "reliable")
+    assert logged.info.run_name.startswith("rejection exponential(rate=1, loc=3)")
+    assert (
+        logged.data.params.items()
+        >= {"proposal": "exponential", "target.c": "3", "seed": "0"}.items()
+    )
+    assert logged.data.metrics["estimate"] == result.estimate
+    assert "version.numpy" in logged.data.tags
+    steps = client.get_metric_history(result.mlflow_run_id, "running_estimate")
+    assert len(steps) > 5 and max((m.step, m.value) for m in steps) == (2000, result.estimate)
+    names = {artifact.path for artifact in client.list_artifacts(result.mlflow_run_id)}
+    assert names >= {"result.json", "config.yaml", "draws.png", "convergence.png"}
+    saved = Path(client.download_artifacts(result.mlflow_run_id, "result.json", str(here)))
+    assert (
+        json.loads(saved.read_bytes())
+        == Record.read(here / "out").result.to_dict()
+        == result.to_dict()
+    )
+    assert not (here / "mlruns").exists()
+
+
+def test_a_deleted_experiment_and_a_moved_folder(run, here, monkeypatch):
+    (here / "a 100%20?").mkdir()
+    monkeypatch.chdir(here / "a 100%20?")
+    first = run(*TRACKED, "target.c=2")
+    deleted = client_in(Path.cwd()).get_run(run(*TRACKED).mlflow_run_id).info.experiment_id
+    client_in(Path.cwd()).delete_experiment(deleted)
+    shutil.move(here / "a 100%20?", here / "b")
+    monkeypatch.chdir(here / "b")
+    second = run(*TRACKED)
+    for result in (first, second):
+        assert client_in(here / "b").list_artifacts(result.mlflow_run_id)
+    assert [path.name for path in here.iterdir()] == ["b"]
+
+
+def test_a_locked_store_warns_and_the_run_is_logged_later_once(run, here, capsys):
+    client = client_in(here)
+    with contextlib.closing(sqlite3.connect(here / "outputs/mlflow.db")) as other:
+        other.execute("BEGIN EXCLUSIVE")
+        assert run(*TRACKED).mlflow_run_id is None
+    assert "python -m pipeline log out" in capsys.readouterr().err
+    assert main(["log", "out"]) == main(["log", "out"]) == 0
+    assert [each.info.run_id for each in all_runs(client)] == [
+        Record.read(here / "out").result.mlflow_run_id
+    ]
+
+
+def test_ctrl_c_leaves_no_run_marked_as_running(run, here, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(pipeline.tracking.store.MlflowClient, "log_artifact", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        run(*TRACKED)
+    assert [each.info.status for each in all_runs(client_in(here))] == ["KILLED"]
+
+
+def test_a_server_that_is_down_costs_only_a_warning(command, here):
+    done = command(
+        *MAIN, "plots=false", env={"MLFLOW_TRACKING_URI": f"http://{HOST}:{free_port()}"}
+    )
+    assert (done.returncode, "The result is kept" in done.stderr) == (0, True)
+
+
+def test_many_processes_on_a_store_whose_creation_was_killed(command, here):
+    with python_process("-m", "pipeline", *MAIN, "plots=false", cwd=here) as first:
+        while first.poll() is None and not (here / "outputs/.mlflow.lock").exists():
+            with contextlib.suppress(Exception):
+                first.wait(0.02)
+        first.kill()
+    with ThreadPoolExecutor(3) as pool:
+        done = list(pool.map(lambda seed: command(*MAIN, "plots=false", f"seed={seed}"), (1, 2, 3)))
+    assert [each.stderr for each in done] == [""] * 3
+    assert {each.data.params["seed"] for each in all_runs(client_in(here))} >= {"1", "2", "3"}
+
+
+@pytest.fixture
+def served(run, here, capsys):
+    """A sweep in the store, MLflow's server on it, and the link that the sweep printed."""
+    run(
+        "-m",
+        "+experiment=truncnorm_c3",
+        "tracking.enabled=true",
+        "plots=true",
+        "proposal.rate=1,3.3,6",
+    )
+    port, link = free_port(), re.search(r"http://\S+", capsys.readouterr().out)[0]
+    with python_process("-m", "pipeline", "ui", str(port), cwd=here, port=port):
+        yield link.replace(":5000", f":{port}")
+
+
+def test_a_real_tracking_server(served, run, here, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setenv("MLFLOW_TRACKING_URI", served.split("/#")[0])
+        result = run(*TRACKED)
+    runs = {each.info.run_id: each for each in all_runs(client_in(here))}
+    assert runs.pop(result.mlflow_run_id).data.metrics["estimate"] == result.estimate
+    assert {each.info.run_name: each.data.tags["rank"] for each in runs.values()}[
+        "proposal.rate=3.3"
+    ] == "1"
+    assert len({(each.info.experiment_id, each.data.tags["sweep"]) for each in runs.values()}) == 1
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
+def test_the_link_opens_the_comparison_in_a_browser(served, here):
+    from playwright.sync_api import expect, sync_playwright
+
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1300, "height": 1000})
+        page.route(
+            lambda url: urlsplit(url).hostname not in (HOST, None), lambda route: route.abort()
+        )
+        page.goto(served)
+        expect(page.get_by_text("Comparing 3 Runs")).to_be_visible(timeout=90_000)
+        for rate in ("1", "3.3", "6"):
+            expect(page.get_by_text(f"proposal.rate={rate}", exact=True).first).to_be_attached()
+        page.get_by_text("method.png").first.click(timeout=60_000)
+        shown = "[...document.images].some(image => image.naturalWidth == 900)"
+        page.wait_for_function(shown, timeout=60_000)
+        page.screenshot(
+            path=Path(os.environ.get("SCREENSHOTS", here), "mlflow.png"), full_page=True
+        )
+        browser.close()

@@ -1,0 +1,142 @@
+import json
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from benchmarks.tuning_problems import INTEGRALS, RARE_EVENTS
+from samplers import Refusal, density, estimate, proposals, targets
+from samplers.estimands.mean import Integral, Mean, Probability
+from samplers.methods.importance import Importance
+from samplers.methods.inverse_cdf import InverseCdf
+from samplers.methods.rejection import Rejection
+from samplers.methods.sequential import Sequential
+from samplers.tuning.auto import Auto, declare
+from samplers.tuning.fitted import Fitted
+from tests.harness import assert_covers, assert_estimates, assert_follows, solve
+
+Q = stats.norm.sf
+
+
+@pytest.mark.parametrize("c", [0, 3, 10])
+def test_the_best_rate(c):
+    target = targets.truncnorm(c)
+    result = solve(
+        target, Rejection(), None, declare(proposals.exponential, target, rate="auto")
+    ).result
+    assert result.proposal["rate"] == pytest.approx((c + np.sqrt(c * c + 4)) / 2, rel=3e-4)
+
+
+def test_a_tuned_scale_keeps_the_variance_finite():
+    target = targets.scipy("norm")
+    tuner = declare(proposals.normal, target, loc="auto", scale="auto")
+    result = solve(target, Importance(), Probability(target, "x > 5"), tuner).result
+    assert (result.verdict, result.proposal["scale"]) == (
+        "reliable",
+        pytest.approx(0.72, abs=0.012),
+    )
+
+
+def test_each_coordinate_is_tuned():
+    target = targets.scipy("norm", dim=2)
+    tuner = declare(proposals.normal, target, loc="auto")
+    result = solve(target, Importance(), Probability(target, "x0 - x1 > 6"), tuner).result
+    assert result.proposal["loc"] == pytest.approx([3.08, -3.08], abs=0.15)
+
+
+def test_a_walks_drift_is_tuned():
+    walk = targets.random_walk({"name": "norm", "params": {"loc": -0.5}}, upper=20)
+    tuner = declare(
+        proposals.random_walk, walk.step, step={"name": "norm", "params": {"loc": "auto"}}
+    )
+    result = solve(walk, Sequential(), Probability(walk, "x >= 20"), tuner, n=2000).result
+    assert result.proposal["step"]["params"]["loc"] == pytest.approx(0.5, abs=0.05)
+
+
+def test_no_setting_may_help():
+    target = targets.scipy("cauchy")
+    with pytest.raises(Refusal, match=r"No value of proposal\.scale"):
+        solve(target, Rejection(), None, declare(proposals.normal, target, scale="auto"))
+
+
+@pytest.mark.parametrize("problem", RARE_EVENTS, ids=lambda p: p.name)
+def test_rare_events(problem):
+    target = targets.product([{"name": name, "params": p} for name, p in problem.marginals])
+    event = Probability(target, f"{problem.margin} < 0")
+    result = solve(target, Importance("sobol"), event, Auto(target), n=2**16, audit=0).result
+    assert_estimates(result, problem.truth)
+    assert result.std_error < 0.03 * problem.truth
+
+
+@pytest.mark.parametrize("problem", INTEGRALS, ids=lambda p: p.name)
+def test_integrals(problem):
+    target = targets.flat(None if problem.box else [0, 1], problem.dim)
+    integral = Integral(target, problem.integrand)
+    result = solve(target, Importance("sobol"), integral, Auto(target), n=2**16, audit=0).result
+    assert_estimates(result, problem.truth)
+    assert result.std_error < 0.005 * abs(problem.truth)
+
+
+def test_a_correlated_posterior_far_from_the_origin():
+    root = np.random.default_rng(0).normal(size=(20, 20))
+    precision = root @ root.T + 0.01 * np.eye(20)
+    target = density(logpdf=lambda x: -np.sum((x - 50) @ precision * (x - 50), axis=1) / 2, dim=20)
+    result = estimate(target, "log_normalizer")
+    assert_estimates(result, 10 * np.log(2 * np.pi) - np.linalg.slogdet(precision)[1] / 2)
+    assert result.ess > 0.7 * result.n
+
+
+def test_an_extreme_quantile():
+    result = estimate(stats.norm(np.zeros(4)), "quantile", "sum(x)/2", p=1 - 1e-7, proposal="auto")
+    assert_estimates(result, stats.norm.isf(1e-7))
+    assert result.std_error < 0.01
+
+
+def test_a_fitted_envelope():
+    target = targets.formula(pdf="(1 + x^2/2)^-1.5")
+    outcome = solve(target, Rejection(), Probability(target, "x > 1"), Auto(target))
+    assert_follows(outcome, stats.t(2))
+    assert outcome.result.acceptance_rate > 0.3
+
+
+def test_the_pilot_is_capped_and_counted():
+    calls = []
+    target = targets.scipy("norm", dim=3)
+    event = Probability(target, function=lambda x: calls.append(len(x)) or 8 - x.sum(axis=1))
+    result = solve(target, Importance(), event, Auto(target, pilot=600), n=1000, audit=0).result
+    assert sum(calls) == result.evaluations <= 1600
+    assert_estimates(result, Q(8 / np.sqrt(3)))
+
+
+def test_a_failed_fit_is_never_a_confident_zero():
+    with pytest.raises(Refusal, match="Tuning failed"):
+        estimate(stats.norm([0, 0]), "probability", lambda x: x[:, 0] > 60, proposal="auto")
+
+
+@pytest.mark.parametrize(
+    "target",
+    [
+        targets.scipy("gamma", {"a": 2}, [0, 9], 2),
+        targets.formula(pdf="exp(-x0 - x1^2)", support=[[0, "inf"], ["-inf", "inf"]]),
+        targets.multivariate_normal([1, 2], [[2, 1], [1, 2]]),
+    ],
+    ids=str,
+)
+def test_a_fit_survives_being_saved(target):
+    fit = solve(target, Importance(), Integral(target, "x0^2"), Auto(target), audit=0).problem.drawn
+    again = Fitted.from_data(json.loads(json.dumps(fit.data(), allow_nan=False)), "it")
+    points = fit.sample(100, np.random.default_rng(0))
+    np.testing.assert_allclose(again.logpdf(points), fit.logpdf(points), rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("of", "truth", "n"),
+    [("x^2", 1, 4096), ("exp(x/2)", np.exp(1 / 8), 1001), ("x > 1.2", Q(1.2), 4096)],
+)
+def test_sobol_intervals_cover(of, truth, n):
+    target = targets.scipy("norm")
+    runs = solve(
+        target, InverseCdf("sobol"), Mean(target, of), n=n, replicates=100, audit=0
+    ).replicates
+    assert_covers(runs, truth)
+    assert runs[0].n == n
