@@ -49,7 +49,7 @@ def study(set_up: SetUp) -> Array:
         evidence = evidence or gather(prepared.problem, sampler, fold, None)
         estimate = fold.estimate()
         misses = not estimate.low <= set_up.truth <= estimate.high
-        ours = judge(evidence, sampler, fold).verdict == "reliable"
+        ours = judge(prepared.problem, evidence, sampler, fold).verdict == "reliable"
         theirs = arviz_trusts(fold.kept.log_weights)
         rows.append([misses, ours, theirs, misses and ours, misses and theirs])
     return 100 * np.mean(rows, axis=0)

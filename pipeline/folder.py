@@ -30,6 +30,16 @@ def atomically(path: Path) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
+def check_is_ours(folder: Path) -> None:
+    """A run replaces an earlier run's files, and nobody else's."""
+    taken = [name for name in ARTIFACTS if (folder / name).exists()]
+    if taken and RECORD not in taken:
+        raise Refusal(
+            f"{folder} is not a run folder, and a run would replace its {taken[0]}. "
+            "Choose another with hydra.run.dir=FOLDER."
+        )
+
+
 def write_text(path: Path, text: str) -> None:
     with atomically(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
         file.write(text)

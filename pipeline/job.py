@@ -5,13 +5,14 @@ import shutil
 import time
 import traceback
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pipeline import terminal
 from pipeline.build import Builder
 from pipeline.cluster import workers_for
 from pipeline.config import Job, Options
-from pipeline.folder import ARTIFACTS, Record, to_json
+from pipeline.folder import ARTIFACTS, RECORD, Record, check_is_ours, to_json
 from samplers import Refusal, Result, settings
 from samplers.arrays import finite_or_none
 from samplers.errors import shorten
@@ -56,6 +57,7 @@ def _run(job: Job, config: dict[str, Any], alone: bool) -> tuple[Record, Options
     started, options, audit = time.time(), Options.read(config), config["audit"]
     budget = audit["budget"] if settings.flag("audit.enabled", audit["enabled"]) else 0
     plan = Plan.read(config["n"], config["seed"], config["replicates"], config["rtol"], budget)
+    check_is_ours(job.folder)
     builder = Builder(config, job.choices, job.origin)
     with steady_numerics():
         problem = builder.problem()
@@ -73,11 +75,12 @@ def _run(job: Job, config: dict[str, Any], alone: bool) -> tuple[Record, Options
         trace = [[n, *map(finite_or_none, (e.value, e.low, e.high))] for n, e in outcome.fold.trace]
         record = _record(job, "ok", started=started, settings=config, trace=trace)
         record.versions, record.result = saving.versions(), outcome.result
-        _save_result(record)
+        _save_result(record, {used.path.resolve() for used in builder.inputs.values()})
+        with terminal.may_fail("The config could not be saved"):
+            saving.save_config(job.folder, builder)
         with terminal.may_fail("The draws could not be saved"):
             draws.finish()
-    with terminal.may_fail("The config, the fit or the replicates could not be saved"):
-        saving.save_config(job.folder, builder)
+    with terminal.may_fail("The fit or the replicates could not be saved"):
         saving.save_extras(job.folder, outcome)
     if options.plots:
         _plot(outcome, job)
@@ -117,11 +120,12 @@ def _record(job: Job, status: str, **fields: Any) -> Record:
     )
 
 
-def _save_result(record: Record) -> None:
+def _save_result(record: Record, inputs: set[Path]) -> None:
     assert record.result is not None
     try:
         for name in ARTIFACTS:  # an earlier run may have had this folder
-            (record.folder / name).unlink(missing_ok=True)
+            if name != RECORD and (record.folder / name).resolve() not in inputs:
+                (record.folder / name).unlink(missing_ok=True)
         record.write()
     except OSError as error:
         print(to_json(record.result.to_dict()))

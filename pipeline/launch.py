@@ -54,9 +54,10 @@ def launch(words: list[str]) -> Done:
     flags, typed = split_flags(words)
     overrides = [rewrite(word, catalog, bool({"-m", "--multirun"} & set(flags))) for word in typed]
     count_jobs(overrides)
-    fill_store(catalog, any(word.startswith("+experiment=") for word in overrides))
+    fill_store(catalog)
     origin = Origin(Path.cwd(), tuple(folders), uuid.uuid4().hex[:12])
     results: list[Result] = []
+    refusals: list[Refusal] = []
     sweeps = []
 
     def task(config: DictConfig) -> None:
@@ -74,7 +75,10 @@ def launch(words: list[str]) -> Done:
         if in_sweep:
             job.run_in_sweep(described, lambda: resolve(config))
         else:
-            results.append(job.run_alone(described, lambda: resolve(config)))
+            try:
+                results.append(job.run_alone(described, lambda: resolve(config)))
+            except Refusal as refusal:  # Hydra would put its own words before it
+                refusals.append(refusal)
 
     def started(config: DictConfig) -> None:
         from pipeline.sweep.watch import Watch
@@ -92,6 +96,8 @@ def launch(words: list[str]) -> Done:
         if sweeps:
             _finish(sweeps[0], interrupted=True)
         raise
+    if refusals:
+        raise refusals[0]
     return _finish(sweeps[0], interrupted=False) if sweeps else Done(results)
 
 

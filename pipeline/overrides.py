@@ -46,16 +46,20 @@ def rewrite(word: str, catalog: Catalog, is_sweep: bool) -> str:
         return word
     key, equals, value = word.partition("=")
     name = key.strip().lstrip("+")
-    if not (equals and re.fullmatch(r"[\w./@-]+", name)):
+    if not (equals and re.fullmatch(r"[\w./@$-]+", name)):
         raise Refusal(
             f"{shorten(word)!r} is not of the form key=value. Put quotes around a formula with "
             "spaces, as in 'estimand.of=x > 4', and see --help."
+        )
+    if not name.isascii():
+        raise Refusal(
+            f"{name}: a key on the command line must be ASCII. Set it in an experiment file."
         )
     if name.startswith("hydra"):
         return f"{key}={value if _parse(f'{key}={value}') else _quoted(value)}"
     if name.lower() in (*GROUPS, "experiment"):
         group = name.lower()
-        return f"{'+' * (group == 'experiment')}{group}={_options(group, value, catalog)}"
+        return f"{group}={_options(group, value, catalog)}"
     if not is_sweep and _THOUSANDS.fullmatch(value):
         value = _quoted(value)
     elif not _parse(f"{name}={value}"):
@@ -87,6 +91,7 @@ def count_jobs(overrides: list[str]) -> int:
 def as_typed(override: str) -> str:
     """A job's override as a person would write it."""
     key, equals, value = override.removeprefix("++").partition("=")
+    key = "+experiment" if key == "experiment" else key
     inner = value[1:-1]
     is_ours = value[:1] == "'" == value[-1:] and "'" not in inner and not _parse(f"key={inner}")
     return key + equals + (inner if is_ours else value)

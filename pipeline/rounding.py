@@ -26,4 +26,4 @@ def brief(value: float | None, digits: int = 3) -> str:
     """A count in full, and any other number to a few digits."""
     if value is None:
         return ""
-    return f"{value:,.0f}" if 10**digits <= abs(value) < 1e13 else f"{value:.{digits}g}"
+    return f"{value:,.0f}" if 10**digits - 0.5 <= abs(value) < 1e13 else f"{value:.{digits}g}"

@@ -97,7 +97,10 @@ class DrawsFile:
 
 def versions() -> dict[str, str]:
     """What the bits of a result depend on."""
-    found = {"python": platform.python_version(), "platform": f"{platform.system()} {platform.machine()}"}
+    found = {
+        "python": platform.python_version(),
+        "platform": f"{platform.system()} {platform.machine()}",
+    }
     for name in ("proposal-lab", "numpy", "scipy"):
         with contextlib.suppress(metadata.PackageNotFoundError):
             found[name] = metadata.version(name)

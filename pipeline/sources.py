@@ -67,7 +67,9 @@ def _draw_columns(names: list[str]) -> list[str]:
     if (
         points and lookalikes and not weights
     ):  # to ignore it would be to drop the weights in silence
-        raise Refusal(f"method.file has a column {lookalikes[0]}. Name it weight or log_weight.")
+        raise Refusal(
+            f"method.file has a column that reads like {lookalikes[0]}. Name it weight or log_weight."
+        )
     return points and points + weights
 
 

@@ -17,6 +17,7 @@ from samplers import Refusal
 from samplers.errors import nearest, shorten
 
 BROKEN = "_broken_"  # holds the refusal of a file, which matters only to a job that chooses it
+_NO_EXPERIMENT = "_none_"
 _SETTINGS = "_settings_"  # holds what an experiment wrote for an option, to apply to that one only
 
 
@@ -35,11 +36,13 @@ class _Experiment:
         self.for_hydra += other.for_hydra
 
 
-def fill_store(catalog: Catalog, with_experiment: bool) -> None:
+def fill_store(catalog: Catalog) -> None:
     for group in (*GROUPS, "experiment", _SETTINGS):
         ConfigStore.instance().repo.pop(group, None)
     main = read_yaml(SHIPPED / "config.yaml")
-    for group in GROUPS if with_experiment else ():
+    _store(f"experiment/{_NO_EXPERIMENT}", {})
+    main["defaults"].insert(1 + len(GROUPS), {"experiment": _NO_EXPERIMENT})
+    for group in GROUPS:
         entry = {f"optional {_SETTINGS}@_global_.{group}": f"${{experiment}}/{group}/${{{group}}}"}
         main["defaults"].insert(1 + len(GROUPS), entry)
     ConfigStore.instance().store("config", main)

@@ -164,7 +164,7 @@ class Fold:
             size = np.exp(self.estimand.log_offset(record) + self.estimand.log_slope(record))
             error = math.hypot(found.std_error, self.relative_error * size)
             found = Estimate.around(found.value, error, self.summary.n - 1)
-        spread = self.scrambles
+        spread = None if self.estimand.is_stepped(self.summary.record) else self.scrambles
         if spread is None or spread.count < 2 or not math.isfinite(found.std_error + spread.center):
             return found
         error = math.ldexp(

@@ -45,6 +45,8 @@ def _is_users(filename: str) -> bool:
 
 def one_each(label: str, returned: Any, count: int) -> Array:
     """What the user's code returned, if it is one real number or boolean for each point."""
+    if returned is None:
+        raise Refusal(f"{label} returned nothing. End it with a return statement.")
     with blamed_on(label):
         values = np.asarray(returned)
     if values.shape not in ((count,), (count, 1)):

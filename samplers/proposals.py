@@ -13,12 +13,12 @@ from samplers.arrays import Array
 from samplers.distributions import specs
 from samplers.distributions.adapters import from_scipy
 from samplers.distributions.base import Density, Distribution
+from samplers.distributions.consistency import check_consistent
 from samplers.distributions.families import Cauchy, Exponential, Normal, StudentT, Uniform
 from samplers.distributions.given import Custom
 from samplers.distributions.specs import from_columns, per_coordinate
 from samplers.errors import Refusal
 from samplers.result import Remark
-from samplers.search.line import find_mass, terrain_of
 from samplers.targets import instance_of
 
 
@@ -99,27 +99,9 @@ def python(target: Density, function: Any, params: Any = None) -> Proposal:
     given = settings.mapping("proposal.params", params)
     own = instance_of("proposal.function", function, given)
     made = from_scipy(own) or Custom(own, target.dim)
-    if isinstance(made, Custom) and made.dim == 1:
-        _check_draws_match_density(made)
+    if isinstance(made, Custom):
+        check_consistent(made)
     return Proposal(made, {"function": str(made), "params": given})
-
-
-def _check_draws_match_density(proposal: Custom) -> None:
-    """Every weight is wrong if `logpdf` is not the density of `sample`, and no draw would show it."""
-    mass = find_mass(proposal.logpdf, terrain_of(proposal))
-    draws = np.sort(proposal.sample(10_000, np.random.default_rng(0)))
-    below = np.cumsum(np.exp(mass.logs[..., 0] + mass.log_volumes).sum(axis=1))
-    gap = np.abs(draws.searchsorted(mass.right) / len(draws) - below).max()
-    if abs(mass.log_total()) > 1e-4 + mass.errors[0]:
-        raise Refusal(
-            f"{proposal.label}.logpdf integrates to {np.exp(mass.log_total()):.6g}, not 1. "
-            "A proposal's density must include its normalizing constant."
-        )
-    if gap > 0.035:  # by Kolmogorov's law, true draws stray so far once in 1e10 times
-        raise Refusal(
-            f"{proposal.label}.sample does not draw from its logpdf: their distribution functions "
-            f"differ by {gap:.2f}. Make the two agree."
-        )
 
 
 def _location_and_scale(target: Density, loc: Any, scale: Any) -> dict[str, list[float]]:

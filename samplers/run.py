@@ -21,7 +21,7 @@ from samplers.methods.base import Sampler, block_size
 from samplers.problem import Problem, Tuner
 from samplers.proposals import Proposal
 from samplers.replicates import summarize
-from samplers.result import Result
+from samplers.result import Result, Severity, remark
 from samplers.search.probe import Probe
 from samplers.workers import Workers, steady_numerics
 
@@ -93,7 +93,7 @@ def run(
         first = prepare(problem, plan, 0)
         sampler, folded, seconds = draw(first, plan, 0, workers, listener)
         evidence = gather(first.problem, sampler, folded, plan.audit)
-        results = [_result(first, sampler, folded, seconds, evidence)]
+        results = [_result(first, plan, sampler, folded, seconds, evidence)]
         tunes_afresh = isinstance(problem.proposal, Tuner) and problem.proposal.uses_draws(problem)
         if tunes_afresh:  # the exact variance is that of the first proposal only
             shared = replace(evidence, reference=replace(evidence.reference, variance=None))
@@ -140,15 +140,26 @@ def draw(
 
 def _repeat(start: Problem | Prepared, plan: Plan, evidence: Evidence, replicate: int) -> Result:
     prepared = start if isinstance(start, Prepared) else prepare(start, plan, replicate)
-    return _result(prepared, *draw(prepared, plan, replicate, Workers(), Listener()), evidence)
+    return _result(
+        prepared, plan, *draw(prepared, plan, replicate, Workers(), Listener()), evidence
+    )
 
 
 def _result(
-    prepared: Prepared, sampler: Sampler, folded: Fold, seconds: float, evidence: Evidence
+    prepared: Prepared,
+    plan: Plan,
+    sampler: Sampler,
+    folded: Fold,
+    seconds: float,
+    evidence: Evidence,
 ) -> Result:
     problem, summary, truth = prepared.problem, folded.summary, evidence.reference
     proposal = problem.proposal if isinstance(problem.proposal, Proposal) else None
-    judgment = judge(evidence, sampler, folded, *(proposal.remarks if proposal else ()))
+    remarks = list(proposal.remarks if proposal else ())
+    if plan.rtol and not folded.is_within(plan.rtol):
+        message = f"The run reached n={plan.n:,} before rtol={plan.rtol:g} was met. Raise n."
+        remarks.append(remark(Severity.reliable, "rtol_not_met", message))
+    judgment = judge(problem, evidence, sampler, folded, *remarks)
     estimate = folded.estimate()
     error = finite_or_none(estimate.std_error)
     variance = None if error is None else finite_or_none(summary.n * np.float64(error) ** 2)

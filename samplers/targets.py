@@ -82,7 +82,7 @@ def product(marginals: Any) -> Density:
     return specs.product("target", marginals)
 
 
-def multivariate_normal(mean: Any, cov: Any = None) -> Density:
+def multivariate_normal(mean: Any = None, cov: Any = None) -> Density:
     return specs.multivariate_normal("target", mean, cov)
 
 

@@ -1,4 +1,4 @@
 # Correlated normal coordinates.
 _target_: samplers.targets.multivariate_normal
-mean: [0, 0]
+mean: null # a list; null for zeros, as many as cov has rows, or else two
 cov: null # a list of rows; null for the identity

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pipeline.plots.scene import SHOWN, Scene, window
-from pipeline.plots.style import DOTS, DRAWS, PROPOSAL, REFERENCE, TARGET
+from pipeline.plots.style import DOTS, DRAWS, REFERENCE, TARGET
 from samplers.arrays import Array
 from samplers.distributions.base import Density
 from samplers.distributions.product import marginals_of
@@ -159,7 +159,7 @@ def weights(scene: Scene, figure: Figure) -> str | None:
         )
     else:
         across, name = scene.rows[shown, -1], scene.target.columns[-1]
-    left.plot(across, scene.log_weights[shown], color=PROPOSAL, **DOTS)
+    left.plot(across, scene.log_weights[shown], color=DRAWS, **DOTS)
     left.set(xlabel=name, ylabel="log weight")
     right.plot(shown + 1, sizes[shown] / sizes.mean(), color=DRAWS, label="a draw", **DOTS)
     right.axhline(1, color=REFERENCE, linestyle="--", label="the mean")

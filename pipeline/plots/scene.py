@@ -29,6 +29,12 @@ def window(*samples: tuple[Array, Array]) -> tuple[float, float]:
     for values, weights in samples:
         if len(values) and weights.sum() > 0:
             far_low, low, high, far_high = quantiles(values, weights, [0.001, 0.04, 0.96, 0.999])
+            first, third = quantiles(values, weights, [0.25, 0.75])
+            if third > first and high - low > 15 * (third - first):
+                low, high = (
+                    max(low, first - 3 * (third - first)),
+                    min(high, third + 3 * (third - first)),
+                )
             reach = 0.7 * (high - low) or np.inf
             ends += [max(far_low, low - reach), min(far_high, high + reach)]
     low, high = min(ends, default=0.0), max(ends, default=0.0)

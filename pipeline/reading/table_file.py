@@ -54,7 +54,9 @@ def read_columns(path: Path, choose: Chooser, wanted: str) -> Columns:
     else:
         found = _from_text(path, decode(data, path), choose)
     if found is None:
-        raise Refusal(f"{path} has no header line with {wanted}. Add one above the numbers.")
+        raise Refusal(
+            f"{path} has no header line with {wanted}. Add one above the numbers, or rename its columns."
+        )
     if not len(found.lines):
         raise Refusal(f"{path} has a header, and no rows below it.")
     return found

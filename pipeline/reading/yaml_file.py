@@ -52,6 +52,8 @@ def read_yaml(path: Path) -> dict[str, Any]:
         _check_size(text, path)
         found = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
+        if "nesting" in str(error.problem):  # the parser has a limit of its own, and looks ahead
+            raise Refusal(f"{path} is nested past the limit of {MAX_YAML_DEPTH} levels.") from error
         marks = [mark for mark in (error.context_mark, error.problem_mark) if mark]
         lines = " to ".join(dict.fromkeys(str(mark.line + 1) for mark in marks))
         tabs = " Indent with spaces, not tabs." if "\t" in text else ""

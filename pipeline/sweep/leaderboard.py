@@ -136,6 +136,11 @@ class Leaderboard:
                 lead = f", with {brief(ratio, 2)} times less work than the next"
                 lead = ", though the next is about as good" if ratio < 1.05 else lead
                 lead = ", with no error at all" if ratio == math.inf else lead
+            lead = (
+                ", by chance alone: the runs differ only in their seed"
+                if self.keys == ["seed"]
+                else lead
+            )
             yield f"The winner{where} is {best.label}{lead}.", best.record.command(*extra)
 
     def over_seeds(self, rows: list[Row]) -> list[dict[str, Any]]:

@@ -30,8 +30,8 @@ class Audit:
         normalizer = survey.log_total if self.estimand.ratio else 0.0
         self.log_parts = survey.log_masses + self.log_influence - normalizer
 
-    def remarks(self) -> Iterator[Remark]:
-        yield from self._infinite()
+    def remarks(self, remedy: str) -> Iterator[Remark]:
+        yield from self._infinite(remedy)
         gap = np.broadcast_to(self.log_weights == np.inf, self.log_parts.shape)
         beyond = self.log_weights + self.log_influence > self._log_reach()
         if severity := self._severity(gap):
@@ -39,15 +39,24 @@ class Audit:
                 severity,
                 "support_gap",
                 f"{self._share(gap)}, where the proposal never draws, and is left out of the "
-                "estimate. Widen the proposal, or use proposal=auto.",
+                f"estimate. Widen the proposal, or {remedy}.",
             )
         if severity := self._severity(beyond & ~gap):
-            remedy = (
-                "where the proposal almost never draws. Add a component there, or use proposal=auto."
+            rest = (
+                f"where the proposal almost never draws. Add a component there, or {remedy}."
                 if self.proposal
-                else "where draws almost never land. Use method=importance proposal=auto."
+                else f"out of reach of {self.fold.summary.n:,} draws. Make more, or {remedy}."
             )
-            yield remark(severity, "missed_mass", f"{self._share(beyond & ~gap)}, {remedy}")
+            yield remark(severity, "missed_mass", f"{self._share(beyond & ~gap)}, {rest}")
+
+    def overrules_tail(self) -> bool:
+        """Whether a heavy tail in the draws may be ignored. Rays pass by a pole inside a space, but a
+        survey climbs it, and finds terms far beyond those drawn.
+        """
+        if self.survey.errors is not None or self.survey.horizon is None:
+            return True
+        largest = float(np.max(self.log_weights + self.log_influence))
+        return self.survey.settled and largest < self._log_reach() + math.log(thresholds.UNBOUNDED)
 
     def confirms_constant(self) -> bool:
         """Whether every place that the proposal can reach gives the same term."""
@@ -63,7 +72,7 @@ class Audit:
         )
         return bool(len(terms) and np.ptp(terms) < 1e-8 and is_all_seen)
 
-    def _infinite(self) -> Iterator[Remark]:
+    def _infinite(self, remedy: str) -> Iterator[Remark]:
         horizon, estimand = self.survey.horizon, self.estimand
         if (
             horizon
@@ -79,11 +88,11 @@ class Audit:
         integrand = second_moment(estimand, self.record, self.proposal)
         if not (place := self.survey.variance_diverges(integrand, self.proposal)):
             return
-        cause = "Use method=importance proposal=auto, or an estimand such as a quantile."
+        cause = f"Ask for a quantile instead, or {remedy}."
         if self.proposal:
             cause = (
                 "The proposal is too thin there. Use one with heavier tails or the same pole, "
-                "such as proposal=student_t or proposal=auto."
+                f"or {remedy}."
             )
         if horizon:
             _, values, log_size, _ = horizon.reading

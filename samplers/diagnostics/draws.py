@@ -33,27 +33,26 @@ def is_constant(fold: Fold) -> bool:
     return not log_spread > fold.estimand.log_offset(record) + math.log(rounding)
 
 
-def from_draws(fold: Fold, surely_constant: bool) -> Iterator[Remark]:
+def from_draws(fold: Fold, remedy: str, surely_constant: bool) -> Iterator[Remark]:
     """`surely_constant` is the audit's word that no draw could have given another term."""
     summary, estimand = fold.summary, fold.estimand
     terms, estimate = estimand.terms(summary.record), fold.estimate()
-    weighted = summary.log_sums is not None
-    more = "Use a larger n" + (", or a closer proposal such as proposal=auto" if weighted else "")
+    more = f"Make more draws, or {remedy}"
     if summary.ess == 0:
         yield remark(
             Severity.unreliable,
             "few_hits",
-            "Every draw has weight zero. Move the proposal onto the target, or use proposal=auto.",
+            f"Every draw has weight zero. Move the proposal onto the target, or {remedy}.",
         )
     elif is_constant(fold):
         if not surely_constant or estimand.log_offset(summary.record) == -math.inf:
-            yield _all_alike(fold)
+            yield _all_alike(fold, more)
     elif terms.hits < thresholds.FEW_HITS and abs(terms.skewness) > thresholds.SKEWNESS:
         yield remark(
             Severity.unreliable if terms.hits < thresholds.TOO_FEW_HITS else Severity.doubtful,
             "few_hits",
             f"About {terms.hits:.0f} of the {summary.n:,} draws carry the estimate's error, too "
-            "few for its interval to hold. Use a larger n, or method=importance proposal=auto.",
+            f"few for its interval to hold. {more}.",
         )
     elif abs(terms.skewness) > thresholds.SKEWNESS:
         yield remark(
@@ -81,7 +80,7 @@ def from_draws(fold: Fold, surely_constant: bool) -> Iterator[Remark]:
 
 
 def from_tail(fold: Fold, k: float | None) -> Iterator[Remark]:
-    """For a run whose densities could not be audited, the tail of its draws is the evidence."""
+    """Where no audit has bounded the terms, their tail is the evidence."""
     hits = fold.estimand.terms(fold.summary.record).hits
     if k is not None and k > thresholds.PARETO_K and hits < thresholds.PARETO_HITS:
         hopeless = k > max(usable_below(fold.summary.n), thresholds.PARETO_K)
@@ -93,18 +92,32 @@ def from_tail(fold: Fold, k: float | None) -> Iterator[Remark]:
         )
 
 
-def _all_alike(fold: Fold) -> Remark:
+def from_order(fold: Fold) -> Iterator[Remark]:
+    """Draws from elsewhere may be a Markov chain's, and every error here assumes independence."""
+    terms = fold.kept.terms(fold.estimand, fold.summary.record)[0]
+    terms = terms - terms.mean()
+    correlation = terms[1:].dot(terms[:-1]) / terms.dot(terms)
+    if correlation > thresholds.CORRELATION + 3 / math.sqrt(len(terms)):
+        yield remark(
+            Severity.unreliable if correlation > 0.5 else Severity.doubtful,
+            "correlated",
+            f"Neighboring draws have a correlation of {correlation:.2f}, and the error bar holds only "
+            "for independent ones. Thin a Markov chain; shuffle draws that were merely sorted.",
+        )
+
+
+def _all_alike(fold: Fold, more: str) -> Remark:
     estimate, n = fold.estimate(), fold.summary.n
     if fold.estimand.quantity.event and estimate.value == 0:
         return remark(
             Severity.unreliable,
             "few_hits",
             f"None of the {n:,} draws hit the event, so all that is known is that its probability "
-            f"is below about {estimate.high:.2g}. Use method=importance proposal=auto.",
+            f"is below about {estimate.high:.2g}. {more}.",
         )
     return remark(
         Severity.unreliable if estimate.value == 0 else Severity.doubtful,
         "few_hits",
         f"All {n:,} draws gave the same term, so their standard error of 0 says nothing of a "
-        "rare exception. Use a larger n, or method=importance proposal=auto.",
+        f"rare exception. {more}.",
     )

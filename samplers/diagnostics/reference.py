@@ -33,7 +33,9 @@ def from_quadrature(survey: Survey, estimand: Estimand, sampler: Sampler) -> Ref
     of_density, of_integrand, of_moment = survey.errors
     if of_integrand > ACCURACY or (estimand.needs_normalized and of_density > ACCURACY):
         return Reference()
-    survey = _sharpened(survey, estimand)
+    if (sharp := _sharpened(survey, estimand)) is None:
+        return Reference()
+    survey = sharp
     if estimand.needs_normalized and not estimand.ratio:  # whatever the user claimed
         truth = replace(survey, log_masses=survey.log_masses - survey.log_total)
     else:
@@ -89,7 +91,7 @@ def in_plane(
         found.append(from_quadrature(nodes, estimand, sampler))
     coarse, fine = found
     scale = abs(fine.value or 0) + math.sqrt(min(fine.variance or 0, fine.plain_variance or 0))
-    if not (estimand.degree and _agree(coarse.value, fine.value, ACCURACY * scale)):
+    if not _agree(coarse.value, fine.value, ACCURACY * scale):
         return Reference()
     pairs = ((coarse.variance, fine.variance), (coarse.plain_variance, fine.plain_variance))
     return Reference(
@@ -117,10 +119,12 @@ def _variance(survey: Survey, estimand: Estimand, log_weights: Any) -> float:
     return 0.0 if second - first < 1e-11 * first else float(second - first)
 
 
-def _sharpened(survey: Survey, estimand: Estimand) -> Survey:
+def _sharpened(survey: Survey, estimand: Estimand) -> Survey | None:
     """Halve the cells in which a quantile lies, until it is pinned between two close nodes."""
+    if estimand.degree or survey.is_listed:
+        return survey
     for _ in range(40):
-        if estimand.degree or survey.cells is None:
+        if survey.cells is None:
             break
         mass, function = survey.cells
         values = survey.reading.values.reshape(len(mass.left), -1)
@@ -129,6 +133,8 @@ def _sharpened(survey: Survey, estimand: Estimand) -> Survey:
         shares = log_sum(survey.log_masses.reshape(values.shape), axis=1)
         wide = shares > estimand.log_offset(survey.summary(estimand)) + survey.log_total - 20
         if not len(cells := np.flatnonzero((low <= value) & (value <= high) & (low < high) & wide)):
+            return survey
+        if len(cells) > 8:  # it is reached in too many places to afford
             break
-        survey = from_cells(mass.halved(cells[:8], function), function, survey.horizon)
-    return survey
+        survey = from_cells(mass.halved(cells, function), function, survey.horizon)
+    return None

@@ -21,5 +21,11 @@ BIAS, GRAVE_BIAS = 0.3, 2.0
 # counts only if fewer than this many terms carry the variance.
 PARETO_K, PARETO_HITS = 0.5, 200
 
+# A survey by random points that finds terms this many times out of reach has found no bound.
+UNBOUNDED = 30.0
+
+# With this correlation between neighbors, a chain's standard error is 10% too small, or more.
+CORRELATION = 0.1
+
 # Terms whose spread is this share of their mean are constant, up to rounding.
 CONSTANT = 1e-10

@@ -7,8 +7,9 @@ import numpy as np
 from samplers.arrays import Array
 from samplers.diagnostics import reference
 from samplers.diagnostics.audit import Audit, false_claim
-from samplers.diagnostics.draws import from_draws, from_tail, is_constant, tail_index
+from samplers.diagnostics.draws import from_draws, from_order, from_tail, is_constant, tail_index
 from samplers.diagnostics.reference import Reference
+from samplers.diagnostics.remedy import remedy_for
 from samplers.distributions.base import Density
 from samplers.distributions.paths import RandomWalk
 from samplers.errors import Refusal
@@ -59,19 +60,24 @@ def gather(problem: Problem, sampler: Sampler, fold: Fold, budget: int | None) -
     return replace(found, evaluations=probe.evaluations)
 
 
-def judge(evidence: Evidence, sampler: Sampler, fold: Fold, *given: Remark) -> Judgment:
+def judge(
+    problem: Problem, evidence: Evidence, sampler: Sampler, fold: Fold, *given: Remark
+) -> Judgment:
+    remedy = remedy_for(problem)
     k, survey = tail_index(fold), evidence.survey
     audit = survey and Audit(survey, sampler, fold)
     remarks = [*given, *evidence.remarks, *sampler.remarks(fold.summary.n, fold.summary.cut_off)]
     if evidence.of_density:
         remarks += false_claim(evidence.of_density, fold)
     if audit:
-        remarks += audit.remarks()
-    if survey is None or not survey.settled:
+        remarks += audit.remarks(remedy)
+    if not (audit and audit.overrules_tail()):
         remarks += from_tail(fold, k)
     # Under rejection the candidates that were turned away have terms too, of zero.
     can_confirm = not (sampler.rejects and not fold.estimand.ratio) and is_constant(fold)
-    remarks += from_draws(fold, bool(audit and can_confirm and audit.confirms_constant()))
+    remarks += from_draws(fold, remedy, bool(audit and can_confirm and audit.confirms_constant()))
+    if problem.method.own_target:
+        remarks += from_order(fold)
     remarks.sort(key=lambda each: -each[0])
     gravest = remarks[0][0] if remarks else Severity.reliable
     return Judgment(gravest.name, tuple(finding for _, finding in remarks), k)
@@ -95,21 +101,31 @@ def _gather(problem: Problem, sampler: Sampler, fold: Fold, probe: Probe, budget
         survey = survey_line(density, probe, integrands, budget, *marks)
         if not len(survey.points):  # every integral diverges, and only the horizon is left
             return Evidence(_with_horizon_points(survey))
-        truth = reference.from_quadrature(
-            survey if not problem.costly else replace(survey, cells=None), estimand, sampler
-        )
-        if problem.costly and not estimand.degree and survey.cells:
-            truth = Reference()
+        fixed = replace(survey, cells=None) if problem.costly else survey  # too dear to refine
+        truth = reference.from_quadrature(fixed, estimand, sampler)
         return Evidence(survey, survey if claimed else None, reference=truth)
 
     share = min(budget, 20_000 + 800 * density.dim) // (1 + claimed)
     survey = survey_space(density, estimand, probe, share, rng)
     own = survey_space(density, None, probe, share, rng) if claimed else None
-    is_cheap = density.dim == 2 and budget - probe.evaluations >= reference.PLANE_EVALUATIONS
+    is_cheap = (
+        _is_smooth_plane(problem) and budget - probe.evaluations >= reference.PLANE_EVALUATIONS
+    )
     truth = (
         reference.in_plane(density, survey, estimand, sampler, probe) if is_cheap else Reference()
     )
     return Evidence(survey, own, reference=truth)
+
+
+def _is_smooth_plane(problem: Problem) -> bool:
+    """Two grids can agree by both missing a small step, so only formulas without any will do."""
+    sources = [problem.estimand.quantity.source, getattr(problem.target, "source", None)]
+    is_smooth = not problem.costly and not any(
+        getattr(each, "has_steps", False) for each in sources
+    )
+    return (
+        problem.density.kinds == ("continuous",) * 2 and is_smooth and problem.estimand.degree > 0
+    )
 
 
 def _with_horizon_points(survey: Survey) -> Survey:

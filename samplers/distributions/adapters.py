@@ -8,7 +8,6 @@ from numpy.random import Generator
 from samplers.arrays import Array
 from samplers.distributions import specs
 from samplers.distributions.base import Distribution, Univariate
-from samplers.distributions.families import FAMILIES
 from samplers.distributions.scipy_stats import from_frozen
 from samplers.distributions.support import Support
 from samplers.errors import Refusal
@@ -41,7 +40,7 @@ def from_scipy(given: Any) -> Distribution | None:
                 f"{given} is discrete. Use the classic form, such as stats.binom(5, 0.3)."
             )
         return _RandomVariable(given)
-    if hasattr(given, "cov_object"):
+    if hasattr(given, "cov_object") and not hasattr(given, "df"):
         return specs.multivariate_normal("multivariate_normal", given.mean, given.cov)
     if hasattr(given, "xk"):
         return specs.table("rv_discrete", given.xk, given.pk)
@@ -56,6 +55,8 @@ def from_scipy(given: Any) -> Distribution | None:
     name = given.dist.name
     order = [*(given.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
     params = {**dict(zip(order, given.args, strict=False)), **given.kwds}
-    if name in FAMILIES or type(getattr(stats, name, None)) is type(given.dist):
-        return specs.named(name, name, params, dim=max(map(np.size, [0, *params.values()])))
+    dim = max(map(np.size, [0, *params.values()]))
+    takes_lists = np.size(given.cdf(0.0)) < dim  # as one parameter, and not one for each coordinate
+    if type(getattr(stats, name, None)) is type(given.dist) and not takes_lists:
+        return specs.named(name, name, params, dim=dim)
     return from_frozen(given, params)

@@ -102,18 +102,21 @@ class Custom(Distribution):
     def __init__(self, own: Any, dim: int) -> None:
         self.own, self.dim, self.label = own, dim, f"proposal.function={name_of(own)}"
         self.support = Support.between(-np.inf, np.inf, dim)
-        if not (hasattr(own, "sample") and hasattr(own, "logpdf")):
+        if not ((hasattr(own, "sample") or hasattr(own, "rvs")) and hasattr(own, "logpdf")):
             raise Refusal(f"{self.label} needs the methods sample(size, rng) and logpdf(x).")
 
     def logpdf(self, points: Array) -> Array:
         with blamed_on(self.label):
-            logs = self.own.logpdf(points.copy())
+            logs = np.atleast_1d(self.own.logpdf(points.copy()))
         return one_each(f"{self.label}.logpdf", logs, len(points)).astype(float)
 
     def sample(self, size: int, rng: Generator) -> Array:
         with blamed_on(self.label):
-            points = np.asarray(self.own.sample(size, rng), dtype=float)
-        return self._checked("sample", points, size)
+            if hasattr(self.own, "sample"):
+                points = self.own.sample(size, rng)
+            else:  # as SciPy has it, which squeezes out the axis of a single draw
+                points = np.reshape(self.own.rvs(size=size, random_state=rng), (size, -1))
+        return self._checked("sample", np.asarray(points, dtype=float), size)
 
     def ppf(self, u: Array) -> Array:
         if not hasattr(self.own, "ppf"):

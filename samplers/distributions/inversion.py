@@ -19,6 +19,7 @@ from samplers.search.scan import LogFunction
 _PIECE_TOLERANCE = 4e-11  # leaves room for the quadrature within an error in u of 1e-10
 _NEGLIGIBLE_PIECE = 1e-15  # a uniform has no finer steps to tell a curve from a line with
 _WORST_QUADRATURE = 1e-3  # a pole beside a coarse float can lose this much; more is a failure
+_MOST_IN_BINS = 0.005  # the share of a discrete tail that may be drawn from bins of values
 _THROUGH = np.array([0.25, 0.75, 1.0])  # where a piece's cubic is fitted, besides 0
 _TESTED = np.array([0.03, 0.11, 0.5, 0.89, 0.97])
 
@@ -46,6 +47,11 @@ class Inverse:
 def invert(density: Density, logpdf: LogFunction | None = None) -> Inverse:
     """The inverse of `density`. `logpdf` stands in for that of a density without atoms."""
     values, log_masses = density.atoms()
+    in_bins = log_masses[log_masses > density.logpdf(values) + 0.5]
+    if log_sum(in_bins) > np.log(_MOST_IN_BINS):
+        raise Refusal(
+            f"{density} has too many values to list. Use method=monte_carlo, with no support."
+        )
     cubics = np.vstack([values, np.zeros((3, len(values)))])
     error, log_total = 0.0, float(log_sum(log_masses))
     if smooth := density.continuous_part():

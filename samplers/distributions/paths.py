@@ -1,7 +1,9 @@
 """Targets whose draws are paths of random length."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,8 +14,6 @@ from samplers.distributions.base import Distribution, Target, describe
 from samplers.distributions.weights import log_ratios
 from samplers.errors import Refusal
 from samplers.functions import blamed_on, name_of, one_each
-
-_DECIMALS = 9  # ten steps of 0.1 must reach 1, so a walk on such values is kept to these places
 
 
 class Process(Protocol):
@@ -55,9 +55,22 @@ class RandomWalk(Paths):
     def moved(self, x: Array, steps: Array) -> tuple[Array, Array]:
         """The next positions, and whether each is at or past a boundary."""
         x = x + steps
-        if "discrete" in self.step.kinds and np.abs(steps).max() > 1e-6:
-            x = np.round(x, _DECIMALS)
-        return x, (x <= self.lower) | (x >= self.upper)
+        return x, (x <= self.lower + self.grain) | (x >= self.upper - self.grain)
+
+    def settled(self, x: Array) -> Array:
+        """Positions without the rounding that their sums gathered: ten steps of 0.1 make 1."""
+        if not self.grain:
+            return x
+        rounded = np.round(x, -round(math.log10(self.grain)))
+        for edge in (self.lower, self.upper):
+            rounded[np.abs(x - edge) <= self.grain] = edge
+        return rounded
+
+    @cached_property
+    def grain(self) -> float:
+        """How near is the same place, for a walk that can land on a boundary exactly."""
+        sizes = np.abs(self.step.atoms()[0])
+        return 1e-9 * min(sizes[sizes > 0].min(), 1) if sizes.any() else 0.0
 
     def __str__(self) -> str:
         ends = [f"x <= {self.lower:g}"] * (self.lower > -np.inf)
@@ -82,7 +95,7 @@ class GuidedWalk:
         return state, log_ratios(self.walk.step, self.proposal, steps), finished
 
     def value(self, state: Array) -> Array:
-        return state
+        return self.walk.settled(state)
 
 
 class CustomProcess(Paths):
@@ -105,10 +118,11 @@ class CustomProcess(Paths):
         label, size = f"{self.label}.step", len(state)
         with blamed_on(f"{label}, which must return (state, log_weights, finished),"):
             state, log_weights, finished = self.own.step(state, rng)
-        log_weights = one_each(label, log_weights, size)
+        log_weights = np.full(size, log_weights) if np.isscalar(log_weights) else log_weights
+        log_weights = one_each(f"{label}, for its log weights,", log_weights, size)
         if not log_weights.max() < np.inf:
             raise Refusal(f"{label} gave the log weight {log_weights.max()}. Use -inf for zero.")
-        finished = one_each(label, finished, size).astype(bool)
+        finished = one_each(f"{label}, for finished,", finished, size).astype(bool)
         return self._checked("step", np.asarray(state), size), log_weights, finished
 
     def value(self, state: Array) -> Array:

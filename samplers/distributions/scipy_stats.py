@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.random import Generator
 from samplers.arrays import Array
 from samplers.distributions.base import ClosedForm, Kind, Univariate, describe
 from samplers.distributions.support import Support
+from samplers.errors import Refusal
 
 _RUN = 2**16  # whole numbers listed one by one on each side of the middle
 _BIN_GROWTH = 1.001  # past the run, one value stands for a bin this much wider than the last
@@ -90,9 +92,12 @@ class Discrete(_Frozen):
         return _quietly(self.frozen.logpmf, points)
 
     def ppf(self, u: Array) -> Array:
-        if _has_own(self.frozen, "_ppf") and self.frozen.std() > _RUN / 40:
-            return _quietly(self.frozen.ppf, u)  # the table would be in bins
-        return self._inverse(u)
+        return _quietly(self.frozen.ppf, u) if self.is_wide else self._inverse(u)
+
+    @cached_property
+    def is_wide(self) -> bool:
+        """Whether a table would have to be in bins, and the family has an inverse to use instead."""
+        return _has_own(self.frozen, "_ppf") and not self.frozen.std() < _RUN / 40
 
     def atoms(self) -> tuple[Array, Array]:
         return self.atoms_between(*self.support.interval)
@@ -101,8 +106,8 @@ class Discrete(_Frozen):
         """Every value near the middle, and past those one for each bin, with the bin's mass."""
         loc = self.params.get("loc", 0.0)
         low, high = np.ceil(low - loc), np.floor(high - loc)
-        median = self.frozen.median() - loc if _has_own(self.frozen, "_ppf") else 0.0
-        middle = np.clip(np.round(median), low, high)
+        center = self.frozen.median() if _has_own(self.frozen, "_ppf") else self.frozen.mean()
+        middle = np.clip(np.round(center - loc) if np.isfinite(center) else 0, low, high)
         sides = [self._outward(middle + loc, 1, high - middle)]
         sides.append(self._outward(middle + loc - 1, -1, middle - 1 - low))
         values, widths = np.hstack(sides)
@@ -124,4 +129,8 @@ class Discrete(_Frozen):
 
 
 def from_frozen(frozen: Any, params: dict[str, float]) -> Univariate:
+    if hasattr(frozen, "pmf") and params.get("loc", 0) % 1:  # SciPy would drop the fraction
+        raise Refusal(
+            f"loc={params['loc']} must be a whole number for {frozen.dist.name}. Add the rest in estimand.of."
+        )
     return (Discrete if hasattr(frozen, "pmf") else Continuous)(frozen, params)

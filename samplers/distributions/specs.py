@@ -27,6 +27,7 @@ _SCIPY_NAMES = {
     "student_t": "t",
     "lognormal": "lognorm",
     "binomial": "binom",
+    "vonmises": "vonmises_line",  # SciPy's own is periodic, and so has no finite integral
 }
 
 
@@ -119,6 +120,7 @@ def product(where: str, marginals: Any) -> Distribution:
 
 
 def multivariate_normal(where: str, mean: Any, cov: Any = None) -> Distribution:
+    mean = np.zeros(len(cov) if settings.is_list(cov) else 2) if mean is None else mean
     center = _vector(f"{where}.mean", mean)
     dim = settings.integer(f"the dim of {where}.mean", len(center), most=MAX_DIM)
     given = np.eye(dim) if cov is None else settings.items(f"{where}.cov", cov)

@@ -15,6 +15,7 @@ from samplers.search.line import find_mass, terrain_of
 # A difference of two tail areas is trusted if it keeps this share of the larger, and is no smaller
 # than leaves room for a tail of its own. Otherwise the density is integrated.
 _LEAST_SHARE, _LEAST_MASS = 1e-3, 1e-200
+_TRIED = np.array([1e-4, 0.0123, 0.31, 0.57, 0.83, 0.9871, 0.9999])
 
 
 def truncate(base: Univariate, low: float, high: float) -> Univariate:
@@ -30,7 +31,10 @@ def truncate(base: Univariate, low: float, high: float) -> Univariate:
         upper = bool(exact.cdf(edges)[0] > 0.5)
         areas = exact.sf(edges) if upper else exact.cdf(edges)
         if np.ptp(areas) > max(_LEAST_SHARE * areas.max(), _LEAST_MASS):
-            return TruncatedExactly(exact, low, high, float(np.ptp(areas)))
+            cut = TruncatedExactly(exact, low, high, float(np.ptp(areas)))
+            # Where a family has no survival function of its own, SciPy takes 1 less the CDF.
+            if np.abs(cut.cdf(cut.ppf(_TRIED)) - _TRIED).max() < 1e-11:
+                return cut
     return Truncated(base, low, high)
 
 
@@ -64,6 +68,16 @@ class Truncated(Univariate):
             return super().atoms()
         values, log_masses = self.base.atoms_between(*self.support.interval)
         return values, log_masses - self.log_share
+
+    def ppf(self, u: Array) -> Array:
+        if (
+            isinstance(self.base, Discrete)
+            and self.base.is_wide
+            and self.log_share > math.log(1e-4)
+        ):
+            below = self.base.frozen.cdf(np.ceil(self.support.low[0]) - 1)
+            return self.base.ppf(below + u * math.exp(self.log_share)).clip(*self.support.interval)
+        return super().ppf(u)
 
     def landmarks(self) -> Array:
         return self.base.landmarks()

@@ -101,6 +101,10 @@ class Estimand(ABC):
         """The summary of points whose masses add up to an integral, as a quadrature's do."""
         return self.summarize(values, Weights.of(log_masses + math.log(len(values))), len(values))
 
+    def is_stepped(self, summary: Any) -> bool:
+        """Whether the estimate jumps between atoms, so that estimates from parts do not average to it."""
+        return False
+
     def margin(self, values: Array, own: Array) -> Array:
         """What falls as a point nears those that count: the quantity's `own` margin, as a rule."""
         return own

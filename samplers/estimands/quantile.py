@@ -139,6 +139,9 @@ class Quantile(Estimand):
     def offset(self, summary: Sketch) -> float:
         return summary.tail
 
+    def is_stepped(self, summary: Sketch) -> bool:
+        return bool(len(summary.values) and summary.sums[0, summary.middle] > 3)
+
     def margin(self, values: Array, own: Array) -> Array:
         return -values if self.p > 0.5 else values
 

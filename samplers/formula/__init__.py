@@ -57,6 +57,12 @@ class Formula:
         return is_condition(self.tree)
 
     @property
+    def has_steps(self) -> bool:
+        return any(
+            is_condition(node) or getattr(node, "name", "") == "floor" for node in walk(self.tree)
+        )
+
+    @property
     def is_constant(self) -> bool:
         return not any(isinstance(node, Column) for node in walk(self.tree))
 

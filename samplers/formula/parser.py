@@ -26,7 +26,6 @@ _ALIASES = {
 }
 _REPAIRS = {
     "=": "Use == to compare. Write only the right-hand side of an equation.",
-    "!=": "Write not (a == b).",
     "|": "Write abs(x) for an absolute value, and the word or between conditions.",
     "!": "Write exp(gammaln(x + 1)) for a factorial.",
     "[": "Use round brackets, and x0, x1, ... for coordinates.",
@@ -87,9 +86,10 @@ class _Parser:
     def comparison(self) -> Node:
         left = self.addition()
         links = []
-        while sign := self.take(*COMPARISONS):
+        while sign := self.take(*COMPARISONS, "!="):
             right = self.addition()
-            links.append(Call(sign, (left, right)))
+            link = Call(sign.replace("!", "="), (left, right))
+            links.append(Call("not", (link,)) if sign == "!=" else link)
             left = right
         if not links:
             return left
@@ -140,17 +140,28 @@ class _Parser:
             raise self.error(token, f"{name} is not a known function. {nearest(name, ARITIES)}")
         bracket, outer = self.next, self.reducing
         self.at += 1
+        if name in ("min", "max") and "x" not in self.columns and self.has_one_argument():
+            name += "_of"
         self.reducing = outer or name in REDUCTIONS
         args = [self.nested(self.disjunction)]
         while self.take(","):
             args.append(self.nested(self.disjunction))
         self.reducing = outer
         self.close(bracket)
-        least, most = ARITIES[name]
+        least, most = ARITIES.get(name, (1, 1))
         if not least <= len(args) <= most:
             wanted = f"{least}" if least == most else f"at least {least}"
             raise self.error(token, f"{name} takes {wanted} argument(s), not {len(args)}.")
         return self.call(name, *args)
+
+    def has_one_argument(self) -> bool:
+        """Whether the bracket just opened closes before any comma of its own."""
+        depth = 1
+        for token in self.tokens[self.at :]:
+            depth += (token.text == "(") - (token.text == ")")
+            if depth == 0 or (depth == 1 and token.text == ","):
+                break
+        return depth == 0
 
     def variable(self, token: Token) -> Node:
         name = token.text

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from samplers.arrays import Array
-from samplers.formula.tree import Call, Column, Node, Number, is_condition
+from samplers.formula.tree import REDUCTIONS, Call, Column, Node, Number, is_condition
 
 _ELEMENTWISE: dict[str, Callable[..., Any]] = {
     "exp": np.exp,
@@ -59,8 +59,10 @@ def evaluate(node: Node, rows: Array) -> Any:
             value = evaluate(base, rows)
             square = value * value  # many times as quick as pow
             return square if power == 2 else square * (value if power == 3 else square)
-        case Call("sum" | "prod" as name, (term,)):
-            return getattr(np, name)(spread(evaluate(term, rows), rows), axis=1, keepdims=True)
+        case Call(name, (term,)) if name in REDUCTIONS:
+            return getattr(np, name.removesuffix("_of"))(
+                spread(evaluate(term, rows), rows), axis=1, keepdims=True
+            )
         case Call(name, args) if name in _FOLDS:
             return functools.reduce(_FOLDS[name], (evaluate(arg, rows) for arg in args))
     return _apply(node.name, [evaluate(arg, rows) for arg in node.args])

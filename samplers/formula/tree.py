@@ -29,7 +29,7 @@ class Call:
 Node = Number | Column | Call
 
 COMPARISONS = ("<", "<=", ">", ">=", "==")
-REDUCTIONS = ("sum", "prod")
+REDUCTIONS = ("sum", "prod", "min_of", "max_of")  # the last two are min and max of one argument
 
 
 def is_condition(node: Node) -> bool:

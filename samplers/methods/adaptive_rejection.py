@@ -21,6 +21,7 @@ from samplers.search.probe import Probe
 _FINENESS = 16  # a log-concave density has one peak, and a light scan shows when there are more
 _DEPTH = 25.0  # knots stay within this many nats of the top, where a user's arithmetic is sound
 _MOST_KNOTS, _ROUNDS, _PILOT = 300, 30, 4096
+_SPOT_CHECKS = 1000
 _TIGHT = 0.998  # the share of candidates accepted at a glance, at which refining stops
 
 
@@ -84,6 +85,9 @@ class AdaptiveRejection(Method):
                 break
             hull = _refined(hull, probe, rng)
         _require_between(hull, x, y)
+        # The squeeze accepts without looking, so a dent between two knots is looked for now.
+        spread, _ = HullSampler(hull)((np.arange(_SPOT_CHECKS) + 0.5) / _SPOT_CHECKS)
+        _require_between(hull, spread, probe.logpdf(spread))
         return UnderHull(
             problem.density, HullSampler(hull), float(hull.masses @ (1 + hull.sure) / 2)
         )

@@ -99,7 +99,5 @@ class PointsMethod(Method):
 
 def block_size(problem: Problem, sampler: Sampler, n: int) -> int:
     """Draws in a full block. Python code gets many small blocks, for processes to share out."""
-    size = max(BLOCK_NUMBERS // problem.target.dim, 256)
-    if problem.costly:
-        size = min(size, max(n // 32, 16))
-    return max(int(size * sampler.pace), 1)
+    size = max(int(max(BLOCK_NUMBERS // problem.target.dim, 256) * sampler.pace), 1)
+    return min(size, max(n // 16, 16)) if problem.costly else size

@@ -88,7 +88,7 @@ class Rejection(Method):
 def _too_low(log_bound: float, point: Array, log_ratio: float) -> Refusal:
     return Refusal(
         f"method.bound={math.exp(log_bound):.6g} is too low: at {show_point(point)} the target is "
-        f"{_power_of_ten(log_ratio, 4)} times the proposal. Use method.bound=auto, or at least "
+        f"{_power_of_ten(log_ratio, 6)} times the proposal. Use method.bound=auto, or at least "
         f"{_power_of_ten(log_ratio + 1e-3, 4)}."
     )
 

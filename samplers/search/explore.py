@@ -19,6 +19,7 @@ from samplers.distributions.mixture import Mixture
 from samplers.errors import Refusal
 from samplers.estimands.base import Estimand
 from samplers.limits import MAX_SEARCH_DIM
+from samplers.search.events import find_design_points
 from samplers.search.frame import Frame
 from samplers.search.normal_mixture import (
     NormalMixture,
@@ -27,7 +28,7 @@ from samplers.search.normal_mixture import (
     thinned,
     without_twins,
 )
-from samplers.search.peaks import Landscape, Peak, find_design_points, find_peaks, unit_normal
+from samplers.search.peaks import Landscape, Peak, find_peaks, unit_normal
 from samplers.search.probe import Probe, Reading
 
 _CLIMBING_SHARE = 0.45  # of the budget
@@ -193,7 +194,7 @@ def _seed(
             return found.log_f + estimand.degree * found.log_size
 
         land.allowance = 1
-        if not np.isnan(land.read((home or unit).mean[None]).margin[0]):
+        if estimand.quantity.event or not np.isnan(land.read((home or unit).mean[None]).margin[0]):
             peaks = find_design_points(land, home or unit, budget, rng)
         else:
             peaks = find_peaks(land, height, home, landmarks, budget, rng)

@@ -38,10 +38,14 @@ def check_mass(found: Scan) -> None:
     """Refuse a scan whose first column has no finite integral."""
     for end in found.ends():
         if end.diverges:
-            raise Refusal(
-                f"The target's density has no finite integral: its mass {end} is infinite. Check "
-                "the density, and whether it was meant as a log; or narrow target.support."
-            )
+            raise improper(str(end))
+
+
+def improper(place: str) -> Refusal:
+    return Refusal(
+        f"The target's density has no finite integral: its mass {place} is infinite. Check the "
+        "density, and whether it was meant as a log; or narrow target.support."
+    )
 
 
 def find_mass(logpdf: LogFunction, terrain: Terrain) -> Mass:

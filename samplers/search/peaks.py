@@ -1,4 +1,4 @@
-"""Finds the peaks of a density, and the likeliest points of an event, in many dimensions."""
+"""Finds the peaks of a density or an integrand in many dimensions."""
 
 import math
 from collections.abc import Callable
@@ -19,11 +19,8 @@ _STEPS_TO_AFFORD = 14  # a usual climb; starts are as many as the budget allows 
 _DEPTH = 30.0  # peaks whose mass is this many nats below the best are dropped
 
 # How far scouts go, in widths: from a known center, and from an origin that may mean nothing.
-_NEARBY, _ANYWHERE = [0.3, 1, 1.5, 2.5, 4], [0.1, 1, 3, 10, 30, 300, 1e4]
+NEARBY, _ANYWHERE = [0.3, 1, 1.5, 2.5, 4], [0.1, 1, 3, 10, 30, 300, 1e4]
 _AROUND_A_PEAK = [2.0, 5, 15, 50]
-
-# An event's boundary is first a soft slope, so that a climb can slide along it, and then steep.
-_SOFTNESS = (0.5, 0.1)
 
 
 class Landscape:
@@ -74,22 +71,22 @@ def find_peaks(
     dim = land.frame.dim
     widest = 1.5 if land.frame.standard else 1e12
     peaks: list[Peak] = []
-    view, scales = home or unit_normal(dim), _NEARBY if home else _ANYWHERE
+    view, scales = home or unit_normal(dim), NEARBY if home else _ANYWHERE
     for share in (budget * 3 // 5, budget * 2 // 5):
         land.allowance = share // 2
-        shells = _shells(scales, dim, share // 8, rng)
-        scouts = np.vstack([view.standardize(landmarks), *shells])
+        layers = shells(scales, dim, share // 8, rng)
+        scouts = np.vstack([view.standardize(landmarks), *layers])
         y = height(view.place(scouts))
         candidates = [np.arange(len(landmarks))]
-        for shell in np.split(np.arange(len(landmarks), len(scouts)), len(shells)):
+        for shell in np.split(np.arange(len(landmarks), len(scouts)), len(layers)):
             candidates.append(shell[np.argsort(-y[shell])][: len(shell) // 4 + 1])
         rows = np.concatenate(candidates)
         rows = rows[np.isfinite(y[rows])]
         if len(rows):
             # The middle of the scouts that hit a flat region lies deeper in it than any of them.
             middle = scouts[np.isfinite(y)].mean(axis=0, keepdims=True)
-            first = np.argsort(-y[: len(landmarks)])[: _affordable(land) // 2]
-            starts = _far_apart(scouts[rows], y[rows], _affordable(land) - len(first))
+            first = np.argsort(-y[: len(landmarks)])[: affordable(land) // 2]
+            starts = far_apart(scouts[rows], y[rows], affordable(land) - len(first))
             starts = np.vstack([middle, scouts[first], starts])
             seen = _in_view(height, view)
             ends, tops = climb(seen, starts, widths(seen, starts, np.eye(dim), 1e12), 20 + dim)
@@ -100,68 +97,18 @@ def find_peaks(
     return peaks
 
 
-def find_design_points(land: Landscape, home: Affine, budget: int, rng: Generator) -> list[Peak]:
-    """The likeliest point of each separate part of `margin <= 0`, each with the shape of `home`."""
-    land.allowance = budget * 3 // 4
-    scouts = np.vstack(_shells(_NEARBY[1:], land.frame.dim, budget // 5, rng))
-    reading = land.read(home.place(scouts))
-    usable = np.flatnonzero(np.isfinite(reading.margin + reading.log_f))
-    if not len(usable):
-        return []
-    # Hits show every part, whatever the scale of its margin. Near misses stand in if hits are few.
-    hits = usable[reading.margin[usable] <= 0]
-    closest = usable[np.argsort(reading.margin[usable])][: max(len(hits), len(usable) // 8, 1)]
-    worth = np.where(reading.margin <= 0, reading.log_f, -1e9 - reading.margin)
-    v, y = _slide(land, home, _far_apart(scouts[closest], worth[closest], _affordable(land)))
-
-    # A hit that lies nowhere near the half-space beyond a design point is in a part not yet found.
-    land.allowance += budget // 4
-    unexplained = hits[(scouts[hits] @ v.T < 0.7 * (v * v).sum(axis=1)).all(axis=1)]
-    if len(unexplained):
-        starts = _far_apart(scouts[unexplained], worth[unexplained], _affordable(land))
-        more = _slide(land, home, starts)
-        v, y = np.vstack([v, more[0]]), np.append(y, more[1])
-    order = np.argsort(-y)
-    order = order[_distinct(v[order], 1.5)]
-    return _heaviest([Peak(Affine(home.place(v[[k]])[0], home.factor), y[k]) for k in order])
-
-
-def _slide(land: Landscape, home: Affine, v: Array) -> tuple[Array, Array]:
-    """From each start to the likeliest point of the event near it, with the log density there."""
-    dim, y = land.frame.dim, np.zeros(0)
-    for softness in _SOFTNESS:
-        around = (v[:, None] + 1e-3 * np.vstack([np.zeros(dim), np.eye(dim)])).reshape(-1, dim)
-        margins = land.read(home.place(around)).margin.reshape(len(v), -1)
-        slopes = np.linalg.norm(margins[:, 1:] - margins[:, :1], axis=1) / 1e-3
-        slack = softness * np.where(slopes > 0, slopes, np.abs(margins[:, 0]) + 1e-300)
-
-        def softened(v: Array, which: Array, slack: Array = slack) -> Array:
-            found = land.read(home.place(v))
-            y = found.log_f - (np.maximum(found.margin, 0) / slack[which]) ** 2 / 2
-            return np.where(np.isnan(y), -np.inf, y)
-
-        # A long step could cross the middle into another part, and leave its own unfound.
-        longest = 0.5 * np.linalg.norm(v, axis=1) + 0.5
-        ends, tops = climb(softened, v, np.ones_like(v), 25 + dim, 0.01, longest)
-        if not np.isfinite(tops).any():  # the allowance is spent
-            break
-        order = np.argsort(-tops)
-        order = order[_distinct(ends[order], 0.5) & np.isfinite(tops[order])]
-        v, y = ends[order], tops[order]
-    return v[: len(y)], y
-
-
-def _shells(scales: list[float], dim: int, count: int, rng: Generator) -> list[Array]:
+def shells(scales: list[float], dim: int, count: int, rng: Generator) -> list[Array]:
     each = min(max(count // len(scales), 2), 400)
     return [scale * rng.standard_normal((each, dim)) for scale in scales]
 
 
-def _affordable(land: Landscape) -> int:
+def affordable(land: Landscape) -> int:
+    """How many climbs the allowance will pay for."""
     count = land.allowance // (_STEPS_TO_AFFORD * (land.frame.dim + 2))
     return min(max(count, 2), _MOST_STARTS, 8 * land.frame.dim)
 
 
-def _far_apart(points: Array, worth: Array, count: int) -> Array:
+def far_apart(points: Array, worth: Array, count: int) -> Array:
     """The best point, and then those farthest from the chosen, by direction and a little by size."""
     radius = np.linalg.norm(points, axis=1, keepdims=True) + 1e-300
     marks = np.hstack([points / radius, 0.1 * np.log1p(radius)])
@@ -171,14 +118,6 @@ def _far_apart(points: Array, worth: Array, count: int) -> Array:
         wide_open = gaps >= 0.7 * gaps.max()
         chosen.append(int(np.flatnonzero(wide_open)[worth[wide_open].argmax()]))
     return points[chosen]
-
-
-def _distinct(points: Array, apart: float) -> Array:
-    """Which points are this far from all the earlier ones that were kept."""
-    kept = np.zeros(len(points), dtype=bool)
-    for index, point in enumerate(points):
-        kept[index] = (np.linalg.norm(points[kept] - point, axis=1) > apart).all()
-    return kept
 
 
 def _measured(
@@ -202,7 +141,7 @@ def _measured(
             peaks.append(Peak(shape, top + shape.log_volume))
         elif peak := _summit(land, height, end, top, peaks, widest):
             peaks.append(peak)
-    return _heaviest(peaks)
+    return heaviest(peaks)
 
 
 def _summit(
@@ -239,7 +178,7 @@ def _accounts_for(peak: Peak, point: Array, height: float) -> bool:
     return distance < 1 or height < peak.log_mass - peak.shape.log_volume - distance / 2 + 1
 
 
-def _heaviest(peaks: list[Peak]) -> list[Peak]:
+def heaviest(peaks: list[Peak]) -> list[Peak]:
     best = max((peak.log_mass for peak in peaks), default=math.inf)
     heavy = [peak for peak in peaks if peak.log_mass > best - _DEPTH]
     return sorted(heavy, key=lambda peak: -peak.log_mass)[:MOST_PEAKS]

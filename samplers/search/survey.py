@@ -38,6 +38,8 @@ class Survey:
     settled: bool = True
     cells: tuple[Mass, LogFunction] | None = None  # of a quadrature, so that it can be refined
 
+    is_listed: bool = False  # whether the points are atoms, with nothing between them
+
     @property
     def log_total(self) -> float:
         return float(log_sum(self.log_masses))
@@ -90,7 +92,9 @@ def survey_line(
 ) -> Survey:
     """By quadrature and by listing atoms, for a target of one variable."""
     values, log_masses = density.atoms()
+    values, log_masses = _at_most(budget // 2, values, log_masses)
     atoms = probe.read_at(values, density.logpdf(values))
+    budget -= len(values)
     if (smooth := density.continuous_part()) is None:
         points, first = np.unique(values, return_index=True)
         edges = np.add(density.support.interval, [-1, 1])
@@ -100,22 +104,24 @@ def survey_line(
             atoms.at(first),
         )
         in_bins = np.exp(log_masses[log_masses > atoms.log_f + 1e-9]).sum()
-        errors = np.full(1 + len(integrands), 1e-6 * in_bins)
-        return Survey(values, atoms, log_masses, horizon, errors)
+        errors = np.full(1 + len(integrands), in_bins)
+        return Survey(values, atoms, log_masses, horizon, errors, is_listed=True)
 
     columns = 1 + len(integrands)
 
     def function(x: Array) -> Array:
         reading = probe.read(x) if smooth is density else probe.read_at(x, smooth.logpdf(x))
+        # Where a condition's margin dips, the scan closes in: a narrow event may lie there.
+        dips = reading.log_f - np.log(np.maximum(reading.margin, 1e-30))
         return np.column_stack(
-            [reading.log_f, *(each(x, reading) for each in integrands), *reading]
+            [reading.log_f, *(each(x, reading) for each in integrands), dips, *reading]
         )
 
     marks = (probe.quantity.landmarks(), *landmarks)
     terrain = replace(terrain_of(smooth, *marks, costly=probe.quantity.costly), budget=budget // 2)
-    found = scan(function, terrain, columns)
+    found = scan(function, terrain, columns + 1)
     mass = integrate(function, found, columns, budget - len(found.x))
-    horizon = LineHorizon(found, found.x, Reading(*found.y[:, columns:].T))
+    horizon = LineHorizon(found, found.x, Reading(*found.y[:, -4:].T))
     nodes = from_cells(mass, function, horizon)
     if not len(values):
         return nodes
@@ -125,6 +131,17 @@ def survey_line(
     )
     joined = (np.append(points, values), Reading.join(nodes.reading, atoms))
     return Survey(*joined, np.append(nodes.log_masses, log_masses), horizon, mass.errors)
+
+
+def _at_most(count: int, values: Array, log_masses: Array) -> tuple[Array, Array]:
+    """The heaviest atoms singly, and the rest in runs, each at its middle value."""
+    if len(values) <= count:
+        return values, log_masses
+    heavy, light = np.split(np.argsort(-log_masses), [count // 2])
+    runs = np.array_split(light[np.argsort(values[light])], count // 2)
+    middles, masses = [run[len(run) // 2] for run in runs], np.exp(log_masses)
+    summed = [np.log(masses[run].sum()) for run in runs]
+    return np.append(values[heavy], values[middles]), np.append(log_masses[heavy], summed)
 
 
 def from_cells(mass: Mass, function: LogFunction, horizon: Horizon | None) -> Survey:

@@ -81,7 +81,7 @@ def survey_walk(walk: RandomWalk, probe: Probe, budget: int, rng: Generator) -> 
             break
     steps = counts.sum(axis=1)
     whole = ~np.isin(np.arange(len(x)), live) | (steps == walk.max_steps)
-    counts, points = counts[whole], np.column_stack([x, steps])[whole]
+    counts, points = counts[whole], np.column_stack([walk.settled(x), steps])[whole]
     log_density = log_sum(counts @ tilted.T, axis=1) + np.log(len(tilt) / len(tilts))
     log_f = counts @ log_chances
     reading = probe.read_at(points, log_f)

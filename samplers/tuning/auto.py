@@ -12,7 +12,9 @@ from samplers import proposals, settings
 from samplers.arrays import Array
 from samplers.distributions.base import ClosedForm, Density
 from samplers.distributions.given import Written
+from samplers.distributions.mixture import mix
 from samplers.distributions.paths import RandomWalk
+from samplers.distributions.table import Table
 from samplers.errors import Refusal
 from samplers.limits import MAX_DRAWS
 from samplers.problem import Problem, Tuner
@@ -22,6 +24,7 @@ from samplers.search.explore import explore
 from samplers.search.line import check_density, terrain_of
 from samplers.search.probe import Probe
 from samplers.search.scan import landmarks_in, scan
+from samplers.search.survey import survey_line
 from samplers.tuning.budget import pilot_budget
 from samplers.tuning.fitted import Fitted
 from samplers.tuning.settings import AutoSettings, auto_paths
@@ -48,10 +51,7 @@ class Auto(Tuner):
             tuner = AutoSettings(proposals.random_walk, {"step": _tilted(density)}, self.pilot)
             return tuner.tune(problem, probe, n, rng)
         if set(density.kinds) != {"continuous"}:
-            raise Refusal(
-                "proposal=auto fits continuous targets, and this one has discrete values. Use "
-                "method=monte_carlo, or proposal=scipy or proposal=table with auto for a setting."
-            )
+            return _for_atoms(problem, probe)
         estimand = None if problem.method.needs_bound else problem.estimand
         budget = self.pilot or pilot_budget(n, density.dim)
         landmarks = _scanned_peaks(density, probe, budget)
@@ -76,7 +76,7 @@ class Auto(Tuner):
                 f"{estimand or 'the target'}. It may be zero, or too hidden to find. Raise "
                 "proposal.pilot, set target.support, or give a margin in place of booleans."
             )
-        shape = best_shape(found, estimand, probe, rng if tries_out else None)
+        shape = best_shape(found, estimand, probe, n, rng if tries_out else None)
         fitted = Fitted(found.frame, shape, found.history)
         unsettled = remark(
             Severity.doubtful,
@@ -86,6 +86,19 @@ class Auto(Tuner):
         )
         used = {"pilot": budget, "fit": str(fitted)}
         return Proposal(fitted, used, (unsettled,) if found.effective_draws < _SETTLED else ())
+
+
+def _for_atoms(problem: Problem, probe: Probe) -> Proposal:
+    """The target itself, with most of its weight moved onto the ideal where its values can be listed."""
+    own, estimand = problem.density.distribution(), problem.estimand
+    assert own is not None  # a density that a user writes has no atoms
+    if not problem.method.needs_bound and own.kinds == ("discrete",):
+        survey = survey_line(own, probe, [], 10_000)
+        logs = survey.log_masses + survey.log_influence(estimand, survey.summary(estimand))
+        if np.isfinite(logs).any():
+            ideal = Table(survey.points, np.exp(logs - logs.max()))
+            return Proposal(mix([ideal, own], np.array([0.8, 0.2])), {"fit": "a table"})
+    return Proposal(own, {"fit": "the target itself"})
 
 
 def _scanned_peaks(density: Density, probe: Probe, budget: int) -> Array | None:

@@ -11,7 +11,7 @@ from samplers.distributions.product import marginals_of
 from samplers.errors import Refusal
 from samplers.search.climb import climb
 from samplers.search.frame import Frame
-from samplers.search.line import check_density, check_mass, terrain_of
+from samplers.search.line import check_density, check_mass, improper, terrain_of
 from samplers.search.mass import integrate
 from samplers.search.peaks import Landscape
 from samplers.search.probe import Probe
@@ -75,12 +75,12 @@ def _on_line(target: Density, proposal: Distribution, probe: Probe) -> Bound:
         terrain = terrain_of(smooth, envelope.landmarks(), np.array(envelope.support.interval))
         found = scan(columns, terrain, 2, LEVEL)
         check_density(logpdf, found)
+        check_mass(found)
         log_cells = np.nan_to_num(found.y[:, 0], nan=-np.inf, neginf=-np.inf) + np.log(
             np.gradient(found.x)
         )
         _require_bounded(next((str(end) for end in found.ends(1) if end.unbounded), None))
         _require_cover(envelope, found.x, found.y[:, 2], log_cells)
-        check_mass(found)
         if log_mass is None:
             density = Scan(terrain, found.x, found.y[:, :1])
             log_mass = integrate(logpdf, density, budget=2000).log_total()
@@ -98,6 +98,8 @@ def _in_space(target: Density, proposal: Distribution, probe: Probe) -> Bound:
     assert horizon is not None
     _require_cover(proposal, survey.points, survey.log_weights(proposal), survey.log_masses)
     far = log_quotient(horizon.reading.log_f, proposal.logpdf(horizon.points))
+    if place := horizon.diverges(horizon.reading.log_f):
+        raise improper(place)
     _require_bounded(horizon.unbounded(far))
     points = np.vstack([survey.points, horizon.points, drawn])
     near = log_quotient(probe.logpdf(drawn), proposal.logpdf(drawn))
@@ -140,6 +142,6 @@ def _require_bounded(place: str | None) -> None:
     if place:
         raise Refusal(
             f"No bound exists: {place} the ratio of the target to the proposal is unbounded. Use a "
-            "proposal with heavier tails or the same pole, such as proposal=cauchy or "
-            "proposal=auto; or use method=inverse_cdf."
+            "proposal with heavier tails, such as proposal=cauchy, or with the same pole; or use "
+            "another method."
         )

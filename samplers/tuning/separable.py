@@ -14,6 +14,8 @@ from samplers.distributions.families import Normal
 from samplers.distributions.support import Support
 
 _FLOOR = 0.002  # no table falls below this over dim, which bounds the weights
+# An exact fit would leave all the variance to a few odd draws, and no interval would hold.
+_FLATTER = 0.97
 _SWEEPS, _MOST_CELLS = 12, 40
 
 
@@ -57,7 +59,7 @@ class Separable(Distribution):
                 )
                 heights[j] = np.maximum(scaled / (scaled @ areas), floor)
                 masses *= np.interp(u[j], knots[j], heights[j]) / before
-        return cls(knots, heights)
+        return cls(knots, heights**_FLATTER)
 
     def logpdf(self, points: Array) -> Array:
         total = np.zeros(len(points))

@@ -26,12 +26,13 @@ _WEIGHT_STEP = 1 / 256  # weights in whole steps give each component whole nets 
 # Smoothness gains more with every further Sobol' point than a pilot can show, so each step toward
 # a rougher shape must cut the variance by this factor.
 _ROUGHNESS = 1.3
+_HITS = 100  # a shape should leave this many draws to carry its variance
 _TRIALS, _TRIAL_SIZE = 3, 256
 TRIAL_EVALUATIONS = 4 * _TRIALS * _TRIAL_SIZE
 
 
 def best_shape(
-    found: Exploration, estimand: Estimand | None, probe: Probe, trial: Generator | None
+    found: Exploration, estimand: Estimand | None, probe: Probe, n: int, trial: Generator | None
 ) -> Shape:
     """For an envelope if there is no `estimand`. With `trial`, Sobol' points try out the choices."""
     is_event = estimand is not None and estimand.quantity.event
@@ -43,7 +44,7 @@ def best_shape(
     plain = Separable(np.tile([0.0, 1.0], (mixture.dim, 1)), np.ones((mixture.dim, 2)))
     tables = [Separable.fit(pool.z, weights, -pool.log_density, fine) for fine in (False, True)]
     shapes: list[Shape] = [plain, *tables, mixture]
-    costs = np.array([_variance(found, shape) for shape in shapes])
+    costs = np.array([_cost(found, shape, n) for shape in shapes])
     # Where the terms change sign, no proposal makes them level, and only a trial tells what is smooth.
     if trial and estimand.degree and (estimand.ratio or pool.reading.values.min() < 0):
         # A shape that misses the mass would do well in a small trial, so it gets none.
@@ -55,11 +56,12 @@ def best_shape(
     return shapes[int(np.nanargmin(costs * _ROUGHNESS ** np.arange(len(shapes))))]
 
 
-def _variance(found: Exploration, shape: Shape) -> float:
-    """The relative variance of the ideal's weights under `shape`, from the pilot points."""
+def _cost(found: Exploration, shape: Shape, n: int) -> float:
+    """The relative variance of the ideal's weights, raised if few of `n` draws would carry it."""
     log_own = shape.logpdf(as_points(found.pool.z)) - found.pool.log_density
     ideal, own = (np.exp(logs - log_sum(logs)) for logs in (found.log_ideal, log_own))
-    return float(np.nansum((ideal - own) ** 2 / own))
+    second, fourth = (np.nansum((ideal / own - 1) ** power * own) for power in (2, 4))
+    return float(second + (n * second**2 < _HITS * fourth) / 2)
 
 
 def _tried(

@@ -46,7 +46,7 @@ def test_the_main_job(command, here):
 def test_a_refusal_is_short_and_leaves_nothing(command, here):
     done = command(MAIN, "proposal.rte=2")
     assert (done.returncode, done.stdout) == (2, "")
-    assert "proposal.rte" in done.stderr and "Did you mean rate?" in done.stderr
+    assert done.stderr.startswith("Refused: ") and "Did you mean rate?" in done.stderr
     assert not list((here / "outputs/runs").iterdir())
 
 
@@ -211,3 +211,12 @@ def test_the_wheel_works_outside_the_checkout(here):
         [shutil.which("proposal-lab", path=here / "site/bin"), *words], env=installed, check=True
     )
     assert "The winner is proposal.rate=2" in (here / "out/report.html").read_text(encoding="utf-8")
+
+
+def test_a_run_destroys_neither_its_inputs_nor_other_files(run, here):
+    run("+experiment=four_branches")
+    run("+experiment=four_branches", "proposal=fitted", "proposal.file=out")
+    assert (here / "out/proposal.json").exists() and run("repeat", "out").verdict == "reliable"
+    (here / "config.yaml").write_text("mine")
+    with pytest.raises(Refusal, match="would replace its config"):
+        run(MAIN, "hydra.run.dir=.")

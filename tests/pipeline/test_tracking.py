@@ -28,7 +28,7 @@ def all_runs(client):
 
 
 def test_a_run_reads_back_from_the_store(run, here):
-    result = run(*TRACKED, "plots=true", "estimand.of=x*α", "estimand.params.α=2")
+    result = run(*TRACKED, "plots=true", "estimand.params.a$b=2")
     client = client_in(here)
     logged = client.get_run(result.mlflow_run_id)
     assert (logged.info.status, logged.data.tags["verdict"]) == ("FINISHED", "reliable")
@@ -148,7 +148,7 @@ def test_the_link_opens_the_comparison_in_a_browser(served, here):
         expect(page.get_by_text("Comparing 3 Runs")).to_be_visible(timeout=90_000)
         for rate in ("1", "3.3", "6"):
             expect(page.get_by_text(f"proposal.rate={rate}", exact=True).first).to_be_attached()
-        page.get_by_text("method.png").first.click(timeout=60_000)
+        page.get_by_text("method.png").first.dispatch_event("click", timeout=60_000)
         shown = "[...document.images].some(image => image.naturalWidth == 900)"
         page.wait_for_function(shown, timeout=60_000)
         page.screenshot(

@@ -111,6 +111,7 @@ def test_a_users_proposal_must_agree_with_itself(params, words):
     [
         ({"name": "gama"}, "Did you mean gamma"),
         ({"name": "gamma"}, "needs a in"),
+        ({"name": "poisson", "params": {"mu": 3, "loc": 0.5}}, "whole number"),
         ({"name": "gamma", "params": {"a": -1}}, "out of range"),
         ({"name": "norm", "params": {"sigma": 1}}, "sigma is not a known key"),
         ({"name": "expon", "support": [-2, -1]}, "no mass"),
@@ -121,3 +122,28 @@ def test_a_users_proposal_must_agree_with_itself(params, words):
 def test_bad_settings(spec, words):
     with pytest.raises(Refusal, match=words):
         specs.distribution("target", spec, 1)
+
+
+def test_a_users_proposal_in_space_must_be_normalized():
+    class Careless:
+        def sample(self, size, rng):
+            return rng.standard_normal((size, 3))
+
+        def logpdf(self, x):
+            return -(x**2).sum(axis=1) / 2
+
+    target = targets.scipy("norm", dim=3)
+    assert proposals.python(target, stats.multivariate_t(np.zeros(3), df=3)).distribution.dim == 3
+    with pytest.raises(Refusal, match="normalizing constant"):
+        proposals.python(target, Careless)
+
+
+def test_a_tail_that_scipy_cannot_invert_is_integrated():
+    cut, law = targets.scipy("f", {"dfn": 5, "dfd": 20}, [300, "inf"]), stats.f(5, 20)
+    np.testing.assert_allclose(law.sf(cut.ppf(U[:100])) / law.sf(300), 1 - U[:100], atol=1e-9)
+
+
+def test_wide_discrete_distributions_keep_every_value():
+    cut = targets.scipy("randint", {"low": 0, "high": 10**6}, [0, 899_999])
+    np.testing.assert_allclose(cut.ppf(U[:1000]), np.floor(U[:1000] * 900_000), atol=1)
+    assert targets.scipy("skellam", {"mu1": 1e5, "mu2": 10}).ppf(np.array([0.5])) == 99_990

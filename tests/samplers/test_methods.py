@@ -177,7 +177,7 @@ def test_the_half_disc_accepts_a_quarter_of_pi():
 
 def test_the_squeeze_spares_the_density():
     result = solve(targets.scipy("norm"), AdaptiveRejection(), n=100_000).result
-    assert result.density_evaluations < 2000
+    assert result.density_evaluations < 3000
 
 
 def test_paths_follow_the_target():
@@ -188,13 +188,14 @@ def test_paths_follow_the_target():
     assert_follows(solve(walk, Sequential(), None, proposal), stats.norm(0, 3))
 
 
-def test_steps_of_a_tenth_reach_one():
-    step = {"values": [0.1]}
+@pytest.mark.parametrize("parts", [3, 7, 10])
+def test_equal_steps_reach_one_exactly(parts):
+    step = {"values": [1 / parts]}
     walk = targets.random_walk(step, upper=1)
     result = solve(
         walk, Sequential(), Mean(walk, "steps"), proposals.random_walk(walk.step, step), n=50
     )
-    assert result.result.estimate == 10
+    assert result.result.estimate == parts
 
 
 @pytest.mark.parametrize("meant", [False, True])
@@ -217,6 +218,13 @@ def test_imported_draws_follow_their_target():
     ("target", "name", "proposal", "words"),
     [
         (targets.scipy("t", {"df": 30}), "adaptive_rejection", None, "log-concave.*x = "),
+        (
+            targets.formula(pdf=lambda x: abs(x - 0.7) > 0.002, support=[0, 2]),
+            "adaptive_rejection",
+            None,
+            "log-concave",
+        ),
+        (targets.formula(pdf="x^2*exp(-x)"), "rejection", proposals.cauchy, "no finite integral"),
         (targets.scipy("gamma", {"a": 0.5}), "adaptive_rejection", None, "log-concave"),
         (targets.formula(pdf="(1 + abs(x))^-1.5"), "ratio_of_uniforms", None, "tail"),
         (targets.scipy("norm", dim=2), "inverse_cdf", None, "dim 2"),

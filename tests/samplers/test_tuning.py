@@ -140,3 +140,26 @@ def test_sobol_intervals_cover(of, truth, n):
     ).replicates
     assert_covers(runs, truth)
     assert runs[0].n == n
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("event", "truth"),
+    [
+        (lambda x: np.minimum((5 - x[:, 0]) / 1000, 4.5 - x[:, 1]), Q(5) + Q(4.5)),
+        (lambda x: np.abs(x[:, 0]) > 4.5, 2 * Q(4.5)),
+        ("max(x) > 5", 10 * Q(5)),
+    ],
+    ids=["unlike margins", "booleans", "ten parts"],
+)
+def test_every_part_of_an_event_is_found(event, truth, seed):
+    result = estimate(
+        stats.norm(np.zeros(10)), "probability", event, proposal="auto", n=20_000, seed=seed
+    )
+    assert_estimates(result, truth)
+
+
+def test_a_rare_count():
+    result = estimate(stats.poisson(3), "probability", "x > 20", proposal="auto")
+    assert_estimates(result, stats.poisson(3).sf(20))
+    assert result.verdict == "reliable"

@@ -15,6 +15,10 @@ from tests.harness import assert_estimates, codes
 NORMAL = stats.norm()
 
 
+def shuffled(n):
+    return np.random.default_rng(0).permutation(n)
+
+
 @pytest.mark.parametrize("k", [-0.3, 0.2, 0.6, 1.1])
 def test_the_tail_index_is_arvizs(k):
     weights = 1 + stats.genpareto(k).rvs(10_000, random_state=0)
@@ -54,13 +58,13 @@ def test_both_sides_of_infinite_variance(scale, is_finite):
     ("hits", "verdict"), [(2, "unreliable"), (15, "doubtful"), (40, "reliable")]
 )
 def test_both_sides_of_few_hits(hits, verdict):
-    result = samplers.diagnose(np.zeros(5000), np.arange(5000), "probability", f"x < {hits}")
+    result = samplers.diagnose(np.zeros(5000), shuffled(5000), "probability", f"x < {hits}")
     assert result.verdict == verdict
 
 
 @pytest.mark.parametrize(("n", "verdict"), [(5, "unreliable"), (40, "doubtful"), (60, "reliable")])
 def test_both_sides_of_low_ess(n, verdict):
-    assert samplers.diagnose(np.zeros(n), np.arange(n)).verdict == verdict
+    assert samplers.diagnose(np.zeros(n), shuffled(n)).verdict == verdict
 
 
 @pytest.mark.parametrize(
@@ -130,3 +134,23 @@ def test_a_reference_in_the_plane():
     banana = density(logpdf="-x0^2/2 - (x1 - x0^2/2)^2/2", dim=2)
     assert estimate(banana, "mean", "x1", n=5000).reference == pytest.approx(0.5, abs=1e-7)
     assert estimate(banana, "probability", "x1 > x0", n=5000).reference is None
+
+
+def test_a_markov_chain_is_not_taken_for_independent_draws():
+    chain = np.convolve(np.random.default_rng(0).normal(size=5000), np.ones(20))
+    assert "correlated" in codes(samplers.diagnose(np.zeros(len(chain)), chain))
+
+
+def test_a_pole_inside_a_space():
+    assert "heavy_tail" in codes(estimate(stats.norm(np.zeros(3)), "mean", "1/sum(x^2)"))
+
+
+def test_a_narrow_event_is_found_by_its_margin():
+    result = estimate(NORMAL, "probability", "abs(sin(x)) < 0.001")
+    truth = 2 * np.arcsin(0.001) * NORMAL.pdf(np.pi * np.arange(-3, 4)).sum()
+    assert result.reference == pytest.approx(truth, rel=1e-6)
+
+
+def test_a_sobol_quantile_between_two_atoms_covers_both():
+    result = estimate(stats.binom(9, 0.5), "quantile", points="sobol", n=10_000)
+    assert (result.ci_low, result.ci_high) == (4, 5)
