@@ -63,7 +63,9 @@ def _draw_columns(names: list[str]) -> list[str]:
     )
     points = ["x", *["steps"] * ("steps" in names)] if "x" in names else numbered
     weights = [name for name in ("log_weight", "weight") if name in names][:1]
-    lookalikes = [n for n in names if re.search(r"weight|wieght|^(log_?|l)?w(ts?|gt)?$", n)]
+    lookalikes = [
+        n for n in names if re.fullmatch(r"\w*(weight|wieght)\w*|(log_?|l)?w(ts?|gt)?", n)
+    ]
     if (
         points and lookalikes and not weights
     ):  # to ignore it would be to drop the weights in silence

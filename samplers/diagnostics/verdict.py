@@ -105,7 +105,7 @@ def _gather(problem: Problem, sampler: Sampler, fold: Fold, probe: Probe, budget
         truth = reference.from_quadrature(fixed, estimand, sampler)
         return Evidence(survey, survey if claimed else None, reference=truth)
 
-    share = min(budget, 20_000 + 800 * density.dim) // (1 + claimed)
+    share = min(budget, 20_000 + 400 * density.dim) // (1 + claimed)
     survey = survey_space(density, estimand, probe, share, rng)
     own = survey_space(density, None, probe, share, rng) if claimed else None
     is_cheap = (

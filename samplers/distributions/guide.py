@@ -4,7 +4,7 @@ import numpy as np
 
 from samplers.arrays import Array
 
-_SLOTS_PER_PIECE = 32  # so that about 3% of draws, at most, need a binary search
+_SLOTS_PER_PIECE = 32  # so that about 3% of draws, at most, need a second look
 _MOST_SLOTS = 2**22
 
 
@@ -17,14 +17,19 @@ class Guide:
         self.starts = np.append(0.0, self.ends[:-1])
         self.slots = min(_MOST_SLOTS, 1 << (_SLOTS_PER_PIECE * len(masses) - 1).bit_length())
         at_edges = self.ends.searchsorted(np.arange(self.slots + 1) / self.slots)
-        # A slot that holds the end of a piece is marked -1.
-        self.table = np.append(np.where(at_edges[:-1] == at_edges[1:], at_edges[:-1], -1), -1)
+        # A slot holds its first piece, negated bit for bit if that piece ends within it.
+        self.table = np.where(np.diff(at_edges, append=-1) == 0, at_edges, ~at_edges)
 
     def locate(self, u: Array) -> Array:
         """For each `u`, the first piece whose end reaches it."""
-        pieces = pick(self.table, (u * self.slots).astype(np.intp))
+        slots = np.multiply(u, self.slots, out=np.empty(len(u), np.intp), casting="unsafe")
+        pieces = pick(self.table, slots)
         unsure = np.flatnonzero(pieces < 0)
-        pieces[unsure] = self.ends.searchsorted(u[unsure])
+        near, guess = u[unsure], ~pieces[unsure]
+        guess += near > self.ends[guess]
+        crowded = np.flatnonzero(near > self.ends[guess])
+        guess[crowded] = self.ends.searchsorted(near[crowded])
+        pieces[unsure] = guess
         return pieces
 
 

@@ -58,14 +58,12 @@ class Accepting(Sampler):
         rng, parts, missing = slot.seed.rng(), [], slot.size
         candidates = evaluations = evaluated_draws = 0
         while missing:
-            needed = (missing + 2 * math.sqrt(missing * (1 - self.acceptance))) / self.acceptance
+            needed = (missing + 3 * math.sqrt(missing * (1 - self.acceptance))) / self.acceptance
             count = min(math.ceil(needed), max(2 * BLOCK_NUMBERS // self.dim, 256))
             trial = self.attempt(count, rng)
-            kept = np.flatnonzero(trial.accepted)[:missing]
-            parts.append(trial.points.take(kept, axis=0, mode="wrap"))
+            kept, used = _first_accepted(trial, missing)
+            parts.append(kept)
             missing -= len(kept)
-            # Candidates after the last one needed do not count toward the acceptance rate.
-            used = count if missing else int(kept[-1]) + 1
             candidates += used
             if trial.evaluated is None:
                 evaluations, evaluated_draws = evaluations + count, evaluated_draws + len(kept)
@@ -81,3 +79,13 @@ class Accepting(Sampler):
                 )
         points = parts[0] if len(parts) == 1 else np.concatenate(parts)
         return Block(points, None, candidates, evaluations, evaluations - evaluated_draws)
+
+
+def _first_accepted(trial: Trial, wanted: int) -> tuple[Array, int]:
+    """Up to `wanted` draws, and the candidates that they took. Later ones do not count in the rate."""
+    accepted, used = trial.accepted, len(trial.accepted)
+    if (surplus := int(np.count_nonzero(accepted)) - wanted) >= 0:
+        used = wanted + int(np.flatnonzero(accepted[wanted - 1 :])[-surplus - 1])
+    if used < 1.01 * wanted and surplus >= 0:  # a mask copies long runs quickest
+        return trial.points[:used][accepted[:used]], used
+    return trial.points.take(np.flatnonzero(accepted[:used]), axis=0, mode="wrap"), used

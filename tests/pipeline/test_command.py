@@ -220,3 +220,27 @@ def test_a_run_destroys_neither_its_inputs_nor_other_files(run, here):
     (here / "config.yaml").write_text("mine")
     with pytest.raises(Refusal, match="would replace its config"):
         run(MAIN, "hydra.run.dir=.")
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "n=1e30",
+        "target.dim=1e9",
+        "replicates=1e9",
+        "seed=range(0,10000000000)",
+        "estimand.of=" + "(" * 30_000,
+    ],
+    ids=range(5),
+)
+def test_past_a_limit_the_refusal_needs_little_memory_or_time(words, command):
+    resource = pytest.importorskip("resource")
+
+    def cap():
+        resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30))
+        resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
+
+    done = command(
+        "+experiment=normal_tail", words, preexec_fn=cap, env={"OPENBLAS_NUM_THREADS": "1"}
+    )
+    assert (done.returncode, "limit" in done.stderr) == (2, True)

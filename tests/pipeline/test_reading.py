@@ -144,7 +144,7 @@ def test_any_table_is_read_or_refused(here, body):
 
 
 def test_imported_columns(here):
-    (here / "d.csv").write_text("X1,Weight,x0\n1,2,3\n4,0,6\n")
+    (here / "d.csv").write_text("X1 ,Weight ,x0\n1,2,3\n4,0,6\n")
     draws = imported_method(here / "d.csv").draws
     assert draws.points.tolist() == [[3, 1], [6, 4]]
     assert draws.log_weights.tolist() == [np.log(2), -np.inf]
