@@ -24,6 +24,8 @@ _HITS_TO_STOP = 300
 # Estimates from scrambles have heavy tails. At an excess kurtosis of 4, Satterthwaite's rule
 # leaves their variance a third of its usual degrees of freedom.
 _SCRAMBLE_FREEDOM = 1 / 3
+# If one scramble in 16 differs from the rest, up to 4.7 might have. This many steps cover that.
+_LEAST_STEPS = 1.5
 
 
 @dataclass(frozen=True)
@@ -172,7 +174,7 @@ class Fold:
         )
         # Across a step, every scramble may put the same number of points on each side and agree
         # exactly. The error is then still about that of one point's landing on the wrong side.
-        error = max(error, found.std_error * self.jump / math.sqrt(self.summary.n))
+        error = max(error, found.std_error * _LEAST_STEPS * self.jump / math.sqrt(self.summary.n))
         return Estimate.around(found.value, error, (spread.count - 1) * _SCRAMBLE_FREEDOM)
 
     def log_error(self) -> float:
@@ -243,5 +245,6 @@ def _largest_step(points: Array, terms: Array) -> float:
         return 0.0
     if points.ndim == 1:
         return float(np.abs(np.diff(terms[np.argsort(points)])).max() / spread)
+    # For terms of two values, the step is the root of their kurtosis plus 3.
     has_ties = len(np.unique(terms)) < 0.9 * len(terms)
-    return float(np.sqrt(np.mean(((terms - terms.mean()) / spread) ** 4))) if has_ties else 0.0
+    return float(np.sqrt(np.mean(((terms - terms.mean()) / spread) ** 4) + 3)) if has_ties else 0.0

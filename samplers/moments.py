@@ -28,7 +28,7 @@ def halved(numbers: Array | float, times: Array | int) -> Array:
 
 @dataclass(frozen=True)
 class Weights:
-    """`exp(logs)`, as `scaled * 2^exponent` with the largest of `scaled` near 1."""
+    """`exp(logs)`, as `scaled * 2^exponent` with the largest of `scaled` of a moderate size."""
 
     logs: Array
     scaled: Array
@@ -39,6 +39,8 @@ class Weights:
         top = float(logs.max(initial=-np.inf))
         if top == -np.inf:
             return cls(logs, np.zeros(len(logs)), NOTHING)
+        if abs(top) < 20:
+            return cls(logs, np.exp(logs), 0)
         exponent = min(max(math.ceil(top / LOG_2), NOTHING // 8), -NOTHING // 8)
         # Past 1e15 the product below is coarser than 1, and only the top itself is safe to use.
         shifted = logs - (exponent * LOG_2 if abs(top) < 1e15 else top)

@@ -96,7 +96,7 @@ def _apply(name: str, values: list[Any]) -> Any:
             return np.where(is_settled, settled, functools.reduce(np.minimum, values))
         case _, [left, right]:
             truth = _COMPARE[name](left, right).astype(float)
-            if np.isnan(left).any() or np.isnan(right).any():
+            if np.isnan(np.min(left, initial=0)) or np.isnan(np.min(right, initial=0)):
                 return np.where(np.isnan(left) | np.isnan(right), np.nan, truth)
             return truth
     return _ELEMENTWISE[name](*values)

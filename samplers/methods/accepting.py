@@ -59,7 +59,9 @@ class Accepting(Sampler):
         candidates = evaluations = evaluated_draws = 0
         while missing:
             needed = (missing + 3 * math.sqrt(missing * (1 - self.acceptance))) / self.acceptance
-            count = min(math.ceil(needed), max(2 * BLOCK_NUMBERS // self.dim, 256))
+            count = min(
+                math.ceil(needed), max(int((1 + self.pace) * BLOCK_NUMBERS) // self.dim, 256)
+            )
             trial = self.attempt(count, rng)
             kept, used = _first_accepted(trial, missing)
             parts.append(kept)

@@ -39,6 +39,11 @@ class UnderHull(Accepting):
     def log_envelope(self) -> float:
         return self.hull.log_mass
 
+    @property
+    def pace(self) -> float:
+        """Its many small steps hold the GIL, so it takes them seldom."""
+        return 3.0
+
     def attempt(self, count: int, rng: Generator) -> Trial:
         x, pieces = self.envelope(rng.random(count))
         accepted = pieces < len(self.hull.sure)

@@ -39,7 +39,7 @@ class Sampler(ABC):
 
     @property
     def pace(self) -> float:
-        """The share of a full block that takes as long to draw as a full block usually does."""
+        """The size of its blocks, as a multiple of the usual: less where a draw takes long."""
         return 1.0
 
     def for_run(self, schedule: Schedule, workers: Workers) -> "Sampler":

@@ -9,6 +9,7 @@ from samplers import Refusal, density, estimate, proposals, targets
 from samplers.estimands.mean import Integral, Mean, Probability
 from samplers.methods.importance import Importance
 from samplers.methods.inverse_cdf import InverseCdf
+from samplers.methods.monte_carlo import MonteCarlo
 from samplers.methods.rejection import Rejection
 from samplers.methods.sequential import Sequential
 from samplers.tuning.auto import Auto, declare
@@ -157,6 +158,14 @@ def test_every_part_of_an_event_is_found(event, truth, seed):
         stats.norm(np.zeros(10)), "probability", event, proposal="auto", n=20_000, seed=seed
     )
     assert_estimates(result, truth)
+
+
+def test_sobol_intervals_cover_across_one_step_in_space():
+    target = targets.scipy("norm", dim=2)
+    runs = solve(
+        target, MonteCarlo("sobol"), Mean(target, "x0 > 1"), n=8192, replicates=200, audit=0
+    ).replicates
+    assert_covers(runs, Q(1))
 
 
 def test_a_rare_count():
