@@ -141,7 +141,7 @@ def _plain_sums(d: Array, degree: int) -> Array:
     powers = [d, d * d]
     if degree == 2:
         powers += [powers[1] * d, powers[1] * powers[1]]
-    row = [len(d), d.sum()]
+    row = [len(d), 0.0]
     row += [powers[k // 2 - 1].dot(powers[(k - 1) // 2]) for k in range(2, 4 * degree + 1)]
     return np.array([row] * 4)
 

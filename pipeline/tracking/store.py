@@ -22,6 +22,7 @@ UI_PORT = 5000
 _LOCK_SECONDS = 90  # another process may be creating the store, on a busy machine
 _BUSY_SECONDS = 4
 _NAME_LENGTH = 200
+_CLASSIC = "workflowType=machine_learning"  # or else the UI opens its pages for language models
 
 
 class Store:
@@ -70,9 +71,9 @@ class Store:
                 quote(json.dumps(ids, separators=(",", ":")), safe=",")
                 for ids in (runs, experiments)
             ]
-            return f"{base}/#/compare-runs?runs={lists[0]}&experiments={lists[1]}"
+            return f"{base}/#/compare-runs?runs={lists[0]}&experiments={lists[1]}&{_CLASSIC}"
         page = f"{base}/#/experiments/{experiments[0]}/runs"
-        return f"{page}/{runs[0]}" if runs else f"{page}?workflowType=machine_learning"
+        return f"{page}/{runs[0]}" if runs else f"{page}?{_CLASSIC}"
 
     def _locked(self) -> contextlib.AbstractContextManager[object]:
         if self.is_server:

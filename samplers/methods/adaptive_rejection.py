@@ -42,7 +42,7 @@ class UnderHull(Accepting):
     @property
     def pace(self) -> float:
         """Its many small steps hold the GIL, so it takes them seldom."""
-        return 3.0
+        return 4.0
 
     def attempt(self, count: int, rng: Generator) -> Trial:
         x, pieces = self.envelope(rng.random(count))
