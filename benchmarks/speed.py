@@ -2,7 +2,8 @@
 
     python -m benchmarks.speed [peers] [threads] [memory] [dimension] [inputs] [waiting]
 
-Our time is the whole of a run: preparing, drawing, the estimate, the tail fit and the audit.
+Our time is a run's preparing and drawing, with its estimate, variance, ESS and tail fit. The audit,
+whose cost does not grow with `n`, is off.
 """
 
 import itertools
@@ -49,10 +50,10 @@ def timed(*works: tuple[Work, int], turns: int = TURNS) -> Array:
     return seconds
 
 
-def ours(problem: Problem, workers: int = 1, audit: int | None = None) -> Work:
+def ours(problem: Problem, workers: int = 1) -> Work:
     def work(n: int) -> None:
         with local_workers(workers, costly=False) as crew:
-            run(problem, Plan(n, audit=audit), crew)
+            run(problem, Plan(n, audit=0), crew)
 
     return work
 
@@ -155,7 +156,7 @@ def dimension() -> None:
             target = targets.scipy("norm", dim=dim)
             proposal = proposals.normal(target, 0, 1.01)
             problem = Problem.pose(target, proposal, SelfNormalized(), Mean(target, "sum(x^2)"))
-            yield [dim, np.median(timed((ours(problem, audit=0), N // dim), turns=3)) / dim * 1e9]
+            yield [dim, np.median(timed((ours(problem), N // dim), turns=3)) / dim * 1e9]
 
     print_table(["dim", "ns for each coordinate of a draw"], rows())
 

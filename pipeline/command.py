@@ -1,5 +1,6 @@
 """The command: its help, its three verbs, and its exit codes."""
 
+import contextlib
 import io
 import sys
 from pathlib import Path
@@ -41,7 +42,8 @@ def main(words: list[str] | None = None) -> int:
 
 def _dispatch(words: list[str]) -> int:
     if {"-h", "--help"} & set(words):
-        print(_help(words))
+        with contextlib.suppress(BrokenPipeError):
+            print(_help(words), flush=True)
         return 0
     match words:
         case ["ui", *port]:

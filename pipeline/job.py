@@ -70,12 +70,12 @@ def _run(job: Job, config: dict[str, Any], alone: bool) -> tuple[Record, Options
         stack.callback(draws.restart)
         with workers_for(options, problem.costly) as workers, terminal.progress(alone) as advance:
             outcome = run(problem, plan, workers, _Watcher(draws, advance))
-        if alone:
-            terminal.show_result(outcome)
         trace = [[n, *map(finite_or_none, (e.value, e.low, e.high))] for n, e in outcome.fold.trace]
         record = _record(job, "ok", started=started, settings=config, trace=trace)
         record.versions, record.result = saving.versions(), outcome.result
         _save_result(record, {used.path.resolve() for used in builder.inputs.values()})
+        if alone:
+            terminal.show_result(outcome)
         with terminal.may_fail("The config could not be saved"):
             saving.save_config(job.folder, builder)
         with terminal.may_fail("The draws could not be saved"):

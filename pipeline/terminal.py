@@ -27,8 +27,15 @@ _LABEL_WIDTH = 11
 _QUIET_SECONDS = 0.7  # a run that is over this soon shows no bar
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """Nobody reads on, as after `| head`. Rich would exit, with the run's files still unwritten."""
+        self.quiet = True
+        os.dup2(os.open(os.devnull, os.O_WRONLY), self.file.fileno())
+
+
 def console(stderr: bool = False) -> Console:
-    shown = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    shown = _Console(stderr=stderr, markup=False, highlight=False, emoji=False)
     if not shown.is_terminal and "COLUMNS" not in os.environ:
         shown.width = 100
     return shown
@@ -97,7 +104,8 @@ def show_result(outcome: "Outcome") -> None:
         rows.add_row(label, text)
     with out.capture() as captured:
         out.print(Padding(rows, (0, 0, 0, 2), expand=False))
-    print("\n".join(line.rstrip() for line in captured.get().splitlines()) + "\n", flush=True)
+    for line in (*captured.get().splitlines(), ""):
+        out.print(Text.from_ansi(line.rstrip()), soft_wrap=True)
 
 
 def _rows(result: Result) -> Iterator[tuple[str, Text]]:

@@ -87,12 +87,19 @@ def _number(text: str | None) -> float | None:
         return None
 
 
+def _scale(rows: list[Row]) -> str:
+    works = [row.work for row in rows if row.work]
+    return "log" if works and max(works) > 10 * min(works) else "linear"
+
+
 def _work_by_run(axes: Axes, rows: list[Row]) -> None:
     for place, row in enumerate(rows):
         axes.plot(
             row.work or np.nan, place, "o" if row.rank else "x", color=VERDICTS[row.result.verdict]
         )
-    axes.set(xscale="log", ylim=(len(rows) - 0.5, -0.5), yticks=[], xlabel="work (less is better)")
+    axes.set(
+        xscale=_scale(rows), ylim=(len(rows) - 0.5, -0.5), yticks=[], xlabel="work (less is better)"
+    )
 
 
 def _work_by_setting(axes: Axes, rows: list[Row], key: str) -> None:
@@ -115,4 +122,4 @@ def _work_by_setting(axes: Axes, rows: list[Row], key: str) -> None:
             "label": plain(label, 40) if index < 8 else "",
         }
         axes.plot(*np.reshape(sorted(points), (-1, 2)).T, lw=1.2, **style)  # type: ignore[arg-type]
-    axes.set(yscale="log", xlabel=plain(key), ylabel="work (less is better)")
+    axes.set(yscale=_scale(rows), xlabel=plain(key), ylabel="work (less is better)")

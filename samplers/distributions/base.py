@@ -47,6 +47,10 @@ class Density(Target):
     @abstractmethod
     def logpdf(self, points: Array) -> Array: ...
 
+    def log_ratio(self, other: "Density", points: Array) -> Array:
+        """The log of this density over `other`. A family may know a shorter way."""
+        return self.logpdf(points) - other.logpdf(points)
+
     @property
     def kinds(self) -> tuple[Kind, ...]:
         """For each coordinate, whether it has a density, atoms or both."""

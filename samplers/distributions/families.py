@@ -13,7 +13,7 @@ from numpy.random import Generator
 from scipy import special
 
 from samplers.arrays import Array
-from samplers.distributions.base import ClosedForm, describe
+from samplers.distributions.base import ClosedForm, Density, describe
 from samplers.distributions.support import Support
 
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
@@ -94,6 +94,18 @@ class LocationScale(ClosedForm):
 
 class Normal(LocationScale):
     name, word = "norm", "normal"
+
+    def log_ratio(self, other: Density, points: Array) -> Array:
+        """Over another normal it is a quadratic, or a line if their scales are the same."""
+        if not isinstance(other, Normal):
+            return super().log_ratio(other, points)
+        z, shift, stretch = (
+            other._standardize(points),
+            (other.loc - self.loc) / self.scale,
+            other.scale / self.scale,
+        )
+        slope = -shift * stretch if stretch == 1 else z * ((1 - stretch**2) / 2) - shift * stretch
+        return z * slope + (math.log(stretch) - shift**2 / 2)
 
     def _logpdf(self, z: Array, shift: float) -> Array:
         return z * z * -0.5 + (shift - LOG_SQRT_2PI)

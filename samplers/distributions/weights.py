@@ -22,7 +22,7 @@ def checked_logpdf(target: Density, points: Array) -> Array:
 
 def log_ratios(target: Density, proposal: Density, points: Array) -> Array:
     """`log f - log g` at draws from `proposal`."""
-    logs = target.logpdf(points) - proposal.logpdf(points)
+    logs = target.log_ratio(proposal, points)
     if not logs.max(initial=-np.inf) < np.inf:
         logs[checked_logpdf(target, points) == -np.inf] = -np.inf
         if (bad := ~(logs < np.inf)).any():

@@ -244,3 +244,11 @@ def test_past_a_limit_the_refusal_needs_little_memory_or_time(words, command):
         "+experiment=normal_tail", words, preexec_fn=cap, env={"OPENBLAS_NUM_THREADS": "1"}
     )
     assert (done.returncode, "limit" in done.stderr) == (2, True)
+
+
+def test_a_reader_that_leaves_early_costs_nothing(here):
+    words = [sys.executable, "-m", "pipeline", MAIN, "tracking.enabled=false", "hydra.run.dir=out"]
+    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 0)
+    assert (here / "out/draws.png").exists()

@@ -52,6 +52,12 @@ def test_the_error_in_u_is_below_1e_10(pdf, support, cdf):
     assert (np.diff(inverse(np.sort(U))) >= 0).all()
 
 
+@pytest.mark.parametrize("scale", [2.0, 0.5, 30.0])
+def test_the_ratio_of_two_normals_is_the_plain_one(scale):
+    f, g, x = FAMILIES["norm"](1000, 2), FAMILIES["norm"](1004, scale), np.linspace(980, 1020, 41)
+    np.testing.assert_allclose(f.log_ratio(g, x), f.logpdf(x) - g.logpdf(x), atol=1e-11)
+
+
 def test_the_inverse_of_a_jump_inside_a_density():
     mixed = targets.mixture(
         [{"values": [1]}, {"name": "uniform", "params": {"scale": 2}}], [0.2, 0.8]
