@@ -130,9 +130,8 @@ def save_config(folder: Path, builder: Builder) -> None:
 
 def save_extras(folder: Path, outcome: Outcome) -> None:
     """The fitted proposal and the table of replicates, where there are such."""
-    proposal = getattr(outcome.problem.proposal, "distribution", None)
-    if isinstance(proposal, Fitted):
-        write_text(folder / FIT, to_json(proposal.data(), indent=None))
+    if isinstance(outcome.proposal, Fitted):
+        write_text(folder / FIT, to_json(outcome.proposal.data(), indent=None))
     if len(outcome.replicates) > 1:
         columns = {name: [getattr(each, name) for each in outcome.replicates] for name in SCALARS}
         arrays = {k: pa.array(v, None if any(v) else pa.float64()) for k, v in columns.items()}

@@ -92,7 +92,7 @@ def progress(wanted: bool) -> Iterator[Advance]:
 
 def show_result(outcome: "Outcome") -> None:
     result, out = outcome.result, console()
-    proposal = getattr(outcome.problem.proposal, "distribution", None)
+    proposal = outcome.proposal
     how = f"by {outcome.problem.method.name}" + (f" from {proposal}" if proposal else "")
     out.print(Text(shorten(sentence(result.problem), 300), "bold"))
     out.print(

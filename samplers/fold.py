@@ -39,14 +39,14 @@ class Summary:
     record: Any  # the estimand's own summary
 
     def __add__(self, other: "Summary") -> "Summary":
-        weighted = self.log_sums is not None and other.log_sums is not None
+        ours, theirs = self.log_sums, other.log_sums
         return Summary(
             self.n + other.n,
             self.candidates + other.candidates,
             self.evaluations + other.evaluations,
             self.density_evaluations + other.density_evaluations,
             self.cut_off + other.cut_off,
-            np.logaddexp(self.log_sums, other.log_sums) if weighted else None,  # type: ignore[arg-type]
+            None if ours is None or theirs is None else np.logaddexp(ours, theirs),
             self.record + other.record,
         )
 

@@ -11,7 +11,7 @@ from samplers import settings
 from samplers.arrays import finite_or_none
 from samplers.blocks import Schedule, Seed
 from samplers.diagnostics.verdict import Evidence, gather, judge
-from samplers.distributions.base import Density
+from samplers.distributions.base import Density, Distribution
 from samplers.distributions.paths import RandomWalk
 from samplers.errors import Refusal
 from samplers.fold import Fold, Listener, fold
@@ -76,6 +76,11 @@ class Outcome:
     fold: Fold
     evidence: Evidence
     replicates: list[Result]
+
+    @property
+    def proposal(self) -> Distribution | None:
+        """What was drawn from, if the method takes a proposal."""
+        return self.problem.drawn if self.problem.proposal else None
 
 
 def run(
@@ -163,6 +168,8 @@ def _result(
     estimate = folded.estimate()
     error = finite_or_none(estimate.std_error)
     variance = None if error is None else finite_or_none(summary.n * np.float64(error) ** 2)
+    if error and not variance:  # it underflows before the error does
+        variance = None
     is_plain_sum = not problem.method.sobol and folded.kept.copies is None
     plain = truth.plain_variance
     if plain is None and problem.estimand.quantity.event and 0 < estimate.value < 1:
@@ -176,9 +183,7 @@ def _result(
         std_error=error,
         ci_low=finite_or_none(estimate.low),
         ci_high=finite_or_none(estimate.high),
-        variance=None
-        if error and not variance
-        else variance,  # it underflows before the error does
+        variance=variance,
         ess=summary.ess,
         n=summary.n,
         draws=summary.candidates,

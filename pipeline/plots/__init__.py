@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from pipeline.plots import draws, estimates, methods, proposals
@@ -27,7 +28,8 @@ _PAINTERS: dict[str, Painter] = {
 
 def painters(outcome: Outcome) -> dict[str, Callable[[Path], None]]:
     """For each plot's name, a function that draws it into a file, if it applies to this run."""
-    scene = Scene(outcome)
+    with np.errstate(all="ignore"):
+        scene = Scene(outcome)
     return {name: partial(_paint, painter, scene) for name, painter in _PAINTERS.items()}
 
 

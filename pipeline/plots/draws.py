@@ -65,7 +65,7 @@ def against_target(scene: Scene, figure: Figure) -> str:
         if not scene.is_discrete and np.nanmax(density) > 3 * top > 0:
             left.set_ylim(0, 3 * top)
         points, shares = scene.masses
-        if scene.target.kinds == ("continuous",):  # type: ignore[attr-defined]
+        if scene.outcome.problem.density.kinds == ("continuous",):
             right.plot(points, np.cumsum(shares) - shares / 2, color=TARGET)
         else:
             right.step(

@@ -23,7 +23,7 @@ def convergence(scene: Scene, figure: Figure) -> str:
     )
     axes.plot(n, value, color=DRAWS, marker="." if len(n) < 5 else None, label="estimate")
     _reference(axes, scene)
-    axes.set(xscale="log", xlabel="draws", ylabel="estimate")
+    axes.set(xscale="log", xlim=(n[0] / 1.3, n[-1] * 1.3), xlabel="draws", ylabel="estimate")
     return "Has the estimate settled?"
 
 

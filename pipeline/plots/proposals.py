@@ -42,7 +42,7 @@ def against_ideal(scene: Scene, figure: Figure) -> str | None:
 
 
 def tuning(scene: Scene, figure: Figure) -> str | None:
-    fitted = getattr(scene.outcome.problem.proposal, "distribution", None)
+    fitted = scene.outcome.proposal
     if not (isinstance(fitted, Fitted) and fitted.history):
         return None
     survey = scene.outcome.evidence.survey or scene.line

@@ -55,9 +55,6 @@ class Support:
         above = low == -np.inf or points.min(initial=np.inf) >= low
         return bool(above and (high == np.inf or points.max(initial=-np.inf) <= high))
 
-    def within(self, other: "Support") -> bool:
-        return bool((self.low >= other.low).all() and (self.high <= other.high).all())
-
     def __str__(self) -> str:
         sides = [f"[{low:.12g}, {high:.12g}]" for low, high in self.intervals()]
         if len(set(sides)) > 1:

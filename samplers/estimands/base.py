@@ -116,7 +116,9 @@ class Estimand(ABC):
     def estimate(self, summary: Any, ess: float) -> Estimate:
         log_error = self.terms(summary).log_error + self.log_slope(summary)
         bessel = math.sqrt(summary.count / (summary.count - 1)) if summary.count > 1 else math.nan
-        error = float(np.exp(log_error)) * bessel
+        # Terms that are all zero, or have no weight, say nothing of the error.
+        is_blank = not (log_error > -math.inf or self.log_offset(summary) > -math.inf)
+        error = math.nan if is_blank else float(np.exp(log_error)) * bessel
         return Estimate.around(
             self.value(summary), error, (ess if self.ratio else summary.count) - 1
         )

@@ -36,7 +36,8 @@ _SETTLED = 20  # a fit to fewer effective pilot draws is a guess
 
 def declare(build: Callable[..., Any], target: Density, **given: Any) -> Proposal | Tuner:
     """The proposal that `build` makes of these settings, or a tuner if any of them is `auto`."""
-    return AutoSettings(build, given) if any(auto_paths(given)) else build(target, **given)
+    has_auto = build is not Auto and any(auto_paths(given))
+    return AutoSettings(build, given) if has_auto else build(target, **given)
 
 
 class Auto(Tuner):

@@ -252,3 +252,11 @@ def test_a_reader_that_leaves_early_costs_nothing(here):
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 0)
     assert (here / "out/draws.png").exists()
+
+
+@pytest.mark.parametrize("estimand", ["mean", "variance", "quantile", "integral", "log_normalizer"])
+def test_draws_with_no_weight_give_no_error_bar(estimand, run, capsys):
+    outside = ["proposal=uniform", "proposal.low=0", "proposal.high=1", "method=self_normalized"]
+    result = run(MAIN, *outside, f"estimand={estimand}", "n=100", "plots=true")
+    assert (result.std_error, result.ci_low, result.verdict) == (None, None, "unreliable")
+    assert capsys.readouterr().err == ""

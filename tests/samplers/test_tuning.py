@@ -172,3 +172,16 @@ def test_a_rare_count():
     result = estimate(stats.poisson(3), "probability", "x > 20", proposal="auto")
     assert_estimates(result, stats.poisson(3).sf(20))
     assert result.verdict == "reliable"
+
+
+def test_nested_settings_are_tuned():
+    target, parts = (
+        targets.scipy("norm"),
+        [{"name": "norm", "params": {"loc": "auto"}} for _ in range(2)],
+    )
+    tuner = declare(proposals.mixture, target, components=parts, weights="auto")
+    used = solve(target, Importance(), Probability(target, "abs(x) > 4"), tuner).result.proposal
+    assert [part["params"]["loc"] for part in used["components"]] == pytest.approx(
+        [-4.12, 4.12], abs=0.01
+    )
+    assert used["weights"] == pytest.approx([0.5, 0.5], abs=0.01)
