@@ -14,6 +14,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -142,12 +143,27 @@ def peers() -> None:
     )
 
 
+def _alone(name: str, n: int) -> None:
+    ours(problems()[name])(n)
+
+
 def threads() -> None:
-    rows = (
-        [name, np.median(np.divide(*timed((ours(problem, 1), 2 * N), (ours(problem, 2), 2 * N))))]
-        for name, problem in problems().items()
-    )
-    print_table(["work", "two threads, times as fast as one"], rows)
+    """Two separate processes share nothing, so they show what the machine itself allows."""
+
+    def rows(pool: ProcessPoolExecutor) -> Iterator[list[object]]:
+        for name, problem in problems().items():
+
+            def apart(n: int, name: str = name) -> None:
+                list(pool.map(_alone, [name] * 2, [n // 2] * 2))
+
+            works = (ours(problem), ours(problem, 2), apart)
+            one, two, processes = timed(*((work, 4 * N) for work in works), turns=5)
+            yield [name, np.median(one / two), np.median(one / processes)]
+
+    with ProcessPoolExecutor(2) as pool:
+        print_table(
+            ["work", "two threads, times as fast as one", "two separate processes"], rows(pool)
+        )
 
 
 def dimension() -> None:
