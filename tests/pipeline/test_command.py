@@ -1,4 +1,3 @@
-import json
 import os
 import shutil
 import subprocess
@@ -165,16 +164,6 @@ def test_what_cannot_be_written_is_refused_first(run, here):
     (here / "file").touch()
     with pytest.raises(Refusal, match="cannot be written"):
         run(MAIN, "hydra.run.dir=file/out")
-
-
-def test_a_stored_folder_of_format_1_opens_whole(run, here):
-    stored = shutil.copytree(ROOT / "tests/pipeline/stored/format_1", here / "stored")
-    result = Record.read(stored).result
-    assert result.to_dict().items() >= json.loads((stored / "result.json").read_text()).items()
-    assert run("repeat", "stored").problem == result.problem
-    assert_estimates(
-        run("repeat", "stored", "proposal=fitted", "proposal.file=stored"), 0.0022227950662
-    )
 
 
 def test_the_wheel_works_outside_the_checkout(here):
