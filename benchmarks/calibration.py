@@ -15,11 +15,11 @@ from arviz_stats.base import array_stats
 from benchmarks.problems import problem_from
 from benchmarks.set_ups import SET_UPS, SetUp
 from benchmarks.tables import print_table
-from samplers.arrays import Array
+from samplers.basics.arrays import Array
 from samplers.diagnostics.verdict import gather, judge
 from samplers.fold import Listener
+from samplers.model.workers import Workers, steady_numerics
 from samplers.run import Plan, draw, prepare
-from samplers.workers import Workers, steady_numerics
 
 RUNS, N = 400, 10_000
 HALVES = {"choosing": SET_UPS[0::2], "held_out": SET_UPS[1::2]}

@@ -8,7 +8,7 @@ import yaml
 from pipeline.build import Builder
 from pipeline.catalog import GROUPS, Catalog
 from pipeline.config import Origin
-from samplers.problem import Problem
+from samplers.methods.problem import Problem
 
 
 def problem_from(words: str) -> tuple[Problem, int | None]:

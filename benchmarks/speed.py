@@ -25,16 +25,16 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.tables import print_table
 from samplers import proposals, targets
-from samplers.arrays import Array
-from samplers.blocks import BLOCK_NUMBERS, Seed
+from samplers.basics.arrays import Array
+from samplers.basics.blocks import BLOCK_NUMBERS, Seed
 from samplers.estimands.mean import Mean, Probability
 from samplers.methods.adaptive_rejection import AdaptiveRejection
 from samplers.methods.importance import Importance, SelfNormalized
 from samplers.methods.inverse_cdf import InverseCdf
+from samplers.methods.problem import Problem
 from samplers.methods.rejection import Rejection
-from samplers.problem import Problem
+from samplers.model.workers import local_workers
 from samplers.run import Plan, run
-from samplers.workers import local_workers
 
 N = 50_000_000
 TURNS = 7

@@ -19,14 +19,14 @@ from scipy import integrate, stats
 from benchmarks.tables import print_table
 from benchmarks.tuning_problems import INTEGRALS, RARE_EVENTS, Integral, RareEvent
 from samplers import targets
-from samplers.arrays import Array
+from samplers.basics.arrays import Array
 from samplers.estimands import mean
 from samplers.formula import Formula
 from samplers.methods.importance import Importance
-from samplers.problem import Problem
+from samplers.methods.problem import Problem
+from samplers.model.workers import Workers, steady_numerics
 from samplers.run import Plan, run
 from samplers.tuning.auto import Auto
-from samplers.workers import Workers, steady_numerics
 
 SEEDS, N = 30, 2**16
 BUDGET = N + N // 4

@@ -10,9 +10,10 @@ from typing import Any
 from pipeline.config import Origin
 from pipeline.folder import FIT
 from pipeline.reading import code
-from samplers import Refusal, settings
-from samplers.errors import shorten
-from samplers.problem import Problem, density_of
+from samplers import Refusal
+from samplers.basics import settings
+from samplers.basics.errors import shorten
+from samplers.methods.problem import Problem, density_of
 from samplers.tuning.auto import declare
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from pipeline.reading.yaml_file import read_yaml, read_yaml_text
 from samplers import Refusal
-from samplers.errors import nearest
+from samplers.basics.errors import nearest
 
 GROUPS = ("target", "proposal", "method", "estimand")
 

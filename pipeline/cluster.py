@@ -7,8 +7,8 @@ from concurrent.futures import BrokenExecutor, CancelledError
 
 from pipeline.config import Options
 from samplers import Refusal
-from samplers.errors import shorten
-from samplers.workers import Workers, all_cores, local_workers
+from samplers.basics.errors import shorten
+from samplers.model.workers import Workers, all_cores, local_workers
 
 _PATIENCE = 4  # seconds to wait for a scheduler, and again for its first worker
 

@@ -10,8 +10,9 @@ from omegaconf.errors import OmegaConfBaseException
 from pipeline.catalog import GROUPS, SHIPPED
 from pipeline.reading.yaml_file import read_yaml
 from pipeline.store import BROKEN
-from samplers import Refusal, settings
-from samplers.limits import MAX_DRAWS, MAX_WORKERS
+from samplers import Refusal
+from samplers.basics import settings
+from samplers.basics.limits import MAX_DRAWS, MAX_WORKERS
 
 
 @dataclass(frozen=True)

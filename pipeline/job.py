@@ -13,12 +13,13 @@ from pipeline.build import Builder
 from pipeline.cluster import workers_for
 from pipeline.config import Job, Options
 from pipeline.folder import ARTIFACTS, RECORD, Record, check_is_ours, to_json
-from samplers import Refusal, Result, settings
-from samplers.arrays import finite_or_none
-from samplers.errors import shorten
+from samplers import Refusal, Result
+from samplers.basics import settings
+from samplers.basics.arrays import finite_or_none
+from samplers.basics.errors import shorten
 from samplers.fold import Draws, Listener
+from samplers.model.workers import steady_numerics
 from samplers.run import Outcome, Plan, run
-from samplers.workers import steady_numerics
 
 if TYPE_CHECKING:
     from pipeline.saving import DrawsFile

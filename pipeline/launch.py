@@ -23,7 +23,7 @@ from pipeline.folder import CONFIG
 from pipeline.overrides import as_typed, count_jobs, rewrite, split_flags
 from pipeline.store import fill_store
 from samplers import Refusal, Result
-from samplers.errors import shorten
+from samplers.basics.errors import shorten
 
 
 @dataclass(frozen=True)

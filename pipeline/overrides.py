@@ -10,8 +10,8 @@ from hydra.errors import HydraException
 
 from pipeline.catalog import GROUPS, Catalog
 from samplers import Refusal
-from samplers.errors import nearest, shorten
-from samplers.limits import MAX_FORMULA_DEPTH, MAX_JOBS
+from samplers.basics.errors import nearest, shorten
+from samplers.basics.limits import MAX_FORMULA_DEPTH, MAX_JOBS
 
 _FLAGS = ("-m", "--multirun", "--run", "-r", "--resolve", "--hydra-help", "--version")
 _FLAGS_WITH_VALUES = ("--cfg", "-c", "--package", "-p", "--info", "-i")

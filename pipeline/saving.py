@@ -17,9 +17,9 @@ from pipeline.build import Builder
 from pipeline.catalog import GROUPS, Catalog
 from pipeline.folder import CONFIG, DRAWS, FIT, INPUTS, REPLICATES, atomically, to_json, write_text
 from samplers import Refusal
-from samplers.arrays import as_rows
+from samplers.basics.arrays import as_rows
+from samplers.basics.result import SCALARS
 from samplers.fold import Draws
-from samplers.result import SCALARS
 from samplers.run import Outcome
 from samplers.tuning.fitted import Fitted
 

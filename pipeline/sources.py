@@ -10,9 +10,9 @@ import numpy as np
 from pipeline.reading.table_file import Columns, read_columns
 from pipeline.reading.text import decode, read_bytes
 from samplers import Refusal, proposals, targets
-from samplers.arrays import Array
+from samplers.basics.arrays import Array
+from samplers.basics.limits import MAX_FILE_BYTES
 from samplers.distributions.base import Density
-from samplers.limits import MAX_FILE_BYTES
 from samplers.methods.imported import Imported
 from samplers.proposals import Proposal
 from samplers.tuning.fitted import Fitted

@@ -14,7 +14,7 @@ from pipeline.catalog import GROUPS, SHIPPED, Catalog
 from pipeline.overrides import rewrite
 from pipeline.reading.yaml_file import read_yaml
 from samplers import Refusal
-from samplers.errors import nearest, shorten
+from samplers.basics.errors import nearest, shorten
 
 BROKEN = "_broken_"  # holds the refusal of a file, which matters only to a job that chooses it
 _NO_EXPERIMENT = "_none_"

@@ -15,7 +15,7 @@ from rich.text import Text
 
 from pipeline.rounding import brief, to_error, with_error
 from samplers import Result
-from samplers.errors import shorten
+from samplers.basics.errors import shorten
 
 if TYPE_CHECKING:
     from samplers.run import Outcome

@@ -8,8 +8,8 @@ Only the names in `__all__` are public.
 
 from typing import TYPE_CHECKING, Any
 
-from samplers.errors import Refusal
-from samplers.result import Finding, Result
+from samplers.basics.errors import Refusal
+from samplers.basics.result import Finding, Result
 
 if TYPE_CHECKING:
     from samplers.api import density, diagnose, estimate, sample

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from samplers import settings, targets
-from samplers.arrays import Array
+from samplers import targets
+from samplers.basics import settings
+from samplers.basics.arrays import Array
+from samplers.basics.errors import Refusal, shorten
+from samplers.basics.result import Result
 from samplers.distributions.adapters import from_scipy
 from samplers.distributions.base import Density, Target
-from samplers.errors import Refusal, shorten
 from samplers.estimands.base import Estimand
 from samplers.estimands.mean import Integral, LogNormalizer, Mean, Probability
 from samplers.estimands.quantile import Quantile
@@ -23,15 +25,14 @@ from samplers.methods.importance import Importance, SelfNormalized
 from samplers.methods.imported import Imported
 from samplers.methods.inverse_cdf import InverseCdf
 from samplers.methods.monte_carlo import MonteCarlo
+from samplers.methods.problem import Problem, Tuner
 from samplers.methods.ratio_of_uniforms import RatioOfUniforms
 from samplers.methods.rejection import Rejection
 from samplers.methods.resampling import Resampling
-from samplers.problem import Problem, Tuner
+from samplers.model.workers import Workers, all_cores, local_workers, steady_numerics
 from samplers.proposals import Proposal, python
-from samplers.result import Result
 from samplers.run import Plan, draw, prepare, run
 from samplers.tuning.auto import Auto
-from samplers.workers import Workers, all_cores, local_workers, steady_numerics
 
 Function = Callable[[Array], ArrayLike]
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from samplers.arrays import Array, show_point
-from samplers.blocks import SCRAMBLES, Block, Schedule, Slot
-from samplers.errors import Refusal
+from samplers.basics.arrays import Array, show_point
+from samplers.basics.blocks import SCRAMBLES, Block, Schedule, Slot
+from samplers.basics.errors import Refusal
+from samplers.basics.moments import LOG_2, Moments, Weights
 from samplers.estimands.base import Estimand, Estimate
 from samplers.methods.base import Sampler
-from samplers.moments import LOG_2, Moments, Weights
-from samplers.workers import Workers
+from samplers.model.workers import Workers
 
 KEPT_DRAWS = 10**6  # for the tail fit and the plots
 _KEPT_NUMBERS = 4 * 10**6

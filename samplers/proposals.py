@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from samplers import settings
-from samplers.arrays import Array
+from samplers.basics import settings
+from samplers.basics.arrays import Array
+from samplers.basics.errors import Refusal
+from samplers.basics.result import Remark
 from samplers.distributions import specs
 from samplers.distributions.adapters import from_scipy
 from samplers.distributions.base import Density, Distribution
@@ -17,8 +19,6 @@ from samplers.distributions.consistency import check_consistent
 from samplers.distributions.families import Cauchy, Exponential, Normal, StudentT, Uniform
 from samplers.distributions.given import Custom
 from samplers.distributions.specs import from_columns, per_coordinate
-from samplers.errors import Refusal
-from samplers.result import Remark
 from samplers.targets import instance_of
 
 

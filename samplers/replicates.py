@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from samplers.arrays import finite_or_none
-from samplers.result import Result, Severity
+from samplers.basics.arrays import finite_or_none
+from samplers.basics.result import Result, Severity
 
 
 def summarize(results: list[Result]) -> dict[str, Any]:

@@ -7,23 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from samplers import settings
-from samplers.arrays import finite_or_none
-from samplers.blocks import Schedule, Seed
+from samplers.basics import settings
+from samplers.basics.arrays import finite_or_none
+from samplers.basics.blocks import Schedule, Seed
+from samplers.basics.errors import Refusal
+from samplers.basics.limits import MAX_DRAWS, MAX_REPLICATES
+from samplers.basics.result import Result, Severity, remark
 from samplers.diagnostics.verdict import Evidence, gather, judge
 from samplers.distributions.base import Density, Distribution
 from samplers.distributions.paths import RandomWalk
-from samplers.errors import Refusal
 from samplers.fold import Fold, Listener, fold
-from samplers.limits import MAX_DRAWS, MAX_REPLICATES
 from samplers.methods.accepting import BoundExceeded
 from samplers.methods.base import Sampler, block_size
-from samplers.problem import Problem, Tuner
+from samplers.methods.problem import Problem, Tuner
+from samplers.model.workers import Workers, steady_numerics
 from samplers.proposals import Proposal
 from samplers.replicates import summarize
-from samplers.result import Result, Severity, remark
-from samplers.search.probe import Probe
-from samplers.workers import Workers, steady_numerics
+from samplers.space.probe import Probe
 
 _MOST_RESTARTS = 12  # a bound that fails so often is no bound
 

@@ -7,7 +7,9 @@ from typing import Any
 
 from scipy import special
 
-from samplers import settings
+from samplers.basics import settings
+from samplers.basics.errors import Refusal
+from samplers.basics.limits import MAX_DIM, MAX_STEPS
 from samplers.distributions import specs
 from samplers.distributions.base import Density, Scaled, Target
 from samplers.distributions.families import LOG_SQRT_2PI, Normal
@@ -15,10 +17,8 @@ from samplers.distributions.given import Flat, Written
 from samplers.distributions.paths import CustomProcess, RandomWalk
 from samplers.distributions.support import Support
 from samplers.distributions.truncated import truncate
-from samplers.errors import Refusal
 from samplers.formula import Formula
-from samplers.functions import Function, blamed_on, name_of
-from samplers.limits import MAX_DIM, MAX_STEPS
+from samplers.model.functions import Function, blamed_on, name_of
 
 
 def truncnorm(c: Any, normalized: Any = True) -> Density:

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import stats
 
 from samplers.estimands.mean import Mean
-from samplers.problem import Problem
+from samplers.methods.problem import Problem
+from samplers.model.workers import Workers
 from samplers.run import Plan, run
-from samplers.workers import Workers
 
 SIGMAS = 4.5
 P_VALUE = 1e-5

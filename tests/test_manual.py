@@ -11,7 +11,8 @@ import samplers
 from pipeline.catalog import GROUPS, SHIPPED, Catalog
 from pipeline.command import main
 from pipeline.reading.yaml_file import read_yaml
-from samplers import limits, targets
+from samplers import targets
+from samplers.basics import limits
 from tests.conftest import ROOT
 from tests.harness import assert_estimates, solve
 

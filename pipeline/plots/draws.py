@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from pipeline.plots.scene import SHOWN, Scene, window
 from pipeline.plots.style import DOTS, DRAWS, REFERENCE, TARGET
-from samplers.arrays import Array
+from samplers.basics.arrays import Array
 from samplers.distributions.base import Density
 from samplers.distributions.product import marginals_of
 

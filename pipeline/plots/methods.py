@@ -11,7 +11,7 @@ from matplotlib.patches import Rectangle
 from pipeline.plots.draws import histogram
 from pipeline.plots.scene import SHOWN, Scene, window
 from pipeline.plots.style import DOTS, DRAWS, IDEAL, PROPOSAL, REJECTED, TARGET
-from samplers.arrays import Array
+from samplers.basics.arrays import Array
 from samplers.distributions.paths import advance
 from samplers.methods.adaptive_rejection import UnderHull
 from samplers.methods.base import Sampler

@@ -6,9 +6,9 @@ from matplotlib.figure import Figure
 
 from pipeline.plots.scene import SHOWN, Scene, window
 from pipeline.plots.style import ALARM, DOTS, DRAWS, IDEAL, PROPOSAL
-from samplers.arrays import Array, as_rows, log_sum
+from samplers.basics.arrays import Array, as_rows, log_sum
 from samplers.distributions.base import Density, Distribution
-from samplers.search.survey import Survey
+from samplers.surveys.survey import Survey
 from samplers.tuning.fitted import Fitted
 
 

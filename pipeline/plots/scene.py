@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from samplers.arrays import Array, as_rows
+from samplers.basics.arrays import Array, as_rows
 from samplers.distributions.base import Density
 from samplers.run import Outcome
-from samplers.search.probe import Probe
-from samplers.search.survey import Survey, survey_line
+from samplers.space.probe import Probe
+from samplers.surveys.survey import Survey, survey_line
 
 SHOWN = 3000  # dots in a scatter plot
 _DRAWS_USED = 200_000

@@ -11,8 +11,8 @@ from typing import Any
 import cloudpickle
 
 from samplers import Refusal
-from samplers.errors import nearest
-from samplers.functions import blamed_on
+from samplers.basics.errors import nearest
+from samplers.model.functions import blamed_on
 
 _OURS = ("samplers", "pipeline")
 _loaded: set[str] = set()

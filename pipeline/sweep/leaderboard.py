@@ -10,7 +10,7 @@ from typing import Any
 from pipeline.folder import Record
 from pipeline.rounding import brief, with_error
 from samplers import Result
-from samplers.result import SCALARS
+from samplers.basics.result import SCALARS
 
 _FALSE_ALARM = 0.002  # the chance that sound runs of one problem are said to disagree
 

@@ -15,8 +15,8 @@ from pipeline.catalog import GROUPS
 from pipeline.folder import ARTIFACTS, DRAWS, INPUTS, RESULT, Record, to_json, write_text
 from pipeline.sweep.leaderboard import work_of
 from pipeline.tracking.store import Store
-from samplers.errors import shorten
-from samplers.result import NUMBERS
+from samplers.basics.errors import shorten
+from samplers.basics.result import NUMBERS
 
 _MOST_PARAMS, _PARAM_LENGTH = 100, 500
 _LARGEST_DRAWS = 200 * 10**6  # bytes; a larger file stays in the run folder alone

@@ -10,7 +10,8 @@ import time
 from pathlib import Path
 
 from pipeline.tracking.store import UI_PORT, Store
-from samplers import Refusal, settings
+from samplers import Refusal
+from samplers.basics import settings
 
 _HOST = "127.0.0.1"
 

@@ -9,12 +9,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from samplers.arrays import Array, log_sum
+from samplers.basics.arrays import Array, log_sum
+from samplers.basics.result import Remark, Severity, remark
 from samplers.diagnostics import thresholds
 from samplers.fold import Fold
 from samplers.methods.base import Sampler
-from samplers.result import Remark, Severity, remark
-from samplers.search.survey import Survey, second_moment
+from samplers.surveys.survey import Survey, second_moment
 
 _ROUNDING = 1e-11  # a bias this small, as a share of the whole integral, is none
 

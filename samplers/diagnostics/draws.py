@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from samplers.arrays import EPSILON
+from samplers.basics.arrays import EPSILON
+from samplers.basics.moments import Weights
+from samplers.basics.result import Remark, Severity, remark
 from samplers.diagnostics import thresholds
 from samplers.diagnostics.pareto import pareto_k, usable_below
 from samplers.fold import Fold
-from samplers.moments import Weights
-from samplers.result import Remark, Severity, remark
 
 
 def tail_index(fold: Fold) -> float | None:

@@ -2,7 +2,7 @@
 
 from samplers.distributions.base import Density
 from samplers.distributions.paths import RandomWalk
-from samplers.problem import Problem
+from samplers.methods.problem import Problem
 from samplers.tuning.fitted import Fitted
 
 

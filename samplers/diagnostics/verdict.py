@@ -4,7 +4,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from samplers.arrays import Array
+from samplers.basics.arrays import Array
+from samplers.basics.errors import Refusal
+from samplers.basics.result import Finding, Remark, Severity, remark
 from samplers.diagnostics import reference
 from samplers.diagnostics.audit import Audit, false_claim
 from samplers.diagnostics.draws import from_draws, from_order, from_tail, is_constant, tail_index
@@ -12,14 +14,12 @@ from samplers.diagnostics.reference import Reference
 from samplers.diagnostics.remedy import remedy_for
 from samplers.distributions.base import Density
 from samplers.distributions.paths import RandomWalk
-from samplers.errors import Refusal
 from samplers.fold import Fold
 from samplers.methods.base import Sampler
-from samplers.problem import Problem
-from samplers.result import Finding, Remark, Severity, remark
-from samplers.search.probe import Probe, Reading
-from samplers.search.survey import Survey, second_moment, survey_line, survey_space
-from samplers.search.walks import survey_walk
+from samplers.methods.problem import Problem
+from samplers.space.probe import Probe, Reading
+from samplers.surveys.survey import Survey, second_moment, survey_line, survey_space
+from samplers.surveys.walks import survey_walk
 
 COSTLY_BUDGET = 10_000  # evaluations, when a user's Python code must make them
 _BUDGET = 150_000

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from samplers.arrays import Array
+from samplers.basics.arrays import Array
+from samplers.basics.errors import Refusal
 from samplers.distributions import specs
 from samplers.distributions.base import Distribution, Univariate
 from samplers.distributions.scipy_stats import from_frozen
 from samplers.distributions.support import Support
-from samplers.errors import Refusal
 
 
 class _RandomVariable(Univariate):

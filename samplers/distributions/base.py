@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.random import Generator
 
-from samplers.arrays import Array
+from samplers.basics.arrays import Array
+from samplers.basics.errors import Refusal
 from samplers.distributions.support import Support
-from samplers.errors import Refusal
 
 if TYPE_CHECKING:
-    from samplers.distributions.inversion import Inverse
+    from samplers.line.inversion import Inverse
 
 Kind = Literal["continuous", "discrete", "mixed"]
 
@@ -101,7 +101,7 @@ class Univariate(Distribution):
 
     @cached_property
     def _inverse(self) -> "Inverse":
-        from samplers.distributions.inversion import invert
+        from samplers.line.inversion import invert
 
         return invert(self)
 

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import special
 
-from samplers.arrays import as_rows
+from samplers.basics.arrays import as_rows
+from samplers.basics.errors import Refusal
 from samplers.distributions.affine import Affine
 from samplers.distributions.given import Custom
-from samplers.errors import Refusal
-from samplers.search.line import find_mass, terrain_of
+from samplers.line.search import find_mass, terrain_of
 
 _NUMBERS = 200_000  # drawn for the test
 _SIGMAS = 6.0  # a true proposal fails once in 1e8 times

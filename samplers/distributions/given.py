@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from samplers.arrays import Array, as_points, show_point
+from samplers.basics.arrays import Array, as_points, show_point
+from samplers.basics.errors import Refusal
 from samplers.distributions.base import Density, Distribution
 from samplers.distributions.families import Uniform
 from samplers.distributions.product import independent
 from samplers.distributions.support import Support
-from samplers.errors import Refusal
 from samplers.formula import Formula
-from samplers.functions import Function, blamed_on, name_of, one_each
+from samplers.model.functions import Function, blamed_on, name_of, one_each
 
 
 class _OnSupport(Density):

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.random import Generator
 
-from samplers.arrays import EPSILON, Array, as_points, as_rows, log_sum
+from samplers.basics.arrays import EPSILON, Array, as_points, as_rows, log_sum
 from samplers.distributions.base import Density, Distribution, Kind, Scaled, Univariate
-from samplers.distributions.guide import Guide
 from samplers.distributions.support import Support
+from samplers.line.guide import Guide
 
 
 def mix(components: Sequence[Distribution], weights: Array) -> Distribution:

@@ -9,11 +9,11 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.random import Generator
 
-from samplers.arrays import Array
+from samplers.basics.arrays import Array
+from samplers.basics.errors import Refusal
 from samplers.distributions.base import Distribution, Target, describe
 from samplers.distributions.weights import log_ratios
-from samplers.errors import Refusal
-from samplers.functions import blamed_on, name_of, one_each
+from samplers.model.functions import blamed_on, name_of, one_each
 
 
 class Process(Protocol):

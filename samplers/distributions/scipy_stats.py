@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from samplers.arrays import Array
+from samplers.basics.arrays import Array
+from samplers.basics.errors import Refusal
 from samplers.distributions.base import ClosedForm, Kind, Univariate, describe
 from samplers.distributions.support import Support
-from samplers.errors import Refusal
 
 _RUN = 2**16  # whole numbers listed one by one on each side of the middle
 _BIN_GROWTH = 1.001  # past the run, one value stands for a bin this much wider than the last

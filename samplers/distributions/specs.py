@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from samplers import settings
-from samplers.arrays import Array
+from samplers.basics import settings
+from samplers.basics.arrays import Array
+from samplers.basics.errors import Refusal, nearest, shorten
+from samplers.basics.limits import MAX_DIM, MAX_TABLE_ROWS
 from samplers.distributions.affine import Affine
 from samplers.distributions.base import Distribution, Univariate
 from samplers.distributions.families import FAMILIES, Normal
@@ -17,8 +19,6 @@ from samplers.distributions.scipy_stats import from_frozen
 from samplers.distributions.support import Support
 from samplers.distributions.table import Table
 from samplers.distributions.truncated import truncate
-from samplers.errors import Refusal, nearest, shorten
-from samplers.limits import MAX_DIM, MAX_TABLE_ROWS
 
 _SCIPY_NAMES = {
     "normal": "norm",

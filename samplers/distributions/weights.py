@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from samplers.arrays import Array, show_point
+from samplers.basics.arrays import Array, show_point
+from samplers.basics.errors import Refusal
 from samplers.distributions.base import Density
-from samplers.errors import Refusal
 
 
 def checked_logpdf(target: Density, points: Array) -> Array:

@@ -14,9 +14,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import special
 
-from samplers.arrays import Array
+from samplers.basics.arrays import Array
+from samplers.basics.moments import Weights
 from samplers.estimands.quantity import Quantity
-from samplers.moments import Weights
 
 LEVEL = 0.95
 

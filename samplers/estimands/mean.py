@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from samplers.arrays import Array
+from samplers.basics.arrays import Array
+from samplers.basics.errors import Refusal
+from samplers.basics.moments import LOG_2, Moments, Weights, halved
 from samplers.distributions.base import Target
-from samplers.errors import Refusal
 from samplers.estimands.base import LEVEL, Estimand, Estimate, Terms, critical_value
 from samplers.estimands.quantity import Quantity
-from samplers.moments import LOG_2, Moments, Weights, halved
 
 _LOG_SMALLEST, _LOG_LARGEST = -690.0, 690.0  # a float's range, less room for an error bar
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from samplers import settings
-from samplers.arrays import EPSILON, Array
+from samplers.basics import settings
+from samplers.basics.arrays import EPSILON, Array
+from samplers.basics.moments import POWERS, Weights, halved
 from samplers.distributions.base import Target
 from samplers.estimands.base import Estimand, Estimate, Terms, critical_value
 from samplers.estimands.quantity import Quantity
-from samplers.moments import POWERS, Weights, halved
 
 # This many values on each side of the quantile are kept singly. Past them, a bucket holds this
 # fraction of the draws between it and the quantile. Later draws move the quantile by about one

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from samplers import settings
-from samplers.arrays import Array
+from samplers.basics import settings
+from samplers.basics.arrays import Array
+from samplers.basics.errors import Refusal
 from samplers.distributions.base import Target
-from samplers.errors import Refusal
 from samplers.formula import Formula
-from samplers.functions import Function
+from samplers.model.functions import Function
 
 
 class Quantity:

@@ -2,11 +2,11 @@
 
 from typing import Any, Self
 
-from samplers.arrays import Array
+from samplers.basics.arrays import Array
+from samplers.basics.moments import LOG_2, Moments, Weights, halved
 from samplers.distributions.base import Target
 from samplers.estimands.base import Estimand, Terms
 from samplers.estimands.quantity import Quantity
-from samplers.moments import LOG_2, Moments, Weights, halved
 
 
 class Variance(Estimand):

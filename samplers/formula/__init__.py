@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from samplers import settings
-from samplers.arrays import Array, as_rows
-from samplers.errors import Refusal, shorten
+from samplers.basics import settings
+from samplers.basics.arrays import Array, as_rows
+from samplers.basics.errors import Refusal, shorten
 from samplers.formula.log_space import evaluate_log
 from samplers.formula.parser import parse
 from samplers.formula.plain import evaluate

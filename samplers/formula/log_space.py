@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from samplers.arrays import Array
+from samplers.basics.arrays import Array
 from samplers.formula.plain import choose, evaluate, spread
 from samplers.formula.tree import Call, Node, Number, is_condition
 

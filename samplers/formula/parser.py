@@ -7,12 +7,12 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from samplers.errors import Refusal, nearest
+from samplers.basics.errors import Refusal, nearest
+from samplers.basics.limits import MAX_FORMULA_DEPTH, MAX_FORMULA_LENGTH
 from samplers.formula.log_space import evaluate_log
 from samplers.formula.plain import ARITIES, evaluate
 from samplers.formula.tokens import Token, syntax_error, tokenize
 from samplers.formula.tree import COMPARISONS, REDUCTIONS, Call, Column, Node, Number, is_condition
-from samplers.limits import MAX_FORMULA_DEPTH, MAX_FORMULA_LENGTH
 
 CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e, "inf": math.inf}
 _ALIASES = {

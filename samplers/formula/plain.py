@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from samplers.arrays import Array
+from samplers.basics.arrays import Array
 from samplers.formula.tree import REDUCTIONS, Call, Column, Node, Number, is_condition
 
 _ELEMENTWISE: dict[str, Callable[..., Any]] = {

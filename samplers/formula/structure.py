@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from samplers.arrays import Array
+from samplers.basics.arrays import Array
 from samplers.formula.tree import COMPARISONS, Call, Column, Node, Number, is_condition
 
 # Past this many, landmarks cost a search more than they tell it.

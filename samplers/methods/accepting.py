@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from samplers.arrays import Array, show_point
-from samplers.blocks import BLOCK_NUMBERS, Block, Slot
-from samplers.errors import Refusal
+from samplers.basics.arrays import Array, show_point
+from samplers.basics.blocks import BLOCK_NUMBERS, Block, Slot
+from samplers.basics.errors import Refusal
 from samplers.methods.base import Sampler
 
 

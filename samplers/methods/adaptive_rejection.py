@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from samplers import settings
-from samplers.arrays import EPSILON, Array, show_point
+from samplers.basics import settings
+from samplers.basics.arrays import EPSILON, Array, show_point
+from samplers.basics.errors import Refusal
 from samplers.distributions.base import Density
 from samplers.distributions.weights import checked_logpdf
-from samplers.errors import Refusal
+from samplers.line.search import scan_density, terrain_of
 from samplers.methods.accepting import Accepting, Trial
 from samplers.methods.base import Method, Sampler
 from samplers.methods.hull import Hull, HullSampler
-from samplers.problem import Problem
-from samplers.search.line import scan_density, terrain_of
-from samplers.search.probe import Probe
+from samplers.methods.problem import Problem
+from samplers.space.probe import Probe
 
 _FINENESS = 16  # a log-concave density has one peak, and a light scan shows when there are more
 _DEPTH = 25.0  # knots stay within this many nats of the top, where a user's arithmetic is sound

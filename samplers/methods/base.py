@@ -4,14 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import ClassVar
 
-from samplers import settings
-from samplers.blocks import BLOCK_NUMBERS, Block, Schedule, Slot
+from samplers.basics import settings
+from samplers.basics.blocks import BLOCK_NUMBERS, Block, Schedule, Slot
+from samplers.basics.errors import Refusal
+from samplers.basics.result import Remark
 from samplers.distributions.base import Density, Distribution, Target
-from samplers.errors import Refusal
-from samplers.problem import Problem
-from samplers.result import Remark
-from samplers.search.probe import Probe
-from samplers.workers import Workers
+from samplers.methods.problem import Problem
+from samplers.model.workers import Workers
+from samplers.space.probe import Probe
 
 
 class Sampler(ABC):

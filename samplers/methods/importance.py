@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from samplers.blocks import Block, Slot
+from samplers.basics.blocks import Block, Slot
+from samplers.basics.errors import Refusal
 from samplers.distributions.base import Density, Distribution
 from samplers.distributions.weights import log_ratios
-from samplers.errors import Refusal
 from samplers.methods.base import PointsMethod, Sampler
-from samplers.problem import Problem
-from samplers.search.probe import Probe
+from samplers.methods.problem import Problem
+from samplers.space.probe import Probe
 
 
 @dataclass(frozen=True)

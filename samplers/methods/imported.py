@@ -4,13 +4,13 @@ import hashlib
 
 import numpy as np
 
-from samplers.arrays import Array, as_points, as_rows
-from samplers.blocks import Block, Slot
+from samplers.basics.arrays import Array, as_points, as_rows
+from samplers.basics.blocks import Block, Slot
+from samplers.basics.errors import Refusal
 from samplers.distributions.base import Target
-from samplers.errors import Refusal
 from samplers.methods.base import Method, Sampler
-from samplers.problem import Problem
-from samplers.search.probe import Probe
+from samplers.methods.problem import Problem
+from samplers.space.probe import Probe
 
 
 class Replayed(Sampler, Target):

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from samplers.arrays import Array
-from samplers.blocks import Block, Slot
+from samplers.basics.arrays import Array
+from samplers.basics.blocks import Block, Slot
 from samplers.distributions.base import Univariate
-from samplers.distributions.inversion import invert
+from samplers.line.inversion import invert
 from samplers.methods.base import PointsMethod, Sampler
-from samplers.problem import Problem
-from samplers.search.probe import Probe
+from samplers.methods.problem import Problem
+from samplers.space.probe import Probe
 
 _LEAST_ERROR = 1e-12  # a quadrature's own estimate of its error leaves out the rounding
 

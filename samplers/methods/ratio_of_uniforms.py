@@ -9,18 +9,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.random import Generator
 
-from samplers.arrays import EPSILON, Array
+from samplers.basics.arrays import EPSILON, Array
+from samplers.basics.errors import Refusal
 from samplers.distributions.base import Density
 from samplers.distributions.weights import checked_logpdf
-from samplers.errors import Refusal
+from samplers.line.mass import integrate
+from samplers.line.scan import Scan, scan
+from samplers.line.search import scan_density, terrain_of
 from samplers.methods.accepting import Accepting, BoundExceeded, Trial
 from samplers.methods.base import Method, Sampler
-from samplers.problem import Problem
-from samplers.search.line import scan_density, terrain_of
-from samplers.search.mass import integrate
-from samplers.search.probe import Probe
-from samplers.search.scan import Scan, scan
-from samplers.tuning.bound import LEVEL, MARGIN
+from samplers.methods.problem import Problem
+from samplers.space.probe import Probe
+from samplers.surveys.bound import LEVEL, MARGIN
 
 _LEAST_ACCEPTANCE = 1e-4  # below it the run would crawl, where inversion would not
 _RAISE = 1.05

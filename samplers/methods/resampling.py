@@ -13,18 +13,18 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from samplers import settings
-from samplers.arrays import Array, log_sum
-from samplers.blocks import Block, Schedule, Slot
+from samplers.basics import settings
+from samplers.basics.arrays import Array, log_sum
+from samplers.basics.blocks import Block, Schedule, Slot
+from samplers.basics.errors import Refusal
+from samplers.basics.limits import MAX_DRAWS
+from samplers.basics.result import Remark, Severity, remark
 from samplers.distributions.base import Distribution
-from samplers.errors import Refusal
-from samplers.limits import MAX_DRAWS
 from samplers.methods.base import Method, Sampler
 from samplers.methods.importance import Weighted
-from samplers.problem import Problem
-from samplers.result import Remark, Severity, remark
-from samplers.search.probe import Probe
-from samplers.workers import Workers
+from samplers.methods.problem import Problem
+from samplers.model.workers import Workers
+from samplers.space.probe import Probe
 
 SCHEMES = ("systematic", "stratified", "multinomial", "residual")
 

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from samplers.blocks import Block, Slot
+from samplers.basics.blocks import Block, Slot
+from samplers.basics.errors import Refusal
+from samplers.basics.result import Remark, Severity, remark
 from samplers.distributions.base import Distribution, Target
 from samplers.distributions.paths import (
     CustomProcess,
@@ -15,11 +17,9 @@ from samplers.distributions.paths import (
     RandomWalk,
     advance,
 )
-from samplers.errors import Refusal
 from samplers.methods.base import Method, Sampler
-from samplers.problem import Problem
-from samplers.result import Remark, Severity, remark
-from samplers.search.probe import Probe
+from samplers.methods.problem import Problem
+from samplers.space.probe import Probe
 
 
 @dataclass(frozen=True)

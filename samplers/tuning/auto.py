@@ -8,23 +8,24 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from samplers import proposals, settings
-from samplers.arrays import Array
+from samplers import proposals
+from samplers.basics import settings
+from samplers.basics.arrays import Array
+from samplers.basics.errors import Refusal
+from samplers.basics.limits import MAX_DRAWS
+from samplers.basics.result import Severity, remark
 from samplers.distributions.base import ClosedForm, Density
 from samplers.distributions.given import Written
 from samplers.distributions.mixture import mix
 from samplers.distributions.paths import RandomWalk
 from samplers.distributions.table import Table
-from samplers.errors import Refusal
-from samplers.limits import MAX_DRAWS
-from samplers.problem import Problem, Tuner
+from samplers.line.scan import landmarks_in, scan
+from samplers.line.search import check_density, terrain_of
+from samplers.methods.problem import Problem, Tuner
 from samplers.proposals import Proposal
-from samplers.result import Severity, remark
-from samplers.search.explore import explore
-from samplers.search.line import check_density, terrain_of
-from samplers.search.probe import Probe
-from samplers.search.scan import landmarks_in, scan
-from samplers.search.survey import survey_line
+from samplers.space.explore import explore
+from samplers.space.probe import Probe
+from samplers.surveys.survey import survey_line
 from samplers.tuning.budget import pilot_budget
 from samplers.tuning.fitted import Fitted
 from samplers.tuning.settings import AutoSettings, auto_paths

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from samplers.arrays import Array, as_points, as_rows
+from samplers.basics.arrays import Array, as_points, as_rows
+from samplers.basics.errors import Refusal
 from samplers.distributions.affine import Affine
 from samplers.distributions.base import Distribution
 from samplers.distributions.families import FAMILIES
 from samplers.distributions.mixture import Mixture
-from samplers.errors import Refusal
-from samplers.search.frame import Frame
+from samplers.space.frame import Frame
 from samplers.tuning.separable import Separable
 
 FORMAT = 1

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from samplers.arrays import Array
-from samplers.errors import Refusal
+from samplers.basics.arrays import Array
+from samplers.basics.errors import Refusal
 
 Path = tuple[str | int, ...]
 

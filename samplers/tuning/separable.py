@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from samplers.arrays import EPSILON, Array, as_points, as_rows, effective_size
+from samplers.basics.arrays import EPSILON, Array, as_points, as_rows, effective_size
 from samplers.distributions.base import Distribution
 from samplers.distributions.families import Normal
 from samplers.distributions.support import Support

@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from samplers import settings
-from samplers.arrays import Array, log_quotient, log_sum
+from samplers.basics import settings
+from samplers.basics.arrays import Array, log_quotient, log_sum
+from samplers.basics.errors import Refusal
+from samplers.basics.limits import MAX_TUNED_SETTINGS
 from samplers.distributions.base import Distribution
 from samplers.distributions.paths import RandomWalk
 from samplers.distributions.weights import check_comparable
-from samplers.errors import Refusal
-from samplers.limits import MAX_TUNED_SETTINGS
-from samplers.problem import Problem, Tuner
+from samplers.methods.problem import Problem, Tuner
 from samplers.proposals import Proposal
-from samplers.search.climb import climb
-from samplers.search.probe import Probe
-from samplers.search.survey import Survey, second_moment, survey_line, survey_space
-from samplers.search.walks import survey_walk
+from samplers.space.climb import climb
+from samplers.space.probe import Probe
+from samplers.surveys.survey import Survey, second_moment, survey_line, survey_space
+from samplers.surveys.walks import survey_walk
 from samplers.tuning.budget import pilot_budget
 from samplers.tuning.knobs import Knob, Path, knob_for
 

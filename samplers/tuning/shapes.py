@@ -5,15 +5,15 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from samplers.arrays import as_points, as_rows, log_sum
-from samplers.blocks import sobol
+from samplers.basics.arrays import as_points, as_rows, log_sum
+from samplers.basics.blocks import sobol
 from samplers.distributions.affine import Affine
 from samplers.distributions.families import StudentT
 from samplers.distributions.mixture import Mixture
 from samplers.estimands.base import Estimand
-from samplers.search.explore import Exploration, guard, widened
-from samplers.search.peaks import Landscape
-from samplers.search.probe import Probe
+from samplers.space.explore import Exploration, guard, widened
+from samplers.space.peaks import Landscape
+from samplers.space.probe import Probe
 from samplers.tuning.separable import Separable
 
 Shape = Mixture | Separable

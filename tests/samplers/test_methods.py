@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from samplers import Refusal, proposals, targets
-from samplers.blocks import Block
+from samplers.basics.blocks import Block
 from samplers.estimands.mean import Integral, LogNormalizer, Mean, Probability
 from samplers.estimands.quantile import Quantile
 from samplers.estimands.variance import Variance

@@ -10,14 +10,14 @@ from scipy import stats
 
 import samplers
 from samplers import Refusal, proposals, targets
-from samplers.blocks import sobol
+from samplers.basics.blocks import sobol
 from samplers.estimands.mean import Mean, Probability
 from samplers.estimands.quantile import Quantile
 from samplers.methods.importance import Importance, SelfNormalized
 from samplers.methods.monte_carlo import MonteCarlo
 from samplers.methods.rejection import Rejection
 from samplers.methods.resampling import Resampling
-from samplers.workers import local_workers
+from samplers.model.workers import local_workers
 from tests.harness import P_VALUE, assert_covers, assert_estimates, solve
 
 NORMAL = targets.scipy("norm")

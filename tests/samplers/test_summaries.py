@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from samplers import targets
+from samplers.basics.moments import Weights
 from samplers.estimands.mean import Integral, Mean
 from samplers.estimands.quantile import Quantile
 from samplers.estimands.variance import Variance
-from samplers.moments import Weights
 
 TARGET = targets.scipy("norm")
 ESTIMANDS = [Mean(TARGET), Variance(TARGET), Quantile(TARGET, 0.3), Quantile(TARGET, 0.9)]

@@ -8,8 +8,8 @@ from benchmarks.problems import problem_from
 from benchmarks.set_ups import SET_UPS
 from samplers import density, estimate
 from samplers.diagnostics.pareto import pareto_k
+from samplers.model.workers import Workers
 from samplers.run import Plan, run
-from samplers.workers import Workers
 from tests.harness import assert_estimates, codes
 
 NORMAL = stats.norm()

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from samplers.arrays import Array, log_sum
+from samplers.basics.arrays import Array, log_sum
+from samplers.basics.errors import Refusal
 from samplers.distributions.base import Density
-from samplers.distributions.guide import Guide, pick
-from samplers.errors import Refusal
-from samplers.search.line import find_mass, terrain_of
-from samplers.search.mass import Mass
-from samplers.search.scan import LogFunction
+from samplers.line.guide import Guide, pick
+from samplers.line.mass import Mass
+from samplers.line.scan import LogFunction
+from samplers.line.search import find_mass, terrain_of
 
 _PIECE_TOLERANCE = 4e-11  # leaves room for the quadrature within an error in u of 1e-10
 _NEGLIGIBLE_PIECE = 1e-15  # a uniform has no finer steps to tell a curve from a line with

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from samplers.arrays import Array
-from samplers.errors import Refusal, shorten
+from samplers.basics.arrays import Array
+from samplers.basics.errors import Refusal, shorten
 
 
 def name_of(code: Any) -> str:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from samplers.arrays import Array
+from samplers.basics.arrays import Array
 
 # Rows of points, and the number of the climb that each belongs to, give heights. Never NaN.
 Heights = Callable[[Array, Array], Array]

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from samplers.arrays import Array
+from samplers.basics.arrays import Array
+from samplers.basics.errors import Refusal
 from samplers.distributions.base import Density
-from samplers.errors import Refusal
 from samplers.estimands.quantity import Quantity
 
 

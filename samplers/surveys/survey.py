@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from samplers.arrays import Array, as_rows, log_quotient, log_sum, show_point
+from samplers.basics.arrays import Array, as_rows, log_quotient, log_sum, show_point
+from samplers.basics.errors import Refusal
 from samplers.distributions.base import Density, Distribution
-from samplers.errors import Refusal
 from samplers.estimands.base import Estimand
-from samplers.search.explore import explore
-from samplers.search.horizon import Horizon, LineHorizon, Rays
-from samplers.search.line import terrain_of
-from samplers.search.mass import Mass, integrate
-from samplers.search.probe import Probe, Reading
-from samplers.search.scan import LogFunction, Scan, Terrain, scan
+from samplers.line.mass import Mass, integrate
+from samplers.line.scan import LogFunction, Scan, Terrain, scan
+from samplers.line.search import terrain_of
+from samplers.space.explore import explore
+from samplers.space.probe import Probe, Reading
+from samplers.surveys.horizon import Horizon, LineHorizon, Rays
 
 # The log of a function that a survey should integrate well, from points and their reading.
 Integrand = Callable[[Array, Reading], Array]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from samplers.arrays import EPSILON, Array
+from samplers.basics.arrays import EPSILON, Array
 
 LogFunction = Callable[[Array], Array]  # m points -> m values, or (m, k)
 

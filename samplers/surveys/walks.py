@@ -10,13 +10,13 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from samplers.arrays import Array, log_quotient, log_sum
+from samplers.basics.arrays import Array, log_quotient, log_sum
 from samplers.distributions.base import Distribution
 from samplers.distributions.paths import RandomWalk
-from samplers.search.line import terrain_of
-from samplers.search.probe import Probe
-from samplers.search.scan import scan
-from samplers.search.survey import Integrand, Survey
+from samplers.line.scan import scan
+from samplers.line.search import terrain_of
+from samplers.space.probe import Probe
+from samplers.surveys.survey import Integrand, Survey
 
 _SCORES = np.linspace(-7, 7, 71)
 _MOST_VALUES = 200

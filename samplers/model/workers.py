@@ -17,7 +17,7 @@ from typing import Any, TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from samplers.errors import Refusal
+from samplers.basics.errors import Refusal
 
 T = TypeVar("T")
 R = TypeVar("R")

@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from samplers.arrays import Array
+from samplers.basics.arrays import Array
 
 LOG_2 = math.log(2)
 POWERS = np.arange(1, 5)  # of a term: for its mean, its variance, its skewness and its kurtosis

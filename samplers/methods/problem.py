@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 
 from numpy.random import Generator
 
+from samplers.basics.errors import Refusal
 from samplers.distributions.base import Density, Distribution, Target
 from samplers.distributions.paths import RandomWalk
 from samplers.distributions.weights import check_comparable
-from samplers.errors import Refusal
 from samplers.estimands.base import Estimand
 from samplers.proposals import Proposal
 
 if TYPE_CHECKING:
     from samplers.methods.base import Method
-    from samplers.search.probe import Probe
+    from samplers.space.probe import Probe
 
 
 class Tuner(ABC):

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from samplers.arrays import EPSILON, Array, as_rows, log_quotient, log_sum, show_point
+from samplers.basics.arrays import EPSILON, Array, as_rows, log_quotient, log_sum, show_point
+from samplers.basics.errors import Refusal
 from samplers.distributions.base import Density, Distribution
 from samplers.distributions.product import marginals_of
-from samplers.errors import Refusal
-from samplers.search.climb import climb
-from samplers.search.frame import Frame
-from samplers.search.line import check_density, check_mass, improper, terrain_of
-from samplers.search.mass import integrate
-from samplers.search.peaks import Landscape
-from samplers.search.probe import Probe
-from samplers.search.scan import Scan, scan, tail
-from samplers.search.survey import survey_space
+from samplers.line.mass import integrate
+from samplers.line.scan import Scan, scan, tail
+from samplers.line.search import check_density, check_mass, improper, terrain_of
+from samplers.space.climb import climb
+from samplers.space.frame import Frame
+from samplers.space.peaks import Landscape
+from samplers.space.probe import Probe
+from samplers.surveys.survey import survey_space
 
 LEVEL = 1e-6  # a scan closes in on a peak until its neighbors are this close in log
 MARGIN = 1e-6  # so the supremum is at most this far above the highest point seen

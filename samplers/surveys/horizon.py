@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.random import Generator
 
-from samplers.arrays import Array, as_points, show_point
+from samplers.basics.arrays import Array, as_points, show_point
 from samplers.distributions.support import Support
-from samplers.search.probe import Probe, Reading
-from samplers.search.scan import Scan
+from samplers.line.scan import Scan
+from samplers.space.probe import Probe, Reading
 
 _REACHES = 10.0 ** np.array([0.5, 1, 2, 4, 6, 9, 12])  # along a ray, in widths of the mass
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from samplers.arrays import Array, as_points
+from samplers.basics.arrays import Array, as_points
 from samplers.distributions.affine import Affine
-from samplers.search.climb import Heights, climb, spread_at, widths
-from samplers.search.frame import Frame
-from samplers.search.probe import Probe, Reading
+from samplers.space.climb import Heights, climb, spread_at, widths
+from samplers.space.frame import Frame
+from samplers.space.probe import Probe, Reading
 
 MOST_PEAKS = 24
 _MOST_STARTS = 48

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.random import Generator
 
-from samplers.arrays import Array
+from samplers.basics.arrays import Array
 from samplers.distributions.affine import Affine
-from samplers.search.climb import climb
-from samplers.search.peaks import NEARBY, Landscape, Peak, affordable, far_apart, heaviest, shells
+from samplers.space.climb import climb
+from samplers.space.peaks import NEARBY, Landscape, Peak, affordable, far_apart, heaviest, shells
 
 # A boundary is first a soft slope, so that a climb can slide along it, and then a steep one. The
 # slope begins this many of its widths inside the event, so that the climb comes to rest within it.

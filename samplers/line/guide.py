@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from samplers.arrays import Array
+from samplers.basics.arrays import Array
 
 _SLOTS_PER_PIECE = 32  # so that about 3% of draws, at most, need a second look
 _MOST_SLOTS = 2**22

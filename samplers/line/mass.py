@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from samplers.arrays import EPSILON, Array, log_sum
-from samplers.search.scan import NEGLIGIBLE, End, LogFunction, Scan, evaluate, landmarks_in
+from samplers.basics.arrays import EPSILON, Array, log_sum
+from samplers.line.scan import NEGLIGIBLE, End, LogFunction, Scan, evaluate, landmarks_in
 
 _DEGREE = 16
 _NODES = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)

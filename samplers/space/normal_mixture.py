@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from samplers.arrays import Array, effective_size, log_sum
+from samplers.basics.arrays import Array, effective_size, log_sum
 from samplers.distributions.affine import Affine
 from samplers.distributions.mixture import Mixture
 

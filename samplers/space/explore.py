@@ -10,26 +10,26 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.random import Generator
 
-from samplers.arrays import Array, as_rows, effective_size, log_sum
+from samplers.basics.arrays import Array, as_rows, effective_size, log_sum
+from samplers.basics.errors import Refusal
+from samplers.basics.limits import MAX_SEARCH_DIM
 from samplers.distributions.affine import Affine
 from samplers.distributions.base import Density
 from samplers.distributions.families import Cauchy
 from samplers.distributions.given import Flat
 from samplers.distributions.mixture import Mixture
-from samplers.errors import Refusal
 from samplers.estimands.base import Estimand
-from samplers.limits import MAX_SEARCH_DIM
-from samplers.search.events import find_design_points
-from samplers.search.frame import Frame
-from samplers.search.normal_mixture import (
+from samplers.space.events import find_design_points
+from samplers.space.frame import Frame
+from samplers.space.normal_mixture import (
     NormalMixture,
     em_step,
     split_if_better,
     thinned,
     without_twins,
 )
-from samplers.search.peaks import Landscape, Peak, find_peaks, unit_normal
-from samplers.search.probe import Probe, Reading
+from samplers.space.peaks import Landscape, Peak, find_peaks, unit_normal
+from samplers.space.probe import Probe, Reading
 
 _CLIMBING_SHARE = 0.45  # of the budget
 _ROUNDS = 8

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
-from samplers.errors import Refusal, nearest, shorten
+from samplers.basics.errors import Refusal, nearest, shorten
 
 AUTO = "auto"
 

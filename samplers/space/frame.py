@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from samplers.arrays import Array, as_points, as_rows
+from samplers.basics.arrays import Array, as_points, as_rows
 from samplers.distributions import specs
 from samplers.distributions.affine import Affine
 from samplers.distributions.base import Density, Univariate

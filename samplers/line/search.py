@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from samplers.arrays import Array, show_point
-from samplers.errors import Refusal
-from samplers.search.mass import Mass, integrate
-from samplers.search.scan import FAR, LogFunction, Scan, Terrain, scan
+from samplers.basics.arrays import Array, show_point
+from samplers.basics.errors import Refusal
+from samplers.line.mass import Mass, integrate
+from samplers.line.scan import FAR, LogFunction, Scan, Terrain, scan
 
 if TYPE_CHECKING:
     from samplers.distributions.base import Density

@@ -1,0 +1,1 @@
+"""What every layer shares: refusals, limits, arrays, settings, seeds and the result."""

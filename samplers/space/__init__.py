@@ -1,0 +1,1 @@
+"""Numerics in many variables: frames, climbs, events and mixtures."""

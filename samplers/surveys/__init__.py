@@ -1,0 +1,1 @@
+"""Weighted points that stand for a whole problem, and the bounds that are read from them."""
