@@ -13,7 +13,8 @@ from pipeline.reading import code
 from samplers import Refusal
 from samplers.basics import settings
 from samplers.basics.errors import shorten
-from samplers.methods.problem import Problem, density_of
+from samplers.methods.problem import Problem
+from samplers.methods.task import Task, density_of
 from samplers.tuning.auto import declare
 
 
@@ -38,7 +39,7 @@ class Builder:
         method = makers["method"](**self._settings("method"))
         target = method.own_target or makers["target"](**self._settings("target"))
         estimand = makers["estimand"](target, **self._settings("estimand"))
-        method.check(Problem(target, None, method, estimand))
+        method.check(Task(target, None, estimand))
         proposal = None
         if method.takes_proposal(target):
             proposal = declare(makers["proposal"], density_of(target), **self._settings("proposal"))

@@ -13,8 +13,8 @@ from samplers import Refusal, proposals, targets
 from samplers.basics.arrays import Array
 from samplers.basics.limits import MAX_FILE_BYTES
 from samplers.distributions.base import Density
+from samplers.distributions.proposal import Proposal
 from samplers.methods.imported import Imported
-from samplers.proposals import Proposal
 from samplers.tuning.fitted import Fitted
 
 

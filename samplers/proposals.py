@@ -3,7 +3,6 @@
 `target` is the density that the proposal stands in for: for a random walk, that of one step.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,22 +10,15 @@ import numpy as np
 from samplers.basics import settings
 from samplers.basics.arrays import Array
 from samplers.basics.errors import Refusal
-from samplers.basics.result import Remark
 from samplers.distributions import specs
 from samplers.distributions.adapters import from_scipy
-from samplers.distributions.base import Density, Distribution
+from samplers.distributions.base import Density
 from samplers.distributions.consistency import check_consistent
 from samplers.distributions.families import Cauchy, Exponential, Normal, StudentT, Uniform
 from samplers.distributions.given import Custom
+from samplers.distributions.proposal import Proposal
 from samplers.distributions.specs import from_columns, per_coordinate
 from samplers.targets import instance_of
-
-
-@dataclass(frozen=True)
-class Proposal:
-    distribution: Distribution
-    settings: dict[str, Any]  # as used, for the result
-    remarks: tuple[Remark, ...] = ()  # on how its tuning went
 
 
 def normal(target: Density, loc: Any = 0, scale: Any = 1) -> Proposal:

@@ -19,9 +19,8 @@ from samplers.distributions.paths import RandomWalk
 from samplers.fold import Fold, Listener, fold
 from samplers.methods.accepting import BoundExceeded
 from samplers.methods.base import Sampler, block_size
-from samplers.methods.problem import Problem, Tuner
+from samplers.methods.problem import Problem
 from samplers.model.workers import Workers, steady_numerics
-from samplers.proposals import Proposal
 from samplers.replicates import summarize
 from samplers.space.probe import Probe
 
@@ -99,7 +98,7 @@ def run(
         sampler, folded, seconds = draw(first, plan, 0, workers, listener)
         evidence = gather(first.problem, sampler, folded, plan.audit)
         results = [_result(first, plan, sampler, folded, seconds, evidence)]
-        tunes_afresh = isinstance(problem.proposal, Tuner) and problem.proposal.uses_draws(problem)
+        tunes_afresh = problem.tuner and problem.tuner.uses_draws(problem)
         if tunes_afresh:  # the exact variance is that of the first proposal only
             shared = replace(evidence, reference=replace(evidence.reference, variance=None))
             repeat = partial(_repeat, problem, plan, shared)
@@ -116,9 +115,9 @@ def prepare(problem: Problem, plan: Plan, replicate: int) -> Prepared:
     started = time.perf_counter()
     has_density = isinstance(problem.target, Density | RandomWalk)
     probe = Probe(problem.density if has_density else None, problem.estimand.quantity)
-    if isinstance(problem.proposal, Tuner):
+    if problem.tuner:
         rng = Seed(plan.seed).child(replicate).child(1).rng()
-        problem = replace(problem, proposal=problem.proposal.tune(problem, probe, plan.n, rng))
+        problem = replace(problem, proposal=problem.tuner.tune(problem, probe, plan.n, rng))
     sampler = problem.method.prepare(problem, probe, plan.n)
     seconds = time.perf_counter() - started
     return Prepared(problem, sampler, probe.evaluations, probe.density_evaluations, seconds)
@@ -159,7 +158,7 @@ def _result(
     evidence: Evidence,
 ) -> Result:
     problem, summary, truth = prepared.problem, folded.summary, evidence.reference
-    proposal = problem.proposal if isinstance(problem.proposal, Proposal) else None
+    proposal = problem.proposal
     remarks = list(proposal.remarks if proposal else ())
     if plan.rtol and not folded.is_within(plan.rtol):
         message = f"The run reached n={plan.n:,} before rtol={plan.rtol:g} was met. Raise n."

@@ -3,12 +3,12 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numpy.random import SFC64, Generator, SeedSequence
 
 from samplers.basics.arrays import Array, as_points
-from samplers.distributions.base import Distribution
 
 BLOCK_NUMBERS = 2**17  # few enough to stay in cache, and enough that threads seldom want the GIL
 SCRAMBLES = 16  # independent sets of Sobol' points, whose spread gives the standard error
@@ -18,6 +18,16 @@ _FIRST_BLOCK = 32
 _LONGEST_SCRAMBLE = 2**20  # a block skips ahead within its scramble, at a cost that grows
 _RTOL_SCRAMBLE = 2**12  # short, so that a run can stop soon
 _SOBOL_BITS = 32
+
+
+class Source(Protocol):
+    """What a slot needs of a distribution."""
+
+    dim: int
+
+    def sample(self, size: int, rng: Generator) -> Array: ...
+
+    def ppf(self, u: Array) -> Array: ...
 
 
 @dataclass(frozen=True)
@@ -66,7 +76,7 @@ class Slot:
     seed: Seed
     scramble: Scramble | None = None
 
-    def sample(self, distribution: Distribution) -> Array:
+    def sample(self, distribution: Source) -> Array:
         if self.scramble:
             return distribution.ppf(self.uniforms(distribution.dim))
         return distribution.sample(self.size, self.seed.rng())

@@ -2,17 +2,22 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics.arrays import Array
+from samplers.basics.arrays import Array, log_sum
 from samplers.basics.errors import Refusal
 from samplers.distributions.support import Support
+from samplers.line.inversion import Inverse, invert
+from samplers.line.scan import FAR, LogFunction, Terrain
+from samplers.line.search import find_mass
 
-if TYPE_CHECKING:
-    from samplers.line.inversion import Inverse
+# A Python function gets a lighter scan, and is spared arguments whose tenth power overflows.
+_COSTLY_FINENESS, _COSTLY_FAR = 40, 1e30
+_MOST_IN_BINS = 0.005  # the share of a discrete tail that may be drawn from bins of values
+
 
 Kind = Literal["continuous", "discrete", "mixed"]
 
@@ -73,6 +78,28 @@ class Density(Target):
         """The same density, normalized, if it can be drawn from as it stands."""
         return None
 
+    def terrain(self, *landmarks: Array, costly: bool = False) -> Terrain:
+        """In one dimension, the stretch on which to scan it, with other landmarks worth a look."""
+        low, high = self.support.interval
+        marks = np.unique(np.concatenate([each.ravel() for each in (self.landmarks(), *landmarks)]))
+        marks = marks[(marks > low) & (marks < high) & (np.abs(marks) < FAR)]
+        if costly or self.costly:
+            return Terrain(low, high, marks[:: len(marks) // 12 + 1], _COSTLY_FINENESS, _COSTLY_FAR)
+        return Terrain(low, high, marks)
+
+    def inverted(self, logpdf: LogFunction | None = None) -> Inverse:
+        """In one dimension, its inverse CDF. `logpdf` stands in for that of one without atoms."""
+        values, log_masses = self.atoms()
+        in_bins = log_masses[log_masses > self.logpdf(values) + 0.5]
+        if log_sum(in_bins) > np.log(_MOST_IN_BINS):
+            raise Refusal(
+                f"{self} has too many values to list. Use method=monte_carlo, with no support."
+            )
+        if (smooth := self.continuous_part()) is None:
+            return invert(values, log_masses, None)
+        logpdf = logpdf if logpdf and smooth is self else smooth.logpdf
+        return invert(values, log_masses, find_mass(logpdf, smooth.terrain()))
+
 
 class Distribution(Density):
     """A normalized density that can be drawn from."""
@@ -100,10 +127,8 @@ class Univariate(Distribution):
         return self._inverse(u)
 
     @cached_property
-    def _inverse(self) -> "Inverse":
-        from samplers.line.inversion import invert
-
-        return invert(self)
+    def _inverse(self) -> Inverse:
+        return self.inverted()
 
     def closed_form(self) -> "ClosedForm | None":
         """Itself, if both of its tails can be followed far out by formula."""

@@ -7,7 +7,7 @@ from samplers.basics.arrays import as_rows
 from samplers.basics.errors import Refusal
 from samplers.distributions.affine import Affine
 from samplers.distributions.given import Custom
-from samplers.line.search import find_mass, terrain_of
+from samplers.line.search import find_mass
 
 _NUMBERS = 200_000  # drawn for the test
 _SIGMAS = 6.0  # a true proposal fails once in 1e8 times
@@ -20,7 +20,7 @@ def check_consistent(proposal: Custom) -> None:
             f"{proposal.label}.sample must draw from the rng that it is given, and no other."
         )
     if proposal.dim == 1:
-        mass = find_mass(proposal.logpdf, terrain_of(proposal))
+        mass = find_mass(proposal.logpdf, proposal.terrain())
         if abs(mass.log_total()) > 1e-4 + mass.errors[0]:
             raise Refusal(
                 f"{proposal.label}.logpdf integrates to {np.exp(mass.log_total()):.6g}, not 1. "

@@ -10,7 +10,7 @@ from samplers.basics.errors import Refusal
 from samplers.distributions.base import ClosedForm, Kind, Univariate
 from samplers.distributions.scipy_stats import Discrete
 from samplers.distributions.support import Support
-from samplers.line.search import find_mass, terrain_of
+from samplers.line.search import find_mass
 
 # A difference of two tail areas is trusted if it keeps this share of the larger, and is no smaller
 # than leaves room for a tail of its own. Otherwise the density is integrated.
@@ -48,7 +48,7 @@ class Truncated(Univariate):
         if log_share is None and isinstance(base, Discrete):
             log_share = float(log_sum(self.atoms()[1]))
         elif log_share is None:
-            log_share = find_mass(self.logpdf, terrain_of(self)).log_total()
+            log_share = find_mass(self.logpdf, self.terrain()).log_total()
         if log_share == -math.inf:
             raise Refusal(f"{base} has no mass on {self.support}. Widen the support.")
         self.log_share = log_share

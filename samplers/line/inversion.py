@@ -10,16 +10,13 @@ import numpy as np
 
 from samplers.basics.arrays import Array, log_sum
 from samplers.basics.errors import Refusal
-from samplers.distributions.base import Density
 from samplers.line.guide import Guide, pick
 from samplers.line.mass import Mass
-from samplers.line.scan import LogFunction
-from samplers.line.search import find_mass, terrain_of
 
 _PIECE_TOLERANCE = 4e-11  # leaves room for the quadrature within an error in u of 1e-10
 _NEGLIGIBLE_PIECE = 1e-15  # a uniform has no finer steps to tell a curve from a line with
 _WORST_QUADRATURE = 1e-3  # a pole beside a coarse float can lose this much; more is a failure
-_MOST_IN_BINS = 0.005  # the share of a discrete tail that may be drawn from bins of values
+
 _THROUGH = np.array([0.25, 0.75, 1.0])  # where a piece's cubic is fitted, besides 0
 _TESTED = np.array([0.03, 0.11, 0.5, 0.89, 0.97])
 
@@ -44,20 +41,11 @@ class Inverse:
         return x
 
 
-def invert(density: Density, logpdf: LogFunction | None = None) -> Inverse:
-    """The inverse of `density`. `logpdf` stands in for that of a density without atoms."""
-    values, log_masses = density.atoms()
-    in_bins = log_masses[log_masses > density.logpdf(values) + 0.5]
-    if log_sum(in_bins) > np.log(_MOST_IN_BINS):
-        raise Refusal(
-            f"{density} has too many values to list. Use method=monte_carlo, with no support."
-        )
+def invert(values: Array, log_masses: Array, mass: Mass | None) -> Inverse:
+    """The inverse of a law with atoms at `values`, and between them the density of `mass`."""
     cubics = np.vstack([values, np.zeros((3, len(values)))])
     error, log_total = 0.0, float(log_sum(log_masses))
-    if smooth := density.continuous_part():
-        mass = find_mass(
-            logpdf if logpdf and smooth is density else smooth.logpdf, terrain_of(smooth)
-        )
+    if mass:
         error = float(mass.errors[0])
         if error > _WORST_QUADRATURE:
             raise Refusal(

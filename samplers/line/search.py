@@ -1,29 +1,11 @@
 """Finding the mass of a density of one variable: the entry point that every method shares."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from samplers.basics.arrays import Array, show_point
+from samplers.basics.arrays import show_point
 from samplers.basics.errors import Refusal
 from samplers.line.mass import Mass, integrate
-from samplers.line.scan import FAR, LogFunction, Scan, Terrain, scan
-
-if TYPE_CHECKING:
-    from samplers.distributions.base import Density
-
-# A Python function gets a lighter scan, and is spared arguments whose tenth power overflows.
-_COSTLY_FINENESS, _COSTLY_FAR = 40, 1e30
-
-
-def terrain_of(density: "Density", *landmarks: Array, costly: bool = False) -> Terrain:
-    """The stretch of line on which to scan `density`, with other landmarks worth a look."""
-    low, high = density.support.interval
-    marks = np.unique(np.concatenate([each.ravel() for each in (density.landmarks(), *landmarks)]))
-    marks = marks[(marks > low) & (marks < high) & (np.abs(marks) < FAR)]
-    if costly or density.costly:
-        return Terrain(low, high, marks[:: len(marks) // 12 + 1], _COSTLY_FINENESS, _COSTLY_FAR)
-    return Terrain(low, high, marks)
+from samplers.line.scan import LogFunction, Scan, Terrain, scan
 
 
 def scan_density(logpdf: LogFunction, terrain: Terrain, level: float = 0.05) -> Scan:

@@ -11,11 +11,11 @@ from samplers.basics.arrays import EPSILON, Array, show_point
 from samplers.basics.errors import Refusal
 from samplers.distributions.base import Density
 from samplers.distributions.weights import checked_logpdf
-from samplers.line.search import scan_density, terrain_of
+from samplers.line.search import scan_density
 from samplers.methods.accepting import Accepting, Trial
 from samplers.methods.base import Method, Sampler
 from samplers.methods.hull import Hull, HullSampler
-from samplers.methods.problem import Problem
+from samplers.methods.task import Task
 from samplers.space.probe import Probe
 
 _FINENESS = 16  # a log-concave density has one peak, and a light scan shows when there are more
@@ -70,7 +70,7 @@ class AdaptiveRejection(Method):
         listed = start if start is None or settings.is_list(start) else [start]
         self.start = np.array([] if start is None else settings.numbers("method.start", listed))
 
-    def check(self, problem: Problem) -> None:
+    def check(self, problem: Task) -> None:
         self.require_one_dimension(problem, continuous=True)
         if not problem.density.support.contains(self.start).all():
             raise Refusal(
@@ -78,8 +78,8 @@ class AdaptiveRejection(Method):
                 f"{problem.density.support}. Set it to null to have it found."
             )
 
-    def prepare(self, problem: Problem, probe: Probe, n: int) -> Sampler:
-        terrain = replace(terrain_of(problem.density, self.start), fineness=_FINENESS)
+    def prepare(self, problem: Task, probe: Probe, n: int) -> Sampler:
+        terrain = replace(problem.density.terrain(self.start), fineness=_FINENESS)
         found = scan_density(probe.logpdf, terrain)
         known = ~np.isnan(found.y[:, 0])
         x, y = found.x[known], found.y[known, 0]

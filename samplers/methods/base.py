@@ -9,7 +9,7 @@ from samplers.basics.blocks import BLOCK_NUMBERS, Block, Schedule, Slot
 from samplers.basics.errors import Refusal
 from samplers.basics.result import Remark
 from samplers.distributions.base import Density, Distribution, Target
-from samplers.methods.problem import Problem
+from samplers.methods.task import Task
 from samplers.model.workers import Workers
 from samplers.space.probe import Probe
 
@@ -64,7 +64,7 @@ class Method(ABC):
     def takes_proposal(self, target: Target) -> bool:
         return self.uses_proposal
 
-    def check(self, problem: Problem) -> None:
+    def check(self, problem: Task) -> None:
         """Refuse, before any work, a problem that the method cannot serve."""
         if not isinstance(problem.target, Density):
             raise Refusal(
@@ -73,10 +73,10 @@ class Method(ABC):
             )
 
     @abstractmethod
-    def prepare(self, problem: Problem, probe: Probe, n: int) -> Sampler:
+    def prepare(self, problem: Task, probe: Probe, n: int) -> Sampler:
         """Do all that depends only on the set-up, evaluating the target through `probe`."""
 
-    def require_one_dimension(self, problem: Problem, continuous: bool) -> None:
+    def require_one_dimension(self, problem: Task, continuous: bool) -> None:
         Method.check(self, problem)
         if problem.target.dim > 1:
             raise Refusal(
@@ -97,7 +97,7 @@ class PointsMethod(Method):
         self.sobol = settings.choice("method.points", points, ["random", "sobol"]) == "sobol"
 
 
-def block_size(problem: Problem, sampler: Sampler, n: int) -> int:
+def block_size(problem: Task, sampler: Sampler, n: int) -> int:
     """Draws in a full block. Python code gets many small blocks, for processes to share out."""
     size = max(int(max(BLOCK_NUMBERS // problem.target.dim, 256) * sampler.pace), 1)
     return min(size, max(n // 16, 16)) if problem.costly else size

@@ -7,7 +7,7 @@ from samplers.basics.errors import Refusal
 from samplers.distributions.base import Density, Distribution
 from samplers.distributions.weights import log_ratios
 from samplers.methods.base import PointsMethod, Sampler
-from samplers.methods.problem import Problem
+from samplers.methods.task import Task
 from samplers.space.probe import Probe
 
 
@@ -32,7 +32,7 @@ class SelfNormalized(PointsMethod):
     name = "self_normalized"
     uses_proposal = True
 
-    def prepare(self, problem: Problem, probe: Probe, n: int) -> Sampler:
+    def prepare(self, problem: Task, probe: Probe, n: int) -> Sampler:
         return Weighted(problem.density, problem.drawn)
 
 
@@ -40,7 +40,7 @@ class Importance(SelfNormalized):
     name = "importance"
     absolute_weights = True
 
-    def check(self, problem: Problem) -> None:
+    def check(self, problem: Task) -> None:
         super().check(problem)
         if problem.estimand.needs_normalized and not problem.target.normalized:
             raise Refusal(

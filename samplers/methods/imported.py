@@ -9,7 +9,7 @@ from samplers.basics.blocks import Block, Slot
 from samplers.basics.errors import Refusal
 from samplers.distributions.base import Target
 from samplers.methods.base import Method, Sampler
-from samplers.methods.problem import Problem
+from samplers.methods.task import Task
 from samplers.space.probe import Probe
 
 
@@ -54,14 +54,14 @@ class Imported(Method):
         self.draws = Replayed(rows, log_weights, names)
         self.own_target, self.own_n = self.draws, len(rows)
 
-    def check(self, problem: Problem) -> None:
+    def check(self, problem: Task) -> None:
         if self.draws.log_weights is None and not problem.estimand.needs_normalized:
             raise Refusal(
                 f"Draws without weights cannot tell {problem.estimand}. "
                 "Add a log_weight column, or use estimand=mean."
             )
 
-    def prepare(self, problem: Problem, probe: Probe, n: int) -> Sampler:
+    def prepare(self, problem: Task, probe: Probe, n: int) -> Sampler:
         return self.draws
 
 

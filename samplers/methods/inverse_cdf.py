@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from samplers.basics.arrays import Array
 from samplers.basics.blocks import Block, Slot
 from samplers.distributions.base import Univariate
-from samplers.line.inversion import invert
 from samplers.methods.base import PointsMethod, Sampler
-from samplers.methods.problem import Problem
+from samplers.methods.task import Task
 from samplers.space.probe import Probe
 
 _LEAST_ERROR = 1e-12  # a quadrature's own estimate of its error leaves out the rounding
@@ -35,12 +34,12 @@ class Inverted(Sampler):
 class InverseCdf(PointsMethod):
     name = "inverse_cdf"
 
-    def check(self, problem: Problem) -> None:
+    def check(self, problem: Task) -> None:
         self.require_one_dimension(problem, continuous=False)
 
-    def prepare(self, problem: Problem, probe: Probe, n: int) -> Sampler:
+    def prepare(self, problem: Task, probe: Probe, n: int) -> Sampler:
         target = problem.density
         if isinstance(known := target.distribution(), Univariate):
             return Inverted(known.ppf, target.log_mass or 0.0, 0.0)
-        inverse = invert(target, probe.logpdf)
+        inverse = target.inverted(probe.logpdf)
         return Inverted(inverse, inverse.log_mass, inverse.error + _LEAST_ERROR)

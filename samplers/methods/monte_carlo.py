@@ -6,7 +6,7 @@ from samplers.basics.blocks import Block, Slot
 from samplers.basics.errors import Refusal
 from samplers.distributions.base import Distribution
 from samplers.methods.base import PointsMethod, Sampler
-from samplers.methods.problem import Problem
+from samplers.methods.task import Task
 from samplers.space.probe import Probe
 
 
@@ -26,7 +26,7 @@ class Direct(Sampler):
 class MonteCarlo(PointsMethod):
     name = "monte_carlo"
 
-    def prepare(self, problem: Problem, probe: Probe, n: int) -> Sampler:
+    def prepare(self, problem: Task, probe: Probe, n: int) -> Sampler:
         target = problem.density
         if (distribution := target.distribution()) is None:
             other = "inverse_cdf" if target.dim == 1 else "self_normalized proposal=auto"

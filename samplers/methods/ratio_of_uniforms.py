@@ -15,10 +15,10 @@ from samplers.distributions.base import Density
 from samplers.distributions.weights import checked_logpdf
 from samplers.line.mass import integrate
 from samplers.line.scan import Scan, scan
-from samplers.line.search import scan_density, terrain_of
+from samplers.line.search import scan_density
 from samplers.methods.accepting import Accepting, BoundExceeded, Trial
 from samplers.methods.base import Method, Sampler
-from samplers.methods.problem import Problem
+from samplers.methods.task import Task
 from samplers.space.probe import Probe
 from samplers.surveys.bound import LEVEL, MARGIN
 
@@ -75,11 +75,11 @@ class InRectangle(Accepting):
 class RatioOfUniforms(Method):
     name = "ratio_of_uniforms"
 
-    def check(self, problem: Problem) -> None:
+    def check(self, problem: Task) -> None:
         self.require_one_dimension(problem, continuous=True)
 
-    def prepare(self, problem: Problem, probe: Probe, n: int) -> Sampler:
-        heights = scan_density(probe.logpdf, terrain_of(problem.density), LEVEL)
+    def prepare(self, problem: Task, probe: Probe, n: int) -> Sampler:
+        heights = scan_density(probe.logpdf, problem.density.terrain(), LEVEL)
         _require_bounded(heights, 0, "is unbounded")
         mode, log_top = heights.top()
         log_top += MARGIN + 16 * EPSILON * abs(log_top)

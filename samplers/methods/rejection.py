@@ -14,7 +14,7 @@ from samplers.distributions.base import Density, Distribution
 from samplers.distributions.weights import log_ratios
 from samplers.methods.accepting import Accepting, BoundExceeded, Trial
 from samplers.methods.base import Method, Sampler
-from samplers.methods.problem import Problem
+from samplers.methods.task import Task
 from samplers.space.probe import Probe
 from samplers.surveys.bound import find_bound
 
@@ -68,7 +68,7 @@ class Rejection(Method):
         self.bound = None if is_auto else settings.number("method.bound", bound, above=0)
         self.max_draws = settings.integer("method.max_draws", max_draws, most=10**18)
 
-    def prepare(self, problem: Problem, probe: Probe, n: int) -> Sampler:
+    def prepare(self, problem: Task, probe: Probe, n: int) -> Sampler:
         found = find_bound(problem.density, problem.drawn, probe)
         log_bound = found.log_ratio + found.margin if self.bound is None else math.log(self.bound)
         if log_bound < found.log_ratio - _ROUNDING:

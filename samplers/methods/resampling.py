@@ -22,7 +22,7 @@ from samplers.basics.result import Remark, Severity, remark
 from samplers.distributions.base import Distribution
 from samplers.methods.base import Method, Sampler
 from samplers.methods.importance import Weighted
-from samplers.methods.problem import Problem
+from samplers.methods.task import Task
 from samplers.model.workers import Workers
 from samplers.space.probe import Probe
 
@@ -128,7 +128,7 @@ class Resampling(Method):
         self.size = None if size is None else settings.integer("method.size", size, most=MAX_DRAWS)
         self.scheme = settings.choice("method.scheme", scheme, SCHEMES)
 
-    def prepare(self, problem: Problem, probe: Probe, n: int) -> Sampler:
+    def prepare(self, problem: Task, probe: Probe, n: int) -> Sampler:
         source = Weighted(problem.density, problem.drawn)
         return Resampled(source, self.size or max(n // 10, 1), self.scheme)
 

@@ -18,7 +18,7 @@ from samplers.distributions.paths import (
     advance,
 )
 from samplers.methods.base import Method, Sampler
-from samplers.methods.problem import Problem
+from samplers.methods.task import Task
 from samplers.space.probe import Probe
 
 
@@ -67,14 +67,14 @@ class Sequential(Method):
     def takes_proposal(self, target: Target) -> bool:
         return isinstance(target, RandomWalk)
 
-    def check(self, problem: Problem) -> None:
+    def check(self, problem: Task) -> None:
         if not isinstance(problem.target, Paths):
             raise Refusal(
                 f"method=sequential is for paths, and the target is {problem.target}. "
                 "Use target=random_walk or target=process, or method=importance."
             )
 
-    def prepare(self, problem: Problem, probe: Probe, n: int) -> Sampler:
+    def prepare(self, problem: Task, probe: Probe, n: int) -> Sampler:
         target = problem.target
         if isinstance(target, RandomWalk):
             return AlongPaths(target, GuidedWalk(target, problem.drawn))

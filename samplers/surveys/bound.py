@@ -11,7 +11,7 @@ from samplers.distributions.base import Density, Distribution
 from samplers.distributions.product import marginals_of
 from samplers.line.mass import integrate
 from samplers.line.scan import Scan, scan, tail
-from samplers.line.search import check_density, check_mass, improper, terrain_of
+from samplers.line.search import check_density, check_mass, improper
 from samplers.space.climb import climb
 from samplers.space.frame import Frame
 from samplers.space.peaks import Landscape
@@ -72,7 +72,7 @@ def _on_line(target: Density, proposal: Distribution, probe: Probe) -> Bound:
             ratios = log_quotient(log_f, envelope.logpdf(x))
             return np.column_stack([log_f, ratios, ratios])  # the last keeps its infinities
 
-        terrain = terrain_of(smooth, envelope.landmarks(), np.array(envelope.support.interval))
+        terrain = smooth.terrain(envelope.landmarks(), np.array(envelope.support.interval))
         found = scan(columns, terrain, 2, LEVEL)
         check_density(logpdf, found)
         check_mass(found)

@@ -17,7 +17,6 @@ from samplers.distributions.base import Density, Distribution
 from samplers.estimands.base import Estimand
 from samplers.line.mass import Mass, integrate
 from samplers.line.scan import LogFunction, Scan, Terrain, scan
-from samplers.line.search import terrain_of
 from samplers.space.explore import explore
 from samplers.space.probe import Probe, Reading
 from samplers.surveys.horizon import Horizon, LineHorizon, Rays
@@ -118,7 +117,7 @@ def survey_line(
         )
 
     marks = (probe.quantity.landmarks(), *landmarks)
-    terrain = replace(terrain_of(smooth, *marks, costly=probe.quantity.costly), budget=budget // 2)
+    terrain = replace(smooth.terrain(*marks, costly=probe.quantity.costly), budget=budget // 2)
     found = scan(function, terrain, columns + 1)
     mass = integrate(function, found, columns, budget - len(found.x))
     horizon = LineHorizon(found, found.x, Reading(*found.y[:, -4:].T))

@@ -14,7 +14,6 @@ from samplers.basics.arrays import Array, log_quotient, log_sum
 from samplers.distributions.base import Distribution
 from samplers.distributions.paths import RandomWalk
 from samplers.line.scan import scan
-from samplers.line.search import terrain_of
 from samplers.space.probe import Probe
 from samplers.surveys.survey import Integrand, Survey
 
@@ -50,9 +49,7 @@ class WalkSurvey(Survey):
         if proposal is None or self.step.kinds != ("continuous",):
             return None
         step = self.step
-        found = scan(
-            lambda x: log_quotient(2 * step.logpdf(x), proposal.logpdf(x)), terrain_of(step)
-        )
+        found = scan(lambda x: log_quotient(2 * step.logpdf(x), proposal.logpdf(x)), step.terrain())
         return next((f"{end} of a step" for end in found.ends() if end.diverges), None)
 
 

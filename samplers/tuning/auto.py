@@ -8,21 +8,21 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from samplers import proposals
 from samplers.basics import settings
 from samplers.basics.arrays import Array
 from samplers.basics.errors import Refusal
 from samplers.basics.limits import MAX_DRAWS
 from samplers.basics.result import Severity, remark
+from samplers.distributions import specs
 from samplers.distributions.base import ClosedForm, Density
 from samplers.distributions.given import Written
 from samplers.distributions.mixture import mix
 from samplers.distributions.paths import RandomWalk
+from samplers.distributions.proposal import Proposal
 from samplers.distributions.table import Table
 from samplers.line.scan import landmarks_in, scan
-from samplers.line.search import check_density, terrain_of
+from samplers.line.search import check_density
 from samplers.methods.problem import Problem, Tuner
-from samplers.proposals import Proposal
 from samplers.space.explore import explore
 from samplers.space.probe import Probe
 from samplers.surveys.survey import survey_line
@@ -50,7 +50,7 @@ class Auto(Tuner):
     def tune(self, problem: Problem, probe: Probe, n: int, rng: Generator) -> Proposal:
         density = problem.density
         if isinstance(problem.target, RandomWalk):
-            tuner = AutoSettings(proposals.random_walk, {"step": _tilted(density)}, self.pilot)
+            tuner = AutoSettings(_stepping_by, {"step": _tilted(density)}, self.pilot)
             return tuner.tune(problem, probe, n, rng)
         if set(density.kinds) != {"continuous"}:
             return _for_atoms(problem, probe)
@@ -107,9 +107,13 @@ def _scanned_peaks(density: Density, probe: Probe, budget: int) -> Array | None:
     """On a line, a scan finds peaks far more surely than scouts do."""
     if density.dim > 1 or not isinstance(density, Written) or budget < 2000:
         return None
-    found = scan(probe.logpdf, replace(terrain_of(density), fineness=16, budget=budget // 2))
+    found = scan(probe.logpdf, replace(density.terrain(), fineness=16, budget=budget // 2))
     check_density(probe.logpdf, found)
     return found.x[landmarks_in(found.x, found.y[:, 0]), None]
+
+
+def _stepping_by(target: Density, step: Any) -> Proposal:
+    return Proposal(specs.univariate("proposal.step", step), {"step": step})
 
 
 def _tilted(step: Density) -> dict[str, Any]:

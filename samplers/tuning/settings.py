@@ -16,9 +16,9 @@ from samplers.basics.errors import Refusal
 from samplers.basics.limits import MAX_TUNED_SETTINGS
 from samplers.distributions.base import Distribution
 from samplers.distributions.paths import RandomWalk
+from samplers.distributions.proposal import Proposal
 from samplers.distributions.weights import check_comparable
 from samplers.methods.problem import Problem, Tuner
-from samplers.proposals import Proposal
 from samplers.space.climb import climb
 from samplers.space.probe import Probe
 from samplers.surveys.survey import Survey, second_moment, survey_line, survey_space

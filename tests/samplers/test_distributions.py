@@ -6,7 +6,6 @@ from samplers import Refusal, proposals, targets
 from samplers.distributions import specs
 from samplers.distributions.families import FAMILIES
 from samplers.line.guide import Guide
-from samplers.line.inversion import invert
 from tests.harness import P_VALUE
 
 U = np.concatenate([np.random.default_rng(0).random(50_000), 10.0 ** -np.arange(1, 15.0)])
@@ -47,7 +46,7 @@ def test_the_quick_families_are_scipys(name):
     ],
 )
 def test_the_error_in_u_is_below_1e_10(pdf, support, cdf):
-    inverse = invert(targets.formula(pdf=pdf, support=support))
+    inverse = targets.formula(pdf=pdf, support=support).inverted()
     assert np.abs(cdf(inverse(U)) - U).max() <= 1e-10
     assert (np.diff(inverse(np.sort(U))) >= 0).all()
 

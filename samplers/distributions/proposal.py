@@ -1,0 +1,14 @@
+"""A distribution in the role of a proposal."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from samplers.basics.result import Remark
+from samplers.distributions.base import Distribution
+
+
+@dataclass(frozen=True)
+class Proposal:
+    distribution: Distribution
+    settings: dict[str, Any]  # as used, for the result
+    remarks: tuple[Remark, ...] = ()  # on how its tuning went
