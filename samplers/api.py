@@ -160,7 +160,7 @@ def _target(given: Any) -> Density:
 def _exact_method(target: Density) -> str | None:
     if target.distribution():
         return "monte_carlo"
-    is_proper_line = target.dim == 1 and not isinstance(target, targets.Flat)
+    is_proper_line = target.dim == 1 and not target.is_flat
     return "inverse_cdf" if is_proper_line else None
 
 

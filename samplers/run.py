@@ -14,8 +14,7 @@ from samplers.basics.errors import Refusal
 from samplers.basics.limits import MAX_DRAWS, MAX_REPLICATES
 from samplers.basics.result import Result, Severity, remark
 from samplers.diagnostics.verdict import Evidence, gather, judge
-from samplers.distributions.base import Density, Distribution
-from samplers.distributions.paths import RandomWalk
+from samplers.distributions.base import Distribution
 from samplers.fold import Fold, Listener, fold
 from samplers.methods.accepting import BoundExceeded
 from samplers.methods.base import Sampler, block_size
@@ -113,8 +112,7 @@ def run(
 
 def prepare(problem: Problem, plan: Plan, replicate: int) -> Prepared:
     started = time.perf_counter()
-    has_density = isinstance(problem.target, Density | RandomWalk)
-    probe = Probe(problem.density if has_density else None, problem.estimand.quantity)
+    probe = Probe(problem.target.weighed, problem.estimand.quantity)
     if problem.tuner:
         rng = Seed(plan.seed).child(replicate).child(1).rng()
         problem = replace(problem, proposal=problem.tuner.tune(problem, probe, plan.n, rng))

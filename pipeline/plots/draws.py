@@ -9,8 +9,6 @@ from matplotlib.figure import Figure
 from pipeline.plots.scene import SHOWN, Scene, window
 from pipeline.plots.style import DOTS, DRAWS, REFERENCE, TARGET
 from samplers.basics.arrays import Array
-from samplers.distributions.base import Density
-from samplers.distributions.product import marginals_of
 
 BINS = 60
 _MOST_COORDINATES = 4
@@ -93,7 +91,7 @@ def _pairs(scene: Scene, figure: Figure) -> str:
     figure.set_size_inches(9, 3.5 + 1.2 * count)
     grid: Any = figure.subplots(count, count, sharex="col", squeeze=False)
     spans = [window((column, scene.counts)) for column in scene.rows.T[:count]]
-    marginals = marginals_of(scene.target) if isinstance(scene.target, Density) else None
+    marginals = scene.density.marginals() if scene.density else None
     shown = scene.rows[:SHOWN]
     if np.ptp(scene.counts) > 0:
         shown = scene.rows[
@@ -150,7 +148,7 @@ def weights(scene: Scene, figure: Figure) -> str | None:
         np.arange(0, len(scene.x), len(scene.x) // SHOWN + 1), np.argsort(-sizes)[:50]
     )
     proposal = scene.outcome.sampler.weighted_by
-    if proposal and isinstance(scene.target, Density):
+    if proposal and scene.density:
         log_g = proposal.logpdf(scene.outcome.fold.kept.points[shown])
         across, name = (
             (np.exp(log_g), "proposal density")

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from pipeline.plots.scene import SHOWN, Scene, window
 from pipeline.plots.style import ALARM, DOTS, DRAWS, IDEAL, PROPOSAL
 from samplers.basics.arrays import Array, as_rows, log_sum
-from samplers.distributions.base import Density, Distribution
+from samplers.distributions.base import Distribution
 from samplers.surveys.survey import Survey
 from samplers.tuning.fitted import Fitted
 
@@ -100,7 +100,7 @@ def _overlay(
         axes.set(xlim=spans[0], ylim=spans[1], xlabel="x0", ylabel="x1")
         return spans[0]
     x, is_discrete = rows[:, 0], proposal.kinds == ("discrete",)
-    if isinstance(scene.target, Density):
+    if scene.density:
         heights = np.exp(log_ideal - survey.log_masses + survey.reading.log_f - log_sum(log_ideal))
     else:  # the steps of a walk
         heights = weights / weights.sum() / (1 if is_discrete else np.gradient(x))
@@ -112,7 +112,7 @@ def _overlay(
     axes.plot(grid, own, mark, color=PROPOSAL, label="proposal")
     inside = (x > spans[0][0]) & (x < spans[0][1]) & (weights > 1e-6 * weights.max())
     top = max(np.nanmax(own[own < np.inf]), np.nanmax(heights[inside], initial=0))
-    name = "x" if isinstance(scene.target, Density) else "step"
+    name = "x" if scene.density else "step"
     axes.set(
         xlim=spans[0],
         ylim=(0, 1.08 * top),

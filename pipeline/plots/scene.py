@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 
 from samplers.basics.arrays import Array, as_rows
-from samplers.distributions.base import Density
 from samplers.run import Outcome
 from samplers.space.probe import Probe
 from samplers.surveys.survey import Survey, survey_line
@@ -45,7 +44,7 @@ def window(*samples: tuple[Array, Array]) -> tuple[float, float]:
 class Scene:
     def __init__(self, outcome: Outcome) -> None:
         self.outcome, self.result, self.target = outcome, outcome.result, outcome.problem.target
-        kept = outcome.fold.kept
+        self.density, kept = self.target.density, outcome.fold.kept
         self.rows = as_rows(kept.points)[:_DRAWS_USED]
         self.x = self.rows[:, 0]
         self.log_weights = None if kept.log_weights is None else kept.log_weights[:_DRAWS_USED]
@@ -63,14 +62,14 @@ class Scene:
     @cached_property
     def line(self) -> Survey | None:
         """The survey of a target of one variable."""
-        if not isinstance(self.target, Density) or self.target.dim > 1:
+        if self.density is None or self.density.dim > 1:
             return None
-        probe = Probe(self.target, self.outcome.problem.estimand.quantity)
-        return self.outcome.evidence.survey or survey_line(self.target, probe, [], _BUDGET)
+        probe = Probe(self.density, self.outcome.problem.estimand.quantity)
+        return self.outcome.evidence.survey or survey_line(self.density, probe, [], _BUDGET)
 
     @property
     def is_discrete(self) -> bool:
-        return isinstance(self.target, Density) and self.target.kinds[0] == "discrete"
+        return self.density is not None and self.density.kinds[0] == "discrete"
 
     @cached_property
     def masses(self) -> tuple[Array, Array] | None:
@@ -92,9 +91,9 @@ class Scene:
 
     def curve(self, low: float, high: float) -> tuple[Array, Array]:
         """Points that follow every peak between `low` and `high`, and the log density there."""
-        assert isinstance(self.target, Density) and self.line is not None
+        assert self.density is not None and self.line is not None
         known = self.line.points[(self.line.points >= low) & (self.line.points <= high)]
-        if smooth := self.target.continuous_part():
+        if smooth := self.density.continuous_part():
             x = np.union1d(known[:: len(known) // 600 + 1], np.linspace(low, high, 300))
             return x, smooth.logpdf(x)
-        return np.unique(known), self.target.logpdf(np.unique(known))
+        return np.unique(known), self.density.logpdf(np.unique(known))

@@ -12,8 +12,6 @@ from samplers.diagnostics.audit import Audit, false_claim
 from samplers.diagnostics.draws import from_draws, from_order, from_tail, is_constant, tail_index
 from samplers.diagnostics.reference import Reference
 from samplers.diagnostics.remedy import remedy_for
-from samplers.distributions.base import Density
-from samplers.distributions.paths import RandomWalk
 from samplers.fold import Fold
 from samplers.methods.base import Sampler
 from samplers.methods.problem import Problem
@@ -46,7 +44,7 @@ class Judgment:
 def gather(problem: Problem, sampler: Sampler, fold: Fold, budget: int | None) -> Evidence:
     """Survey the problem. `budget` is in evaluations: None for the default, 0 for no audit."""
     target = problem.target
-    if budget == 0 or not isinstance(target, Density | RandomWalk):
+    if budget == 0 or target.weighed is None:
         why = "The audit is off" if budget == 0 else "The densities could not be audited"
         return Evidence(remarks=(_not_audited(Severity.reliable, why),))
     budget = budget or (COSTLY_BUDGET if problem.costly else _BUDGET)
@@ -76,7 +74,7 @@ def judge(
     # Under rejection the candidates that were turned away have terms too, of zero.
     can_confirm = not (sampler.rejects and not fold.estimand.ratio) and is_constant(fold)
     remarks += from_draws(fold, remedy, bool(audit and can_confirm and audit.confirms_constant()))
-    if problem.method.own_target:
+    if not sampler.is_independent:
         remarks += from_order(fold)
     remarks.sort(key=lambda each: -each[0])
     gravest = remarks[0][0] if remarks else Severity.reliable
@@ -86,8 +84,8 @@ def judge(
 def _gather(problem: Problem, sampler: Sampler, fold: Fold, probe: Probe, budget: int) -> Evidence:
     rng = np.random.default_rng(0)  # a survey belongs to the set-up, and not to a seed
     target, density, estimand = problem.target, problem.density, problem.estimand
-    if isinstance(target, RandomWalk):
-        walks = survey_walk(target, probe, budget, rng)
+    if target.walk:
+        walks = survey_walk(target.walk, probe, budget, rng)
         return Evidence(walks if len(walks.points) else None)
     claimed = density.normalized and density.log_mass is None
     if density.dim == 1:
@@ -119,9 +117,8 @@ def _gather(problem: Problem, sampler: Sampler, fold: Fold, probe: Probe, budget
 
 def _is_smooth_plane(problem: Problem) -> bool:
     """Two grids can agree by both missing a small step, so only formulas without any will do."""
-    sources = [problem.estimand.quantity.source, getattr(problem.target, "source", None)]
-    is_smooth = not problem.costly and not any(
-        getattr(each, "has_steps", False) for each in sources
+    is_smooth = not (
+        problem.costly or problem.density.has_steps or problem.estimand.quantity.source.has_steps
     )
     return (
         problem.density.kinds == ("continuous",) * 2 and is_smooth and problem.estimand.degree > 0

@@ -1,8 +1,9 @@
 """What a target, a density and a distribution each promise."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 import numpy as np
 from numpy.random import Generator
@@ -23,7 +24,10 @@ Kind = Literal["continuous", "discrete", "mixed"]
 
 
 class Target(ABC):
-    """Anything that draws can stand for: a density, a process, or draws made elsewhere."""
+    """Anything that draws can stand for: a density, a process, or draws made elsewhere.
+
+    It says what it can do by `density`, `paths` and `walk`, each None where it cannot.
+    """
 
     dim = 1
     costly = False  # whether it calls a user's Python code
@@ -39,6 +43,26 @@ class Target(ABC):
         """The names of a point's parts, in formulas and in files."""
         return ("x",) if self.dim == 1 else tuple(f"x{j}" for j in range(self.dim))
 
+    @property
+    def density(self) -> "Density | None":
+        """The density of its points."""
+        return None
+
+    @property
+    def paths(self) -> "Paths | None":
+        """Its draws as paths, which advance step by step."""
+        return None
+
+    @property
+    def walk(self) -> "Walk | None":
+        """Its paths as sums of independent steps, which a proposal can tilt."""
+        return None
+
+    @property
+    def weighed(self) -> "Density | None":
+        """The density that a proposal stands in for: its own, or that of one step."""
+        return self.walk.step if self.walk else self.density
+
     @abstractmethod
     def __str__(self) -> str:
         """The target in words. Two targets that differ must read differently."""
@@ -48,6 +72,12 @@ class Density(Target):
     """A density, perhaps known only up to a constant. At an atom it is the atom's mass."""
 
     support: Support
+    is_flat = False  # whether it is level, and so has no peak to find
+    has_steps = False  # whether it may jump inside its support
+
+    @property
+    def density(self) -> "Density":
+        return self
 
     @abstractmethod
     def logpdf(self, points: Array) -> Array: ...
@@ -77,6 +107,11 @@ class Density(Target):
     def distribution(self) -> "Distribution | None":
         """The same density, normalized, if it can be drawn from as it stands."""
         return None
+
+    def marginals(self) -> "Sequence[Univariate] | None":
+        """The distributions of its coordinates, if they are known and independent."""
+        law = self.distribution()
+        return None if law is None or law is self else law.marginals()
 
     def terrain(self, *landmarks: Array, costly: bool = False) -> Terrain:
         """In one dimension, the stretch on which to scan it, with other landmarks worth a look."""
@@ -130,6 +165,9 @@ class Univariate(Distribution):
     def _inverse(self) -> Inverse:
         return self.inverted()
 
+    def marginals(self) -> "Sequence[Univariate]":
+        return [self]
+
     def closed_form(self) -> "ClosedForm | None":
         """Itself, if both of its tails can be followed far out by formula."""
         return None
@@ -174,6 +212,58 @@ class Scaled(Density):
 
     def __str__(self) -> str:
         return self.words
+
+
+class Process(Protocol):
+    """Advances many paths at once. A state has one row for each live path, and holds all that
+    the next step needs to know of the path so far.
+    """
+
+    def start(self, size: int) -> Array:
+        """The state of `size` new paths."""
+
+    def step(self, state: Array, rng: Generator) -> tuple[Array, Array, Array]:
+        """The next state, the log of this step's `f/g`, and whether each path is finished."""
+
+    def value(self, state: Array) -> Array:
+        """The number `x` that a formula sees for each path."""
+
+
+class Paths(Target):
+    """`open_ended` says that paths are meant to finish by themselves before `max_steps`."""
+
+    log_mass: float | None = 0.0
+    max_steps: int
+    open_ended: bool
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return ("x", "steps")
+
+    @property
+    def paths(self) -> "Paths":
+        return self
+
+    @abstractmethod
+    def process(self, proposal: Distribution | None) -> Process:
+        """What advances its paths. A walk takes its steps from `proposal`."""
+
+
+class Walk(Paths):
+    step: Distribution
+    start: float
+
+    @property
+    def walk(self) -> "Walk":
+        return self
+
+    @abstractmethod
+    def moved(self, x: Array, steps: Array) -> tuple[Array, Array]:
+        """The next positions, and whether each path is finished."""
+
+    @abstractmethod
+    def settled(self, x: Array) -> Array:
+        """Positions without the rounding that their sums gathered: ten steps of 0.1 make 1."""
 
 
 def describe(name: str, params: dict[str, Any]) -> str:

@@ -42,7 +42,7 @@ class Written(_OnSupport):
     ) -> None:
         super().__init__(support)
         self.source, self.is_log, self.claimed = source, is_log, claimed
-        self.costly = source.costly
+        self.costly, self.has_steps = source.costly, source.has_steps
 
     @property
     def normalized(self) -> bool:
@@ -51,11 +51,7 @@ class Written(_OnSupport):
     def _inside(self, points: Array) -> Array:
         if self.is_log:
             return self.source(points)
-        if isinstance(self.source, Formula):
-            sign, logs = self.source.signed_log(points)
-        else:
-            sign = self.source(points)
-            logs = np.log(np.abs(sign))
+        sign, logs = self.source.signed_log(points)
         if (negative := (sign < 0) & (logs > -np.inf)).any():
             worst = points[negative][logs[negative].argmax()]
             raise Refusal(
@@ -65,7 +61,7 @@ class Written(_OnSupport):
         return logs
 
     def landmarks(self) -> Array:
-        return self.source.landmarks() if isinstance(self.source, Formula) else super().landmarks()
+        return self.source.landmarks().reshape(-1, self.dim)
 
     def __str__(self) -> str:
         everywhere = self.dim == 1 and np.isinf(self.support.interval).all()
@@ -75,6 +71,8 @@ class Written(_OnSupport):
 
 class Flat(_OnSupport):
     """Density 1, under which an estimand's integral is a plain integral."""
+
+    is_flat = True
 
     def __init__(self, support: Support) -> None:
         super().__init__(support)

@@ -4,47 +4,20 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from samplers.basics.arrays import Array
 from samplers.basics.errors import Refusal
-from samplers.distributions.base import Distribution, Target, describe
+from samplers.distributions.base import Distribution, Paths, Process, Walk, describe
 from samplers.distributions.weights import log_ratios
 from samplers.model.functions import blamed_on, name_of, one_each
 
 
-class Process(Protocol):
-    """Advances many paths at once. A state has one row for each live path, and holds all that
-    the next step needs to know of the path so far.
-    """
-
-    def start(self, size: int) -> Array:
-        """The state of `size` new paths."""
-
-    def step(self, state: Array, rng: Generator) -> tuple[Array, Array, Array]:
-        """The next state, the log of this step's `f/g`, and whether each path is finished."""
-
-    def value(self, state: Array) -> Array:
-        """The number `x` that a formula sees for each path."""
-
-
-class Paths(Target):
-    """`open_ended` says that paths are meant to finish by themselves before `max_steps`."""
-
-    log_mass: float | None = 0.0
-    max_steps: int
-    open_ended: bool
-
-    @property
-    def columns(self) -> tuple[str, ...]:
-        return ("x", "steps")
-
-
 @dataclass(frozen=True)
-class RandomWalk(Paths):
+class RandomWalk(Walk):
     step: Distribution
     start: float
     lower: float
@@ -52,13 +25,16 @@ class RandomWalk(Paths):
     max_steps: int
     open_ended: bool
 
+    def process(self, proposal: Distribution | None) -> Process:
+        return GuidedWalk(self, proposal or self.step)
+
     def moved(self, x: Array, steps: Array) -> tuple[Array, Array]:
-        """The next positions, and whether each is at or past a boundary."""
+
         x = x + steps
         return x, (x <= self.lower + self.grain) | (x >= self.upper - self.grain)
 
     def settled(self, x: Array) -> Array:
-        """Positions without the rounding that their sums gathered: ten steps of 0.1 make 1."""
+
         if not self.grain:
             return x
         rounded = np.round(x, -round(math.log10(self.grain)))
@@ -108,6 +84,9 @@ class CustomProcess(Paths):
         self.max_steps, self.open_ended = max_steps, open_ended
         if not (hasattr(own, "start") and hasattr(own, "step")):
             raise Refusal(f"{self.label} needs the methods start(size) and step(state, rng).")
+
+    def process(self, proposal: Distribution | None) -> Process:
+        return self
 
     def start(self, size: int) -> Array:
         with blamed_on(self.label):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from samplers.basics.arrays import Array
-from samplers.distributions.base import Density, Distribution, Kind, Univariate
+from samplers.distributions.base import Distribution, Kind, Univariate
 from samplers.distributions.support import Support
 
 T = TypeVar("T")
@@ -16,14 +16,6 @@ T = TypeVar("T")
 
 def independent(marginals: Sequence[Univariate]) -> Distribution:
     return marginals[0] if len(marginals) == 1 else Product(marginals)
-
-
-def marginals_of(density: Density) -> Sequence[Univariate] | None:
-    """The distributions of its coordinates, if they are known and independent."""
-    law = density.distribution()
-    if isinstance(law, Product):
-        return law.marginals
-    return [law] if isinstance(law, Univariate) else None
 
 
 def runs_of(items: Sequence[T]) -> list[tuple[T, slice]]:
@@ -34,12 +26,15 @@ def runs_of(items: Sequence[T]) -> list[tuple[T, slice]]:
 
 class Product(Distribution):
     def __init__(self, marginals: Sequence[Univariate]) -> None:
-        self.marginals, self.runs, self.dim = marginals, runs_of(marginals), len(marginals)
+        self.parts, self.runs, self.dim = marginals, runs_of(marginals), len(marginals)
         self.support = Support(*np.array([each.support.interval for each in marginals]).T)
 
     @property
     def kinds(self) -> tuple[Kind, ...]:
-        return tuple(each.kinds[0] for each in self.marginals)
+        return tuple(each.kinds[0] for each in self.parts)
+
+    def marginals(self) -> Sequence[Univariate]:
+        return self.parts
 
     def logpdf(self, points: Array) -> Array:
         total = np.zeros(len(points))

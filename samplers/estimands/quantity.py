@@ -33,6 +33,7 @@ class Quantity:
             )
         )
         self.event, self.costly, self.dim = event, self.source.costly, target.dim
+        self.width = len(target.columns)
         if event and isinstance(self.source, Formula) and not self.source.is_condition:
             raise Refusal(
                 f"{self.source.label} is not a condition, so it has no probability. "
@@ -56,12 +57,10 @@ class Quantity:
 
     @property
     def is_constant(self) -> bool:
-        return isinstance(self.source, Formula) and self.source.is_constant
+        return self.source.is_constant
 
     def landmarks(self) -> Array:
-        if isinstance(self.source, Formula):
-            return self.source.landmarks()
-        return np.empty((0, self.dim))
+        return self.source.landmarks().reshape(-1, self.width)
 
     def _call_function(self, function: Function, points: Array) -> tuple[Array, Array | None]:
         if self.dim == 1 and points.ndim == 2:  # of a path, a function sees the last state

@@ -8,7 +8,7 @@ from samplers.basics import settings
 from samplers.basics.blocks import BLOCK_NUMBERS, Block, Schedule, Slot
 from samplers.basics.errors import Refusal
 from samplers.basics.result import Remark
-from samplers.distributions.base import Density, Distribution, Target
+from samplers.distributions.base import Distribution, Target
 from samplers.methods.task import Task
 from samplers.model.workers import Workers
 from samplers.space.probe import Probe
@@ -18,6 +18,7 @@ class Sampler(ABC):
     """Makes blocks, and declares what the shared code must know about them."""
 
     rejects: ClassVar[bool] = False  # whether it turns candidates away, at an acceptance rate
+    is_independent: ClassVar[bool] = True  # whether its draws are known to be, as a chain's are not
 
     @abstractmethod
     def draw(self, slot: Slot) -> Block: ...
@@ -66,7 +67,7 @@ class Method(ABC):
 
     def check(self, problem: Task) -> None:
         """Refuse, before any work, a problem that the method cannot serve."""
-        if not isinstance(problem.target, Density):
+        if problem.target.density is None:
             raise Refusal(
                 f"method={self.name} needs a density, and the target is {problem.target}. "
                 "Use method=sequential."

@@ -16,6 +16,8 @@ from samplers.space.probe import Probe
 class Replayed(Sampler, Target):
     """The draws are their own target."""
 
+    is_independent = False
+
     def __init__(
         self, rows: Array, log_weights: Array | None, names: tuple[str, ...] | None
     ) -> None:

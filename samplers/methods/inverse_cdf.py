@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from samplers.basics.arrays import Array
 from samplers.basics.blocks import Block, Slot
-from samplers.distributions.base import Univariate
 from samplers.methods.base import PointsMethod, Sampler
 from samplers.methods.task import Task
 from samplers.space.probe import Probe
@@ -39,7 +38,7 @@ class InverseCdf(PointsMethod):
 
     def prepare(self, problem: Task, probe: Probe, n: int) -> Sampler:
         target = problem.density
-        if isinstance(known := target.distribution(), Univariate):
-            return Inverted(known.ppf, target.log_mass or 0.0, 0.0)
+        if marginals := target.marginals():
+            return Inverted(marginals[0].ppf, target.log_mass or 0.0, 0.0)
         inverse = target.inverted(probe.logpdf)
         return Inverted(inverse, inverse.log_mass, inverse.error + _LEAST_ERROR)

@@ -8,15 +8,8 @@ import numpy as np
 from samplers.basics.blocks import Block, Slot
 from samplers.basics.errors import Refusal
 from samplers.basics.result import Remark, Severity, remark
-from samplers.distributions.base import Distribution, Target
-from samplers.distributions.paths import (
-    CustomProcess,
-    GuidedWalk,
-    Paths,
-    Process,
-    RandomWalk,
-    advance,
-)
+from samplers.distributions.base import Distribution, Paths, Process, Target
+from samplers.distributions.paths import advance
 from samplers.methods.base import Method, Sampler
 from samplers.methods.task import Task
 from samplers.space.probe import Probe
@@ -28,10 +21,11 @@ class AlongPaths(Sampler):
 
     target: Paths
     process: Process
+    proposal: Distribution | None
 
     @property
     def weighted_by(self) -> Distribution | None:
-        return self.process.proposal if isinstance(self.process, GuidedWalk) else None
+        return self.proposal
 
     @property
     def pace(self) -> float:
@@ -65,18 +59,16 @@ class Sequential(Method):
     absolute_weights = True
 
     def takes_proposal(self, target: Target) -> bool:
-        return isinstance(target, RandomWalk)
+        return target.walk is not None
 
     def check(self, problem: Task) -> None:
-        if not isinstance(problem.target, Paths):
+        if problem.target.paths is None:
             raise Refusal(
                 f"method=sequential is for paths, and the target is {problem.target}. "
                 "Use target=random_walk or target=process, or method=importance."
             )
 
     def prepare(self, problem: Task, probe: Probe, n: int) -> Sampler:
-        target = problem.target
-        if isinstance(target, RandomWalk):
-            return AlongPaths(target, GuidedWalk(target, problem.drawn))
-        assert isinstance(target, CustomProcess)
-        return AlongPaths(target, target)
+        paths, proposal = problem.target.paths, problem.drawn if problem.target.walk else None
+        assert paths is not None
+        return AlongPaths(paths, paths.process(proposal), proposal)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from samplers.basics.errors import Refusal
 from samplers.distributions.base import Density, Distribution, Target
-from samplers.distributions.paths import RandomWalk
 from samplers.distributions.proposal import Proposal
 from samplers.estimands.base import Estimand
 
@@ -42,7 +41,6 @@ class Task:
 
 def density_of(target: Target) -> Density:
     """The target itself, or one step of a random walk."""
-    found = target.step if isinstance(target, RandomWalk) else target
-    if not isinstance(found, Density):
+    if (found := target.weighed) is None:
         raise Refusal(f"The target, {target}, has no density. Use method=sequential.")
     return found

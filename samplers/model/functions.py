@@ -62,7 +62,8 @@ def one_each(label: str, returned: Any, count: int) -> Array:
 class Function:
     """A Python function of points. It may be slow, and is not taken to be thread-safe."""
 
-    costly = True
+    costly = has_steps = True  # for all that we know
+    is_constant = False
 
     def __init__(self, setting: str, function: Callable[..., Any], params: dict[str, Any]) -> None:
         if not callable(function):
@@ -73,6 +74,13 @@ class Function:
     def __call__(self, points: Array) -> Array:
         """One float for each point."""
         return self.raw(points).astype(float)
+
+    def signed_log(self, points: Array) -> tuple[Array, Array]:
+        values = self(points)
+        return np.sign(values), np.log(np.abs(values))
+
+    def landmarks(self) -> Array:
+        return np.empty(0)
 
     def raw(self, points: Array) -> Array:
         """The values in the type that the function gave them."""

@@ -16,7 +16,6 @@ from samplers.basics.limits import MAX_SEARCH_DIM
 from samplers.distributions.affine import Affine
 from samplers.distributions.base import Density
 from samplers.distributions.families import Cauchy
-from samplers.distributions.given import Flat
 from samplers.distributions.mixture import Mixture
 from samplers.estimands.base import Estimand
 from samplers.space.events import find_design_points
@@ -182,7 +181,7 @@ def _seed(
     own: list[Peak] = []
     if home and density.distribution():
         own = [Peak(home, 0.0)]
-    elif not isinstance(density, Flat):
+    elif not density.is_flat:
         budget //= 1 + has_quantity
         own = find_peaks(land, lambda z: land.read(z, False).log_f, home, landmarks, budget, rng)
         home = own[0].shape if own else home

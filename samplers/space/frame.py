@@ -14,7 +14,7 @@ from samplers.distributions import specs
 from samplers.distributions.affine import Affine
 from samplers.distributions.base import Density, Univariate
 from samplers.distributions.families import Normal, Uniform
-from samplers.distributions.product import marginals_of, runs_of
+from samplers.distributions.product import runs_of
 from samplers.distributions.support import Support
 
 _LOG_FAR = 230.0  # exp of this is 1e100
@@ -123,7 +123,7 @@ class Frame:
     def around(cls, density: Density) -> "Frame":
         if isinstance(law := density.distribution(), Affine):
             return cls([Line(standard=True)] * law.dim, law)
-        keys = list(itertools.zip_longest(marginals_of(density) or [], density.support.intervals()))
+        keys = list(itertools.zip_longest(density.marginals() or [], density.support.intervals()))
         axes = {key: _axis(*key) for key in dict.fromkeys(keys)}
         return cls([axes[key] for key in keys])
 

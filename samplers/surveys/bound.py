@@ -8,7 +8,6 @@ import numpy as np
 from samplers.basics.arrays import EPSILON, Array, as_rows, log_quotient, log_sum, show_point
 from samplers.basics.errors import Refusal
 from samplers.distributions.base import Density, Distribution
-from samplers.distributions.product import marginals_of
 from samplers.line.mass import integrate
 from samplers.line.scan import Scan, scan, tail
 from samplers.line.search import check_density, check_mass, improper
@@ -37,7 +36,7 @@ def find_bound(target: Density, proposal: Distribution, probe: Probe) -> Bound:
     """Refuses if there is no bound, or if the proposal misses part of the target."""
     if target.dim == 1:
         return _on_line(target, proposal, probe)
-    ours, theirs = marginals_of(target), marginals_of(proposal)
+    ours, theirs = target.marginals(), proposal.marginals()
     if not (ours and theirs):
         return _in_space(target, proposal, probe)
     # The ratio is a product over coordinates, and so is its supremum.

@@ -11,8 +11,7 @@ from numpy.random import Generator
 from scipy import special
 
 from samplers.basics.arrays import Array, log_quotient, log_sum
-from samplers.distributions.base import Distribution
-from samplers.distributions.paths import RandomWalk
+from samplers.distributions.base import Distribution, Walk
 from samplers.line.scan import scan
 from samplers.space.probe import Probe
 from samplers.surveys.survey import Integrand, Survey
@@ -53,7 +52,7 @@ class WalkSurvey(Survey):
         return next((f"{end} of a step" for end in found.ends() if end.diverges), None)
 
 
-def survey_walk(walk: RandomWalk, probe: Probe, budget: int, rng: Generator) -> WalkSurvey:
+def survey_walk(walk: Walk, probe: Probe, budget: int, rng: Generator) -> WalkSurvey:
     values, log_chances = _reduced(walk.step)
     mean = np.exp(log_chances) @ values
     variance = max(np.exp(log_chances) @ (values - mean) ** 2, 1e-300)

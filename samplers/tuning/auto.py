@@ -15,9 +15,7 @@ from samplers.basics.limits import MAX_DRAWS
 from samplers.basics.result import Severity, remark
 from samplers.distributions import specs
 from samplers.distributions.base import ClosedForm, Density
-from samplers.distributions.given import Written
 from samplers.distributions.mixture import mix
-from samplers.distributions.paths import RandomWalk
 from samplers.distributions.proposal import Proposal
 from samplers.distributions.table import Table
 from samplers.line.scan import landmarks_in, scan
@@ -49,7 +47,7 @@ class Auto(Tuner):
 
     def tune(self, problem: Problem, probe: Probe, n: int, rng: Generator) -> Proposal:
         density = problem.density
-        if isinstance(problem.target, RandomWalk):
+        if problem.target.walk:
             tuner = AutoSettings(_stepping_by, {"step": _tilted(density)}, self.pilot)
             return tuner.tune(problem, probe, n, rng)
         if set(density.kinds) != {"continuous"}:
@@ -105,7 +103,7 @@ def _for_atoms(problem: Problem, probe: Probe) -> Proposal:
 
 def _scanned_peaks(density: Density, probe: Probe, budget: int) -> Array | None:
     """On a line, a scan finds peaks far more surely than scouts do."""
-    if density.dim > 1 or not isinstance(density, Written) or budget < 2000:
+    if density.dim > 1 or density.distribution() or density.is_flat or budget < 2000:
         return None
     found = scan(probe.logpdf, replace(density.terrain(), fineness=16, budget=budget // 2))
     check_density(probe.logpdf, found)

@@ -15,7 +15,6 @@ from samplers.basics.arrays import Array, log_quotient, log_sum
 from samplers.basics.errors import Refusal
 from samplers.basics.limits import MAX_TUNED_SETTINGS
 from samplers.distributions.base import Distribution
-from samplers.distributions.paths import RandomWalk
 from samplers.distributions.proposal import Proposal
 from samplers.distributions.weights import check_comparable
 from samplers.methods.problem import Problem, Tuner
@@ -50,7 +49,7 @@ class AutoSettings(Tuner):
     pilot: int | None = None
 
     def uses_draws(self, problem: Problem) -> bool:
-        return problem.target.dim > 1 or isinstance(problem.target, RandomWalk)
+        return problem.target.dim > 1 or problem.target.walk is not None
 
     def tune(self, problem: Problem, probe: Probe, n: int, rng: Generator) -> Proposal:
         survey = self._survey(problem, probe, n, rng)
@@ -100,8 +99,8 @@ class AutoSettings(Tuner):
 
     def _survey(self, problem: Problem, probe: Probe, n: int, rng: Generator) -> Survey:
         estimand, budget = problem.estimand, self.pilot or pilot_budget(n, problem.target.dim)
-        if isinstance(problem.target, RandomWalk):
-            return survey_walk(problem.target, probe, budget, rng)
+        if walk := problem.target.walk:
+            return survey_walk(walk, probe, budget, rng)
         if problem.target.dim > 1:
             goal = None if problem.method.needs_bound else estimand
             return survey_space(problem.density, goal, probe, min(budget, 5 * _MOST_POINTS), rng)
