@@ -18,7 +18,7 @@ from samplers.distributions.paths import CustomProcess, RandomWalk
 from samplers.distributions.support import Support
 from samplers.distributions.truncated import truncate
 from samplers.formula import Formula
-from samplers.model.functions import Function, blamed_on, name_of
+from samplers.model.blame import Function, blamed_on, name_of
 
 
 def truncnorm(c: Any, normalized: Any = True) -> Density:

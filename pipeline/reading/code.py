@@ -12,7 +12,7 @@ import cloudpickle
 
 from samplers import Refusal
 from samplers.basics.errors import nearest
-from samplers.model.functions import blamed_on
+from samplers.model.blame import blamed_on
 
 _OURS = ("samplers", "pipeline")
 _loaded: set[str] = set()

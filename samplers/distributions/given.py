@@ -13,7 +13,7 @@ from samplers.distributions.families import Uniform
 from samplers.distributions.product import independent
 from samplers.distributions.support import Support
 from samplers.formula import Formula
-from samplers.model.functions import Function, blamed_on, name_of, one_each
+from samplers.model.blame import Function, blamed_on, name_of, one_each
 
 
 class _OnSupport(Density):

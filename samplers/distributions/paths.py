@@ -13,7 +13,7 @@ from samplers.basics.arrays import Array
 from samplers.basics.errors import Refusal
 from samplers.distributions.base import Distribution, Paths, Process, Walk, describe
 from samplers.distributions.weights import log_ratios
-from samplers.model.functions import blamed_on, name_of, one_each
+from samplers.model.blame import blamed_on, name_of, one_each
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from samplers.basics.arrays import Array
 from samplers.basics.errors import Refusal
 from samplers.distributions.base import Target
 from samplers.formula import Formula
-from samplers.model.functions import Function
+from samplers.model.blame import Function
 
 
 class Quantity:
