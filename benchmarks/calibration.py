@@ -19,7 +19,8 @@ from samplers.basics.arrays import Array
 from samplers.diagnostics.verdict import gather, judge
 from samplers.fold import Listener
 from samplers.model.workers import Workers, steady_numerics
-from samplers.run import Plan, draw, prepare
+from samplers.plan import Plan
+from samplers.run import draw, prepare
 
 RUNS, N = 400, 10_000
 HALVES = {"choosing": SET_UPS[0::2], "held_out": SET_UPS[1::2]}
@@ -46,7 +47,7 @@ def study(set_up: SetUp) -> Array:
     prepared = prepare(problem, plan, 0)
     for replicate in range(RUNS):
         sampler, fold, _ = draw(prepared, plan, replicate, Workers(), Listener())
-        evidence = evidence or gather(prepared.problem, sampler, fold, None)
+        evidence = evidence or gather(prepared.problem, sampler, fold, prepared.shares.audit)
         estimate = fold.estimate()
         misses = not estimate.low <= set_up.truth <= estimate.high
         ours = judge(prepared.problem, evidence, sampler, fold).verdict == "reliable"

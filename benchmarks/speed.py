@@ -34,7 +34,8 @@ from samplers.methods.inverse_cdf import InverseCdf
 from samplers.methods.problem import Problem
 from samplers.methods.rejection import Rejection
 from samplers.model.workers import local_workers
-from samplers.run import Plan, run
+from samplers.plan import Plan
+from samplers.run import run
 
 N = 50_000_000
 TURNS = 7
@@ -53,7 +54,7 @@ def timed(*works: tuple[Work, int], turns: int = TURNS) -> Array:
 
 def ours(problem: Problem, workers: int = 1) -> Work:
     def work(n: int) -> None:
-        with local_workers(workers, costly=False) as crew:
+        with local_workers(workers) as crew:
             run(problem, Plan(n, audit=0), crew)
 
     return work

@@ -22,10 +22,12 @@ from samplers import targets
 from samplers.basics.arrays import Array
 from samplers.estimands import mean
 from samplers.formula import Formula
+from samplers.formula.scope import Scope
 from samplers.methods.importance import Importance
 from samplers.methods.problem import Problem
 from samplers.model.workers import Workers, steady_numerics
-from samplers.run import Plan, run
+from samplers.plan import Plan
+from samplers.run import run
 from samplers.tuning.auto import Auto
 
 SEEDS, N = 30, 2**16
@@ -37,7 +39,7 @@ class Counted:
     """A formula as a function of rows, for the peers."""
 
     def __init__(self, text: str, dim: int) -> None:
-        self.formula, self.count = Formula("of", text, [f"x{j}" for j in range(dim)]), 0
+        self.formula, self.count = Formula("of", text, Scope([f"x{j}" for j in range(dim)])), 0
 
     def __call__(self, rows: Any) -> Array:
         self.count += len(rows)

@@ -72,25 +72,24 @@ class Builder:
         if given.get("file") is not None:
             given["file"] = self._find(f"{group}.file", str(given["file"]))
             self.inputs[group, "file"] = Input(given["file"], [])
-        if given.get("function") is not None:
-            given["function"] = self._load(group, str(given["function"]))
+        for key in ("function", "model"):
+            if given.get(key) is not None:
+                given[key] = self._load(group, key, str(given[key]))
         return given
 
-    def _load(self, group: str, text: str) -> Any:
-        label = f"{group}.function={shorten(text)}"
+    def _load(self, group: str, key: str, text: str) -> Any:
+        label = f"{group}.{key}={shorten(text)}"
         place, _, name = text.strip().rpartition(":")
         if not (place and name.replace(".", "_").isidentifier()):
             raise Refusal(f"{label} must be path/to/file.py:name or package.module:name.")
         if place.lower().endswith(".py"):
-            path = self._find(f"{group}.function", place)
+            path = self._find(f"{group}.{key}", place)
             module, files = code.load_file(label, path)
-            self.inputs[group, "function"] = Input(path.resolve(), files, f":{name}")
+            self.inputs[group, key] = Input(path.resolve(), files, f":{name}")
         else:
             module, files = code.load_module(label, place, self.origin.search_path)
             if files and module.__file__:
-                self.inputs[group, "function"] = Input(
-                    Path(module.__file__).resolve(), files, f":{name}"
-                )
+                self.inputs[group, key] = Input(Path(module.__file__).resolve(), files, f":{name}")
         return code.attribute(label, module, name)
 
     def _find(self, setting: str, text: str) -> Path:

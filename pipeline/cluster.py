@@ -1,4 +1,4 @@
-"""Chooses who draws the blocks: this process's threads, other processes, or a Dask cluster."""
+"""Chooses who does the work: this process's threads, other processes, or a Dask cluster."""
 
 import contextlib
 import logging
@@ -14,21 +14,21 @@ _PATIENCE = 4  # seconds to wait for a scheduler, and again for its first worker
 
 
 @contextlib.contextmanager
-def workers_for(options: Options, costly: bool) -> Iterator[Workers]:
+def workers_for(options: Options) -> Iterator[Workers]:
     if options.dask:
-        with _dask(options.dask, costly) as workers:
+        with _dask(options.dask) as workers:
             yield workers
         return
     count = options.workers or all_cores()
     try:
-        with local_workers(count, costly=costly, processes=options.processes) as workers:
+        with local_workers(count, processes=options.processes) as workers:
             yield workers
     except BrokenExecutor as error:
         raise Refusal("A worker process died. Run with processes=false to see why.") from error
 
 
 @contextlib.contextmanager
-def _dask(address: str, costly: bool) -> Iterator[Workers]:
+def _dask(address: str) -> Iterator[Workers]:
     try:
         import distributed
     except ImportError as error:
@@ -52,11 +52,9 @@ def _dask(address: str, costly: bool) -> Iterator[Workers]:
             ) from error
         threads = sum(client.nthreads().values())
         try:
-            yield Workers(
-                client.get_executor(pure=False), threads, remote=True, one_at_a_time=costly
-            )
+            yield Workers(client.get_executor(pure=False), threads, remote=True)
         except (CancelledError, distributed.KilledWorker, ImportError) as error:
             raise Refusal(
-                f"dask={address} could not draw the blocks: {shorten(repr(error), 200)}. Check that "
+                f"dask={address} could not do the work: {shorten(repr(error), 200)}. Check that "
                 "the cluster is up, and that its workers have proposal-lab installed."
             ) from error

@@ -19,7 +19,8 @@ from samplers.basics.arrays import finite_or_none
 from samplers.basics.errors import shorten
 from samplers.fold import Draws, Listener
 from samplers.model.workers import steady_numerics
-from samplers.run import Outcome, Plan, run
+from samplers.plan import Plan
+from samplers.run import Outcome, run
 
 if TYPE_CHECKING:
     from pipeline.saving import DrawsFile
@@ -57,7 +58,9 @@ def run_in_sweep(job: Job, config: Config) -> None:
 def _run(job: Job, config: dict[str, Any], alone: bool) -> tuple[Record, Options]:
     started, options, audit = time.time(), Options.read(config), config["audit"]
     budget = audit["budget"] if settings.flag("audit.enabled", audit["enabled"]) else 0
-    plan = Plan.read(config["n"], config["seed"], config["replicates"], config["rtol"], budget)
+    plan = Plan.read(
+        config["n"], config["seed"], config["replicates"], config["rtol"], budget, config["budget"]
+    )
     check_is_ours(job.folder)
     builder = Builder(config, job.choices, job.origin)
     with steady_numerics():
@@ -66,10 +69,10 @@ def _run(job: Job, config: dict[str, Any], alone: bool) -> tuple[Record, Options
     from pipeline import saving  # PyArrow is slow to import, and a refusal should not wait for it
 
     draws = saving.DrawsFile(job.folder, problem.target.columns, options.save_draws)
-    draws.check_room(0 if plan.rtol else plan.n)
+    draws.check_room(0 if plan.rtol else min(plan.n, plan.budget or plan.n))
     with contextlib.ExitStack() as stack:
         stack.callback(draws.restart)
-        with workers_for(options, problem.costly) as workers, terminal.progress(alone) as advance:
+        with workers_for(options) as workers, terminal.progress(alone) as advance:
             outcome = run(problem, plan, workers, _Watcher(draws, advance))
         trace = [[n, *map(finite_or_none, (e.value, e.low, e.high))] for n, e in outcome.fold.trace]
         record = _record(job, "ok", started=started, settings=config, trace=trace)

@@ -132,10 +132,9 @@ def save_extras(folder: Path, outcome: Outcome) -> None:
     """The fitted proposal and the table of replicates, where there are such."""
     if isinstance(outcome.proposal, Fitted):
         write_text(folder / FIT, to_json(outcome.proposal.data(), indent=None))
-    if len(outcome.replicates) > 1:
-        columns = {name: [getattr(each, name) for each in outcome.replicates] for name in SCALARS}
+    if outcome.result.replicates:
+        results = outcome.replicates
+        columns = {name: [getattr(each, name) for each in results] for name in SCALARS}
         arrays = {k: pa.array(v, None if any(v) else pa.float64()) for k, v in columns.items()}
         with atomically(folder / REPLICATES) as partial:
-            pq.write_table(
-                pa.table({"replicate": range(len(outcome.replicates)), **arrays}), partial
-            )
+            pq.write_table(pa.table({"replicate": list(outcome.by_number), **arrays}), partial)

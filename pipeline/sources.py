@@ -18,8 +18,10 @@ from samplers.methods.imported import Imported
 from samplers.tuning.fitted import Fitted
 
 
-def table_target(values: Any = None, weights: Any = None, file: Path | None = None) -> Density:
-    return targets.table(*_table("target", values, weights, file))
+def table_target(
+    values: Any = None, weights: Any = None, file: Path | None = None, names: Any = None
+) -> Density:
+    return targets.table(*_table("target", values, weights, file), names)
 
 
 def table_proposal(
@@ -54,7 +56,7 @@ def imported_method(file: Path) -> Imported:
     elif "weight" in numbers:
         log_weights = np.log(_weights(found))
     points = np.column_stack([numbers[name] for name in names])
-    return Imported(points, log_weights, tuple(names) if "steps" in names else None)
+    return Imported(points, log_weights, "steps" in names)
 
 
 def _draw_columns(names: list[str]) -> list[str]:

@@ -1,7 +1,8 @@
 """The library by itself: sample from a density, or estimate a number, in a line or two."""
 
 import inspect
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from samplers import targets
 from samplers.basics import settings
 from samplers.basics.arrays import Array
 from samplers.basics.errors import Refusal, shorten
+from samplers.basics.limits import MAX_WORKERS
 from samplers.basics.result import Result
 from samplers.distributions.adapters import from_scipy
 from samplers.distributions.base import Density, Target
@@ -29,12 +31,14 @@ from samplers.methods.problem import Problem, Tuner
 from samplers.methods.ratio_of_uniforms import RatioOfUniforms
 from samplers.methods.rejection import Rejection
 from samplers.methods.resampling import Resampling
+from samplers.model.pace import long_run
 from samplers.model.workers import Workers, all_cores, local_workers, steady_numerics
+from samplers.plan import Plan
 from samplers.proposals import Proposal, python
-from samplers.run import Plan, draw, prepare, run
+from samplers.run import run, sample_exactly
 from samplers.tuning.auto import Auto
 
-Function = Callable[[Array], ArrayLike]
+Function = Callable[..., ArrayLike]
 
 _EXACT: list[type[Method]] = [MonteCarlo, InverseCdf, Rejection, RatioOfUniforms, AdaptiveRejection]
 _WEIGHTED: list[type[Method]] = [Importance, SelfNormalized, Resampling]
@@ -56,15 +60,22 @@ def density(
     dim: int | None = None,
     params: dict[str, Any] | None = None,
     normalized: bool = False,
+    names: Sequence[str] | None = None,
+    vectorized: bool | str = "auto",
+    on_failure: str = "refuse",
 ) -> Density:
-    """A target known up to a constant, from a formula or a function of an array of points.
+    """A target known up to a constant, from a formula or a function of one point or many.
 
     `support` is `(low, high)`, or one such pair for each coordinate. `pdf="1"` makes
     `estimand="integral"` a plain integral.
     """
     if isinstance(pdf, str) and pdf.strip() == "1" and logpdf is None and not normalized:
-        return targets.flat(support, dim)
-    return targets.formula(logpdf, pdf, params, support, dim, normalized)
+        return targets.flat(support, dim, names)
+    setting, given = targets.one_of(logpdf, pdf)
+    if not callable(given):
+        return targets.formula(logpdf, pdf, params, support, dim, normalized, names)
+    box = targets.flat(support, dim, names)
+    return targets.computed(setting, given, params, box, normalized, vectorized, on_failure)
 
 
 def sample(
@@ -83,7 +94,7 @@ def sample(
         problem = _problem(law, proposal, _method(name, _EXACT, {}), LogNormalizer(law))
         plan = Plan.read(n, seed, 1, None, 0)
         collector = _Collector()
-        draw(prepare(problem, plan, 0), plan, 0, Workers(), collector)
+        sample_exactly(problem, plan, collector)
     return np.concatenate(collector.parts)
 
 
@@ -100,21 +111,40 @@ def estimate(
     seed: int = 0,
     rtol: float | None = None,
     audit: bool | int = True,
+    budget: int | None = None,
+    model: Callable[..., Any] | None = None,
+    params: dict[str, Any] | None = None,
+    vectorized: bool | str = "auto",
+    on_failure: str = "refuse",
+    processes: int | None = None,
 ) -> Result:
     """Estimate a number, with its interval and a verdict on whether to believe it.
 
     `target` is a SciPy distribution or a `density(...)`. `of` is a formula or a function, and `p`
     a quantile's level. `proposal` is a SciPy distribution, `"auto"`, or an object with
-    `sample(size, rng)` and `logpdf(x)`. `audit` may be a budget of evaluations. Raises `Refusal`.
+    `sample(size, rng)` and `logpdf(x)`. `audit` may be a number of evaluations.
+
+    `budget` caps all calls of your functions, and `processes` is how many share them. `model`
+    returns named outputs for the formula `of`. `params`, `vectorized` and `on_failure` are the
+    estimand's settings of those names. Raises `Refusal`.
     """
     with steady_numerics():
         law = _target(target)
         weighted = "importance" if law.normalized else "self_normalized"
         name = method or (weighted if proposal is not None else _exact_method(law) or weighted)
         chosen = _method(name, _EXACT + _WEIGHTED, {} if points == "random" else {"points": points})
-        problem = _problem(law, proposal, chosen, _estimand(estimand, law, of, p))
-    with local_workers(all_cores(), costly=problem.costly) as workers:
-        return run(problem, Plan.read(n, seed, 1, rtol, audit), workers).result
+        given = {"of": of, "p": p, "model": model, "params": params}
+        given["vectorized"] = None if settings.is_auto(vectorized) else vectorized
+        given["on_failure"] = None if on_failure == "refuse" else on_failure
+        problem = _problem(law, proposal, chosen, _estimand(estimand, law, **given))
+    plan = Plan.read(n, seed, 1, rtol, audit, budget)
+    count = (
+        all_cores()
+        if processes is None
+        else settings.integer("processes", processes, most=MAX_WORKERS)
+    )
+    with local_workers(count, processes=processes is not None) as workers:
+        return run(problem, plan, workers, _Warner()).result
 
 
 def diagnose(
@@ -134,11 +164,16 @@ def diagnose(
         np.zeros(logs.size) if draws is None else np.asarray(draws, dtype=float), logs
     )
     name = estimand or ("log_normalizer" if draws is None else "mean")
-    problem = Problem.pose(method.draws, None, method, _estimand(name, method.draws, of, p))
+    problem = Problem.pose(method.draws, None, method, _estimand(name, method.draws, of=of, p=p))
     return run(problem, Plan(), Workers()).result
 
 
-class _Collector(Listener):
+class _Warner(Listener):
+    def foresaw(self, seconds: float, calls: int) -> None:
+        warnings.warn(long_run(seconds, calls), stacklevel=2)
+
+
+class _Collector(_Warner):
     wanted = 2**63
 
     def started(self, n: int) -> None:
@@ -170,10 +205,10 @@ def _method(name: str, allowed: list[type[Method]], given: dict[str, Any]) -> Me
     return make(**settings.mapping("method", given, inspect.signature(make).parameters))
 
 
-def _estimand(name: str, target: Target, of: Any, p: float | None) -> Estimand:
+def _estimand(name: str, target: Target, **offered: Any) -> Estimand:
     make = _ESTIMANDS[settings.choice("estimand", name, _ESTIMANDS)]
-    given = {key: value for key, value in (("of", of), ("p", p)) if value is not None}
-    known = inspect.signature(make).parameters.keys() & {"of", "p"}
+    given = {key: value for key, value in offered.items() if value is not None}
+    known = inspect.signature(make).parameters.keys() & offered.keys()
     return make(target, **settings.mapping("estimand", given, known))
 
 

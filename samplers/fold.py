@@ -2,17 +2,19 @@
 
 import contextlib
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from samplers.basics.arrays import Array, show_point
+from samplers.basics.arrays import Array
 from samplers.basics.blocks import SCRAMBLES, Block, Schedule, Slot
 from samplers.basics.errors import Refusal
 from samplers.basics.moments import LOG_2, Moments, Weights
 from samplers.estimands.base import Estimand, Estimate
 from samplers.methods.base import Sampler
+from samplers.model.door import Observer, OutOfBudget
 from samplers.model.workers import Workers
 
 KEPT_DRAWS = 10**6  # for the tail fit and the plots
@@ -26,6 +28,20 @@ _HITS_TO_STOP = 300
 _SCRAMBLE_FREEDOM = 1 / 3
 # If one scramble in 16 differs from the rest, up to 4.7 might have. This many steps cover that.
 _LEAST_STEPS = 1.5
+_NEGLIGIBLE_BIAS = 0.1  # of the standard error
+
+
+@dataclass(frozen=True)
+class Unanswered:
+    """Draws at which the model failed, far out where a fitted proposal strays. They count as zero."""
+
+    size: float  # the most that their terms could add up to
+    refusal: Refusal  # for the heaviest
+
+    def __add__(self, other: "Unanswered | None") -> "Unanswered":
+        if other is None:
+            return self
+        return Unanswered(self.size + other.size, max(self, other, key=lambda u: u.size).refusal)
 
 
 @dataclass(frozen=True)
@@ -37,6 +53,7 @@ class Summary:
     cut_off: int
     log_sums: Array | None  # of the weights and of their squares
     record: Any  # the estimand's own summary
+    unanswered: Unanswered | None = None
 
     def __add__(self, other: "Summary") -> "Summary":
         ours, theirs = self.log_sums, other.log_sums
@@ -48,6 +65,7 @@ class Summary:
             self.cut_off + other.cut_off,
             None if ours is None or theirs is None else np.logaddexp(ours, theirs),
             self.record + other.record,
+            self.unanswered + other.unanswered if self.unanswered else other.unanswered,
         )
 
     @property
@@ -82,7 +100,10 @@ class Draws:
         return weights.scaled * influence, weights.exponent * LOG_2
 
 
-class Listener:
+Answer = tuple[Slot, Summary, Draws | None]
+
+
+class Listener(Observer):
     """Told of a run as it goes. It is handed the first `wanted` draws, and perhaps a few more."""
 
     wanted = 0
@@ -105,9 +126,9 @@ class Summarizer:
     estimand: Estimand
     keep: int
 
-    def __call__(self, slot: Slot) -> tuple[Slot, Summary, Draws | None]:
+    def __call__(self, slot: Slot) -> Answer:
         block = self.sampler.draw(slot)
-        values, candidates = self._values(block), block.candidates or slot.size
+        (values, unanswered), candidates = self._values(block), block.candidates or slot.size
         own = None if block.log_weights is None else Weights.of(block.log_weights)
         weights = own
         if self.estimand.ratio and block.copies is not None:
@@ -122,11 +143,12 @@ class Summarizer:
             block.cut_off,
             own.log_sums() if own else None,
             self.estimand.summarize(values, weights, candidates),
+            unanswered,
         )
         draws = Draws(block.points, block.log_weights, values, block.copies)
         return slot, summary, draws if slot.start < self.keep else None
 
-    def _values(self, block: Block) -> Array:
+    def _values(self, block: Block) -> tuple[Array, Unanswered | None]:
         """The quantity, evaluated only where the weight is positive."""
         quantity, logs = self.estimand.quantity, block.log_weights
         if logs is None or logs.min() > -np.inf:
@@ -135,16 +157,22 @@ class Summarizer:
             values = np.zeros(len(logs))
             values[logs > -np.inf] = quantity(block.points[logs > -np.inf])
         if math.isfinite(values.sum()):
-            return values
+            return values, None
         if logs is not None:  # an overflow far out, where the weight underflows, is no matter
             values = np.where(np.isfinite(values) | (logs > logs.max() - _UNDERFLOW), values, 0.0)
-        if (bad := ~np.isfinite(values)).any():
-            fault = "undefined (NaN)" if np.isnan(values[bad][0]) else "infinite"
-            raise Refusal(
-                f"{quantity.source.label} is {fault} at the draw {show_point(block.points[bad][0])}. "
-                "Guard it with a condition, as in sqrt(x) * (x > 0), or narrow target.support."
-            )
-        return values
+        if not (bad := np.flatnonzero(~np.isfinite(values))).size:
+            return values, None
+        worst = bad[0 if logs is None else logs[bad].argmax()]
+        refusal, proposal = (
+            quantity.fault_at(block.points[worst], values[worst]),
+            self.sampler.weighted_by,
+        )
+        strays = proposal is not None and proposal.strays and quantity.model is not None
+        if logs is None or self.estimand.ratio or not strays or np.isinf(values).any():
+            raise refusal
+        values = np.nan_to_num(values)
+        largest = 1.0 if quantity.event else np.abs(values).max() or math.inf
+        return values, Unanswered(float(np.exp(logs[bad]).sum()) * largest, refusal)
 
 
 @dataclass
@@ -190,6 +218,13 @@ class Fold:
         if draws and not self.jump:
             self.jump = _largest_step(draws.points, draws.terms(self.estimand, scramble.record)[0])
 
+    def check_answered(self) -> None:
+        """Refuse once the draws that the model failed at could move the estimate."""
+        if lost := self.summary.unanswered:
+            log_bias = math.log(lost.size / self.summary.n + 1e-320)
+            if not log_bias < self.log_error() + math.log(_NEGLIGIBLE_BIAS):
+                raise lost.refusal
+
     def is_within(self, rtol: float) -> bool:
         if self.scrambles and self.scrambles.count < SCRAMBLES:
             return False
@@ -204,8 +239,11 @@ def fold(
     workers: Workers,
     rtol: float | None,
     listener: Listener,
+    evaluations: float = math.inf,
 ) -> Fold:
-    """Draw the blocks of `schedule` and merge them, until the last or until `rtol` is met."""
+    """Draw the blocks of `schedule` and merge them, until the last, or until `rtol` is met, or the
+    model's budget or so many `evaluations` are spent.
+    """
     most = min(KEPT_DRAWS, _KEPT_NUMBERS // estimand.quantity.dim)
     job = Summarizer(sampler, estimand, max(most, listener.wanted))
     batch = 1 if schedule.n < 64 * schedule.block_size else 16 if workers.remote else 4
@@ -214,11 +252,12 @@ def fold(
     kept = []
     listener.started(schedule.n)
     with contextlib.closing(workers.map(job, schedule, batch)) as answers:
-        for slot, summary, draws in answers:
+        for slot, summary, draws in _while_paid_for(answers, evaluations):
             if state is None:
                 state = Fold(estimand, summary, relative_error=sampler.envelope_error)
             else:
                 state.summary += summary
+            state.check_answered()
             if draws and slot.start < most:
                 kept.append(draws)
             listener.drew(slot.size, draws)
@@ -237,6 +276,20 @@ def fold(
     state.trace = [each for each in state.trace if each[0] < state.summary.n]
     state.trace.append((state.summary.n, state.estimate()))
     return state
+
+
+def _while_paid_for(answers: Iterator[Answer], evaluations: float) -> Iterator[Answer]:
+    """What a block costs can be a matter of chance. One that the budget cannot finish is left out."""
+    index = 0
+    try:
+        for index, answer in enumerate(answers, start=1):
+            evaluations -= answer[1].evaluations
+            if evaluations < 0 and index > 1:
+                return
+            yield answer
+    except OutOfBudget:
+        if not index:
+            raise
 
 
 def _largest_step(points: Array, terms: Array) -> float:

@@ -2,36 +2,45 @@
 
 import inspect
 import math
-from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 from scipy import special
 
 from samplers.basics import settings
 from samplers.basics.errors import Refusal
 from samplers.basics.limits import MAX_DIM, MAX_STEPS
+from samplers.basics.names import Names
 from samplers.distributions import specs
 from samplers.distributions.base import Density, Scaled, Target
 from samplers.distributions.families import LOG_SQRT_2PI, Normal
-from samplers.distributions.given import Flat, Written
+from samplers.distributions.given import Computed, Flat, Written
 from samplers.distributions.paths import CustomProcess, RandomWalk
 from samplers.distributions.support import Support
 from samplers.distributions.truncated import truncate
-from samplers.formula import Formula
-from samplers.model.blame import Function, blamed_on, name_of
+from samplers.model.blame import blamed_on, name_of
+from samplers.model.function import Function, read_vectorized
+from samplers.model.model import Model
+
+T = TypeVar("T", bound=Target)
 
 
-def truncnorm(c: Any, normalized: Any = True) -> Density:
+def truncnorm(c: Any, normalized: Any = True, names: Any = None) -> Density:
     cut = settings.number("target.c", c, above=-1e6, below=1e6)
     tail = truncate(Normal(), cut, math.inf)
     if settings.flag("target.normalized", normalized):
-        return Scaled(tail, 0.0, f"a standard normal cut off below {cut:.12g}")
+        return _named(Scaled(tail, 0.0, f"a standard normal cut off below {cut:.12g}"), names)
     log_mass = float(special.log_ndtr(-cut)) + LOG_SQRT_2PI
-    return Scaled(tail, log_mass, f"the density exp(-x^2/2) on {tail.support}")
+    return _named(Scaled(tail, log_mass, f"the density exp(-x^2/2) on {tail.support}"), names)
 
 
-def scipy(name: Any, params: Any = None, support: Any = None, dim: Any = None) -> Density:
-    return specs.named("target", name, params, support, _dim(dim, support))
+def scipy(
+    name: Any,
+    params: Any = None,
+    support: Any = None,
+    dim: Any = None,
+    names: Any = None,
+) -> Density:
+    return _named(specs.named("target", name, params, support, _dim(dim, support, names)), names)
 
 
 def formula(
@@ -41,53 +50,73 @@ def formula(
     support: Any = None,
     dim: Any = None,
     normalized: Any = False,
+    names: Any = None,
 ) -> Density:
-    """A density or a log density, as a formula or as a Python function."""
-    if (logpdf is None) == (pdf is None):
-        raise Refusal(
-            "Give exactly one of target.pdf and target.logpdf, such as target.pdf=exp(-x^2/2). "
-            "Set the other to null."
-        )
-    setting, given = ("target.pdf", pdf) if logpdf is None else ("target.logpdf", logpdf)
-    box = Support.read("target.support", support, _dim(dim, support))
-    source = (
-        Function(setting, given, settings.mapping("target.params", params))
-        if callable(given)
-        else Formula(setting, given, Flat(box).columns, params)
-    )
-    return Written(source, pdf is None, box, settings.flag("target.normalized", normalized))
+    setting, text = one_of(logpdf, pdf)
+    box = flat(support, dim, names)
+    claimed = settings.flag("target.normalized", normalized)
+    written = Written(box.formula(setting, text, params), pdf is None, box.support, claimed)
+    return written.named(box.names)
 
 
 def python(
-    function: Callable[..., Any],
+    function: Any,
     params: Any = None,
     support: Any = None,
     dim: Any = None,
     normalized: Any = False,
+    names: Any = None,
+    vectorized: Any = None,
+    on_failure: Any = None,
 ) -> Density:
-    source = Function("target.function", function, settings.mapping("target.params", params))
-    box = Support.read("target.support", support, _dim(dim, support))
-    return Written(source, True, box, settings.flag("target.normalized", normalized))
+    box = flat(support, dim, names)
+    return computed("target.function", function, params, box, normalized, vectorized, on_failure)
 
 
-def table(values: Any, weights: Any = None) -> Density:
-    return specs.table("target", values, weights)
+def computed(
+    setting: str,
+    code: Any,
+    params: Any,
+    box: Density,
+    normalized: Any,
+    vectorized: Any,
+    on_failure: Any,
+) -> Density:
+    """A function that gives the log density on `box`, or as `target.pdf` the density itself."""
+    is_log = setting != "target.pdf"
+    policies = {"refuse": math.nan, "zero": -math.inf if is_log else 0.0}
+    function = Function(
+        setting,
+        code,
+        settings.mapping("target.params", params),
+        box.names,
+        read_vectorized("target", vectorized),
+        policies[settings.choice("target.on_failure", on_failure or "refuse", policies)],
+    )
+    claimed = settings.flag("target.normalized", normalized)
+    return Computed(Model(function), is_log, box.support, claimed).named(box.names)
 
 
-def mixture(components: Any, weights: Any = None, dim: Any = None) -> Density:
-    return specs.mixture("target", components, weights, _dim(dim))
+def table(values: Any, weights: Any = None, names: Any = None) -> Density:
+    return _named(specs.table("target", values, weights), names)
 
 
-def product(marginals: Any) -> Density:
-    return specs.product("target", marginals)
+def mixture(components: Any, weights: Any = None, dim: Any = None, names: Any = None) -> Density:
+    return _named(specs.mixture("target", components, weights, _dim(dim, None, names)), names)
 
 
-def multivariate_normal(mean: Any = None, cov: Any = None) -> Density:
-    return specs.multivariate_normal("target", mean, cov)
+def product(marginals: Any, names: Any = None) -> Density:
+    return _named(specs.product("target", marginals), names)
 
 
-def flat(support: Any = None, dim: Any = None) -> Density:
-    return Flat(Support.read("target.support", support, _dim(dim, support)))
+def multivariate_normal(mean: Any = None, cov: Any = None, names: Any = None) -> Density:
+    if mean is None and cov is None and names is not None:
+        mean = [0] * _dim(None, None, names)
+    return _named(specs.multivariate_normal("target", mean, cov), names)
+
+
+def flat(support: Any = None, dim: Any = None, names: Any = None) -> Density:
+    return _named(Flat(Support.read("target.support", support, _dim(dim, support, names))), names)
 
 
 def random_walk(
@@ -97,6 +126,7 @@ def random_walk(
     upper: Any = None,
     max_steps: Any = 10_000,
     finite_horizon: Any = False,
+    names: Any = None,
 ) -> Target:
     first = settings.number("target.start", start)
     low = settings.number("target.lower", "-inf" if lower is None else lower, infinite=True)
@@ -107,7 +137,7 @@ def random_walk(
             f"target.upper={high:g}, or the walk is over before it begins."
         )
     has_boundary = math.isfinite(low) or math.isfinite(high)
-    return RandomWalk(
+    walk = RandomWalk(
         specs.univariate("target.step", step),
         first,
         low,
@@ -115,18 +145,34 @@ def random_walk(
         settings.integer("target.max_steps", max_steps, most=MAX_STEPS),
         has_boundary and not settings.flag("target.finite_horizon", finite_horizon),
     )
+    return _named(walk, names)
 
 
 def process(
-    function: Any, params: Any = None, max_steps: Any = 10_000, finite_horizon: Any = False
+    function: Any,
+    params: Any = None,
+    max_steps: Any = 10_000,
+    finite_horizon: Any = False,
+    names: Any = None,
 ) -> Target:
     given = settings.mapping("target.params", params)
-    return CustomProcess(
+    own = CustomProcess(
         instance_of("target.function", function, given),
         given,
         settings.integer("target.max_steps", max_steps, most=MAX_STEPS),
         not settings.flag("target.finite_horizon", finite_horizon),
     )
+    return _named(own, names)
+
+
+def one_of(logpdf: Any, pdf: Any) -> tuple[str, Any]:
+    """The key that is set, and its value."""
+    if (logpdf is None) == (pdf is None):
+        raise Refusal(
+            "Give exactly one of target.pdf and target.logpdf, such as target.pdf=exp(-x^2/2). "
+            "Set the other to null."
+        )
+    return ("target.pdf", pdf) if logpdf is None else ("target.logpdf", logpdf)
 
 
 def instance_of(setting: str, given: Any, params: dict[str, Any]) -> Any:
@@ -137,8 +183,14 @@ def instance_of(setting: str, given: Any, params: dict[str, Any]) -> Any:
         return given(**params)
 
 
-def _dim(dim: Any, support: Any = None) -> int:
-    """As given, or else as many as `support` has pairs."""
+def _named(target: T, names: Any) -> T:
+    return target if names is None else target.named(Names.read("target.names", names))
+
+
+def _dim(dim: Any, support: Any, names: Any) -> int:
+    """As given, or else as many as there are names, or as `support` has pairs."""
+    if dim is None and names is not None:
+        dim = len(Names.read("target.names", names).columns)
     if dim is None:
         has_pairs = settings.is_list(support) and len(support) and settings.is_list(support[0])
         dim = len(support) if has_pairs else 1

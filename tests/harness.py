@@ -6,7 +6,8 @@ from scipy import stats
 from samplers.estimands.mean import Mean
 from samplers.methods.problem import Problem
 from samplers.model.workers import Workers
-from samplers.run import Plan, run
+from samplers.plan import Plan
+from samplers.run import run
 
 SIGMAS = 4.5
 P_VALUE = 1e-5

@@ -5,3 +5,4 @@ function: null # path/to/file.py:name or package.module:name
 params: null # keyword arguments for the class
 max_steps: 10000
 finite_horizon: false # true if stopping at max_steps is meant, and so no cause for doubt
+names: null # a name for x, such as [load]

@@ -8,3 +8,4 @@ lower: null # stop once x <= lower
 upper: null # stop once x >= upper
 max_steps: 10000
 finite_horizon: false # true if stopping at max_steps is meant, and so no cause for doubt
+names: null # a name for x, such as [load]

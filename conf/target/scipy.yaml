@@ -4,3 +4,4 @@ name: norm
 params: null # as SciPy names them, such as {a: 2, scale: 3}
 support: null # [low, high] cuts it down and normalizes it again
 dim: null # the number of independent copies; null for 1
+names: null # one for each coordinate, such as [load, gap]

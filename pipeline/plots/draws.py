@@ -75,10 +75,10 @@ def against_target(scene: Scene, figure: Figure) -> str:
     left.set(
         xlim=span,
         ylim=(0, None),
-        xlabel="x",
+        xlabel=scene.names[0],
         ylabel="probability" if scene.is_discrete else "density",
     )
-    right.set(xlim=span, xlabel="x", ylabel="distribution function")
+    right.set(xlim=span, xlabel=scene.names[0], ylabel="distribution function")
     return (
         "Where do the draws lie?"
         if scene.is_aimed or not scene.masses
@@ -87,7 +87,7 @@ def against_target(scene: Scene, figure: Figure) -> str:
 
 
 def _pairs(scene: Scene, figure: Figure) -> str:
-    count, names = min(scene.rows.shape[1], _MOST_COORDINATES), scene.target.columns
+    count, names = min(scene.rows.shape[1], _MOST_COORDINATES), scene.names
     figure.set_size_inches(9, 3.5 + 1.2 * count)
     grid: Any = figure.subplots(count, count, sharex="col", squeeze=False)
     spans = [window((column, scene.counts)) for column in scene.rows.T[:count]]
@@ -156,7 +156,7 @@ def weights(scene: Scene, figure: Figure) -> str | None:
             else (log_g, "log proposal density")
         )
     else:
-        across, name = scene.rows[shown, -1], scene.target.columns[-1]
+        across, name = scene.rows[shown, -1], scene.names[-1]
     left.plot(across, scene.log_weights[shown], color=DRAWS, **DOTS)
     left.set(xlabel=name, ylabel="log weight")
     right.plot(shown + 1, sizes[shown] / sizes.mean(), color=DRAWS, label="a draw", **DOTS)

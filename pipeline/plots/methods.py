@@ -39,11 +39,20 @@ def _envelope(sampler: UnderEnvelope, scene: Scene, figure: Figure) -> str:
     axes, proposal = figure.subplots(), sampler.proposal
     points, u = proposal.sample(SHOWN, scene.rng), scene.rng.random(SHOWN)
     log_heights = np.log(u) + sampler.log_bound + proposal.logpdf(points)
-    accepted = log_heights <= sampler.target.logpdf(points)
+    log_f = sampler.target.logpdf(points)
+    accepted = log_heights <= log_f
     if scene.line is None:
-        _candidates(axes, points[:, 0], points[:, 1], accepted)
+        if np.isnan(log_f).all():  # it is a model's, which no plot may call
+            axes.plot(*points.T[:2], color=REJECTED, label="candidates", **DOTS)
+            axes.plot(*scene.rows[:SHOWN].T[:2], color=DRAWS, label="accepted", **DOTS)
+        else:
+            _candidates(axes, points[:, 0], points[:, 1], accepted)
+        names = scene.names
         axes.set(
-            xlabel="x0", ylabel="x1", xlim=window((points[:, 0], u)), ylim=window((points[:, 1], u))
+            xlabel=names[0],
+            ylabel=names[1],
+            xlim=window((points[:, 0], u)),
+            ylim=window((points[:, 1], u)),
         )
         return "Which candidates are accepted?"
     span = window((points, np.ones(SHOWN)), *([scene.masses] if scene.masses else []))
@@ -55,7 +64,10 @@ def _envelope(sampler: UnderEnvelope, scene: Scene, figure: Figure) -> str:
     axes.plot(x, envelope, mark, color=PROPOSAL, markersize=9, label="envelope")
     axes.plot(x, np.exp(log_f - unit), mark, color=TARGET, markersize=9, label="target")
     axes.set(
-        xlim=span, ylim=(0, 1.1 * np.exp(log_heights.max() - unit)), xlabel="x", ylabel="density"
+        xlim=span,
+        ylim=(0, 1.1 * np.exp(log_heights.max() - unit)),
+        xlabel=scene.names[0],
+        ylabel="density",
     )
     return "How much of the envelope does the target fill?"
 
@@ -79,7 +91,7 @@ def _inverse(sampler: Inverted, scene: Scene, figure: Figure) -> str:
         )
     some = scene.rng.random(25)
     axes.plot(some, sampler.ppf(some), "o", color=DRAWS, markersize=4, label="some draws")
-    axes.set(xlim=(0, 1), ylim=scene.span, xlabel="uniform u", ylabel="draw x")
+    axes.set(xlim=(0, 1), ylim=scene.span, xlabel="uniform u", ylabel=f"draw {scene.names[0]}")
     return "Which draw does each uniform become?"
 
 
@@ -97,7 +109,7 @@ def _region(sampler: InRectangle, scene: Scene, figure: Figure) -> str:
             (sampler.v_low, 0), width, 1, fill=False, color=PROPOSAL, lw=1.4, label="rectangle"
         )
     )
-    axes.set(xlabel=f"v, where x = {sampler.mode:.4g} + v/u", ylabel="u")
+    axes.set(xlabel=f"v, where {scene.names[0]} =  {sampler.mode:.4g} + v/u", ylabel="u")
     return "How much of the rectangle does the region fill?"
 
 
@@ -127,11 +139,11 @@ def _hull(sampler: UnderHull, scene: Scene, figure: Figure) -> str:
     left.set(
         xlim=scene.span,
         ylim=(max(np.nanmin(log_f), log_f.max() - 9) - 0.6, log_f.max() + 0.4),
-        xlabel="x",
+        xlabel=scene.names[0],
         ylabel="log density",
     )
     reach = 3 * np.nanquantile(np.nan_to_num(hull.envelope(x) - log_f, posinf=0), 0.9) + 1e-12
-    right.set(ylim=(-reach, reach), xlabel="x", ylabel="difference from the log density")
+    right.set(ylim=(-reach, reach), xlabel=scene.names[0], ylabel="difference from the log density")
     return "How closely do the hull and the squeeze hold the log density?"
 
 
@@ -147,7 +159,7 @@ def _resampled(sampler: Resampled, scene: Scene, figure: Figure) -> str:
     histogram(
         axes, scene.x, np.ones(len(scene.x)), span, color=PROPOSAL, lw=1.4, label="as proposed"
     )
-    axes.set(xlabel=scene.target.columns[0], ylabel="density")
+    axes.set(xlabel=scene.names[0], ylabel="density")
     return "Do the resampled draws match the weighted ones?"
 
 
@@ -160,7 +172,7 @@ def _paths(sampler: AlongPaths, scene: Scene, figure: Figure) -> str:
     for step, (live, state, log_weights, _) in enumerate(walk, start=1):
         for path, x, log_weight in zip(live, process.value(state), log_weights, strict=True):
             tracks[path].append((step, x, log_weight))
-    for axes, column, name in ((left, 1, "x"), (right, 2, "log weight so far")):
+    for axes, column, name in ((left, 1, scene.names[0]), (right, 2, "log weight so far")):
         lines = [np.array(track, dtype=float)[:, [0, column]] for track in tracks]
         axes.add_collection(
             LineCollection(lines, color=DRAWS, alpha=0.5, lw=1, label=f"{_PATHS} paths")

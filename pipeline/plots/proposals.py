@@ -97,7 +97,7 @@ def _overlay(
             label=label,
         )
         axes.plot(drawn[:1000, 0], drawn[:1000, 1], color=PROPOSAL, label="proposal", **DOTS)
-        axes.set(xlim=spans[0], ylim=spans[1], xlabel="x0", ylabel="x1")
+        axes.set(xlim=spans[0], ylim=spans[1], xlabel=scene.names[0], ylabel=scene.names[1])
         return spans[0]
     x, is_discrete = rows[:, 0], proposal.kinds == ("discrete",)
     if scene.density:
@@ -112,7 +112,7 @@ def _overlay(
     axes.plot(grid, own, mark, color=PROPOSAL, label="proposal")
     inside = (x > spans[0][0]) & (x < spans[0][1]) & (weights > 1e-6 * weights.max())
     top = max(np.nanmax(own[own < np.inf]), np.nanmax(heights[inside], initial=0))
-    name = "x" if scene.density else "step"
+    name = scene.names[0] if scene.density else "step"
     axes.set(
         xlim=spans[0],
         ylim=(0, 1.08 * top),

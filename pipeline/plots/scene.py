@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from samplers.basics.arrays import Array, as_rows
+from samplers.estimands.quantity import quantity_of
 from samplers.run import Outcome
 from samplers.space.probe import Probe
 from samplers.surveys.survey import Survey, survey_line
@@ -46,7 +47,7 @@ class Scene:
         self.outcome, self.result, self.target = outcome, outcome.result, outcome.problem.target
         self.density, kept = self.target.density, outcome.fold.kept
         self.rows = as_rows(kept.points)[:_DRAWS_USED]
-        self.x = self.rows[:, 0]
+        self.x, self.names = self.rows[:, 0], self.target.columns
         self.log_weights = None if kept.log_weights is None else kept.log_weights[:_DRAWS_USED]
         self.weights = np.ones(len(self.x))
         if self.log_weights is not None:
@@ -64,7 +65,7 @@ class Scene:
         """The survey of a target of one variable."""
         if self.density is None or self.density.dim > 1:
             return None
-        probe = Probe(self.density, self.outcome.problem.estimand.quantity)
+        probe = Probe(self.density, quantity_of(self.density, 1))
         return self.outcome.evidence.survey or survey_line(self.density, probe, [], _BUDGET)
 
     @property

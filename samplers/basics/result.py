@@ -41,6 +41,7 @@ class Result:
     std_error: float | None
     ci_low: float | None
     ci_high: float | None
+    reliability_index: float | None = None
     variance: float | None
     ess: float
     n: int
@@ -48,6 +49,8 @@ class Result:
     evaluations: int
     density_evaluations: int
     audit_evaluations: int
+    model_calls: int | None = None
+    failed_calls: int | None = None
     seconds: float
     acceptance_rate: float | None
     log_bound: float | None
@@ -75,6 +78,6 @@ class Result:
 NUMBERS = tuple(
     each.name
     for each in dataclasses.fields(Result)
-    if each.type in (int, float, float | None) and each.name != "format"
+    if each.type in (int, float, int | None, float | None) and each.name != "format"
 )
 SCALARS = (*NUMBERS, "verdict")

@@ -15,12 +15,10 @@ from samplers.diagnostics.remedy import remedy_for
 from samplers.fold import Fold
 from samplers.methods.base import Sampler
 from samplers.methods.problem import Problem
+from samplers.model.batching import BatchesDiffer
 from samplers.space.probe import Probe, Reading
 from samplers.surveys.survey import Survey, second_moment, survey_line, survey_space
 from samplers.surveys.walks import survey_walk
-
-COSTLY_BUDGET = 10_000  # evaluations, when a user's Python code must make them
-_BUDGET = 150_000
 
 
 @dataclass(frozen=True)
@@ -41,16 +39,18 @@ class Judgment:
     pareto_k: float | None
 
 
-def gather(problem: Problem, sampler: Sampler, fold: Fold, budget: int | None) -> Evidence:
-    """Survey the problem. `budget` is in evaluations: None for the default, 0 for no audit."""
+def gather(problem: Problem, sampler: Sampler, fold: Fold, budget: int) -> Evidence:
+    """Survey the problem in at most `budget` evaluations."""
     target = problem.target
     if budget == 0 or target.weighed is None:
-        why = "The audit is off" if budget == 0 else "The densities could not be audited"
+        why = "The audit is off" if target.weighed else "The densities could not be audited"
         return Evidence(remarks=(_not_audited(Severity.reliable, why),))
-    budget = budget or (COSTLY_BUDGET if problem.costly else _BUDGET)
-    probe = Probe(problem.density, problem.estimand.quantity)
+
+    probe = Probe(problem.density, problem.estimand.quantity, problem.door, budget)
     try:
         found = _gather(problem, sampler, fold, probe, budget)
+    except BatchesDiffer:
+        raise
     except Refusal as refusal:  # the estimate stands, whatever happens where it did not look
         severity = Severity.doubtful if sampler.weighted_by else Severity.reliable
         why = f"The audit could not finish ({str(refusal).splitlines()[0].split('. ')[0]})"
@@ -99,7 +99,7 @@ def _gather(problem: Problem, sampler: Sampler, fold: Fold, probe: Probe, budget
         survey = survey_line(density, probe, integrands, budget, *marks)
         if not len(survey.points):  # every integral diverges, and only the horizon is left
             return Evidence(_with_horizon_points(survey))
-        fixed = replace(survey, cells=None) if problem.costly else survey  # too dear to refine
+        fixed = survey if problem.door.effort.refines else replace(survey, cells=None)
         truth = reference.from_quadrature(fixed, estimand, sampler)
         return Evidence(survey, survey if claimed else None, reference=truth)
 
@@ -107,7 +107,9 @@ def _gather(problem: Problem, sampler: Sampler, fold: Fold, probe: Probe, budget
     survey = survey_space(density, estimand, probe, share, rng)
     own = survey_space(density, None, probe, share, rng) if claimed else None
     is_cheap = (
-        _is_smooth_plane(problem) and budget - probe.evaluations >= reference.PLANE_EVALUATIONS
+        problem.door.effort.refines
+        and _is_smooth_plane(problem)
+        and budget - probe.evaluations >= reference.PLANE_EVALUATIONS
     )
     truth = (
         reference.in_plane(density, survey, estimand, sampler, probe) if is_cheap else Reference()
@@ -117,9 +119,7 @@ def _gather(problem: Problem, sampler: Sampler, fold: Fold, probe: Probe, budget
 
 def _is_smooth_plane(problem: Problem) -> bool:
     """Two grids can agree by both missing a small step, so only formulas without any will do."""
-    is_smooth = not (
-        problem.costly or problem.density.has_steps or problem.estimand.quantity.source.has_steps
-    )
+    is_smooth = not (problem.density.has_steps or problem.estimand.quantity.has_steps)
     return (
         problem.density.kinds == ("continuous",) * 2 and is_smooth and problem.estimand.degree > 0
     )

@@ -1,22 +1,26 @@
 """What a target, a density and a distribution each promise."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, Protocol, Self
 
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics.arrays import Array, log_sum
+from samplers.basics.arrays import Array, log_sum, show_point
+from samplers.basics.blocks import Slot
 from samplers.basics.errors import Refusal
+from samplers.basics.names import Names
 from samplers.distributions.support import Support
+from samplers.formula import Formula
+from samplers.formula.scope import Scope
 from samplers.line.inversion import Inverse, invert
 from samplers.line.scan import FAR, LogFunction, Terrain
 from samplers.line.search import find_mass
+from samplers.model.door import FREE, Door, Effort
 
-# A Python function gets a lighter scan, and is spared arguments whose tenth power overflows.
-_COSTLY_FINENESS, _COSTLY_FAR = 40, 1e30
 _MOST_IN_BINS = 0.005  # the share of a discrete tail that may be drawn from bins of values
 
 
@@ -30,7 +34,7 @@ class Target(ABC):
     """
 
     dim = 1
-    costly = False  # whether it calls a user's Python code
+    names = Names()  # as the user declared them
     log_mass: float | None = None  # the log of its integral, where that is certain
 
     @property
@@ -40,8 +44,43 @@ class Target(ABC):
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """The names of a point's parts, in formulas and in files."""
+        """The names of a point's parts, in files and plots."""
+        return self.names.columns + self.unnamed_columns[len(self.names.columns) :]
+
+    @property
+    def unnamed_columns(self) -> tuple[str, ...]:
         return ("x",) if self.dim == 1 else tuple(f"x{j}" for j in range(self.dim))
+
+    def named(self, names: Names) -> Self:
+        """The same, with these names for its coordinates."""
+        if names and len(names.columns) != self.dim:
+            raise Refusal(
+                f"target.names has {len(names.columns)} names, and the target has dim {self.dim}. "
+                "Give one for each coordinate."
+            )
+        renamed = copy.copy(self) if names else self
+        vars(renamed)["names"] = names
+        return renamed
+
+    def show(self, point: Any, digits: int = 4) -> str:
+        """A point as a message names it."""
+        return self.names.show(point, digits) if self.names else show_point(point, digits)
+
+    def formula(
+        self, setting: str, text: Any, params: Any, outputs: Names | None = None
+    ) -> Formula:
+        """A formula of its points."""
+        scope = Scope(self.unnamed_columns, self.names, outputs or Names())
+        return Formula(setting, text, scope, params)
+
+    def through(self, door: Door) -> Self:
+        """The same, with any code of the user's own made known to this door."""
+        return self
+
+    @property
+    def title(self) -> str:
+        """The target in words, with its names."""
+        return f"{self} for {', '.join(self.names.places)}" if self.names else str(self)
 
     @property
     def density(self) -> "Density | None":
@@ -82,6 +121,14 @@ class Density(Target):
     @abstractmethod
     def logpdf(self, points: Array) -> Array: ...
 
+    def fault_at(self, point: Array, value: float) -> Refusal:
+        """For a draw at which the log density is NaN or infinite."""
+        fault = "undefined (NaN)" if np.isnan(value) else "infinite"
+        return Refusal(
+            f"The target, {self}, is {fault} at the draw {self.show(point)}. "
+            "Set target.support to where it is defined, or mend the density."
+        )
+
     def log_ratio(self, other: "Density", points: Array) -> Array:
         """The log of this density over `other`. A family may know a shorter way."""
         return self.logpdf(points) - other.logpdf(points)
@@ -113,16 +160,15 @@ class Density(Target):
         law = self.distribution()
         return None if law is None or law is self else law.marginals()
 
-    def terrain(self, *landmarks: Array, costly: bool = False) -> Terrain:
+    def terrain(self, *landmarks: Array, effort: Effort = FREE) -> Terrain:
         """In one dimension, the stretch on which to scan it, with other landmarks worth a look."""
         low, high = self.support.interval
         marks = np.unique(np.concatenate([each.ravel() for each in (self.landmarks(), *landmarks)]))
         marks = marks[(marks > low) & (marks < high) & (np.abs(marks) < FAR)]
-        if costly or self.costly:
-            return Terrain(low, high, marks[:: len(marks) // 12 + 1], _COSTLY_FINENESS, _COSTLY_FAR)
-        return Terrain(low, high, marks)
+        marks = marks[:: len(marks) // effort.landmarks + 1]
+        return Terrain(low, high, marks, effort.fineness, effort.far, name=self.columns[0])
 
-    def inverted(self, logpdf: LogFunction | None = None) -> Inverse:
+    def inverted(self, logpdf: LogFunction | None = None, effort: Effort = FREE) -> Inverse:
         """In one dimension, its inverse CDF. `logpdf` stands in for that of one without atoms."""
         values, log_masses = self.atoms()
         in_bins = log_masses[log_masses > self.logpdf(values) + 0.5]
@@ -133,13 +179,14 @@ class Density(Target):
         if (smooth := self.continuous_part()) is None:
             return invert(values, log_masses, None)
         logpdf = logpdf if logpdf and smooth is self else smooth.logpdf
-        return invert(values, log_masses, find_mass(logpdf, smooth.terrain()))
+        return invert(values, log_masses, find_mass(logpdf, smooth.terrain(effort=effort)))
 
 
 class Distribution(Density):
     """A normalized density that can be drawn from."""
 
     log_mass: float | None = 0.0
+    strays = False  # whether a search made it, and it draws on purpose where little can matter
 
     @abstractmethod
     def sample(self, size: int, rng: Generator) -> Array: ...
@@ -150,6 +197,11 @@ class Distribution(Density):
 
     def distribution(self) -> "Distribution":
         return self
+
+    def weighted_draws(self, target: Density, slot: Slot) -> tuple[Array, Array]:
+        """A slot's draws, and `log f - log g` at each."""
+        points = slot.sample(self)
+        return points, target.log_ratio(self, points)
 
 
 class Univariate(Distribution):
@@ -237,7 +289,7 @@ class Paths(Target):
     open_ended: bool
 
     @property
-    def columns(self) -> tuple[str, ...]:
+    def unnamed_columns(self) -> tuple[str, ...]:
         return ("x", "steps")
 
     @property

@@ -8,6 +8,7 @@ from samplers.basics.errors import Refusal
 from samplers.distributions.affine import Affine
 from samplers.distributions.given import Custom
 from samplers.line.search import find_mass
+from samplers.model.door import SPARING
 
 _NUMBERS = 200_000  # drawn for the test
 _SIGMAS = 6.0  # a true proposal fails once in 1e8 times
@@ -20,7 +21,7 @@ def check_consistent(proposal: Custom) -> None:
             f"{proposal.label}.sample must draw from the rng that it is given, and no other."
         )
     if proposal.dim == 1:
-        mass = find_mass(proposal.logpdf, proposal.terrain())
+        mass = find_mass(proposal.logpdf, proposal.terrain(effort=SPARING))
         if abs(mass.log_total()) > 1e-4 + mass.errors[0]:
             raise Refusal(
                 f"{proposal.label}.logpdf integrates to {np.exp(mass.log_total()):.6g}, not 1. "

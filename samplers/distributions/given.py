@@ -1,19 +1,22 @@
 """Densities that users write down: as a formula, as a Python function, or as just 1."""
 
+import copy
 from abc import abstractmethod
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics.arrays import Array, as_points, show_point
+from samplers.basics.arrays import Array, as_points
 from samplers.basics.errors import Refusal
 from samplers.distributions.base import Density, Distribution
 from samplers.distributions.families import Uniform
 from samplers.distributions.product import independent
 from samplers.distributions.support import Support
 from samplers.formula import Formula
-from samplers.model.blame import Function, blamed_on, name_of, one_each
+from samplers.model.blame import blamed_on, name_of, one_each
+from samplers.model.door import Door
+from samplers.model.model import Model
 
 
 class _OnSupport(Density):
@@ -38,11 +41,11 @@ class Written(_OnSupport):
     """`source` gives the density, or its log if `is_log`. `claimed` is the user's `normalized`."""
 
     def __init__(
-        self, source: Formula | Function, is_log: bool, support: Support, claimed: bool
+        self, source: Formula | Model, is_log: bool, support: Support, claimed: bool
     ) -> None:
         super().__init__(support)
         self.source, self.is_log, self.claimed = source, is_log, claimed
-        self.costly, self.has_steps = source.costly, source.has_steps
+        self.has_steps = source.has_steps
 
     @property
     def normalized(self) -> bool:
@@ -55,7 +58,7 @@ class Written(_OnSupport):
         if (negative := (sign < 0) & (logs > -np.inf)).any():
             worst = points[negative][logs[negative].argmax()]
             raise Refusal(
-                f"{self.source.label} is negative at {show_point(worst)}, and a density cannot "
+                f"{self.source.label} is negative at {self.show(worst)}, and a density cannot "
                 "be. Set target.support to where it is positive, or use logpdf if it is a log."
             )
         return logs
@@ -67,6 +70,25 @@ class Written(_OnSupport):
         everywhere = self.dim == 1 and np.isinf(self.support.interval).all()
         words = f"the {'log density' if self.is_log else 'density'} {self.source}"
         return words if everywhere else f"{words} on {self.support}"
+
+
+class Computed(Written):
+    """A density that a user's function computes."""
+
+    source: Model
+
+    def through(self, door: Door) -> Self:
+        bound = copy.copy(self)
+        bound.source = self.source.through(door)
+        return bound
+
+    def fault_at(self, point: Array, value: float) -> Refusal:
+        if not np.isnan(value):
+            return super().fault_at(point, value)
+        return Refusal(
+            f"{self.source.failure_at(point)}. Set target.support to where it is defined, or "
+            "target.on_failure=zero if the density is zero there."
+        )
 
 
 class Flat(_OnSupport):
@@ -95,8 +117,6 @@ class Flat(_OnSupport):
 class Custom(Distribution):
     """A user's object with `sample(size, rng)` and `logpdf(x)`, and perhaps `ppf(u)`."""
 
-    costly = True
-
     def __init__(self, own: Any, dim: int) -> None:
         self.own, self.dim, self.label = own, dim, f"proposal.function={name_of(own)}"
         self.support = Support.between(-np.inf, np.inf, dim)
@@ -122,6 +142,10 @@ class Custom(Distribution):
         with blamed_on(self.label):
             points = np.asarray(self.own.ppf(u), dtype=float)
         return self._checked("ppf", points, len(u))
+
+    def through(self, door: Door) -> Self:
+        door.admit()
+        return self
 
     def landmarks(self) -> Array:
         return self.sample(8, np.random.default_rng(0)).reshape(8, self.dim)

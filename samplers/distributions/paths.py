@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.random import Generator
@@ -14,6 +14,7 @@ from samplers.basics.errors import Refusal
 from samplers.distributions.base import Distribution, Paths, Process, Walk, describe
 from samplers.distributions.weights import log_ratios
 from samplers.model.blame import blamed_on, name_of, one_each
+from samplers.model.door import Door
 
 
 @dataclass(frozen=True)
@@ -77,8 +78,6 @@ class GuidedWalk:
 class CustomProcess(Paths):
     """A user's process, with every answer checked. `value` may be left out of a plain state."""
 
-    costly = True
-
     def __init__(self, own: Any, params: dict[str, Any], max_steps: int, open_ended: bool) -> None:
         self.own, self.params, self.label = own, params, f"target.function={name_of(own)}"
         self.max_steps, self.open_ended = max_steps, open_ended
@@ -86,6 +85,10 @@ class CustomProcess(Paths):
             raise Refusal(f"{self.label} needs the methods start(size) and step(state, rng).")
 
     def process(self, proposal: Distribution | None) -> Process:
+        return self
+
+    def through(self, door: Door) -> Self:
+        door.admit()
         return self
 
     def start(self, size: int) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from samplers.basics.arrays import Array, show_point
+from samplers.basics.arrays import Array
 from samplers.basics.errors import Refusal
 from samplers.distributions.base import Density
 
@@ -12,23 +12,25 @@ def checked_logpdf(target: Density, points: Array) -> Array:
     logs = target.logpdf(points)
     if not logs.max(initial=-np.inf) < np.inf:
         index = int(np.argmax(~(logs < np.inf)))
-        fault = "undefined (NaN)" if np.isnan(logs[index]) else "infinite"
-        raise Refusal(
-            f"The target, {target}, is {fault} at the draw {show_point(points[index])}. "
-            "Set target.support to where it is defined, or mend the density."
-        )
+        raise target.fault_at(points[index], logs[index])
     return logs
 
 
 def log_ratios(target: Density, proposal: Density, points: Array) -> Array:
     """`log f - log g` at draws from `proposal`."""
-    logs = target.log_ratio(proposal, points)
+    return checked_ratios(target, proposal, points, target.log_ratio(proposal, points))
+
+
+def checked_ratios(target: Density, proposal: Density, points: Array, logs: Array) -> Array:
+    """`logs` are the ratios as they came out. A NaN is zero only where the target is."""
     if not logs.max(initial=-np.inf) < np.inf:
-        logs[checked_logpdf(target, points) == -np.inf] = -np.inf
+        odd = np.flatnonzero(~(logs < np.inf))
+        checked_logpdf(target, points[odd[:1]])  # most often a refusal, which needs no more calls
+        logs[odd[checked_logpdf(target, points[odd]) == -np.inf]] = -np.inf
         if (bad := ~(logs < np.inf)).any():
             raise Refusal(
                 f"The proposal, {proposal}, has no density at its own draw "
-                f"{show_point(points[bad][0])}. Check its settings, or use another."
+                f"{target.show(points[bad][0])}. Check its settings, or use another."
             )
     return logs
 

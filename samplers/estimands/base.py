@@ -17,6 +17,7 @@ from scipy import special
 from samplers.basics.arrays import Array
 from samplers.basics.moments import Weights
 from samplers.estimands.quantity import Quantity
+from samplers.model.door import Door
 
 LEVEL = 0.95
 
@@ -75,6 +76,11 @@ class Estimand(ABC):
         """The estimand as it is computed from weights that are, or are not, `f/g` itself."""
         bound = copy.copy(self)
         bound.ratio = self.needs_normalized and not absolute
+        return bound
+
+    def through(self, door: Door) -> Self:
+        bound = copy.copy(self)
+        bound.quantity = self.quantity.through(door)
         return bound
 
     @abstractmethod

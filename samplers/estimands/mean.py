@@ -11,7 +11,7 @@ from samplers.basics.errors import Refusal
 from samplers.basics.moments import LOG_2, Moments, Weights, halved
 from samplers.distributions.base import Target
 from samplers.estimands.base import LEVEL, Estimand, Estimate, Terms, critical_value
-from samplers.estimands.quantity import Quantity
+from samplers.estimands.quantity import quantity_of
 
 _LOG_SMALLEST, _LOG_LARGEST = -690.0, 690.0  # a float's range, less room for an error bar
 
@@ -20,9 +20,15 @@ class Mean(Estimand):
     """`sum(w h) / sum(w)` as a ratio, and otherwise the plain mean of `w h`."""
 
     def __init__(
-        self, target: Target, of: Any = "x", function: Any = None, params: Any = None
+        self,
+        target: Target,
+        of: Any = "x",
+        function: Any = None,
+        params: Any = None,
+        model: Any = None,
+        vectorized: Any = None,
     ) -> None:
-        self.quantity = Quantity(target, of, function, params)
+        self.quantity = quantity_of(target, of, function, params, model, vectorized)
 
     def summarize(self, values: Array, weights: Weights | None, candidates: int) -> Moments:
         if self.ratio or weights is None:
@@ -66,11 +72,20 @@ class Mean(Estimand):
 
 class Probability(Mean):
     def __init__(
-        self, target: Target, of: Any = None, function: Any = None, params: Any = None
+        self,
+        target: Target,
+        of: Any = None,
+        function: Any = None,
+        params: Any = None,
+        model: Any = None,
+        vectorized: Any = None,
+        on_failure: Any = None,
     ) -> None:
         if of is None and function is None:
             raise Refusal("estimand.of is missing. Give a condition, such as estimand.of='x > 4'.")
-        self.quantity = Quantity(target, of, function, params, event=True)
+        self.quantity = quantity_of(
+            target, of, function, params, model, vectorized, on_failure, event=True
+        )
 
     def estimate(self, summary: Moments, ess: float) -> Estimate:
         found = super().estimate(summary, ess)
@@ -89,7 +104,7 @@ class Probability(Mean):
         return replace(found, low=max(found.low, 0.0), high=min(found.high, max(p, 1.0)))
 
     def __str__(self) -> str:
-        return f"the probability {'of' if self.quantity.costly else 'that'} {self.quantity}"
+        return f"the probability {self.quantity.link} {self.quantity}"
 
 
 class Integral(Mean):
@@ -103,7 +118,7 @@ class Integral(Mean):
 
 class LogNormalizer(Integral):
     def __init__(self, target: Target) -> None:
-        self.quantity = Quantity(target, 1, None, None)
+        self.quantity = quantity_of(target, 1)
 
     def value(self, summary: Moments) -> float:
         return self.log_offset(summary)

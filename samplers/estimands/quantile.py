@@ -11,7 +11,7 @@ from samplers.basics.arrays import EPSILON, Array
 from samplers.basics.moments import POWERS, Weights, halved
 from samplers.distributions.base import Target
 from samplers.estimands.base import Estimand, Estimate, Terms, critical_value
-from samplers.estimands.quantity import Quantity
+from samplers.estimands.quantity import quantity_of
 
 # This many values on each side of the quantile are kept singly. Past them, a bucket holds this
 # fraction of the draws between it and the quantile. Later draws move the quantile by about one
@@ -102,10 +102,17 @@ class Quantile(Estimand):
     degree = 0
 
     def __init__(
-        self, target: Target, p: Any = 0.5, of: Any = "x", function: Any = None, params: Any = None
+        self,
+        target: Target,
+        p: Any = 0.5,
+        of: Any = "x",
+        function: Any = None,
+        params: Any = None,
+        model: Any = None,
+        vectorized: Any = None,
     ) -> None:
         self.p = settings.number("estimand.p", p, above=0, below=1)
-        self.quantity = Quantity(target, of, function, params)
+        self.quantity = quantity_of(target, of, function, params, model, vectorized)
 
     def summarize(self, values: Array, weights: Weights | None, candidates: int) -> Sketch:
         count = len(values) if self.ratio else candidates

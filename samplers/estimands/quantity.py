@@ -1,7 +1,9 @@
 """The function `h` whose mean, variance, quantile or integral is wanted."""
 
-from collections.abc import Callable
-from typing import Any
+import copy
+import math
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -9,72 +11,186 @@ from samplers.basics import settings
 from samplers.basics.arrays import Array
 from samplers.basics.errors import Refusal
 from samplers.distributions.base import Target
-from samplers.formula import Formula
-from samplers.model.blame import Function
+from samplers.estimands.outputs import OfOutputs
+from samplers.model.door import Door
+from samplers.model.function import Function, read_vectorized
+from samplers.model.model import Model
+
+_MARGINS = {"refuse": math.nan, "hit": -math.inf, "miss": math.inf}  # that a failed call has
+_ENOUGH_TO_TELL = 30  # answers that are all 0 or 1 are no margins
 
 
-class Quantity:
+class Values(NamedTuple):
+    """What a search wants to know of a quantity. All three are NaN where a call failed."""
+
+    values: Array
+    log_size: Array  # which outlasts a value that overflows
+    margin: Array  # at most 0 where its condition holds; NaN if it has none
+
+
+class Quantity(ABC):
     """A formula or a Python function of the target's points. An `event` is 0 or 1."""
 
-    def __init__(
-        self,
-        target: Target,
-        of: Any,
-        function: Callable[..., Any] | None,
-        params: Any,
-        event: bool = False,
-    ) -> None:
-        function = of if callable(of) else function
-        self.source = (
-            Formula("estimand.of", of, target.columns, params)
-            if function is None
-            else Function(
-                "estimand.function", function, settings.mapping("estimand.params", params)
-            )
-        )
-        self.event, self.costly, self.dim = event, self.source.costly, target.dim
-        self.width = len(target.columns)
-        if event and isinstance(self.source, Formula) and not self.source.is_condition:
-            raise Refusal(
-                f"{self.source.label} is not a condition, so it has no probability. "
-                "Write one such as estimand.of='x > 4', or use estimand=mean."
-            )
+    is_constant = False
+    has_steps = True
+    link = "that"  # the word between "the probability" and it
+    model: Model | None = None
+
+    def __init__(self, target: Target, event: bool) -> None:
+        self.target, self.event, self.dim = target, event, target.dim
 
     def __call__(self, points: Array) -> Array:
-        if isinstance(self.source, Formula):
-            return self.source(points)
-        return self._call_function(self.source, points)[0]
+        return self.read(points).values
 
-    def read(self, points: Array) -> tuple[Array, Array, Array]:
-        """For a search: the values, the log of their size, and the margin (NaN if there is none)."""
-        if isinstance(self.source, Formula):
-            values, margin = self.source(points), self.source.margin(points)
-            log_size = self.source.signed_log(points)[1]
-        else:
-            values, margin = self._call_function(self.source, points)
-            log_size = np.log(np.abs(values))
-        return values, log_size, np.full(len(points), np.nan) if margin is None else margin
+    @abstractmethod
+    def read(self, points: Array) -> Values: ...
 
-    @property
-    def is_constant(self) -> bool:
-        return self.source.is_constant
+    @abstractmethod
+    def fault_at(self, point: Array, value: float) -> Refusal:
+        """For a draw at which it has no finite value."""
 
     def landmarks(self) -> Array:
-        return self.source.landmarks().reshape(-1, self.width)
+        return np.empty((0, self.dim))
 
-    def _call_function(self, function: Function, points: Array) -> tuple[Array, Array | None]:
-        if self.dim == 1 and points.ndim == 2:  # of a path, a function sees the last state
-            points = points[:, 0]
-        returned = function.raw(points)
-        values = returned.astype(float)
-        if not self.event or returned.dtype == bool:
-            return values, None
-        if len(values) > 30 and np.isin(values, (0, 1)).all():
-            raise Refusal(
-                f"{function.label} returned only the numbers 0 and 1. Numbers are read as a margin "
-                "whose event is margin <= 0. Return booleans, as `.astype(bool)` does."
-            )
-        return np.where(np.isnan(values), np.nan, values <= 0), values
+    def through(self, door: Door) -> Self:
+        """The same, with its function called through this door."""
+        bound = copy.copy(self)
+        bound.model = self.model and self.model.through(door)
+        return bound
+
+
+class ByFormula(Quantity):
+    def __init__(self, target: Target, of: Any, params: Any, event: bool) -> None:
+        super().__init__(target, event)
+        self.formula = target.formula("estimand.of", of, params)
+        self.is_constant, self.has_steps = self.formula.is_constant, self.formula.has_steps
+        _require_condition(self.formula, event)
+
+    def __call__(self, points: Array) -> Array:
+        return self.formula(points)
+
+    def read(self, points: Array) -> Values:
+        margin = self.formula.margin(points)
+        margin = np.full(len(points), np.nan) if margin is None else margin
+        return Values(self.formula(points), self.formula.signed_log(points)[1], margin)
+
+    def fault_at(self, point: Array, value: float) -> Refusal:
+        fault = "undefined (NaN)" if math.isnan(value) else "infinite"
+        return Refusal(
+            f"{self.formula.label} is {fault} at the draw {self.target.show(point)}. "
+            "Guard it with a condition, as in sqrt(x) * (x > 0), or narrow target.support."
+        )
+
+    def landmarks(self) -> Array:
+        return self.formula.landmarks()
 
     def __str__(self) -> str:
-        return str(self.source)
+        return str(self.formula)
+
+
+class ByFunction(Quantity):
+    """For an event the function gives booleans, or a margin whose event is `margin <= 0`."""
+
+    model: Model
+    link = "of"
+
+    def __init__(self, target: Target, function: Function, event: bool) -> None:
+        super().__init__(target, event)
+        self.model = Model(function)
+
+    def read(self, points: Array) -> Values:
+        values = self.model(self._inputs(points))
+        if not self.event:
+            return Values(values, np.log(np.abs(values)), np.full(len(values), np.nan))
+        if len(values) > _ENOUGH_TO_TELL and np.isin(values, (0, 1)).all():
+            raise Refusal(
+                f"{self.model.label} returned only the numbers 0 and 1. Numbers are read as a margin "
+                "whose event is margin <= 0. Return booleans, as `.astype(bool)` does."
+            )
+        return _of_margin(values)
+
+    def fault_at(self, point: Array, value: float) -> Refusal:
+        if math.isinf(value):
+            return Refusal(f"{self.model.label} is infinite at the draw {self.target.show(point)}.")
+        policy = "set estimand.on_failure=hit or miss to say how such a call counts"
+        advice = policy if self.event else "keep the target's inputs to where it works"
+        inputs = self._inputs(np.array([point]))[0]
+        return Refusal(f"{self.model.failure_at(inputs)}. Mend the model, or {advice}.")
+
+    def _inputs(self, points: Array) -> Array:
+        """Of a path, a function sees the last state."""
+        return points[:, 0] if self.dim == 1 and points.ndim == 2 else points
+
+    def __str__(self) -> str:
+        policies = [
+            name for name, margin in _MARGINS.items() if margin == self.model.function.fallback
+        ]
+        return f"{self.model}" + "".join(f" (a failed call is a {name})" for name in policies)
+
+
+class ByOutputs(ByFunction):
+    link = "that"
+
+    def __init__(self, target: Target, function: Function, formula: OfOutputs, event: bool) -> None:
+        super().__init__(target, function, event)
+        self.formula = formula
+        _require_condition(formula.guess, event)
+
+    def read(self, points: Array) -> Values:
+        values, margin, failed = self.formula.read(self.model, points, self._inputs(points))
+        if failed.any():
+            settled = self.model.with_fallback(margin, failed)
+            values = np.where(failed, _of_margin(settled).values, values)
+        return Values(values, np.log(np.abs(values)), np.where(failed, np.nan, margin))
+
+    def __str__(self) -> str:
+        return f"{self.formula.guess} in {super().__str__()}"
+
+
+def quantity_of(
+    target: Target,
+    of: Any,
+    function: Any = None,
+    params: Any = None,
+    model: Any = None,
+    vectorized: Any = None,
+    on_failure: Any = None,
+    event: bool = False,
+) -> Quantity:
+    """From an estimand's settings."""
+    function = of if callable(of) else function
+    policy = settings.choice("estimand.on_failure", on_failure or "refuse", _MARGINS)
+    in_batches = read_vectorized("estimand", vectorized)
+    if policy != "refuse" and not (event and (function or model)):
+        raise Refusal(
+            f"estimand.on_failure={policy} says how a failed call counts toward a probability. "
+            "It needs estimand=probability, with estimand.function or estimand.model."
+        )
+    if function is None and model is None:
+        return ByFormula(target, of, params, event)
+    if function is not None and model is not None:
+        raise Refusal("Give estimand.function, or estimand.model with estimand.of, and not both.")
+    given, names = settings.mapping("estimand.params", params), target.names
+    if model is None:
+        declared = Function(
+            "estimand.function", function, given, names, in_batches, _MARGINS[policy], None, event
+        )
+        return ByFunction(target, declared, event)
+    formula = OfOutputs(target, of, given)
+    own, wanted = formula.params_for(model, given), frozenset(formula.used)
+    declared = Function("estimand.model", model, own, names, in_batches, _MARGINS[policy], wanted)
+    return ByOutputs(target, declared, formula, event)
+
+
+def _of_margin(margin: Array) -> Values:
+    """An infinite margin says on which side a point lies, and no more."""
+    values = np.where(np.isnan(margin), np.nan, margin <= 0)
+    return Values(values, np.log(values), np.where(np.isinf(margin), np.nan, margin))
+
+
+def _require_condition(formula: Any, event: bool) -> None:
+    if event and not formula.is_condition:
+        raise Refusal(
+            f"{formula.label} is not a condition, so it has no probability. "
+            "Write one such as estimand.of='x > 4', or use estimand=mean."
+        )

@@ -6,7 +6,7 @@ from samplers.basics.arrays import Array
 from samplers.basics.moments import LOG_2, Moments, Weights, halved
 from samplers.distributions.base import Target
 from samplers.estimands.base import Estimand, Terms
-from samplers.estimands.quantity import Quantity
+from samplers.estimands.quantity import quantity_of
 
 
 class Variance(Estimand):
@@ -15,9 +15,15 @@ class Variance(Estimand):
     degree = 2
 
     def __init__(
-        self, target: Target, of: Any = "x", function: Any = None, params: Any = None
+        self,
+        target: Target,
+        of: Any = "x",
+        function: Any = None,
+        params: Any = None,
+        model: Any = None,
+        vectorized: Any = None,
     ) -> None:
-        self.quantity = Quantity(target, of, function, params)
+        self.quantity = quantity_of(target, of, function, params, model, vectorized)
 
     def given_weights(self, absolute: bool) -> Self:
         """Always a ratio: `mean(w h^2) - mean(w h)^2` can be negative, and changes with a shift."""

@@ -1,6 +1,5 @@
 """The formula language. A formula is data: it is parsed into a tree, and never run as code."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from samplers.basics.errors import Refusal, shorten
 from samplers.formula.log_space import evaluate_log
 from samplers.formula.parser import parse
 from samplers.formula.plain import evaluate
+from samplers.formula.scope import Scope
 from samplers.formula.structure import landmarks_of, margin_of
 from samplers.formula.tree import Call, Column, Node, is_condition, walk
 
@@ -18,9 +18,9 @@ from samplers.formula.tree import Call, Column, Node, is_condition, walk
 class Formula:
     """A function of points, written as text. `setting` is the config key that holds it."""
 
-    costly = False
-
-    def __init__(self, setting: str, text: Any, columns: Sequence[str], params: Any = None) -> None:
+    def __init__(
+        self, setting: str, text: Any, scope: Scope, params: Any = None, size: int | None = None
+    ) -> None:
         if isinstance(text, bool) or not isinstance(text, str | int | float):
             raise Refusal(f"{setting}={shorten(text)} must be a formula, such as exp(-x^2/2).")
         group = setting.rpartition(".")[0]
@@ -28,8 +28,8 @@ class Formula:
             name: settings.number(f"{group}.params.{name}", value, infinite=True)
             for name, value in settings.mapping(f"{group}.params", params).items()
         }
-        self.setting, self.text, self.dim = setting, str(text).strip(), len(columns)
-        self.tree = parse(setting, self.text, columns, self.params)
+        self.setting, self.text, self.dim = setting, str(text).strip(), len(scope.columns)
+        self.outputs, self.tree = scope.outputs, parse(setting, self.text, scope, self.params, size)
         self.margin_tree = margin_of(self.tree)
 
     def __call__(self, points: Array) -> Array:
@@ -39,6 +39,10 @@ class Formula:
             sign, size = self.signed_log(points)
             return np.where(np.isfinite(values), values, sign * np.exp(size))
         return values
+
+    def entries(self, points: Array) -> Array:
+        """Of a formula with a `size`: a number, or a column for each entry or for all of them."""
+        return evaluate(self.tree, as_rows(points))
 
     def signed_log(self, points: Array) -> tuple[Array, Array]:
         """The sign of the value, and the log of its size."""

@@ -37,7 +37,7 @@ def evaluate_log(node: Node, rows: Array) -> Signed:
         case Call("*", factors):
             return _product(factors, rows)
         case Call("prod", (factor,)):
-            sign, size = (spread(part, rows) for part in evaluate_log(factor, rows))
+            sign, size = (spread(part, rows, node.width) for part in evaluate_log(factor, rows))
             return sign.prod(axis=1, keepdims=True), size.sum(axis=1, keepdims=True)
         case Call("where", (condition, if_true, if_false)):
             truth = evaluate(condition, rows)
@@ -90,8 +90,8 @@ def _combine(node: Call, rows: Array) -> Signed:
 def _combine_logs(node: Call, rows: Array) -> Signed:
     parts = (evaluate_log(arg, rows) for arg in node.args)
     if node.name == "sum":
-        signs, sizes = (spread(part, rows) for part in next(parts))
-        parts = ((signs[:, [j]], sizes[:, [j]]) for j in range(rows.shape[1]))
+        signs, sizes = (spread(part, rows, node.width) for part in next(parts))
+        parts = ((signs[:, [j]], sizes[:, [j]]) for j in range(node.width))
     if node.name in ("min", "max"):
         return functools.reduce(functools.partial(_extreme, node.name == "max"), parts)
     return functools.reduce(_add, parts)

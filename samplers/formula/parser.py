@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from samplers.basics.errors import Refusal, nearest
 from samplers.basics.limits import MAX_FORMULA_DEPTH, MAX_FORMULA_LENGTH
 from samplers.formula.log_space import evaluate_log
 from samplers.formula.plain import ARITIES, evaluate
+from samplers.formula.scope import Scope
 from samplers.formula.tokens import Token, syntax_error, tokenize
 from samplers.formula.tree import COMPARISONS, REDUCTIONS, Call, Column, Node, Number, is_condition
 
@@ -28,7 +29,7 @@ _REPAIRS = {
     "=": "Use == to compare. Write only the right-hand side of an equation.",
     "|": "Write abs(x) for an absolute value, and the word or between conditions.",
     "!": "Write exp(gammaln(x + 1)) for a factorial.",
-    "[": "Use round brackets, and x0, x1, ... for coordinates.",
+    "[": "Square brackets pick an entry of a vector. To group, use round ones.",
     "{": "Use round brackets.",
     "\\": "LaTeX is not read: write exp(x) and (a)/(b).",
     ",": "Write decimals with a point; a comma only separates a function's arguments.",
@@ -38,32 +39,35 @@ _REPAIRS = {
 _NO_POINTS = np.empty((1, 0))
 
 
-def parse(setting: str, text: str, columns: Sequence[str], params: Mapping[str, float]) -> Node:
-    """The tree of `text`, whose variables are `columns`. `setting` names it in refusals."""
+def parse(
+    setting: str, text: str, scope: Scope, params: Mapping[str, float], size: int | None = None
+) -> Node:
+    """The tree of `text`, which may be a vector if it has a `size`. `setting` names it in refusals."""
     if len(text) > MAX_FORMULA_LENGTH:
         raise Refusal(
             f"{setting} is {len(text):,} characters long, past the limit of "
             f"{MAX_FORMULA_LENGTH:,}. Write it as a Python function."
         )
     with np.errstate(all="ignore"):
-        return _Parser(setting, text, columns, params).formula()
+        return _Parser(setting, text, scope, params, size).formula()
 
 
 class _Parser:
     """One method for each level of precedence, loosest first."""
 
     def __init__(
-        self, setting: str, text: str, columns: Sequence[str], params: Mapping[str, float]
+        self, setting: str, text: str, scope: Scope, params: Mapping[str, float], size: int | None
     ) -> None:
-        self.setting, self.text = setting, text
+        self.setting, self.text, self.scope = setting, text, scope
         self.tokens = tokenize(text)
         self.at = self.depth = 0
-        self.reducing = False
-        self.columns = {name: index for index, name in enumerate(columns)}
-        if "x" in self.columns:
-            self.columns["x0"] = 0
+        self.reducing = size is not None  # whether a vector may stand here
+        self.width = size  # of the vectors here, once there is one
         self.params = {unicodedata.normalize("NFKC", name): v for name, v in params.items()}
-        for name in self.params.keys() & {"x", *self.columns}:
+        for name in self.params.keys() & {
+            *scope.declared,
+            *(() if scope.names else scope.built_in),
+        }:
             raise Refusal(f"{setting}: {name} is a variable, so params needs another name for it.")
 
     def formula(self) -> Node:
@@ -135,24 +139,34 @@ class _Parser:
         name = _ALIASES.get(token.text, token.text)
         name = name.lower() if name.lower() in ARITIES else name
         if name not in ARITIES:
-            if name in {"x", *self.columns, *self.params, *CONSTANTS}:
+            if name in {*self.scope.built_in, *self.scope.declared, *self.params, *CONSTANTS}:
                 raise self.error(self.next, f"A * is missing: write {name}*(...).")
             raise self.error(token, f"{name} is not a known function. {nearest(name, ARITIES)}")
-        bracket, outer = self.next, self.reducing
+        bracket, outer = self.next, (self.reducing, self.width)
         self.at += 1
-        if name in ("min", "max") and "x" not in self.columns and self.has_one_argument():
+        if name in ("min", "max") and self.has_vectors and self.has_one_argument():
             name += "_of"
-        self.reducing = outer or name in REDUCTIONS
+        if name in REDUCTIONS:
+            self.reducing, self.width = True, None
         args = [self.nested(self.disjunction)]
         while self.take(","):
             args.append(self.nested(self.disjunction))
-        self.reducing = outer
         self.close(bracket)
+        if name in REDUCTIONS and len(args) == 1:
+            everything = (
+                1 if "x" in self.scope.columns or self.scope.declared else len(self.scope.columns)
+            )
+            width, (self.reducing, self.width) = self.width or everything, outer
+            return Call(name, (args[0],), width)
         least, most = ARITIES.get(name, (1, 1))
         if not least <= len(args) <= most:
             wanted = f"{least}" if least == most else f"at least {least}"
             raise self.error(token, f"{name} takes {wanted} argument(s), not {len(args)}.")
         return self.call(name, *args)
+
+    @property
+    def has_vectors(self) -> bool:
+        return "x" not in self.scope.columns or bool(self.scope.declared)
 
     def has_one_argument(self) -> bool:
         """Whether the bracket just opened closes before any comma of its own."""
@@ -165,30 +179,58 @@ class _Parser:
 
     def variable(self, token: Token) -> Node:
         name = token.text
+        if name in self.scope.declared:
+            return self.column(token, self.scope.declared[name])
         if name in self.params:
             return Number(self.params[name])
         if name in CONSTANTS:
             return Number(CONSTANTS[name])
-        column = re.sub(r"^[xX]_?(\d+)$", r"x\1", "x" if name == "X" else name)
-        if column in self.columns:
-            return Column(self.columns[column])
-        if column == "x" and self.reducing:
-            return Column(None)
-        if re.fullmatch(r"x\d*", column):
-            span = "x" if "x" in self.columns else f"x0 to x{len(self.columns) - 1}"
+        if (place := self.scope.built_in_for(name)) is not None:
+            return self.column(token, place)
+        if re.fullmatch(r"[xX]_?\d+", name) and self.scope.columns:
+            span = "x" if "x" in self.scope.columns else f"x0 to x{len(self.scope.columns) - 1}"
             raise self.error(
                 token,
-                f"{name} is not a coordinate of this target. Use {span}, or x inside sum(...) or "
-                "prod(...); or change the target's dim.",
+                f"{name} is not a coordinate of this target. Use {span}, or change the target's dim.",
             )
         if _ALIASES.get(name, name) in ARITIES:
             raise self.error(token, f"{name} is a function: write {name}(...).")
-        known = [*list(self.columns)[:10], *self.params, "pi", "e", "inf"]
+        known = [
+            *list(self.scope.declared or self.scope.columns)[:25],
+            *self.params,
+            "pi",
+            "e",
+            "inf",
+        ]
         raise self.error(
             token,
             f"{name} is not a known name. Give it a value in params, or put * between two names. "
             + nearest(name, known),
         )
+
+    def column(self, token: Token, place: int | range) -> Node:
+        """A number, one of a vector's, or within a reduction the whole vector."""
+        name, bracket = token.text, self.next
+        if isinstance(place, int):
+            return Column(place)
+        if self.take("["):
+            index, self.at = self.next.text, self.at + (self.next.kind != "end")
+            if not (index.isdigit() and int(index) < len(place) and self.take("]")):
+                raise self.error(bracket, f"{name} has {name}[0] to {name}[{len(place) - 1}].")
+            return Column(place[int(index)])
+        if not self.reducing:
+            first = "x0" if name not in self.scope.declared else f"{name}[0]"
+            raise self.error(
+                token,
+                f"{name} stands for {len(place)} coordinates. Use one, such as {first}, or put it "
+                "inside sum(...) or prod(...).",
+            )
+        if self.width not in (None, len(place)):
+            raise self.error(
+                token, f"{name} has {len(place)} entries, where {self.width} are needed."
+            )
+        self.width = len(place)
+        return Column(place)
 
     def call(self, name: str, *args: Node) -> Node:
         """The node for `name(*args)`, worked out now if it is a constant that a float can hold."""

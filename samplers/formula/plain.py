@@ -1,6 +1,6 @@
 """Evaluates a formula as it is written.
 
-`rows` has shape `(m, dim)`. A value is a number or has shape `(m, 1)`, or `(m, dim)` inside a
+`rows` has shape `(m, dim)`. A value is a number or has shape `(m, 1)`, or `(m, width)` inside a
 reduction. A condition is 0 or 1, or NaN when it compares a NaN.
 """
 
@@ -52,7 +52,8 @@ def evaluate(node: Node, rows: Array) -> Any:
         case Number(value):
             return np.float64(value)
         case Column(index):
-            return rows if index is None else rows[:, index : index + 1]
+            span = index if isinstance(index, range) else range(index, index + 1)
+            return rows[:, span.start : span.stop]
         case Call("*", factors):
             return _product(factors, rows)
         case Call("^", (base, Number(power))) if power in (2, 3, 4):
@@ -61,16 +62,16 @@ def evaluate(node: Node, rows: Array) -> Any:
             return square if power == 2 else square * (value if power == 3 else square)
         case Call(name, (term,)) if name in REDUCTIONS:
             return getattr(np, name.removesuffix("_of"))(
-                spread(evaluate(term, rows), rows), axis=1, keepdims=True
+                spread(evaluate(term, rows), rows, node.width), axis=1, keepdims=True
             )
         case Call(name, args) if name in _FOLDS:
             return functools.reduce(_FOLDS[name], (evaluate(arg, rows) for arg in args))
     return _apply(node.name, [evaluate(arg, rows) for arg in node.args])
 
 
-def spread(value: Any, rows: Array) -> Array:
-    """A value with one column for each coordinate."""
-    return np.broadcast_to(value, rows.shape)
+def spread(value: Any, rows: Array, width: int) -> Array:
+    """A value with one column for each term of a reduction."""
+    return np.broadcast_to(value, (len(rows), width))
 
 
 def choose(condition: Any, if_true: Any, if_false: Any) -> Any:

@@ -8,7 +8,7 @@ from samplers.formula.tree import COMPARISONS, Call, Column, Node, Number, is_co
 # Past this many, landmarks cost a search more than they tell it.
 _MOST_LANDMARKS = 64
 
-_Line = tuple[int | None, float, float]  # column, slope, intercept
+_Line = tuple[int | range | None, float, float]  # column, slope, intercept
 
 
 def margin_of(node: Node) -> Node | None:
@@ -35,16 +35,17 @@ def landmarks_of(node: Node, dim: int) -> Array:
     """
     found: dict[tuple[float, ...], None] = {}
 
-    def roots(part: Node) -> dict[int | None, float]:
+    def roots(part: Node) -> dict[int, float]:
         if isinstance(part, Call) and part.name in COMPARISONS:
             part = _difference(*part.args)
-        here: dict[int | None, float] = {}
-        if (line := _line(part)) and line[1]:
-            here = {line[0]: -line[2] / line[1]}
+        here: dict[int, float] = {}
+        if (line := _line(part)) and line[1] and line[0] is not None:
+            columns = line[0] if isinstance(line[0], range) else [line[0]]
+            here = dict.fromkeys(columns, -line[2] / line[1])
         elif isinstance(part, Call):
             for arg in part.args:
                 here = roots(arg) | here
-        point = tuple(here.get(j, here.get(None, 0.0)) for j in range(dim)) if here else ()
+        point = tuple(here.get(j, 0.0) for j in range(dim)) if here else ()
         if any(point) and np.isfinite(point).all() and len(found) < _MOST_LANDMARKS:
             found[point] = None
         return here

@@ -11,9 +11,9 @@ class Number:
 
 @dataclass(frozen=True)
 class Column:
-    """One coordinate of the point, or all of them (`index` is None) inside `sum` or `prod`."""
+    """One coordinate of the point, or a range of them inside a reduction such as `sum`."""
 
-    index: int | None
+    index: int | range
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class Call:
 
     name: str
     args: tuple["Node", ...]
+    width: int = 1  # of a reduction: the number of terms that it reduces
 
 
 Node = Number | Column | Call

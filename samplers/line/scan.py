@@ -6,7 +6,7 @@ a skirt has no end. Several functions are scanned together, as columns, to share
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,6 +31,7 @@ class Terrain:
     fineness: int = 100  # points to a decade at ordinary scales
     far: float = FAR
     budget: int = 10**6  # of points
+    name: str = "x"  # of the variable, for messages
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class End:
     side: int  # +1 if the function is followed to the right of `position`
     power: float
     nearest: int  # the index of the scanned point closest to it
+    name: str = "x"
 
     @property
     def unbounded(self) -> bool:
@@ -54,7 +56,7 @@ class End:
     def __str__(self) -> str:
         if math.isinf(self.position):
             return f"in the {'right' if self.position > 0 else 'left'} tail"
-        return f"near x = {self.position if abs(self.position) > 1e-200 else 0:.6g}"
+        return f"near {self.name} = {self.position if abs(self.position) > 1e-200 else 0:.6g}"
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ class Scan:
         for place in sorted(places, key=lambda place: len(repr(place))):  # the roundest first
             if not any(end and abs(end.position - place) < _resolution(place) for end in found):
                 found += [_beside(x, y, place, side) for side in (-1, 1)]
-        return [end for end in found if end]
+        return [replace(end, name=self.terrain.name) for end in found if end]
 
     def _edges(self) -> list[tuple[int, float]]:
         return [(-1, self.terrain.low), (1, self.terrain.high)]

@@ -51,6 +51,10 @@ class Accepting(Sampler):
         return min(1.0, 8 * self.acceptance)
 
     @property
+    def evaluations_per_draw(self) -> float:
+        return 1 / self.acceptance
+
+    @property
     def dim(self) -> int:
         return 1
 

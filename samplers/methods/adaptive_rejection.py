@@ -79,7 +79,7 @@ class AdaptiveRejection(Method):
             )
 
     def prepare(self, problem: Task, probe: Probe, n: int) -> Sampler:
-        terrain = replace(problem.density.terrain(self.start), fineness=_FINENESS)
+        terrain = replace(probe.terrain(problem.density, self.start), fineness=_FINENESS)
         found = scan_density(probe.logpdf, terrain)
         known = ~np.isnan(found.y[:, 0])
         x, y = found.x[known], found.y[known, 0]

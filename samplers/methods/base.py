@@ -13,6 +13,8 @@ from samplers.methods.task import Task
 from samplers.model.workers import Workers
 from samplers.space.probe import Probe
 
+_BLOCKS_IN_BUDGET = 16  # so that little is lost if the last one cannot be paid for
+
 
 class Sampler(ABC):
     """Makes blocks, and declares what the shared code must know about them."""
@@ -41,6 +43,11 @@ class Sampler(ABC):
     @property
     def pace(self) -> float:
         """The size of its blocks, as a multiple of the usual: less where a draw takes long."""
+        return 1.0
+
+    @property
+    def evaluations_per_draw(self) -> float:
+        """What a budget must allow for each."""
         return 1.0
 
     def for_run(self, schedule: Schedule, workers: Workers) -> "Sampler":
@@ -101,4 +108,5 @@ class PointsMethod(Method):
 def block_size(problem: Task, sampler: Sampler, n: int) -> int:
     """Draws in a full block. Python code gets many small blocks, for processes to share out."""
     size = max(int(max(BLOCK_NUMBERS // problem.target.dim, 256) * sampler.pace), 1)
-    return min(size, max(n // 16, 16)) if problem.costly else size
+    blocks = problem.door.effort.blocks if problem.door.budget is None else _BLOCKS_IN_BUDGET
+    return size if blocks == 1 else min(size, max(n // blocks, 16))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from samplers.basics.blocks import Block, Slot
 from samplers.basics.errors import Refusal
 from samplers.distributions.base import Density, Distribution
-from samplers.distributions.weights import log_ratios
+from samplers.distributions.weights import checked_ratios
 from samplers.methods.base import PointsMethod, Sampler
 from samplers.methods.task import Task
 from samplers.space.probe import Probe
@@ -23,8 +23,8 @@ class Weighted(Sampler):
         return self.proposal
 
     def draw(self, slot: Slot) -> Block:
-        points = slot.sample(self.proposal)
-        log_weights = log_ratios(self.target, self.proposal, points)
+        points, logs = self.proposal.weighted_draws(self.target, slot)
+        log_weights = checked_ratios(self.target, self.proposal, points, logs)
         return Block(points, log_weights, density_evaluations=slot.size)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from samplers.basics.arrays import Array, as_points, as_rows
 from samplers.basics.blocks import Block, Slot
 from samplers.basics.errors import Refusal
+from samplers.basics.names import Names
 from samplers.distributions.base import Target
 from samplers.methods.base import Method, Sampler
 from samplers.methods.task import Task
@@ -18,15 +19,13 @@ class Replayed(Sampler, Target):
 
     is_independent = False
 
-    def __init__(
-        self, rows: Array, log_weights: Array | None, names: tuple[str, ...] | None
-    ) -> None:
-        self.points, self.log_weights, self.names = as_points(rows), log_weights, names
-        self.dim = 1 if names else rows.shape[1]
+    def __init__(self, rows: Array, log_weights: Array | None, of_paths: bool) -> None:
+        self.points, self.log_weights, self.of_paths = as_points(rows), log_weights, of_paths
+        self.dim = 1 if of_paths else rows.shape[1]
 
     @property
-    def columns(self) -> tuple[str, ...]:
-        return self.names or super().columns
+    def unnamed_columns(self) -> tuple[str, ...]:
+        return ("x", "steps") if self.of_paths else super().unnamed_columns
 
     def draw(self, slot: Slot) -> Block:
         rows = slice(slot.start, slot.start + slot.size)
@@ -41,19 +40,23 @@ class Replayed(Sampler, Target):
 
 
 class Imported(Method):
-    """`names` are the columns of `points`, where they are those of paths."""
+    """`of_paths` says that the columns of `points` are a last state and a length."""
 
     name = "imported"
 
     def __init__(
-        self, points: Array, log_weights: Array | None, names: tuple[str, ...] | None = None
+        self,
+        points: Array,
+        log_weights: Array | None,
+        of_paths: bool = False,
+        names: Names | None = None,
     ) -> None:
         rows = as_rows(np.asarray(points, dtype=float))
         if rows.ndim != 2 or not rows.size:
             raise Refusal(f"The draws have shape {rows.shape}, and need (m,) or (m, dim).")
         if log_weights is not None:
             _check_weights(log_weights, len(rows))
-        self.draws = Replayed(rows, log_weights, names)
+        self.draws = Replayed(rows, log_weights, of_paths).named(names or Names())
         self.own_target, self.own_n = self.draws, len(rows)
 
     def check(self, problem: Task) -> None:

@@ -40,5 +40,5 @@ class InverseCdf(PointsMethod):
         target = problem.density
         if marginals := target.marginals():
             return Inverted(marginals[0].ppf, target.log_mass or 0.0, 0.0)
-        inverse = target.inverted(probe.logpdf)
+        inverse = target.inverted(probe.logpdf, problem.door.effort)
         return Inverted(inverse, inverse.log_mass, inverse.error + _LEAST_ERROR)

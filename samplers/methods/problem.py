@@ -11,15 +11,24 @@ from samplers.distributions.weights import check_comparable
 from samplers.estimands.base import Estimand
 from samplers.methods.base import Method
 from samplers.methods.task import Task
+from samplers.model.door import Door
 from samplers.space.probe import Probe
 
 
 class Tuner(ABC):
     """A proposal that is still to be found."""
 
+    pilot: int | None = None  # the evaluations that the user gave it
+
     @abstractmethod
-    def tune(self, problem: "Problem", probe: Probe, n: int, rng: Generator) -> Proposal:
-        """Find it for a run of `n` draws, evaluating the problem only through `probe`."""
+    def usual_pilot(self, problem: "Problem", n: int, available: float) -> int:
+        """Its share of the evaluations that it and `n` draws may make, if the user gave none."""
+
+    @abstractmethod
+    def tune(
+        self, problem: "Problem", probe: Probe, pilot: int, n: int, rng: Generator
+    ) -> Proposal:
+        """Find it for a run of `n` draws, in about `pilot` evaluations, all through `probe`."""
 
     def uses_draws(self, problem: "Problem") -> bool:
         """Whether another seed would tune it differently."""
@@ -41,4 +50,4 @@ class Problem(Task):
         method.check(problem)
         if given:
             check_comparable(problem.density, given.distribution)
-        return problem
+        return problem.through(Door())

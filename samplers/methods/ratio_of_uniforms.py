@@ -79,7 +79,7 @@ class RatioOfUniforms(Method):
         self.require_one_dimension(problem, continuous=True)
 
     def prepare(self, problem: Task, probe: Probe, n: int) -> Sampler:
-        heights = scan_density(probe.logpdf, problem.density.terrain(), LEVEL)
+        heights = scan_density(probe.logpdf, probe.terrain(problem.density), LEVEL)
         _require_bounded(heights, 0, "is unbounded")
         mode, log_top = heights.top()
         log_top += MARGIN + 16 * EPSILON * abs(log_top)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from samplers.basics import settings
-from samplers.basics.arrays import Array, show_point
+from samplers.basics.arrays import Array
 from samplers.basics.errors import Refusal
 from samplers.distributions.base import Density, Distribution
 from samplers.distributions.weights import log_ratios
@@ -48,7 +48,7 @@ class UnderEnvelope(Accepting):
 
     def _exceeded(self, point: Array, excess: float) -> Refusal:
         if self.is_users:
-            return _too_low(self.log_bound, point, self.log_bound + excess)
+            return _too_low(self.log_bound, self.target.show(point), self.log_bound + excess)
         rise = excess + _RAISE
         acceptance = self.acceptance * math.exp(-rise)
         if acceptance < 1e-9:
@@ -72,7 +72,7 @@ class Rejection(Method):
         found = find_bound(problem.density, problem.drawn, probe)
         log_bound = found.log_ratio + found.margin if self.bound is None else math.log(self.bound)
         if log_bound < found.log_ratio - _ROUNDING:
-            raise _too_low(log_bound, found.point, found.log_ratio)
+            raise _too_low(log_bound, problem.target.show(found.point), found.log_ratio)
         log_acceptance = min(found.log_mass - log_bound, 0.0)
         if math.log(n) - log_acceptance > math.log(self.max_draws):
             raise Refusal(
@@ -85,9 +85,9 @@ class Rejection(Method):
         return UnderEnvelope(problem.density, problem.drawn, log_bound, acceptance, is_users)
 
 
-def _too_low(log_bound: float, point: Array, log_ratio: float) -> Refusal:
+def _too_low(log_bound: float, place: str, log_ratio: float) -> Refusal:
     return Refusal(
-        f"method.bound={math.exp(log_bound):.6g} is too low: at {show_point(point)} the target is "
+        f"method.bound={math.exp(log_bound):.6g} is too low: at {place} the target is "
         f"{_power_of_ten(log_ratio, 6)} times the proposal. Use method.bound=auto, or at least "
         f"{_power_of_ten(log_ratio + 1e-3, 4)}."
     )

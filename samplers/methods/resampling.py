@@ -50,6 +50,10 @@ class Resampled(Sampler):
     def weighted_by(self) -> Distribution:
         return self.source.proposal
 
+    @property
+    def evaluations_per_draw(self) -> float:
+        return 3 if self.scheme == "residual" else 2
+
     def for_run(self, schedule: Schedule, workers: Workers) -> Sampler:
         log_totals = np.fromiter(workers.map(self._log_total, schedule, batch=8), float)
         if (log_total := float(log_sum(log_totals))) == -np.inf:
@@ -78,7 +82,7 @@ class Resampled(Sampler):
             copies = whole + _multinomial(share.random_copies[slot.index], expected - whole, rng)
         else:
             copies = self._in_strata(expected, share, slot.index, rng)
-        passes = 3 if self.scheme == "residual" else 2
+        passes = int(self.evaluations_per_draw)
         return replace(
             block,
             copies=copies.astype(np.int64),

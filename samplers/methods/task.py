@@ -1,11 +1,13 @@
 """What a method is handed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 from samplers.basics.errors import Refusal
 from samplers.distributions.base import Density, Distribution, Target
 from samplers.distributions.proposal import Proposal
 from samplers.estimands.base import Estimand
+from samplers.model.door import Door
 
 
 @dataclass(frozen=True)
@@ -15,6 +17,7 @@ class Task:
     target: Target
     proposal: Proposal | None
     estimand: Estimand
+    door: Door = field(default_factory=Door, kw_only=True)
 
     @property
     def density(self) -> Density:
@@ -28,15 +31,16 @@ class Task:
             raise Refusal("This method needs a proposal, such as proposal=auto.")
         return self.proposal.distribution
 
-    @property
-    def costly(self) -> bool:
-        """Whether any part calls a user's Python code."""
-        own_proposal = self.proposal is not None and self.drawn.costly
-        return self.target.costly or self.estimand.quantity.costly or own_proposal
+    def through(self, door: Door) -> Self:
+        """The same, with all of the user's code made known to this door."""
+        if self.proposal:
+            self.drawn.through(door)
+        target, estimand = self.target.through(door), self.estimand.through(door)
+        return replace(self, target=target, estimand=estimand, door=door)
 
     def __str__(self) -> str:
         """The number that is wanted, in words. It names neither the method nor the proposal."""
-        return f"{self.estimand} under {self.target}"
+        return f"{self.estimand} under {self.target.title}"
 
 
 def density_of(target: Target) -> Density:

@@ -1,9 +1,11 @@
-"""A user's own Python code, called with care."""
+"""Names a user's code in messages, and says where in it an error arose."""
 
 import contextlib
+import functools
+import inspect
 import sysconfig
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,8 @@ from samplers.basics.errors import Refusal, shorten
 
 def name_of(code: Any) -> str:
     """`file.py:name` for a function, a class or an instance."""
+    code = code.func if isinstance(code, functools.partial) else getattr(code, "pyfunc", code)
+    code = inspect.unwrap(code) if inspect.isfunction(code) else code
     named = code if hasattr(code, "__name__") else type(code)
     compiled = getattr(named, "__code__", None)
     return f"{Path(compiled.co_filename).name}:{named.__name__}" if compiled else named.__name__
@@ -26,18 +30,21 @@ def blamed_on(label: str) -> Iterator[None]:
     try:
         yield
     except (Exception, SystemExit) as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        theirs = [frame for frame in frames if _is_users(frame.filename)]
-        place = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
-        scalar = isinstance(error, TypeError | ValueError) and "array" in str(error)
-        advice = " It is given a whole array of points at once." if scalar else ""
-        raise Refusal(
-            f"{label} raised {type(error).__name__}: {shorten(error, 300)}{place}.{advice}"
-        ) from error
+        raise Refusal(f"{label} raised {describe_error(error)}.") from error
 
 
+def describe_error(error: BaseException) -> str:
+    """Its type, its own words, and the last line of the user's code that it came through."""
+    frames = list(traceback.walk_tb(error.__traceback__))
+    theirs = [(frame.f_code.co_filename, line) for frame, line in frames]
+    theirs = [(file, line) for file, line in theirs if _is_users(file)]
+    place = f" ({Path(theirs[-1][0]).name}, line {theirs[-1][1]})" if theirs else ""
+    return f"{type(error).__name__}: {shorten(error, 300)}{place}"
+
+
+@functools.cache
 def _is_users(filename: str) -> bool:
-    root = Path(__file__).parents[1]
+    root = Path(__file__).parents[2]
     others = (root / "samplers", root / "pipeline", Path(sysconfig.get_path("stdlib")))
     is_installed = "site-packages" in filename or filename.startswith("<frozen")
     return not (is_installed or any(map(Path(filename).is_relative_to, others)))
@@ -57,39 +64,3 @@ def one_each(label: str, returned: Any, count: int) -> Array:
     if values.dtype.kind not in "biuf":
         raise Refusal(f"{label} returned values of type {values.dtype}, not real numbers.")
     return values.reshape(count)
-
-
-class Function:
-    """A Python function of points. It may be slow, and is not taken to be thread-safe."""
-
-    costly = has_steps = True  # for all that we know
-    is_constant = False
-
-    def __init__(self, setting: str, function: Callable[..., Any], params: dict[str, Any]) -> None:
-        if not callable(function):
-            raise Refusal(f"{setting}={shorten(function)} is not a function.")
-        self.function, self.params = function, params
-        self.label = f"{setting}={name_of(function)}"
-
-    def __call__(self, points: Array) -> Array:
-        """One float for each point."""
-        return self.raw(points).astype(float)
-
-    def signed_log(self, points: Array) -> tuple[Array, Array]:
-        values = self(points)
-        return np.sign(values), np.log(np.abs(values))
-
-    def landmarks(self) -> Array:
-        return np.empty(0)
-
-    def raw(self, points: Array) -> Array:
-        """The values in the type that the function gave them."""
-        if not len(points):
-            return np.empty(0)
-        with blamed_on(self.label):
-            returned = self.function(points.copy(), **self.params)  # it may write to its argument
-        return one_each(self.label, returned, len(points))
-
-    def __str__(self) -> str:
-        given = ", ".join(f"{name} = {value}" for name, value in self.params.items())
-        return name_of(self.function) + (f" with {given}" if given else "")

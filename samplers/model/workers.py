@@ -5,25 +5,36 @@ import functools
 import itertools
 import os
 import pickle
-import signal
 import threading
+import uuid
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
-from dataclasses import dataclass
-from multiprocessing import get_context
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from samplers.basics.errors import Refusal
+from samplers.model.processes import Processes
 
 T = TypeVar("T")
 R = TypeVar("R")
+S = TypeVar("S")
 
 _TASKS_PER_WORKER = 2  # one running and one waiting: no worker idles, and memory stays flat
+_SMALL_PARCEL = 50_000  # bytes, which cost less to send with every task than to ask about
+_MOST_UNPACKED = 4  # a cluster's workers outlive a run
 _TURNS = threading.Lock()
+_UNPACKED: dict[str, Any] = {}  # on a worker
 
 
 def all_cores() -> int:
@@ -54,6 +65,7 @@ class Workers:
     count: int = 1
     remote: bool = False
     one_at_a_time: bool = False  # whether threads of one remote process must take turns
+    parcels: dict[int, tuple[Any, str, bytes]] = field(default_factory=dict, compare=False)
 
     def map(
         self, job: Callable[[T], R], items: Iterable[T], batch: int = 1
@@ -81,20 +93,47 @@ class Workers:
             for task in flying:
                 task.cancel()
 
+    def as_answered(
+        self, shared: S, job: Callable[[S, T], R], items: Sequence[T]
+    ) -> Iterator[tuple[int, R | None]]:
+        """`job(shared, item)` with each item's index, as soon as it is done. None if it crashed.
+
+        `shared` may be large, so it travels only to a worker that says it does not have it.
+        """
+        assert self.executor is not None
+        if id(shared) not in self.parcels:
+            self.parcels[id(shared)] = (shared, uuid.uuid4().hex, _by_value(shared))
+        _, key, parcel = self.parcels[id(shared)]
+        executor, waiting = self.executor, deque(range(len(items)))
+        flying: dict[Future[Any], int] = {}
+
+        def send(index: int, parcel: bytes | None) -> None:
+            flying[executor.submit(_run_with, key, parcel, job, items[index])] = index
+
+        try:
+            while waiting or flying:
+                while waiting and len(flying) < _TASKS_PER_WORKER * self.count:
+                    send(waiting.popleft(), parcel if len(parcel) < _SMALL_PARCEL else None)
+                for task in wait(flying, return_when=FIRST_COMPLETED).done:
+                    index = flying.pop(task)
+                    if isinstance(task.exception(), BrokenExecutor):
+                        yield index, None
+                    elif (answer := task.result()) is None:
+                        send(index, parcel)
+                    else:
+                        yield index, answer
+        finally:
+            for task in flying:
+                task.cancel()
+
 
 @contextlib.contextmanager
-def local_workers(count: int, *, costly: bool, processes: bool = False) -> Iterator[Workers]:
-    """Threads, or processes on request. A user's Python code is never run by two threads."""
-    if count == 1 or (costly and not processes):
+def local_workers(count: int, *, processes: bool = False) -> Iterator[Workers]:
+    """Threads, or processes on request."""
+    if count == 1 and not processes:
         yield Workers()
         return
-    executor = (
-        ProcessPoolExecutor(
-            count, get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_DFL)
-        )
-        if processes
-        else ThreadPoolExecutor(count)
-    )
+    executor = Processes(count) if processes else ThreadPoolExecutor(count)
     try:
         yield Workers(executor, count, remote=processes)
     finally:
@@ -117,6 +156,18 @@ def _run_remotely(job: bytes, one_at_a_time: bool, items: list[Any]) -> bytes:
     _libraries().limit(limits=1, user_api="blas")  # for good: its other threads may be at work too
     with _TURNS if one_at_a_time else contextlib.nullcontext():
         return _by_value(_run_batch(pickle.loads(job), items))
+
+
+def _run_with(key: str, parcel: bytes | None, job: Callable[[Any, T], R], item: T) -> R | None:
+    with _TURNS, np.errstate(all="ignore"):
+        if key not in _UNPACKED:
+            if parcel is None:
+                return None
+            if len(_UNPACKED) >= _MOST_UNPACKED:
+                del _UNPACKED[next(iter(_UNPACKED))]
+            _libraries().limit(limits=1, user_api="blas")
+            _UNPACKED[key] = pickle.loads(parcel)
+        return job(_UNPACKED[key], item)
 
 
 def _run_batch(job: Callable[[T], R], items: list[T]) -> tuple[list[R], Refusal | None]:

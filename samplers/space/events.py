@@ -16,7 +16,7 @@ _HOPS, _HALVINGS = 5, 7
 
 def find_design_points(land: Landscape, home: Affine, budget: int, rng: Generator) -> list[Peak]:
     """Each has the shape of `home`, in whose coordinates the density is about standard normal."""
-    land.allowance = budget * 2 // 3
+    whole, land = land, land.within(budget * 2 // 3)
     scouts = np.vstack(shells(NEARBY[1:], land.frame.dim, budget // 5, rng))
     reading = land.read(home.place(scouts))
     has_margin = bool(np.isfinite(reading.margin).any())
@@ -35,7 +35,7 @@ def find_design_points(land: Landscape, home: Affine, budget: int, rng: Generato
         v, y = np.vstack([v, ends]), np.append(y, tops)
         # A hit that lies nowhere near the half-space beyond a design point is in a part not yet found.
         starts = hits[(scouts[hits] @ v.T < 0.7 * (v * v).sum(axis=1)).all(axis=1)]
-        land.allowance += budget // 6
+        land = whole.within(land.left + budget // 6)
         if not len(starts):
             break
     order = np.argsort(-y)
@@ -64,7 +64,7 @@ def _slide(land: Landscape, home: Affine, v: Array) -> tuple[Array, Array]:
         # A long step could cross the middle into another part, and leave its own unfound.
         longest = 0.5 * np.linalg.norm(v, axis=1) + 0.5
         ends, tops = climb(sloped, v, np.ones_like(v), 25 + dim, 0.01, longest)
-        if not np.isfinite(tops).any():  # the allowance is spent
+        if not np.isfinite(tops).any():  # its share is spent
             break
         order = np.argsort(-tops)
         order = order[_distinct(ends[order], 0.5) & np.isfinite(tops[order])]

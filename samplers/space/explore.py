@@ -97,9 +97,9 @@ def explore(
     mixture = _seed(
         land, density, estimand, land.place(np.vstack(marks)), int(budget * _CLIMBING_SHARE), rng
     )
-    land.allowance = budget - (probe.evaluations - spent)
-    rounds = min(max(land.allowance // (50 + 15 * density.dim), 2), _ROUNDS)
-    size, pool, history = max(land.allowance // rounds, 1), Pool.empty(density.dim), []
+    land = land.within(budget - (probe.evaluations - spent))
+    rounds = min(max(land.left // (50 + 15 * density.dim), 2), _ROUNDS)
+    size, pool, history = max(land.left // rounds, 1), Pool.empty(density.dim), []
     # Many small components can fit the pool and miss a diffuse whole, such as the outside of a
     # sphere. So one normal fitted to everything competes with them, on draws that neither has seen.
     whole, share = None, 0.3
@@ -183,16 +183,17 @@ def _seed(
         own = [Peak(home, 0.0)]
     elif not density.is_flat:
         budget //= 1 + has_quantity
-        own = find_peaks(land, lambda z: land.read(z, False).log_f, home, landmarks, budget, rng)
+        own = find_peaks(
+            land, lambda land, z: land.read(z, False).log_f, home, landmarks, budget, rng
+        )
         home = own[0].shape if own else home
     peaks: list[Peak] = []
     if estimand and has_quantity:
 
-        def height(z: Array) -> Array:
+        def height(land: Landscape, z: Array) -> Array:
             found = land.read(z)
             return found.log_f + estimand.degree * found.log_size
 
-        land.allowance = 1
         if estimand.quantity.event or not np.isnan(land.read((home or unit).mean[None]).margin[0]):
             peaks = find_design_points(land, home or unit, budget, rng)
         else:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
@@ -24,24 +25,33 @@ _AROUND_A_PEAK = [2.0, 5, 15, 50]
 
 
 class Landscape:
-    """The problem in a frame's coordinates. Past its allowance it shows no mass, so searches end."""
+    """The problem in a frame's coordinates. Past its probe's share it shows no mass, so searches end."""
 
     def __init__(self, frame: Frame, probe: Probe) -> None:
-        self.frame, self.probe, self.allowance = frame, probe, 0
+        self.frame, self.probe = frame, probe
+
+    def within(self, points: int) -> "Landscape":
+        return Landscape(self.frame, self.probe.within(points))
+
+    @property
+    def left(self) -> int:
+        return self.probe.left
 
     def read(self, z: Array, with_quantity: bool = True) -> Reading:
-        """`log_f` includes the Jacobian."""
+        """`log_f` includes the Jacobian. A point with no answer has no mass."""
+        return self.read_as_is(z, with_quantity).without_nan()
+
+    def read_as_is(self, z: Array, with_quantity: bool = True) -> Reading:
         found = np.tile([[-np.inf], [0.0], [-np.inf], [np.nan]], len(z))
-        rows = np.flatnonzero((np.abs(z) < 1e100).all(axis=1))[: max(self.allowance, 0)]
+        rows = np.flatnonzero((np.abs(z) < 1e100).all(axis=1))[: self.left]
         if len(rows):
-            self.allowance -= len(rows)
             points, log_jacobian = self.frame.to_x(z[rows])
             if with_quantity:
                 found[:, rows] = self.probe.read(points)
             else:
                 found[0, rows] = self.probe.logpdf(points)
             found[0, rows] += log_jacobian
-        return Reading(*found).without_nan()
+        return Reading(*found)
 
     def place(self, landmarks: Array) -> Array:
         """Rows of `z` for those of `landmarks` that lie inside the frame."""
@@ -61,19 +71,20 @@ def unit_normal(dim: int, scale: float = 1.0) -> Affine:
 
 def find_peaks(
     land: Landscape,
-    height: Callable[[Array], Array],
+    height_in: Callable[[Landscape, Array], Array],
     home: Affine | None,
     landmarks: Array,
     budget: int,
     rng: Generator,
 ) -> list[Peak]:
-    """The peaks of `height`, heaviest first, scouting from `home` and then from the best peak."""
+    """The peaks of `height_in`, heaviest first, scouting from `home` and then from the best peak."""
     dim = land.frame.dim
     widest = 1.5 if land.frame.standard else 1e12
     peaks: list[Peak] = []
     view, scales = home or unit_normal(dim), NEARBY if home else _ANYWHERE
     for share in (budget * 3 // 5, budget * 2 // 5):
-        land.allowance = share // 2
+        part = land.within(share // 2)
+        height = partial(height_in, part)
         layers = shells(scales, dim, share // 8, rng)
         scouts = np.vstack([view.standardize(landmarks), *layers])
         y = height(view.place(scouts))
@@ -85,13 +96,13 @@ def find_peaks(
         if len(rows):
             # The middle of the scouts that hit a flat region lies deeper in it than any of them.
             middle = scouts[np.isfinite(y)].mean(axis=0, keepdims=True)
-            first = np.argsort(-y[: len(landmarks)])[: affordable(land) // 2]
-            starts = far_apart(scouts[rows], y[rows], affordable(land) - len(first))
+            first = np.argsort(-y[: len(landmarks)])[: affordable(part) // 2]
+            starts = far_apart(scouts[rows], y[rows], affordable(part) - len(first))
             starts = np.vstack([middle, scouts[first], starts])
             seen = _in_view(height, view)
             ends, tops = climb(seen, starts, widths(seen, starts, np.eye(dim), 1e12), 20 + dim)
-            land.allowance += share // 2
-            peaks = _measured(land, height, view.place(ends), tops, peaks, widest)
+            part = land.within(part.left + share // 2)
+            peaks = _measured(part, partial(height_in, part), view.place(ends), tops, peaks, widest)
         if peaks:
             view, scales, landmarks = peaks[0].shape, _AROUND_A_PEAK, landmarks[:0]
     return peaks
@@ -103,8 +114,8 @@ def shells(scales: list[float], dim: int, count: int, rng: Generator) -> list[Ar
 
 
 def affordable(land: Landscape) -> int:
-    """How many climbs the allowance will pay for."""
-    count = land.allowance // (_STEPS_TO_AFFORD * (land.frame.dim + 2))
+    """How many climbs its share will pay for."""
+    count = land.left // (_STEPS_TO_AFFORD * (land.frame.dim + 2))
     return min(max(count, 2), _MOST_STARTS, 8 * land.frame.dim)
 
 
@@ -136,7 +147,7 @@ def _measured(
             break
         if any(_accounts_for(peak, end, top) for peak in peaks):
             continue
-        if land.allowance < 8 * dim:
+        if land.left < 8 * dim:
             shape = Affine(end, peaks[0].shape.factor if peaks else np.eye(dim))
             peaks.append(Peak(shape, top + shape.log_volume))
         elif peak := _summit(land, height, end, top, peaks, widest):
@@ -155,7 +166,7 @@ def _summit(
     """Measure the peak, and climb on in its own units: Newton's method, for a narrow ridge."""
     dim = len(end)
     for _ in range(4):
-        correlated = land.allowance > dim * (dim + 16)
+        correlated = land.left > dim * (dim + 16)
         shape = Affine(end, spread_at(lambda z, _: height(z), end, widest, correlated))
         ends, tops = climb(_in_view(height, shape), np.zeros((1, dim)), np.ones((1, dim)), 12, 0.05)
         gain = tops[0] - top
@@ -163,7 +174,7 @@ def _summit(
             end, top = shape.place(ends)[0], tops[0]
         if any(_accounts_for(peak, end, top) for peak in known):
             return None
-        if gain < 1 or land.allowance < dim * (dim + 16):
+        if gain < 1 or land.left < dim * (dim + 16):
             break
     return Peak(Affine(end, shape.factor), top + shape.log_volume)
 

@@ -1,14 +1,17 @@
-"""A search's window on the problem: it counts every point, and forgives what a search must."""
+"""A search's window on the problem: it counts every point, and keeps to its share of the budget."""
 
-from collections.abc import Callable
+import copy
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from samplers.basics.arrays import Array
-from samplers.basics.errors import Refusal
 from samplers.distributions.base import Density
 from samplers.estimands.quantity import Quantity
+from samplers.line.scan import Terrain
+from samplers.model.door import Door, OutOfBudget
+from samplers.space.reach import Reach
 
 
 class Reading(NamedTuple):
@@ -26,6 +29,11 @@ class Reading(NamedTuple):
     def join(cls, *parts: "Reading") -> "Reading":
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
+    @property
+    def failed(self) -> Array:
+        """Where the density or the quantity had no answer."""
+        return np.isnan(self.log_f) | np.isnan(self.values)
+
     def without_nan(self) -> "Reading":
         """With no mass where the density or the quantity had no finite answer."""
         known = (self.log_f < np.inf) & np.isfinite(self.values)
@@ -38,53 +46,78 @@ class Reading(NamedTuple):
 
 
 class Probe:
-    """Evaluates a density and a quantity. A point counts once, whichever of them is asked."""
+    """Evaluates a density and a quantity at up to `most` points. A point counts once, whichever of
+    them is asked. Where a call fails the answer is NaN.
+    """
 
-    def __init__(self, density: Density | None, quantity: Quantity) -> None:
-        self.density, self.quantity = density, quantity
+    def __init__(
+        self,
+        density: Density | None,
+        quantity: Quantity,
+        door: Door | None = None,
+        most: float = math.inf,
+    ) -> None:
+        self.density, self.quantity, self.door, self.most = density, quantity, door or Door(), most
         self.evaluations = self.density_evaluations = 0
+        self.reach = Reach(density, quantity)
+        self.parent: Probe | None = None
 
-    def count(self, points: int) -> None:
-        """Record evaluations of the density."""
-        self.evaluations += points
-        self.density_evaluations += points
+    def within(self, points: float) -> "Probe":
+        """A probe for part of the work. What it evaluates counts here too."""
+        part = copy.copy(self)
+        part.parent, part.most = self, points
+        part.evaluations = part.density_evaluations = 0
+        return part
+
+    @property
+    def left(self) -> int:
+        """How many more points it may evaluate."""
+        outer = self.parent.left if self.parent else self.door.points_left
+        return int(max(min(self.most - self.evaluations, outer, 2**62), 0))
+
+    def terrain(self, density: Density, *landmarks: Array) -> Terrain:
+        """Where and how closely to scan a density of one variable."""
+        return density.terrain(*landmarks, effort=self.door.effort)
+
+    def require(self, points: int) -> None:
+        """Raises `OutOfBudget` if it cannot evaluate so many more."""
+        if points > self.left:
+            raise OutOfBudget(
+                f"budget={self.door.budget} is too small: this method needs at least "
+                f"{self.evaluations + points:,} evaluations before its first draw. Raise budget, "
+                "or use method=importance or self_normalized with proposal=auto."
+            )
+
+    def count(self, points: int, of_density: bool = True) -> None:
+        """Record evaluations that are about to be made."""
+        self.require(points)
+        probe: Probe | None = self
+        while probe:
+            probe.evaluations += points
+            probe.density_evaluations += points * of_density
+            probe = probe.parent
 
     def logpdf(self, points: Array) -> Array:
         assert self.density is not None
         self.count(len(points))
-        logpdf = self.density.logpdf
-        return _forgiving(lambda x: logpdf(x)[None], points, [-np.inf])[0]
+        return self.density.logpdf(points)
 
     def read(self, points: Array) -> Reading:
         return self._with_quantity(points, self.logpdf(points))
 
     def read_at(self, points: Array, log_f: Array) -> Reading:
         """As `read`, where the density is known already."""
-        self.evaluations += len(points)
+        self.count(len(points), of_density=False)
         return self._with_quantity(points, log_f)
 
     def _with_quantity(self, points: Array, log_f: Array) -> Reading:
         found = np.tile([[0.0], [-np.inf], [np.nan]], len(points))
         if (alive := log_f > -np.inf).any():
-            read = self.quantity.read
-            found[:, alive] = _forgiving(lambda x: np.array(read(x)), points[alive], [np.nan] * 3)
+            found[:, alive] = self.reach.read(points[alive], self._pay)
         return Reading(log_f, *found)
 
-
-def _forgiving(
-    function: Callable[[Array], Array], points: Array, overflowed: list[float], whole: bool = True
-) -> Array:
-    """Python's `math` raises where NumPy would overflow, and a search goes far out on purpose."""
-    try:
-        return function(points)
-    except Refusal as error:
-        if not isinstance(error.__cause__, ArithmeticError):
-            raise
-        if len(points) == 1:
-            is_overflow = isinstance(error.__cause__, OverflowError)
-            return np.where(is_overflow, overflowed, np.nan)[:, None]
-        halves = np.array_split(points, 2)
-        found = np.hstack([_forgiving(function, half, overflowed, whole=False) for half in halves])
-        if whole and len(points) > 100 and np.isnan(found).all():
-            raise
-        return found
+    def _pay(self, points: int) -> bool:
+        """Count points that are read a second time, if they can be afforded."""
+        if is_affordable := points <= self.left:
+            self.count(points, of_density=False)
+        return is_affordable

@@ -71,7 +71,7 @@ def _on_line(target: Density, proposal: Distribution, probe: Probe) -> Bound:
             ratios = log_quotient(log_f, envelope.logpdf(x))
             return np.column_stack([log_f, ratios, ratios])  # the last keeps its infinities
 
-        terrain = smooth.terrain(envelope.landmarks(), np.array(envelope.support.interval))
+        terrain = probe.terrain(smooth, envelope.landmarks(), np.array(envelope.support.interval))
         found = scan(columns, terrain, 2, LEVEL)
         check_density(logpdf, found)
         check_mass(found)
@@ -91,6 +91,7 @@ def _on_line(target: Density, proposal: Distribution, probe: Probe) -> Bound:
 
 
 def _in_space(target: Density, proposal: Distribution, probe: Probe) -> Bound:
+    probe.require(_SURVEY_BUDGET + 1200 * target.dim + 2000)  # a bound from less would not hold
     rng = np.random.default_rng(0)  # the bound belongs to the set-up, and not to a seed
     survey = survey_space(target, None, probe, _SURVEY_BUDGET + 400 * target.dim, rng)
     horizon, drawn = survey.horizon, proposal.sample(2000, rng)
@@ -105,8 +106,7 @@ def _in_space(target: Density, proposal: Distribution, probe: Probe) -> Bound:
     ratios = np.concatenate([survey.log_weights(proposal), far, near])
     ratios = np.where(ratios < np.inf, ratios, -np.inf)
 
-    land = Landscape(Frame.around(target), probe)
-    land.allowance = 100 * _CLIMBS * target.dim
+    land = Landscape(Frame.around(target), probe.within(100 * _CLIMBS * target.dim))
 
     def heights(z: Array, which: Array) -> Array:
         x, log_jacobian = land.frame.to_x(z)

@@ -117,7 +117,7 @@ def survey_line(
         )
 
     marks = (probe.quantity.landmarks(), *landmarks)
-    terrain = replace(smooth.terrain(*marks, costly=probe.quantity.costly), budget=budget // 2)
+    terrain = replace(probe.terrain(smooth, *marks), budget=budget // 2)
     found = scan(function, terrain, columns + 1)
     mass = integrate(function, found, columns, budget - len(found.x))
     horizon = LineHorizon(found, found.x, Reading(*found.y[:, -4:].T))

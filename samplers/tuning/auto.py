@@ -29,7 +29,7 @@ from samplers.tuning.fitted import Fitted
 from samplers.tuning.settings import AutoSettings, auto_paths
 from samplers.tuning.shapes import TRIAL_EVALUATIONS, best_shape
 
-_LEAST_PILOT = 100
+_LEAST_PILOT = 20
 _SETTLED = 20  # a fit to fewer effective pilot draws is a guess
 
 
@@ -45,15 +45,18 @@ class Auto(Tuner):
         limits = {"least": _LEAST_PILOT, "most": MAX_DRAWS // 10**5}
         self.pilot = settings.integer("proposal.pilot", pilot, **limits) if is_set else None
 
-    def tune(self, problem: Problem, probe: Probe, n: int, rng: Generator) -> Proposal:
+    def usual_pilot(self, problem: Problem, n: int, available: float) -> int:
+        return pilot_budget(n, problem.density.dim, available)
+
+    def tune(self, problem: Problem, probe: Probe, pilot: int, n: int, rng: Generator) -> Proposal:
         density = problem.density
         if problem.target.walk:
-            tuner = AutoSettings(_stepping_by, {"step": _tilted(density)}, self.pilot)
-            return tuner.tune(problem, probe, n, rng)
+            tuner = AutoSettings(_stepping_by, {"step": _tilted(density)})
+            return tuner.tune(problem, probe, pilot, n, rng)
         if set(density.kinds) != {"continuous"}:
             return _for_atoms(problem, probe)
         estimand = None if problem.method.needs_bound else problem.estimand
-        budget = self.pilot or pilot_budget(n, density.dim)
+        budget, probe = pilot, probe.within(pilot)
         landmarks = _scanned_peaks(density, probe, budget)
         tries_out = (
             problem.method.sobol
@@ -93,7 +96,7 @@ def _for_atoms(problem: Problem, probe: Probe) -> Proposal:
     own, estimand = problem.density.distribution(), problem.estimand
     assert own is not None  # a density that a user writes has no atoms
     if not problem.method.needs_bound and own.kinds == ("discrete",):
-        survey = survey_line(own, probe, [], 10_000)
+        survey = survey_line(own, probe, [], min(10_000, probe.left // 2))
         logs = survey.log_masses + survey.log_influence(estimand, survey.summary(estimand))
         if np.isfinite(logs).any():
             ideal = Table(survey.points, np.exp(logs - logs.max()))
@@ -105,7 +108,7 @@ def _scanned_peaks(density: Density, probe: Probe, budget: int) -> Array | None:
     """On a line, a scan finds peaks far more surely than scouts do."""
     if density.dim > 1 or density.distribution() or density.is_flat or budget < 2000:
         return None
-    found = scan(probe.logpdf, replace(density.terrain(), fineness=16, budget=budget // 2))
+    found = scan(probe.logpdf, replace(probe.terrain(density), fineness=16, budget=budget // 2))
     check_density(probe.logpdf, found)
     return found.x[landmarks_in(found.x, found.y[:, 0]), None]
 

@@ -31,6 +31,9 @@ _CAUTION = 1.02
 _MOST_POINTS = 4000  # of a survey by random points; more would only slow the search
 
 
+_ON_A_LINE = 10_000  # evaluations, which are plenty for a quadrature
+
+
 def auto_paths(value: Any, path: Path = ()) -> Iterator[Path]:
     """The place of each `auto` in nested settings."""
     if settings.is_auto(value):
@@ -46,13 +49,17 @@ class AutoSettings(Tuner):
 
     build: Callable[..., Proposal]
     given: dict[str, Any]
-    pilot: int | None = None
 
     def uses_draws(self, problem: Problem) -> bool:
         return problem.target.dim > 1 or problem.target.walk is not None
 
-    def tune(self, problem: Problem, probe: Probe, n: int, rng: Generator) -> Proposal:
-        survey = self._survey(problem, probe, n, rng)
+    def usual_pilot(self, problem: Problem, n: int, available: float) -> int:
+        if self.uses_draws(problem):
+            return min(pilot_budget(n, problem.target.dim, available), 5 * _MOST_POINTS)
+        return int(min(_ON_A_LINE, available / 2))
+
+    def tune(self, problem: Problem, probe: Probe, pilot: int, n: int, rng: Generator) -> Proposal:
+        survey = self._survey(problem, probe, pilot, rng)
         if problem.method.needs_bound:
             cost, log_ideal = _log_bound(survey), survey.log_masses
         else:
@@ -97,16 +104,16 @@ class AutoSettings(Tuner):
             )
         return built(_minimize(cost_of, starts[int(np.argmin(costs))]))
 
-    def _survey(self, problem: Problem, probe: Probe, n: int, rng: Generator) -> Survey:
-        estimand, budget = problem.estimand, self.pilot or pilot_budget(n, problem.target.dim)
+    def _survey(self, problem: Problem, probe: Probe, budget: int, rng: Generator) -> Survey:
+        estimand = problem.estimand
         if walk := problem.target.walk:
             return survey_walk(walk, probe, budget, rng)
         if problem.target.dim > 1:
             goal = None if problem.method.needs_bound else estimand
-            return survey_space(problem.density, goal, probe, min(budget, 5 * _MOST_POINTS), rng)
+            return survey_space(problem.density, goal, probe, budget, rng)
         sizes = [lambda _, reading: reading.log_f + reading.log_size]
         return survey_line(
-            problem.density, probe, [] if problem.method.needs_bound else sizes, 10_000
+            problem.density, probe, [] if problem.method.needs_bound else sizes, budget
         )
 
 

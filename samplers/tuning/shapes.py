@@ -69,7 +69,6 @@ def _tried(
 ) -> float:
     """The variance of a few small estimates from Sobol' points, in a unit that all shapes share."""
     land, estimates = Landscape(found.frame, probe), []
-    land.allowance = _TRIALS * _TRIAL_SIZE
     log_unit = 0.0 if estimand.ratio else log_sum(found.log_ideal)
     for _ in range(_TRIALS):
         z = shape.ppf(as_points(sobol(shape.dim, _TRIAL_SIZE, rng)))
@@ -93,7 +92,7 @@ def _tail_guard(found: Exploration, probe: Probe, estimand: Estimand | None) -> 
     ]
     directions = np.vstack([np.eye(dim), slanted, -np.eye(dim), -slanted])
     land = Landscape(found.frame, probe)
-    land.allowance = 2 * len(directions)
+
     readings = [land.read(heavy.place(reach * directions)) for reach in (1e3, 1e5)]
     near, far = (each.log_f for each in readings)
     if estimand:  # a ratio must cover the density too, however small the quantity is

@@ -7,12 +7,15 @@ from hypothesis import strategies as st
 
 from samplers import Refusal
 from samplers.formula import Formula
+from samplers.formula.scope import Scope
 
 X = np.array([-2.5, -1.0, -0.3, 0.0, 0.4, 1.0, 3.0])
 
 
 def formula(text, dim=1, **params):
-    return Formula("target.pdf", text, ["x"] if dim == 1 else [f"x{j}" for j in range(dim)], params)
+    return Formula(
+        "target.pdf", text, Scope(["x"] if dim == 1 else [f"x{j}" for j in range(dim)]), params
+    )
 
 
 @pytest.mark.parametrize(

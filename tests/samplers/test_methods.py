@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from samplers import Refusal, proposals, targets
+from samplers import Refusal, density, proposals, targets
 from samplers.basics.blocks import Block
 from samplers.estimands.mean import Integral, LogNormalizer, Mean, Probability
 from samplers.estimands.quantile import Quantile
@@ -219,7 +219,7 @@ def test_imported_draws_follow_their_target():
     [
         (targets.scipy("t", {"df": 30}), "adaptive_rejection", None, "log-concave.*x = "),
         (
-            targets.formula(pdf=lambda x: abs(x - 0.7) > 0.002, support=[0, 2]),
+            density(pdf=lambda x: abs(x - 0.7) > 0.002, support=[0, 2]),
             "adaptive_rejection",
             None,
             "log-concave",
@@ -230,7 +230,7 @@ def test_imported_draws_follow_their_target():
         (targets.scipy("norm", dim=2), "inverse_cdf", None, "dim 2"),
         (targets.formula(pdf="1/(1 + abs(x))"), "inverse_cdf", None, "no finite integral"),
         (targets.formula(logpdf="log(x) - x"), "inverse_cdf", None, "undefined.*support"),
-        (targets.formula(pdf=lambda x: 0 * x), "inverse_cdf", None, "No mass.*support"),
+        (density(pdf=lambda x: 0 * x), "inverse_cdf", None, "No mass.*support"),
         (targets.formula(pdf="sin(x)", support=[0, 4]), "inverse_cdf", None, "negative at x"),
         (targets.scipy("norm", {"scale": 1.01}), "rejection", proposals.normal, "No bound"),
         (targets.scipy("norm"), "rejection", lambda t: proposals.uniform(t, -40, 40), "cover"),

@@ -35,7 +35,7 @@ def timeless(result):
 def test_workers_never_change_the_bits(method, estimand):
     plan = {"n": 400_000, "replicates": 2, "audit": 0}
     alone = solve(NORMAL, method, estimand, WIDE, **plan)
-    with local_workers(3, costly=False) as workers:
+    with local_workers(3) as workers:
         together = solve(NORMAL, method, estimand, WIDE, workers, **plan)
     assert timeless(alone.result) == timeless(together.result)
 
@@ -51,7 +51,7 @@ def test_rtol_stops_at_one_block_for_any_workers_and_still_covers():
     runs = solve(NORMAL, Importance(), estimand, WIDE, replicates=150, **plan).replicates
     assert_covers(runs, 1.0)
     assert all(r.std_error <= 0.02 * r.estimate and r.n < 5000 for r in runs)
-    with local_workers(4, costly=False) as workers:
+    with local_workers(4) as workers:
         assert timeless(
             solve(NORMAL, Importance(), estimand, WIDE, workers, **plan).result
         ) == timeless(runs[0])

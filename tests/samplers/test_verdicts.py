@@ -9,7 +9,8 @@ from benchmarks.set_ups import SET_UPS
 from samplers import density, estimate
 from samplers.diagnostics.pareto import pareto_k
 from samplers.model.workers import Workers
-from samplers.run import Plan, run
+from samplers.plan import Plan
+from samplers.run import run
 from tests.harness import assert_estimates, codes
 
 NORMAL = stats.norm()
@@ -123,9 +124,14 @@ def test_the_audit_keeps_to_its_budget_and_changes_nothing(dim, audit, most):
 
     settings = {"proposal": stats.norm(np.zeros(dim), 1.2), "n": 2000}
     result = estimate(
-        density(logpdf=logpdf, dim=dim), "mean", "sin(30*x0)", audit=audit, **settings
+        density(logpdf=logpdf, dim=dim, vectorized=True),
+        "mean",
+        "sin(30*x0)",
+        audit=audit,
+        **settings,
     )
-    assert sum(calls) == result.evaluations + result.audit_evaluations <= 2000 + most
+    assert sum(calls) == result.model_calls == result.evaluations + result.audit_evaluations
+    assert sum(calls) <= 2000 + most
     plain = estimate(density(logpdf=logpdf, dim=dim), "mean", "sin(30*x0)", audit=False, **settings)
     assert result.estimate == plain.estimate
 

@@ -1,0 +1,74 @@
+"""A formula in a model's named outputs, beside the inputs."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from samplers.basics import settings
+from samplers.basics.arrays import Array, as_rows
+from samplers.basics.errors import Refusal, nearest
+from samplers.basics.names import Names
+from samplers.distributions.base import Target
+from samplers.formula import Formula
+from samplers.formula.tokens import tokenize
+from samplers.model.function import parameters_of
+from samplers.model.model import Model
+
+_ANY_SIZE = 10**6  # of an output that the formula indexes, until its true size is known
+
+
+class OfOutputs:
+    """The outputs' sizes are known only once the model has answered, so the formula is read twice:
+    at once, on a guess, to refuse a slip before any call; and again when they are known.
+    """
+
+    def __init__(self, target: Target, text: Any, params: dict[str, Any]) -> None:
+        self.target, self.text = target, text
+        tokens = tokenize(str(text))
+        self.used = {token.text for token in tokens if token.kind == "name"}
+        self.params = {name: value for name, value in params.items() if name in self.used}
+        guessed: dict[str, int | None] = {}
+        for token, after in itertools.pairwise(tokens):
+            is_known = token.text in self.params or token.text in target.names.places
+            if token.kind == "name" and after.text != "(" and not is_known:
+                guessed[token.text] = _ANY_SIZE if after.text == "[" else guessed.get(token.text)
+        self.guess = self._read(Names(tuple(guessed.items())))
+        self.known: Formula | None = None
+
+    def params_for(self, code: Callable[..., Any], params: dict[str, Any]) -> dict[str, Any]:
+        """Those that the function names. One that neither it nor the formula names is a slip."""
+        named = parameters_of(code)
+        if any(each.kind is each.VAR_KEYWORD for each in named.values()):
+            return params
+        settings.mapping("estimand.params", params, sorted({*named, *self.params}))
+        return {name: value for name, value in params.items() if name in named}
+
+    def read(self, model: Model, points: Array, inputs: Array) -> tuple[Array, Array, Array]:
+        """The values, the margin (NaN if there is none), and where the model failed."""
+        answers = model.answers(inputs)
+        failed: Any = np.isnan(answers).any(axis=1)
+        if model.outputs is None or failed.all():
+            return np.full(len(points), np.nan), np.full(len(points), np.nan), failed
+        formula, rows = self._formula(model), np.hstack([as_rows(points), answers])
+        margin = formula.margin(rows)
+        return formula(rows), np.full(len(rows), np.nan) if margin is None else margin, failed
+
+    def _formula(self, model: Model) -> Formula:
+        if self.known is None:
+            assert model.outputs is not None
+            offered = f"{model.label} returns {', '.join(model.offered) or 'no numbers'}."
+            for name in model.outputs.places.keys() & {*self.target.names.places, *self.params}:
+                raise Refusal(f"{offered} Its {name} is also an input or in params. Rename one.")
+            if not model.outputs:
+                guess = nearest(next(iter(self.guess.outputs.places), ""), model.offered)
+                raise Refusal(f"{offered} {self.guess.label} uses none of them. {guess}")
+            try:
+                self.known = self._read(model.outputs)
+            except Refusal as refusal:
+                raise Refusal(f"{refusal}\n{offered}") from None
+        return self.known
+
+    def _read(self, outputs: Names) -> Formula:
+        return self.target.formula("estimand.of", self.text, self.params, outputs)

@@ -1,0 +1,199 @@
+"""One call of a user's function: the arguments that it wants, and what came back."""
+
+import enum
+import inspect
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from samplers.basics import settings
+from samplers.basics.arrays import Array, as_points, show_point
+from samplers.basics.errors import Refusal, nearest, shorten
+from samplers.basics.names import Names
+from samplers.model.blame import describe_error, name_of
+
+ANSWER = "answer"  # the name of a function's only output
+
+
+class Form(enum.Enum):
+    """How points are handed over."""
+
+    POINT = "point"  # one, with no axis for the points
+    BATCH = "batch"  # any number, along the first axis
+
+
+@dataclass(frozen=True)
+class Reply:
+    """Each output with a row for each point, or else what went wrong."""
+
+    outputs: dict[str, Array] = field(default_factory=dict)
+    error: str | None = None
+    is_misshapen: bool = False  # whether it returned, but not what a function must
+    seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class Function:
+    """A user's function as it was declared. This is all that a worker is sent.
+
+    `wanted` names the outputs that matter, if it returns a mapping of them. A call that fails has
+    the value `fallback`, which is NaN unless the user has said what a failure means.
+    """
+
+    setting: str
+    code: Callable[..., Any]
+    params: dict[str, Any]
+    names: Names
+    vectorized: bool | None = None
+    fallback: float = math.nan
+    wanted: frozenset[str] | None = None
+    gives_margin: bool = False  # whether booleans stand for margins of -inf and inf
+
+    def __post_init__(self) -> None:
+        if not callable(self.code):
+            raise Refusal(f"{self.setting}={shorten(self.code)} is not a function.")
+        self._check_arguments()
+
+    @property
+    def label(self) -> str:
+        """How a refusal names it."""
+        return f"{self.setting}={name_of(self.code)}"
+
+    def show(self, point: Array, digits: int = 4) -> str:
+        return self.names.show(point, digits) if self.names else show_point(point, digits)
+
+    @cached_property
+    def inputs(self) -> list[str] | None:
+        """Those that it takes by keyword, or None if it takes one array of all coordinates."""
+        first = next(iter(parameters_of(self.code).values()), None)
+        if first and first.kind is first.VAR_KEYWORD and self.names:
+            return list(self.names.places)
+        if first and first.name in self.names.places and first.kind is not first.POSITIONAL_ONLY:
+            return [name for name in parameters_of(self.code) if name in self.names.places]
+        return None
+
+    def call(self, form: Form, rows: Array) -> Reply:
+        """Never raises: whatever goes wrong is in the reply."""
+        started = time.perf_counter()
+        try:
+            returned = self._called(form, rows.copy())  # it may write to its arguments
+        except (Exception, SystemExit) as error:
+            seconds = time.perf_counter() - started
+            return Reply(error=f"raised {describe_error(error)}", seconds=seconds)
+        seconds = time.perf_counter() - started
+        try:
+            return Reply(self._outputs(returned, form, len(rows)), seconds=seconds)
+        except Refusal as fault:
+            gave_up = form is Form.POINT and (returned is None or isinstance(returned, complex))
+            return Reply(error=str(fault), is_misshapen=not gave_up, seconds=seconds)
+
+    def _called(self, form: Form, rows: Array) -> Any:
+        def shaped(part: Array) -> Any:
+            if form is Form.BATCH:
+                return part
+            return float(part[0]) if part.ndim == 1 else part[0]
+
+        if self.inputs is None:
+            return self.code(shaped(as_points(rows)), **self.params)
+        given = {name: shaped(rows[:, self.names.places[name]]) for name in self.inputs}
+        return self.code(**given, **self.params)
+
+    def _outputs(self, returned: Any, form: Form, count: int) -> dict[str, Array]:
+        if returned is None:
+            raise Refusal("returned nothing; end it with a return statement")
+        is_mapping = isinstance(returned, Mapping) or hasattr(returned, "_asdict")
+        if self.wanted is None:
+            if is_mapping and not hasattr(returned, "shape"):
+                raise Refusal("returned named outputs; give it as estimand.model, with estimand.of")
+            values = _numbers(returned)
+            # SciPy squeezes out the axis of a single point.
+            if values.shape not in ((count,), (count, 1), *[()] * (count == 1)):
+                raise Refusal(_wrong_shape(values, form, count))
+            return {ANSWER: values.reshape(count)}
+        if not (is_mapping or hasattr(returned, "columns")):
+            raise Refusal(
+                f"returned a {type(returned).__name__}, and must return named outputs, such as "
+                "{'gain': gain}; for a single number use estimand.function"
+            )
+        outputs = {}
+        for name, value in getattr(returned, "_asdict", lambda: returned)().items():
+            try:
+                outputs[str(name)] = _one_output(_numbers(value), form, count)
+            except Refusal as fault:
+                if name in self.wanted:
+                    raise Refusal(f"for its output {name} {fault}") from None
+        return outputs
+
+    def _check_arguments(self) -> None:
+        parameters = list(parameters_of(self.code).values())
+        for name in self.params.keys() & set(self.inputs or ()):
+            raise Refusal(f"{self.label}: {name} is an input, so params needs another name for it.")
+        given = {*self.params, *(self.inputs or [each.name for each in parameters[:1]])}
+        for each in parameters:
+            is_spread = each.kind in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
+            if is_spread or each.default is not each.empty or each.name in given:
+                continue
+            if self.names and self.inputs is None and each.name in self.names.places:
+                each = parameters[0]  # which is why it was not taken to want keywords
+            advice = (
+                nearest(each.name, self.names.places) or "Name the target's inputs to use them."
+            )
+            raise Refusal(
+                f"{self.label} takes {each.name}, which is neither an input nor in "
+                f"{self.setting.partition('.')[0]}.params. {advice}"
+            )
+
+    def __str__(self) -> str:
+        given = ", ".join(f"{name} = {value}" for name, value in self.params.items())
+        return name_of(self.code) + (f" with {given}" if given else "")
+
+
+def read_vectorized(group: str, given: Any) -> bool | None:
+    """None stands for `auto`."""
+    if given is None or settings.is_auto(given):
+        return None
+    try:
+        return settings.flag(f"{group}.vectorized", given)
+    except Refusal:
+        raise Refusal(f"{group}.vectorized={shorten(given)} must be true, false or auto.") from None
+
+
+def parameters_of(code: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+    try:
+        return inspect.signature(
+            getattr(code, "pyfunc", code)
+        ).parameters  # np.vectorize hides them
+    except (TypeError, ValueError):  # compiled code may not tell
+        return {}
+
+
+def _numbers(returned: Any) -> Array:
+    try:
+        values = np.array(returned)  # a copy, since the function may fill the same array again
+    except (TypeError, ValueError):
+        raise Refusal("returned parts of different shapes, and not an array") from None
+    if values.dtype.kind not in "biuf":
+        raise Refusal(f"returned values of type {values.dtype}, not real numbers")
+    return values
+
+
+def _one_output(values: Array, form: Form, count: int) -> Array:
+    """A number or a vector for each point."""
+    values = values[None] if form is Form.POINT or (values.ndim == 0 and count == 1) else values
+    if values.ndim not in (1, 2) or len(values) != count or not values.size:
+        raise Refusal(_wrong_shape(values, form, count))
+    return values
+
+
+def _wrong_shape(values: Array, form: Form, count: int) -> str:
+    if form is Form.POINT:
+        return f"returned shape {values.shape} for one point, and must return one number"
+    return (
+        f"returned shape {values.shape} for {count} point(s), and must return shape ({count},); "
+        "sum over coordinates with axis=1"
+    )

@@ -1,0 +1,190 @@
+"""A user's function as the rest of the library sees it: points in, one number out for each."""
+
+import hashlib
+
+import numpy as np
+
+from samplers.basics.arrays import Array, as_rows
+from samplers.basics.errors import Refusal
+from samplers.basics.names import Names
+from samplers.model.batching import BatchesDiffer, Batching
+from samplers.model.door import Call, Door
+from samplers.model.function import ANSWER, Form, Function, Reply
+
+# A batch is cut into pieces for workers to share. A function's rounding may depend on the length of
+# its batch, so the cuts depend on nothing that must leave the result as it is.
+_PIECES, _LEAST_PIECE = 16, 16
+_MOST_REMEMBERED, _MOST_ERRORS, _MOST_TRACED = 2**18, 2**14, 30_000  # points
+_SINGLES_AT_ONCE = 4096  # so that their replies take little memory
+
+
+class Model:
+    """A function behind a door. Under a budget it is never called twice at one point."""
+
+    has_steps = True  # for all that we know
+    is_constant = False
+
+    def __init__(self, function: Function, door: Door | None = None) -> None:
+        self.function, self.door, self.label = function, door or Door(), function.label
+        self.door.admit(function)
+        self.batching = Batching(function, self.door, self._flatten)
+        self.outputs = Names(((ANSWER, None),)) if function.wanted is None else None
+        self.offered: list[str] = []  # every output's name, wanted or not
+        self.errors: dict[bytes, str] = {}
+        self.memory: dict[bytes, Array] = {}
+        self.trace: list[Array] = []  # in one dimension, points beside their values
+        self.resets, self.traced, self.has_raised = 0, 0, False
+
+    def through(self, door: Door) -> "Model":
+        return Model(self.function, door)
+
+    def __call__(self, points: Array) -> Array:
+        """One float for each point. That of a failure is NaN, unless the user gave it another."""
+        values = self.answers(points)[:, 0]
+        return self.with_fallback(values, np.isnan(values))
+
+    def with_fallback(self, values: Array, failed: Array) -> Array:
+        return np.where(failed, self.function.fallback, values)
+
+    def signed_log(self, points: Array) -> tuple[Array, Array]:
+        values = self(points)
+        return np.sign(values), np.log(np.abs(values))
+
+    def landmarks(self) -> Array:
+        return np.empty(0)
+
+    def answers(self, points: Array) -> Array:
+        """A row of outputs for each point, with NaN where the call failed."""
+        rows = as_rows(np.asarray(points, dtype=float))
+        if not (len(rows) and self.door.is_open):
+            return self._interpolated(rows)
+        try:
+            values = self._remembered(rows) if self.door.budget else self._fresh(rows)
+        except BatchesDiffer:
+            self.memory, self.trace = {}, []
+            raise
+        if rows.shape[1] == 1 and values.shape[1] == 1 and self.traced < _MOST_TRACED:
+            self.trace.append(np.hstack([rows, values])[:_MOST_TRACED])
+            self.traced += len(rows)
+        return values
+
+    def failure_at(self, point: Array) -> str:
+        """What went wrong at a point that failed, as a sentence without its end."""
+        error = self.errors.get(_key(np.ravel(point)), "returned NaN")
+        return f"{self.label} failed at {self.function.show(point, 6)}: it {error}"
+
+    def _remembered(self, rows: Array) -> Array:
+        if self.resets != self.door.resets:
+            self.memory, self.resets = {}, self.door.resets
+        keys = [_key(row) for row in rows]
+        new = {key: index for index, key in enumerate(keys) if key not in self.memory}
+        fresh = dict(zip(new, self._fresh(rows[list(new.values())]), strict=True)) if new else {}
+        values = self._stacked(
+            [(fresh if key in fresh else self.memory)[key][None] for key in keys]
+        )
+        if len(self.memory) < _MOST_REMEMBERED:
+            self.memory |= fresh
+        return values
+
+    def _fresh(self, rows: Array) -> Array:
+        batching, parts, done = self.batching, [], 0
+        # On a line a scan comes sorted, and its two ends are the last points to learn from.
+        is_scan = batching.in_batches is None and rows.shape[1] == 1
+        order = np.argsort(np.abs(np.abs(rows[:, 0]) - 0.8)) if is_scan else np.arange(len(rows))
+        self.door.require(self.function, len(rows))
+        while done < len(rows):
+            if batching.in_batches:
+                parts.append(self._in_batches(rows[np.sort(order[done:])]))
+                order[done:] = np.sort(order[done:])
+            else:
+                step = batching.step if batching.in_batches is None else _SINGLES_AT_ONCE
+                singles = rows[order[done : done + step]]
+                replies = zip(singles[:, None], batching.singly(singles), strict=True)
+                parts.append(self._stacked([self._accepted(*pair) for pair in replies]))
+            done += len(parts[-1])
+        values = self._stacked(parts)[np.argsort(order)]
+        self.door.failed += int(np.isnan(values).any(axis=1).sum())
+        return values
+
+    def _in_batches(self, rows: Array) -> Array:
+        """A batch that raises is cut until the points at fault stand alone."""
+        is_dear = self.door.budget is not None
+        count = min(_PIECES, max(len(rows) // (1 if is_dear else _LEAST_PIECE), 1))
+        # To try a batch again costs calls, so under a budget that is done at most once.
+        edges = np.linspace(0, len(rows), 1 + (len(rows) if is_dear and self.has_raised else count))
+        spans = list(
+            zip(edges[:-1].round().astype(int), edges[1:].round().astype(int), strict=True)
+        )
+        parts, answered = {}, []
+        while spans:
+            calls, again = [Call(Form.BATCH, rows[start:end]) for start, end in spans], []
+            for (start, end), reply in zip(
+                spans, self.door.make(self.function, calls), strict=True
+            ):
+                if reply.error and end - start > 1 and not reply.is_misshapen:
+                    step, self.has_raised = 1 if is_dear else -((start - end) // 4), True
+                    again += [(first, min(first + step, end)) for first in range(start, end, step)]
+                else:
+                    parts[start] = self._accepted(rows[start:end], reply)
+                    answered.append(reply)
+            spans = again
+        values = self._stacked([parts[start] for start in sorted(parts)])
+        self.batching.check(rows, values, answered)
+        return values
+
+    def _accepted(self, rows: Array, reply: Reply) -> Array:
+        if reply.is_misshapen:
+            raise Refusal(f"{self.label} {reply.error}.")
+        if reply.error:
+            if len(self.errors) >= _MOST_ERRORS:
+                del self.errors[next(iter(self.errors))]
+            self.errors[_key(rows[0])] = reply.error
+        return self._flatten(reply, len(rows))
+
+    def _flatten(self, reply: Reply, count: int) -> Array:
+        """The wanted outputs side by side."""
+        if reply.error:
+            return np.full((count, self._width), np.nan)
+        if self.function.wanted is None:
+            values = reply.outputs[ANSWER][:, None]
+            is_event = self.function.gives_margin and values.dtype == bool
+            return np.where(values, -np.inf, np.inf) if is_event else values.astype(float)
+        if self.outputs is None:
+            self.offered = list(reply.outputs)
+            wanted = {k: v for k, v in reply.outputs.items() if k in self.function.wanted}
+            sizes = ((k, v.shape[1] if v.ndim > 1 else None) for k, v in wanted.items())
+            self.outputs = Names(tuple(sizes))
+        values = np.zeros((count, self._width))
+        for name, place in self.outputs.places.items():
+            given = reply.outputs.get(name, np.full_like(values[:, place], np.nan))
+            if given.shape != values[:, place].shape:
+                raise Refusal(f"{self.label} changed the shape of its output {name} between calls.")
+            values[:, place] = given
+        return values
+
+    @property
+    def _width(self) -> int:
+        return len(self.outputs.columns) if self.outputs else 1
+
+    def _stacked(self, parts: list[Array]) -> Array:
+        """Failures from before the outputs were known have one column only."""
+        if self._width > 1:
+            parts = [np.broadcast_to(part, (len(part), self._width)) for part in parts]
+        return np.concatenate(parts)
+
+    def _interpolated(self, rows: Array) -> Array:
+        """Once the door is closed, a plot makes do with the answers that the run had."""
+        if not (self.trace and len(rows)):
+            return np.full((len(rows), self._width), np.nan)
+        x, values = np.vstack(self.trace).T
+        x, first = np.unique(x, return_index=True)
+        between = np.interp(rows[:, 0], x, values[first], np.nan, np.nan)
+        return between[:, None]
+
+    def __str__(self) -> str:
+        return str(self.function)
+
+
+def _key(row: Array) -> bytes:
+    data = row.tobytes()
+    return data if len(data) <= 64 else hashlib.blake2b(data, digest_size=16).digest()

@@ -1,0 +1,79 @@
+"""How much a run draws, and how it divides its budget."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from samplers.basics import settings
+from samplers.basics.errors import Refusal
+from samplers.basics.limits import MAX_DRAWS, MAX_REPLICATES
+from samplers.methods.problem import Problem
+
+_AUDIT_SHARE = 0.2  # of a budget, at most, unless the user gives the audit its own
+_LEAST_DRAWS = 2  # for a standard error
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`audit` is a number of evaluations: None for the default, 0 for none."""
+
+    n: int = 100_000
+    seed: int = 0
+    replicates: int = 1
+    rtol: float | None = None
+    audit: int | None = None
+    budget: int | None = None
+
+    @classmethod
+    def read(
+        cls, n: Any, seed: Any, replicates: Any, rtol: Any, audit: Any, budget: Any = None
+    ) -> "Plan":
+        if audit is None or audit is True or settings.is_auto(audit):
+            for_audit = None
+        elif str(audit).lower() in ("false", "off", "no", "0"):
+            for_audit = 0
+        else:
+            for_audit = settings.integer("audit.budget", audit, least=20, most=10**7)
+        return cls(
+            settings.integer("n", n, most=MAX_DRAWS),
+            settings.integer("seed", seed, least=0, most=2**128),
+            settings.integer("replicates", replicates, most=MAX_REPLICATES),
+            None if rtol is None else settings.number("rtol", rtol, above=0, below=1),
+            for_audit,
+            None if budget is None else settings.integer("budget", budget, most=MAX_DRAWS),
+        )
+
+
+@dataclass(frozen=True)
+class Shares:
+    """In points, each of which is a call of every function. The draws get what the others leave."""
+
+    whole: float
+    audit: int
+    pilot: int
+
+    @classmethod
+    def of(cls, problem: Problem, plan: Plan) -> "Shares":
+        """Refuses a budget that leaves nothing for the draws."""
+        door, tuner = problem.door, problem.tuner
+        whole = min(door.points_left, plan.budget or math.inf)
+        each = max(door.calls_per_point, 1) if plan.budget else 1
+        audit = 0 if problem.target.weighed is None else plan.audit
+        if audit is None:
+            audit = int(min(door.effort.audit, _AUDIT_SHARE * whole)) * each
+        given = tuner.pilot if tuner and tuner.pilot else None
+        shares = {"audit.budget": plan.audit and audit, "proposal.pilot": given}
+        audit, pilot = audit // each, (given or 0) // each
+        if whole - audit - pilot < _LEAST_DRAWS:
+            taken = " and ".join(f"{key}={value}" for key, value in shares.items() if value)
+            raise Refusal(
+                f"budget={plan.budget} leaves nothing for the draws"
+                + (f" after {taken}. Lower that, or raise budget." if taken else ". Raise it.")
+            )
+        if tuner and not given:
+            pilot = tuner.usual_pilot(problem, plan.n, whole - audit)
+        return cls(whole, audit, pilot)
+
+    @property
+    def before_audit(self) -> float:
+        return self.whole - self.audit

@@ -1,0 +1,74 @@
+"""Puts a run's draws and evidence into its result."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from samplers.basics.arrays import finite_or_none
+from samplers.basics.result import Result, Severity, remark
+from samplers.diagnostics.verdict import Evidence, judge
+from samplers.fold import Fold
+from samplers.methods.base import Sampler
+from samplers.methods.problem import Problem
+from samplers.plan import Plan
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Evaluations before the first draw, and seconds."""
+
+    evaluations: int
+    density_evaluations: int
+    seconds: float
+
+
+def report(
+    problem: Problem, plan: Plan, sampler: Sampler, folded: Fold, evidence: Evidence, cost: Cost
+) -> Result:
+    summary, truth, proposal = folded.summary, evidence.reference, problem.proposal
+    remarks = list(proposal.remarks if proposal else ())
+    if plan.rtol and not folded.is_within(plan.rtol):
+        cap, key = (plan.n, "n") if summary.n == plan.n else (plan.budget, "budget")
+        message = f"The run reached {key}={cap:,} before rtol={plan.rtol:g} was met. Raise {key}."
+        remarks.append(remark(Severity.reliable, "rtol_not_met", message))
+    judgment = judge(problem, evidence, sampler, folded, *remarks)
+    estimate, is_event = folded.estimate(), problem.estimand.quantity.event
+    error = finite_or_none(estimate.std_error)
+    variance = None if error is None else finite_or_none(summary.n * np.float64(error) ** 2)
+    if error and not variance:  # it underflows before the error does
+        variance = None
+    is_plain_sum = not problem.method.sobol and folded.kept.copies is None
+    plain = truth.plain_variance
+    if plain is None and is_event and 0 < estimate.value < 1:
+        plain = estimate.value * (1 - estimate.value)
+    has_variance = all(
+        f.code not in ("infinite_variance", "support_gap") for f in judgment.findings
+    )
+    return Result(
+        problem=str(problem),
+        estimate=finite_or_none(estimate.value),
+        std_error=error,
+        ci_low=finite_or_none(estimate.low),
+        ci_high=finite_or_none(estimate.high),
+        reliability_index=finite_or_none(-special.ndtri(estimate.value)) if is_event else None,
+        variance=variance,
+        ess=summary.ess,
+        n=summary.n,
+        draws=summary.candidates,
+        evaluations=cost.evaluations + summary.evaluations,
+        density_evaluations=cost.density_evaluations + summary.density_evaluations,
+        audit_evaluations=evidence.evaluations,
+        model_calls=problem.door.calls,
+        failed_calls=problem.door.failed,
+        seconds=cost.seconds,
+        acceptance_rate=summary.n / summary.candidates if sampler.rejects else None,
+        log_bound=sampler.log_envelope if sampler.rejects else None,
+        pareto_k=finite_or_none(judgment.pareto_k),
+        reference=truth.value,
+        exact_variance=truth.variance if is_plain_sum and has_variance else None,
+        monte_carlo_variance=plain,
+        verdict=judgment.verdict,
+        findings=judgment.findings,
+        proposal=proposal.settings if proposal else None,
+    )
