@@ -36,7 +36,7 @@ def fitted_proposal(target: Density, file: Path) -> Proposal:
         data = json.loads(decode(read_bytes(file, MAX_FILE_BYTES), file))
     except (json.JSONDecodeError, RecursionError):
         data = None
-    fitted = Fitted.from_data(data, f"proposal.file={file}")
+    fitted = Fitted.from_data(data, f"proposal.file={file}", target)
     return Proposal(fitted, {"file": file.name, "fit": str(fitted)})
 
 

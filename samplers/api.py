@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -76,6 +76,17 @@ def density(
         return targets.formula(logpdf, pdf, params, support, dim, normalized, names)
     box = targets.flat(support, dim, names)
     return targets.computed(setting, given, params, box, normalized, vectorized, on_failure)
+
+
+def joint(
+    inputs: Mapping[str, Any], correlation: ArrayLike | None = None, correlation_of: str = "values"
+) -> Density:
+    """Named inputs. Each is a SciPy distribution, or a dict as `target.inputs` has them.
+
+    `correlation` is pairs such as `[("a", "b", 0.5)]`, or a matrix, of values, ranks or scores.
+    """
+    with steady_numerics():
+        return targets.joint(inputs, correlation, correlation_of)
 
 
 def sample(

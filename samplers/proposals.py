@@ -57,9 +57,18 @@ def uniform(target: Density, low: Any = None, high: Any = None) -> Proposal:
     return Proposal(from_columns(Uniform.between, **columns), used)
 
 
-def scipy(target: Density, name: Any, params: Any = None, support: Any = None) -> Proposal:
-    made = specs.named("proposal", name, params, support, target.dim)
-    return Proposal(made, {"name": name, "params": params or {}, "support": support})
+def scipy(
+    target: Density,
+    name: Any,
+    params: Any = None,
+    support: Any = None,
+    mean: Any = None,
+    sd: Any = None,
+    cv: Any = None,
+) -> Proposal:
+    moments = {key: v for key, v in (("mean", mean), ("sd", sd), ("cv", cv)) if v is not None}
+    made = specs.named("proposal", name, params, support, target.dim, **moments)
+    return Proposal(made, {"name": name, "params": params or {}, "support": support, **moments})
 
 
 def table(target: Density, values: Any, weights: Any = None) -> Proposal:

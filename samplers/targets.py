@@ -14,6 +14,7 @@ from samplers.distributions import specs
 from samplers.distributions.base import Density, Scaled, Target
 from samplers.distributions.families import LOG_SQRT_2PI, Normal
 from samplers.distributions.given import Computed, Flat, Written
+from samplers.distributions.input_specs import read_joint
 from samplers.distributions.paths import CustomProcess, RandomWalk
 from samplers.distributions.support import Support
 from samplers.distributions.truncated import truncate
@@ -39,8 +40,18 @@ def scipy(
     support: Any = None,
     dim: Any = None,
     names: Any = None,
+    mean: Any = None,
+    sd: Any = None,
+    cv: Any = None,
 ) -> Density:
-    return _named(specs.named("target", name, params, support, _dim(dim, support, names)), names)
+    count = _dim(dim, support, names)
+    return _named(
+        specs.named("target", name, params, support, count, mean=mean, sd=sd, cv=cv), names
+    )
+
+
+def joint(inputs: Any, correlation: Any = None, correlation_of: Any = None) -> Density:
+    return read_joint("target.inputs", inputs, correlation, correlation_of)
 
 
 def formula(

@@ -3,4 +3,7 @@
 _target_: samplers.proposals.scipy
 name: norm
 params: null # as SciPy names them, such as {a: 2, scale: auto}
+mean: null # with sd or cv, in place of params
+sd: null
+cv: null # sd over the mean
 support: null # [low, high] cuts it down and normalizes it again

@@ -145,7 +145,9 @@ class Audit:
         share = of_target if is_targets else of_integrand
         heavy = region & (self.log_parts > self.log_parts[region].max() - 7)
         heights = survey.reading.log_f + (0 if is_targets else self.log_influence)
-        place = survey.place(np.flatnonzero(heavy)[heights[heavy].argmax()])
+        place = survey.place(
+            np.flatnonzero(heavy)[heights[heavy].argmax()], self.estimand.quantity.target
+        )
         amount = "Nearly all" if share > 0.95 else "About half" if 0.45 < share < 0.55 else ""
         whose = "the target's mass" if is_targets else "what decides the estimate"
         return f"{amount or f'About {100 * share:.2g}%'} of {whose} lies {place}"

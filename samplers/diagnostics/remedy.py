@@ -7,8 +7,7 @@ def remedy_for(problem: Problem) -> str:
     """How to get more draws to where they count, as the end of a sentence."""
     if problem.target.walk:
         return "tilt or widen the proposal's step toward the paths that count"
-    density = problem.target.density
-    if density is None or (density.dim > 1 and "discrete" in density.kinds):
+    if problem.target.density is None:
         return "draw from a proposal that goes there more often"
     if problem.method.needs_bound or problem.proposal is None:
         return f"use method={'importance' if problem.target.normalized else 'self_normalized'} proposal=auto"

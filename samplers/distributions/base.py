@@ -24,7 +24,8 @@ from samplers.model.door import FREE, Door, Effort
 _MOST_IN_BINS = 0.005  # the share of a discrete tail that may be drawn from bins of values
 
 
-Kind = Literal["continuous", "discrete", "mixed"]
+# A tied coordinate has no density of its own: it is a share, or discrete and in a copula.
+Kind = Literal["continuous", "discrete", "mixed", "tied"]
 
 
 class Target(ABC):
@@ -107,6 +108,25 @@ class Target(ABC):
         """The target in words. Two targets that differ must read differently."""
 
 
+class Transport(ABC):
+    """A target as a function of `free` independent standard normal scores."""
+
+    free: int
+    mixing: Array | None = None  # makes each coordinate's own score of them, if they are correlated
+
+    @abstractmethod
+    def place(self, z: Array) -> Array:
+        """Points for rows of scores."""
+
+    @abstractmethod
+    def scores(self, points: Array) -> Array:
+        """Rows of scores that give these points."""
+
+    @abstractmethod
+    def checked(self, points: Array) -> Array:
+        """Points that `place` gave, as draws: one that is undefined is refused."""
+
+
 class Density(Target):
     """A density, perhaps known only up to a constant. At an atom it is the atom's mass."""
 
@@ -131,6 +151,8 @@ class Density(Target):
 
     def log_ratio(self, other: "Density", points: Array) -> Array:
         """The log of this density over `other`. A family may know a shorter way."""
+        if other is self:
+            return np.zeros(len(points))
         return self.logpdf(points) - other.logpdf(points)
 
     @property
@@ -153,6 +175,10 @@ class Density(Target):
 
     def distribution(self) -> "Distribution | None":
         """The same density, normalized, if it can be drawn from as it stands."""
+        return None
+
+    def transport(self) -> Transport | None:
+        """Its own map from standard normal scores, if it is built as one."""
         return None
 
     def marginals(self) -> "Sequence[Univariate] | None":
@@ -197,6 +223,10 @@ class Distribution(Density):
 
     def distribution(self) -> "Distribution":
         return self
+
+    def log_weights_at(self, scores: Array) -> Array | None:
+        """`log f - log g`, if it is drawn in the target's own scores and has no other density."""
+        return None
 
     def weighted_draws(self, target: Density, slot: Slot) -> tuple[Array, Array]:
         """A slot's draws, and `log f - log g` at each."""

@@ -17,6 +17,7 @@ _RUN = 2**16  # whole numbers listed one by one on each side of the middle
 _BIN_GROWTH = 1.001  # past the run, one value stands for a bin this much wider than the last
 _LAST_WHOLE = 1e15
 _UNDERFLOW = 750.0
+_TEST_DRAWS = 20_000
 
 
 def _has_own(frozen: Any, method: str) -> bool:
@@ -39,15 +40,35 @@ def _quietly(method: Callable[[Array], Array], x: Array) -> Array:
         return np.concatenate([_quietly(method, half) for half in np.array_split(x, 2)])
 
 
+def draws_follow(
+    sample: Callable[[int, Generator], Array],
+    cdf: Callable[[Array], Array] | None,
+    support: Support,
+) -> bool:
+    """Whether one of SciPy's samplers draws from its own law. Not every one does."""
+    draws = np.sort(_quietly(lambda _: sample(_TEST_DRAWS, np.random.default_rng(0)), np.empty(1)))
+    if not (np.isfinite(draws).all() and support.contains(draws).all()):
+        return False
+    marks = draws[_TEST_DRAWS // 10 :: _TEST_DRAWS // 5]
+    shares = draws.searchsorted(marks, side="right") / _TEST_DRAWS
+    return cdf is None or bool(np.abs(_quietly(cdf, marks) - shares).max() < 3 / _TEST_DRAWS**0.5)
+
+
 class _Frozen(Univariate):
     def __init__(self, frozen: Any, params: dict[str, float]) -> None:
         self.frozen, self.params, self.name = frozen, params, frozen.dist.name
         self.support = Support.between(*frozen.support())
 
     def sample(self, size: int, rng: Generator) -> Array:
-        if _has_own(self.frozen, "_rvs"):
-            return np.asarray(self.frozen.rvs(size=size, random_state=rng), dtype=float)
-        return super().sample(size, rng)
+        return self._rvs(size, rng) if self._has_sound_rvs else super().sample(size, rng)
+
+    def _rvs(self, size: int, rng: Generator) -> Array:
+        return np.asarray(self.frozen.rvs(size=size, random_state=rng), dtype=float)
+
+    @cached_property
+    def _has_sound_rvs(self) -> bool:
+        cdf = self.frozen.cdf if _has_own(self.frozen, "_cdf") else None
+        return _has_own(self.frozen, "_rvs") and draws_follow(self._rvs, cdf, self.support)
 
     def __str__(self) -> str:
         return describe(self.name, self.params)

@@ -1,6 +1,7 @@
 """Builds distributions from settings. `where` is always the config key, for refusals."""
 
 import inspect
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +11,7 @@ from samplers.basics import settings
 from samplers.basics.arrays import Array
 from samplers.basics.errors import Refusal, nearest, shorten
 from samplers.basics.limits import MAX_DIM, MAX_TABLE_ROWS
+from samplers.distributions import by_moments
 from samplers.distributions.affine import Affine
 from samplers.distributions.base import Distribution, Univariate
 from samplers.distributions.families import FAMILIES, Normal
@@ -19,6 +21,8 @@ from samplers.distributions.scipy_stats import from_frozen
 from samplers.distributions.support import Support
 from samplers.distributions.table import Table
 from samplers.distributions.truncated import truncate
+from samplers.formula import Formula
+from samplers.formula.scope import Scope
 
 _SCIPY_NAMES = {
     "normal": "norm",
@@ -27,18 +31,23 @@ _SCIPY_NAMES = {
     "student_t": "t",
     "lognormal": "lognorm",
     "binomial": "binom",
+    "gumbel": "gumbel_r",
+    "weibull": "weibull_min",
+    "frechet": "invweibull",
     "vonmises": "vonmises_line",  # SciPy's own is periodic, and so has no finite integral
 }
 
 
 def distribution(where: str, spec: Any, dim: int) -> Distribution:
-    """A distribution inside another: `{name, params}`, `{values, weights}` or `{mean, cov}`."""
+    """A distribution inside another: `{name, params}`, `{name, mean, sd}`,
+    `{values, weights}` or `{mean, cov}`."""
     given = settings.mapping(where, spec)
     if "values" in given:
         return table(where, dim=dim, **settings.mapping(where, spec, ["values", "weights"]))
-    if "mean" in given and "name" not in given:
+    if "mean" in given and not given.keys() & {"name", "sd", "cv"}:
         return multivariate_normal(where, **settings.mapping(where, spec, ["mean", "cov"]))
-    return named(where, dim=dim, **settings.mapping(where, spec, ["name", "params", "support"]))
+    keys = ["name", "params", "support", *by_moments.KEYS]
+    return named(where, dim=dim, **settings.mapping(where, spec, keys))
 
 
 def univariate(where: str, spec: Any) -> Univariate:
@@ -49,13 +58,48 @@ def univariate(where: str, spec: Any) -> Univariate:
 
 
 def named(
-    where: str, name: Any = None, params: Any = None, support: Any = None, dim: int = 1
+    where: str,
+    name: Any = None,
+    params: Any = None,
+    support: Any = None,
+    dim: int = 1,
+    **moments: Any,
 ) -> Distribution:
-    """Independent coordinates from a family of `scipy.stats`."""
-    if name is None:
-        raise Refusal(f"{where}.name is missing. Name a scipy.stats distribution, such as gamma.")
+    """Independent coordinates from a family of `scipy.stats`, by its `params` or its `moments`."""
+    moments = {key: value for key, value in moments.items() if value is not None}
+    make, word = _family(where, name)[0], family_name(name)
+    if moments:
+        by_moments.check_moments(where, word, moments, params)
+        columns = {key: per_coordinate(f"{where}.{key}", v, dim) for key, v in moments.items()}
+    else:
+        given = checked_params(where, name, params)
+        columns = {key: per_coordinate(f"{where}.params.{key}", v, dim) for key, v in given.items()}
+    columns["support"] = Support.read(f"{where}.support", support, dim).intervals()
+
+    def marginal(support: tuple[float, float], **stated: float) -> Univariate:
+        values = by_moments.from_moments(word, **stated) if moments else stated
+        values = {key: float(value) for key, value in values.items()}
+        in_range = all(values.get(key, 1) > 0 for key in ("scale", "df"))
+        found = make(**values) if in_range else None
+        if found is None or np.isnan(found.support.interval).any():
+            raise Refusal(
+                f"{where}{'' if moments else '.params'}={stated} are out of range for {name}. "
+                f"See the documentation of scipy.stats.{word}."
+            )
+        return truncate(found, *support)
+
+    return from_columns(marginal, **columns)
+
+
+def family_name(name: Any) -> str:
+    """As `scipy.stats` has it."""
     word = str(name).strip().lower().removeprefix("scipy.").removeprefix("stats.")
-    make, shapes, optional = _family(where, _SCIPY_NAMES.get(word, word))
+    return _SCIPY_NAMES.get(word, word)
+
+
+def checked_params(where: str, name: Any, params: Any) -> dict[str, Any]:
+    """`params`, if they are all that the family needs and no more than it takes."""
+    _, shapes, optional = _family(where, name)
     given = settings.mapping(f"{where}.params", params, [*shapes, *optional])
     if missing := [shape for shape in shapes if shape not in given]:
         example = ", ".join(f"{shape}: 2" for shape in shapes)
@@ -63,20 +107,7 @@ def named(
             f"{where}.name={name} needs {' and '.join(missing)} in {where}.params, such as "
             f"params: {{{example}}}."
         )
-    columns = {key: per_coordinate(f"{where}.params.{key}", v, dim) for key, v in given.items()}
-    columns["support"] = Support.read(f"{where}.support", support, dim).intervals()
-
-    def marginal(support: tuple[float, float], **values: float) -> Univariate:
-        in_range = all(values.get(key, 1) > 0 for key in ("scale", "df"))
-        found = make(**values) if in_range else None
-        if found is None or np.isnan(found.support.interval).any():
-            raise Refusal(
-                f"{where}.params={values} are out of range for {name}. "
-                f"See the documentation of scipy.stats.{_SCIPY_NAMES.get(word, word)}."
-            )
-        return truncate(found, *support)
-
-    return from_columns(marginal, **columns)
+    return given
 
 
 def from_columns(make: Callable[..., Univariate], **columns: list[Any]) -> Distribution:
@@ -89,13 +120,20 @@ def from_columns(make: Callable[..., Univariate], **columns: list[Any]) -> Distr
 def per_coordinate(where: str, value: Any, dim: int, **bounds: Any) -> list[Any]:
     """A number applies to every coordinate, and a list gives one for each."""
     if not settings.is_list(value):
-        return [settings.number(where, value, **bounds)] * dim
+        return [_constant(where, value, **bounds)] * dim
     if len(value) != dim:
         raise Refusal(
             f"{where}={shorten(value)} has {len(value)} entries, but dim is {dim}. "
             "Give one number, or one for each coordinate."
         )
-    return settings.numbers(where, value, **bounds)
+    return [_constant(f"{where}[{j}]", each, **bounds) for j, each in enumerate(value)]
+
+
+def _constant(where: str, value: Any, **bounds: Any) -> float:
+    """A number, or a formula without variables such as `1/180000`."""
+    if isinstance(value, str) and re.search(r"[*/^(]|\bpi\b", value):
+        value = float(Formula(where, value, Scope(()))(np.empty((1, 0)))[0])
+    return settings.number(where, value, **bounds)
 
 
 def table(where: str, values: Any = None, weights: Any = None, dim: int = 1) -> Distribution:
@@ -128,11 +166,13 @@ def multivariate_normal(where: str, mean: Any, cov: Any = None) -> Distribution:
     if [len(row) for row in rows] != [dim] * dim:
         raise Refusal(f"{where}.cov must have {dim} rows of {dim} numbers, to match {where}.mean.")
     matrix = np.array(rows)
+    scales = np.sqrt(np.abs(np.diag(matrix)))
+    is_symmetric = (np.abs(matrix - matrix.T) <= 1e-9 * np.outer(scales, scales)).all()
     try:
         factor = np.linalg.cholesky(matrix)
     except np.linalg.LinAlgError:
         factor = None
-    if factor is None or not np.allclose(matrix, matrix.T, rtol=1e-9, atol=0):
+    if factor is None or not is_symmetric:
         raise Refusal(
             f"{where}.cov={shorten(cov)} is no covariance matrix: it must be symmetric and "
             "positive definite. Check that its correlations lie between -1 and 1."
@@ -158,9 +198,11 @@ def _weights(where: str, weights: Any, count: int) -> Array:
     return found
 
 
-def _family(where: str, name: str) -> tuple[Callable[..., Univariate], list[str], list[str]]:
+def _family(where: str, given: Any) -> tuple[Callable[..., Univariate], list[str], list[str]]:
     """How to make a member of a family, its required parameters, and its optional ones."""
-    if name in FAMILIES:
+    if given is None:
+        raise Refusal(f"{where}.name is missing. Name a scipy.stats distribution, such as gamma.")
+    if (name := family_name(given)) in FAMILIES:
         return (
             FAMILIES[name],
             list(inspect.signature(FAMILIES[name]).parameters)[:-2],

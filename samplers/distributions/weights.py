@@ -42,6 +42,12 @@ def check_comparable(target: Density, proposal: Density) -> None:
             f"The proposal has dim {proposal.dim} and the target has dim {target.dim}. "
             "Give the proposal one entry for each coordinate."
         )
+    if "tied" in target.kinds and "tied" not in proposal.kinds:
+        raise Refusal(
+            f"The input {target.columns[target.kinds.index('tied')]} is a share, or is discrete and "
+            "correlated, so no proposal that can be written has a density to match. Use "
+            "proposal=auto, or method=monte_carlo."
+        )
     for theirs, ours in zip(target.kinds, proposal.kinds, strict=True):
         if theirs != ours:
             raise Refusal(

@@ -86,20 +86,21 @@ def explore(
     split: bool = False,
 ) -> Exploration:
     """Find where `estimand` has its mass, or the density if that is None, in `budget` evaluations."""
-    if density.dim > MAX_SEARCH_DIM:
+    frame = Frame.around(density)
+    if frame.dim > MAX_SEARCH_DIM:
         raise Refusal(
             f"A search works in at most {MAX_SEARCH_DIM} dimensions, and the target has dim "
-            f"{density.dim}. Give the proposal's settings, and use a weighted method."
+            f"{frame.dim}. Give the proposal's settings, and use a weighted method."
         )
-    land, spent = Landscape(Frame.around(density), probe), probe.evaluations
+    land, spent = Landscape(frame, probe), probe.evaluations
     marks = [density.landmarks(), *([] if landmarks is None else [landmarks])]
     marks += [estimand.quantity.landmarks()] if estimand else []
     mixture = _seed(
         land, density, estimand, land.place(np.vstack(marks)), int(budget * _CLIMBING_SHARE), rng
     )
     land = land.within(budget - (probe.evaluations - spent))
-    rounds = min(max(land.left // (50 + 15 * density.dim), 2), _ROUNDS)
-    size, pool, history = max(land.left // rounds, 1), Pool.empty(density.dim), []
+    rounds = min(max(land.left // (50 + 15 * frame.dim), 2), _ROUNDS)
+    size, pool, history = max(land.left // rounds, 1), Pool.empty(frame.dim), []
     # Many small components can fit the pool and miss a diffuse whole, such as the outside of a
     # sphere. So one normal fitted to everything competes with them, on draws that neither has seen.
     whole, share = None, 0.3
@@ -124,7 +125,7 @@ def explore(
             for _ in range(2):
                 mixture = em_step(mixture, points, log_weights)
             if land.frame.standard:
-                start = NormalMixture([unit_normal(density.dim)], np.ones(1))
+                start = NormalMixture([unit_normal(frame.dim)], np.ones(1))
                 whole = em_step(start, points, log_weights).components[0]
     return Exploration(land.frame, pool, _blend(mixture, whole, share), log_ideal, history)
 
@@ -173,7 +174,7 @@ def _seed(
     rng: Generator,
 ) -> NormalMixture:
     """A normal curve on each peak of the density, and on each of the integrand."""
-    unit = unit_normal(density.dim)
+    unit = unit_normal(land.frame.dim)
     home = unit if land.frame.standard else None
     has_quantity = (
         estimand is not None and estimand.degree > 0 and not estimand.quantity.is_constant

@@ -7,18 +7,25 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from samplers.basics.arrays import Array, as_points, as_rows
+from samplers.basics.errors import Refusal
+from samplers.basics.names import Names
 from samplers.distributions import specs
 from samplers.distributions.affine import Affine
-from samplers.distributions.base import Density, Univariate
-from samplers.distributions.families import Normal, Uniform
+from samplers.distributions.base import ClosedForm, Density, Kind, Transport, Univariate
+from samplers.distributions.families import LOG_SQRT_2PI, Normal, Uniform
+from samplers.distributions.inputs import Fixed
+from samplers.distributions.joint import Joint
 from samplers.distributions.product import runs_of
+from samplers.distributions.scores import Scores
 from samplers.distributions.support import Support
 
 _LOG_FAR = 230.0  # exp of this is 1e100
-_SCORES = np.array([5, 5.5, 6, 7, 8, 10, 15, 25, 37])  # Phi(-37) is near the smallest float
+
+
+class MismatchedFit(Refusal):
+    """A saved fit is whole, but for another kind of target."""
 
 
 class Axis(ABC):
@@ -70,72 +77,152 @@ class HalfLine(Axis):
         return {"half_line": {"edge": self.edge, "side": self.side}}
 
 
-class Scores(Axis):
-    """Normal scores under `base`, as far out as its formulas can be trusted."""
+class Scored(Axis):
+    """Normal scores under `base`."""
 
     standard = True
 
-    def __init__(self, base: Univariate) -> None:
-        self.base, self.exact, self.edges = base, base.closed_form(), base.support.interval
-        self.reach = (-8.0, 8.0)
-        if self.exact:
-            self.reach = (-_SCORES[-1], _SCORES[-1])
-            self.reach = (-self._trusted(-1), self._trusted(1))
+    def __init__(self, base: ClosedForm) -> None:
+        self.base, self.scores, self.edges = base, Scores(base), base.support.interval
 
     def to_x(self, z: Array) -> tuple[Array, Array]:
-        held = np.clip(z, *self.reach)
-        if self.exact:
-            x, tails = np.empty(len(z)), special.ndtr(-np.abs(held))
-            x[z < 0], x[z >= 0] = self.exact.ppf(tails[z < 0]), self.exact.isf(tails[z >= 0])
-            x = np.clip(x, *np.nextafter(self.edges, self.edges[::-1]))
-        else:
-            x = self.base.ppf(special.ndtr(held))
+        x = self.scores.place(z)
         return x, Normal().logpdf(z) - self.base.logpdf(x)
 
     def to_z(self, x: Array) -> tuple[Array, Array]:
-        if not self.exact:
-            return np.full(len(x), np.nan), np.full(len(x), np.nan)
-        z = special.ndtri(self.exact.cdf(x))
-        z[z > 0] = -special.ndtri(self.exact.sf(x[z > 0]))
-        z = np.clip(z, *self.reach)
+        z = self.scores.of(x)
         return z, Normal().logpdf(z) - self.base.logpdf(x)
 
     def data(self) -> dict[str, Any]:
-        assert self.exact is not None
-        return {"scores": self.exact.spec()}
-
-    def _trusted(self, side: int) -> float:
-        """The farthest score that survives the trip to `x` and back."""
-        back, _ = self.to_z(self.to_x(side * _SCORES)[0])
-        good = np.logical_and.accumulate(np.abs(back - side * _SCORES) < 0.05)
-        return float(_SCORES[max(good.sum() - 1, 0)])
+        return {"scores": self.base.spec()}
 
 
-class Frame:
-    """`shear`, if there is one, correlates coordinates whose axes are plain lines."""
+class Frame(ABC):
+    """`mixing` makes each coordinate's own score of `z`, where they are correlated."""
+
+    dim: int
+    support: Support
+    standard: bool  # whether a standard normal `z` stands for a known distribution
+    mixing: Array | None = None
+
+    @abstractmethod
+    def to_x(self, z: Array) -> tuple[Array, Array]:
+        """Points for rows of `z`, and the log of the Jacobian."""
+
+    @abstractmethod
+    def to_z(self, points: Array) -> tuple[Array, Array]:
+        """Rows of `z` for points, and the log of the same Jacobian."""
+
+    @abstractmethod
+    def data(self) -> dict[str, Any]:
+        """Plain numbers and names, for JSON."""
+
+    def is_own(self, density: Density | None) -> bool:
+        """Whether a standard normal `z` stands for this density, which then need not be evaluated."""
+        return False
+
+    def place(self, z: Array) -> Array:
+        return self.to_x(z)[0]
+
+    def draws(self, z: Array) -> Array:
+        """As `place`, but a point that the target leaves undefined is refused."""
+        return self.place(z)
+
+    def scores(self, points: Array) -> Array:
+        return self.to_z(points)[0]
+
+    @property
+    def kinds(self) -> tuple[Kind, ...]:
+        kind: Kind = "continuous"
+        return (kind,) * self.dim
+
+    @staticmethod
+    def around(density: Density) -> "Frame":
+        law, marginals = density.distribution(), density.marginals()
+        if isinstance(law, Affine):
+            return Axes([Line(standard=True)] * law.dim, law)
+        if transport := density.transport():
+            return Own(density, transport)
+        if marginals and not all(each.closed_form() for each in marginals):
+            return Own(density, Joint([Fixed(marginals)], Names((("x", len(marginals)),))))
+        keys = list(itertools.zip_longest(marginals or [], density.support.intervals()))
+        axes = {key: _axis(*key) for key in dict.fromkeys(keys)}
+        return Axes([axes[key] for key in keys])
+
+    @staticmethod
+    def from_data(data: dict[str, Any], target: Density) -> "Frame":
+        if "axes" in data:
+            return Axes.of_data(data)
+        frame = Frame.around(target)
+        if not (frame.standard and frame.dim == data["scores"]):
+            raise MismatchedFit(
+                f"The fit is for a target made of {data['scores']} normal scores, and this one is "
+                "not. Use the same inputs, or proposal=auto."
+            )
+        return frame
+
+
+class Own(Frame):
+    """The target's own scores. A discrete value has many, so a point does not tell its `z`."""
+
+    standard = True
+
+    def __init__(self, density: Density, transport: Transport) -> None:
+        self.density, self.transport, self.mixing = density, transport, transport.mixing
+        self.dim, self.support = transport.free, density.support
+
+    def is_own(self, density: Density | None) -> bool:
+        return density is not None and (
+            density is self.density or str(density) == str(self.density)
+        )
+
+    def place(self, z: Array) -> Array:
+        return self.transport.place(z)
+
+    def draws(self, z: Array) -> Array:
+        return self.transport.checked(self.place(z))
+
+    @property
+    def kinds(self) -> tuple[Kind, ...]:
+        return self.density.kinds
+
+    def scores(self, points: Array) -> Array:
+        return self.transport.scores(points)
+
+    def to_x(self, z: Array) -> tuple[Array, Array]:
+        points = self.place(z)
+        return points, log_normal(z) - self.density.logpdf(points)
+
+    def to_z(self, points: Array) -> tuple[Array, Array]:
+        z = self.scores(points)
+        return z, log_normal(z) - self.density.logpdf(points)
+
+    def data(self) -> dict[str, Any]:
+        return {"scores": self.dim}
+
+
+def log_normal(z: Array) -> Array:
+    """The standard normal's log density at rows."""
+    return np.einsum("ij,ij->i", z, z) * -0.5 - z.shape[1] * LOG_SQRT_2PI
+
+
+class Axes(Frame):
+    """A map for each coordinate. `shear`, if there is one, correlates those that are plain lines."""
 
     def __init__(self, axes: Sequence[Axis], shear: Affine | None = None) -> None:
         self.axes, self.runs, self.shear, self.dim = axes, runs_of(axes), shear, len(axes)
         self.standard = all(axis.standard for axis in axes)
         self.support = Support(*np.array([axis.edges for axis in axes]).T)
-
-    @classmethod
-    def around(cls, density: Density) -> "Frame":
-        if isinstance(law := density.distribution(), Affine):
-            return cls([Line(standard=True)] * law.dim, law)
-        keys = list(itertools.zip_longest(density.marginals() or [], density.support.intervals()))
-        axes = {key: _axis(*key) for key in dict.fromkeys(keys)}
-        return cls([axes[key] for key in keys])
+        if shear:
+            self.mixing = shear.factor / np.linalg.norm(shear.factor, axis=1, keepdims=True)
 
     def to_x(self, z: Array) -> tuple[Array, Array]:
-        """Points for rows of `z`, and the log of the Jacobian."""
         x, log_jacobian = self._along_axes("to_x", z)
         if self.shear:
             return as_points(self.shear.place(x)), log_jacobian + self.shear.log_volume
         return as_points(x), log_jacobian
 
     def to_z(self, points: Array) -> tuple[Array, Array]:
-        """Rows of `z` for points, and the log of the same Jacobian."""
         rows = self.shear.standardize(as_rows(points)) if self.shear else as_rows(points)
         z, log_jacobian = self._along_axes("to_z", rows)
         return z, log_jacobian + (self.shear.log_volume if self.shear else 0.0)
@@ -148,11 +235,11 @@ class Frame:
         return {"axes": [axis.data() for axis in self.axes], "shear": shear}
 
     @classmethod
-    def from_data(cls, data: dict[str, Any]) -> "Frame":
+    def of_data(cls, data: dict[str, Any]) -> "Axes":
         makers: dict[str, Any] = {
             "line": Line,
             "half_line": HalfLine,
-            "scores": lambda **spec: Scores(specs.univariate("axis", spec)),
+            "scores": lambda **spec: _axis(specs.univariate("axis", spec), (0, 1)),
         }
         distinct = {repr(axis): next(iter(axis.items())) for axis in data["axes"]}
         axes = {key: makers[kind](**given) for key, (kind, given) in distinct.items()}
@@ -174,10 +261,10 @@ def _axis(marginal: Univariate | None, edges: tuple[float, float]) -> Axis:
     low, high = edges
     if isinstance(marginal, Normal):
         return Line(marginal.loc, marginal.scale, standard=True)
-    if marginal and (marginal.closed_form() or marginal.kinds != ("continuous",)):
-        return Scores(marginal)
+    if marginal and (exact := marginal.closed_form()):
+        return Scored(exact)
     if math.isfinite(high - low):
-        return Scores(Uniform.between(low, high))
+        return Scored(Uniform.between(low, high))
     if math.isfinite(low) or math.isfinite(high):
         return HalfLine(low, 1) if math.isfinite(low) else HalfLine(high, -1)
     return Line()

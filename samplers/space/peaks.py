@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics.arrays import Array, as_points
+from samplers.basics.arrays import Array, as_points, as_rows
 from samplers.distributions.affine import Affine
 from samplers.space.climb import Heights, climb, spread_at, widths
-from samplers.space.frame import Frame
+from samplers.space.frame import Frame, log_normal
 from samplers.space.probe import Probe, Reading
 
 MOST_PEAKS = 24
@@ -44,7 +44,13 @@ class Landscape:
     def read_as_is(self, z: Array, with_quantity: bool = True) -> Reading:
         found = np.tile([[-np.inf], [0.0], [-np.inf], [np.nan]], len(z))
         rows = np.flatnonzero((np.abs(z) < 1e100).all(axis=1))[: self.left]
-        if len(rows):
+        if len(rows) and self.frame.is_own(self.probe.density):
+            points = self.frame.place(z[rows])
+            is_defined = ~np.isnan(as_rows(points)).any(axis=1)
+            found[0, rows] = log_f = np.where(is_defined, log_normal(z[rows]), -np.inf)
+            if with_quantity:
+                found[:, rows] = self.probe.read_at(points, log_f)
+        elif len(rows):
             points, log_jacobian = self.frame.to_x(z[rows])
             if with_quantity:
                 found[:, rows] = self.probe.read(points)

@@ -42,7 +42,8 @@ class Reach:
         """The quantity's three columns. `pay` is asked before any point is read again."""
         if self.frame is None:
             return np.array(self.quantity.read(points))
-        z = np.nan_to_num(self.frame.to_z(points)[0])
+        z = np.nan_to_num(self.frame.scores(points))
+        z = z if self.frame.mixing is None else z @ self.frame.mixing.T
         depth, found = np.abs(z).max(axis=1), np.empty((3, len(z)))
         rows = np.arange(len(z))
         while True:
@@ -62,7 +63,10 @@ class Reach:
 
     def _on_edge(self, rows: Array, z: Array) -> Array:
         assert self.frame is not None
-        return as_rows(self.frame.to_x(z.clip(-self.score, self.score))[0]) if len(z) else rows
+        if not len(z):
+            return rows
+        z, mixing = z.clip(-self.score, self.score), self.frame.mixing
+        return as_rows(self.frame.place(z if mixing is None else np.linalg.solve(mixing, z.T).T))
 
     def _read_once(self, rows: Array, beyond: Array) -> Array:
         """On a line, all that lies beyond the reach comes to two points."""

@@ -36,6 +36,13 @@ def find_bound(target: Density, proposal: Distribution, probe: Probe) -> Bound:
     """Refuses if there is no bound, or if the proposal misses part of the target."""
     if target.dim == 1:
         return _on_line(target, proposal, probe)
+    if proposal is target.distribution():
+        return Bound(
+            target.log_mass or 0.0,
+            proposal.sample(1, np.random.default_rng(0))[0],
+            0.0,
+            target.log_mass or 0.0,
+        )
     ours, theirs = target.marginals(), proposal.marginals()
     if not (ours and theirs):
         return _in_space(target, proposal, probe)

@@ -1,12 +1,13 @@
 """What a function does far from its mass, where no draw goes but a variance may be infinite."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics.arrays import Array, as_points, show_point
+from samplers.basics.arrays import Array, as_points
 from samplers.distributions.support import Support
 from samplers.line.scan import Scan
 from samplers.space.probe import Probe, Reading
@@ -50,6 +51,7 @@ class Rays(Horizon):
     points: Array  # ray after ray
     reading: Reading
     log_volumes: Array  # of a cone around the ray, between one reach and its double
+    show: Callable[[Array, int], str]
 
     @classmethod
     def cast(
@@ -79,7 +81,9 @@ class Rays(Horizon):
         )
         rows = np.where(travel > 0, rows, center).reshape(-1, dim)
         log_volumes = np.where(travel > 0, np.log(extent), 0).sum(axis=2).ravel()
-        return cls(as_points(rows), probe.read(as_points(rows)), log_volumes)
+        return cls(
+            as_points(rows), probe.read(as_points(rows)), log_volumes, probe.quantity.target.show
+        )
 
     def diverges(self, logs: Array) -> str | None:
         return self._keeps_rising(logs + self.log_volumes, -0.005)
@@ -93,5 +97,5 @@ class Rays(Horizon):
             known = np.flatnonzero(y < np.inf)[-3:]
             powers = np.diff(y[known]) / np.diff(np.log(_REACHES[known]))
             if len(known) == 3 and known[-1] > 2 and (powers > least_power).all():
-                return f"out toward {show_point(self.points[ray * len(_REACHES) + 1], 3)}"
+                return f"out toward {self.show(self.points[ray * len(_REACHES) + 1], 3)}"
         return None

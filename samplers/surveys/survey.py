@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics.arrays import Array, as_rows, log_quotient, log_sum, show_point
+from samplers.basics.arrays import Array, as_rows, log_quotient, log_sum
 from samplers.basics.errors import Refusal
-from samplers.distributions.base import Density, Distribution
+from samplers.distributions.base import Density, Distribution, Target
 from samplers.estimands.base import Estimand
 from samplers.line.mass import Mass, integrate
 from samplers.line.scan import LogFunction, Scan, Terrain, scan
@@ -38,6 +38,7 @@ class Survey:
     cells: tuple[Mass, LogFunction] | None = None  # of a quadrature, so that it can be refined
 
     is_listed: bool = False  # whether the points are atoms, with nothing between them
+    scores: Array | None = None  # of the points, if they were drawn in standard normal space
 
     @property
     def log_total(self) -> float:
@@ -53,12 +54,13 @@ class Survey:
 
     def log_weights(self, proposal: Distribution) -> Array:
         """`log f - log g` at each point: `inf` where the proposal never draws."""
-        logs = self.reading.log_f - proposal.logpdf(self.points)
+        logs = None if self.scores is None else proposal.log_weights_at(self.scores)
+        logs = self.reading.log_f - proposal.logpdf(self.points) if logs is None else logs
         return np.where(np.isnan(logs), -np.inf, logs)
 
-    def place(self, index: int) -> str:
+    def place(self, index: int, target: Target) -> str:
         """Where one of the points is, in words."""
-        return f"near {show_point(self.points[index], 3)}"
+        return f"near {target.show(self.points[index], 3)}"
 
     def cloud(self, log_masses: Array) -> tuple[Array, Array]:
         """What a proposal should draw, as rows and weights, if the points had these masses."""
@@ -167,9 +169,18 @@ def survey_space(
         )
     log_ideal = found.log_ideal if np.isfinite(found.log_ideal).any() else pool.log_masses
     weights = np.exp(log_ideal - log_ideal.max())
-    rays = Rays.cast(
-        probe, density.support, as_rows(points)[weights > 0], weights[weights > 0], for_rays, rng
-    )
+    rays = None
+    if set(density.kinds) == {"continuous"}:  # or a ray would pass between the values
+        cloud = as_rows(points)[weights > 0]
+        rays = Rays.cast(probe, density.support, cloud, weights[weights > 0], for_rays, rng)
     reading = pool.reading._replace(log_f=pool.reading.log_f - log_jacobian)
     settled = found.effective_draws >= _ENOUGH_EFFECTIVE or not np.isfinite(found.log_ideal).any()
-    return Survey(points[alive], reading.at(alive), pool.log_masses[alive], rays, None, settled)
+    return Survey(
+        points[alive],
+        reading.at(alive),
+        pool.log_masses[alive],
+        rays,
+        None,
+        settled,
+        scores=pool.z[alive] if found.frame.standard else None,
+    )

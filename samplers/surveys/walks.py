@@ -11,7 +11,7 @@ from numpy.random import Generator
 from scipy import special
 
 from samplers.basics.arrays import Array, log_quotient, log_sum
-from samplers.distributions.base import Distribution, Walk
+from samplers.distributions.base import Distribution, Target, Walk
 from samplers.line.scan import scan
 from samplers.space.probe import Probe
 from samplers.surveys.survey import Integrand, Survey
@@ -34,9 +34,11 @@ class WalkSurvey(Survey):
         never = self.counts[:, ~finite].any(axis=1)
         return np.where(never, np.inf, self.counts[:, finite] @ logs[finite])
 
-    def place(self, index: int) -> str:
+    def place(self, index: int, target: Target) -> str:
         x, steps = self.points[index]
-        return f"on paths that end near x = {x:.3g}, after about {steps:.0f} steps"
+        return (
+            f"on paths that end near {target.columns[0]} = {x:.3g}, after about {steps:.0f} steps"
+        )
 
     def cloud(self, log_masses: Array) -> tuple[Array, Array]:
         return self.values[:, None], np.exp(log_masses - log_masses.max()) @ self.counts

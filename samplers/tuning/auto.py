@@ -53,7 +53,10 @@ class Auto(Tuner):
         if problem.target.walk:
             tuner = AutoSettings(_stepping_by, {"step": _tilted(density)})
             return tuner.tune(problem, probe, pilot, n, rng)
-        if set(density.kinds) != {"continuous"}:
+        is_smooth = set(density.kinds) == {"continuous"}
+        if problem.method.needs_bound and (density.transport() or not is_smooth):
+            return _itself(density)
+        if density.dim == 1 and not is_smooth:
             return _for_atoms(problem, probe)
         estimand = None if problem.method.needs_bound else problem.estimand
         budget, probe = pilot, probe.within(pilot)
@@ -94,13 +97,19 @@ class Auto(Tuner):
 def _for_atoms(problem: Problem, probe: Probe) -> Proposal:
     """The target itself, with most of its weight moved onto the ideal where its values can be listed."""
     own, estimand = problem.density.distribution(), problem.estimand
-    assert own is not None  # a density that a user writes has no atoms
-    if not problem.method.needs_bound and own.kinds == ("discrete",):
+    assert own is not None
+    if own.kinds == ("discrete",):
         survey = survey_line(own, probe, [], min(10_000, probe.left // 2))
         logs = survey.log_masses + survey.log_influence(estimand, survey.summary(estimand))
         if np.isfinite(logs).any():
             ideal = Table(survey.points, np.exp(logs - logs.max()))
             return Proposal(mix([ideal, own], np.array([0.8, 0.2])), {"fit": "a table"})
+    return _itself(own)
+
+
+def _itself(density: Density) -> Proposal:
+    own = density.distribution()
+    assert own is not None  # a density that a user writes has no atoms
     return Proposal(own, {"fit": "the target itself"})
 
 

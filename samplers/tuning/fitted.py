@@ -6,19 +6,22 @@ import numpy as np
 from numpy.random import Generator
 
 from samplers.basics.arrays import Array, as_points, as_rows
+from samplers.basics.blocks import Slot
 from samplers.basics.errors import Refusal
 from samplers.distributions.affine import Affine
-from samplers.distributions.base import Distribution
+from samplers.distributions.base import Density, Distribution, Kind
 from samplers.distributions.families import FAMILIES
 from samplers.distributions.mixture import Mixture
-from samplers.space.frame import Frame
+from samplers.space.frame import Frame, MismatchedFit, log_normal
 from samplers.tuning.separable import Separable
 
-FORMAT = 1
+FORMAT = 2  # which added the frame of a target's own scores
 
 
 class Fitted(Distribution):
     """`shape` is a distribution of the frame's coordinates. `history` is that of its fit."""
+
+    strays = True
 
     def __init__(
         self,
@@ -27,7 +30,22 @@ class Fitted(Distribution):
         history: list[tuple[int, float]] | None = None,
     ) -> None:
         self.frame, self.shape, self.history = frame, shape, history
-        self.dim, self.support = frame.dim, frame.support
+        self.dim, self.support = len(frame.support.low), frame.support
+
+    @property
+    def kinds(self) -> tuple[Kind, ...]:
+        return self.frame.kinds
+
+    def weighted_draws(self, target: Density, slot: Slot) -> tuple[Array, Array]:
+        if not self.frame.is_own(target):
+            return super().weighted_draws(target, slot)
+        z = as_rows(slot.sample(self.shape))
+        return self.frame.draws(z), log_normal(z) - self.shape.logpdf(as_points(z))
+
+    def log_weights_at(self, scores: Array) -> Array | None:
+        if self.kinds == ("continuous",) * self.dim:
+            return None
+        return log_normal(scores) - self.shape.logpdf(as_points(scores))
 
     def logpdf(self, points: Array) -> Array:
         z, log_jacobian = self.frame.to_z(points)
@@ -35,13 +53,13 @@ class Fitted(Distribution):
         return np.where(self.support.contains(points), logs, -np.inf)
 
     def sample(self, size: int, rng: Generator) -> Array:
-        return self.frame.to_x(as_rows(self.shape.sample(size, rng)))[0]
+        return self.frame.draws(as_rows(self.shape.sample(size, rng)))
 
     def ppf(self, u: Array) -> Array:
-        return self.frame.to_x(as_rows(self.shape.ppf(u)))[0]
+        return self.frame.draws(as_rows(self.shape.ppf(as_points(as_rows(u)[:, : self.frame.dim]))))
 
     def landmarks(self) -> Array:
-        return as_rows(self.frame.to_x(self.shape.landmarks())[0])
+        return as_rows(self.frame.place(self.shape.landmarks()))
 
     def data(self) -> dict[str, Any]:
         """Plain numbers and names, for JSON."""
@@ -63,7 +81,7 @@ class Fitted(Distribution):
         }
 
     @classmethod
-    def from_data(cls, data: Any, label: str) -> "Fitted":
+    def from_data(cls, data: Any, label: str, target: Density) -> "Fitted":
         """`label` names the file in refusals."""
         version = data.get("format") if isinstance(data, dict) and "frame" in data else None
         if isinstance(version, int) and version > FORMAT:
@@ -71,7 +89,7 @@ class Fitted(Distribution):
                 f"{label} has format {version}, from a later proposal-lab. Upgrade to read it."
             )
         try:
-            frame = Frame.from_data(data["frame"])
+            frame = Frame.from_data(data["frame"], target)
             if "separable" in data:
                 tables = data["separable"]
                 fitted = cls(
@@ -89,11 +107,13 @@ class Fitted(Distribution):
                 ]
                 fitted = cls(frame, Mixture(shapes, np.array([c["weight"] for c in parts])))
             is_sound = np.isfinite(
-                fitted.logpdf(fitted.ppf(as_points(np.full((1, frame.dim), 0.3))))
+                fitted.logpdf(fitted.ppf(as_points(np.full((1, fitted.dim), 0.3))))
             )
+        except MismatchedFit:
+            raise
         except (KeyError, IndexError, TypeError, ValueError, AttributeError):
             is_sound = np.zeros(1, dtype=bool)
-        if version != FORMAT or not is_sound.all():
+        if version not in range(1, FORMAT + 1) or not is_sound.all():
             raise Refusal(
                 f"{label} is not a fitted proposal, or is damaged. Use the proposal.json that a "
                 "run with proposal=auto saved."

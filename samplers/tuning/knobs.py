@@ -65,7 +65,7 @@ def knob_for(path: Path, given: dict[str, Any], rows: Array, weights: Array) -> 
         case "loc" | "mean" | "low" | "high":
             guesses = [high + 1e-6, high + 1] if key == "high" else [0 * low, low - 1e-6, low - 1]
             return Knob(key, guesses, lambda t: plain(center + spread * t))
-        case "scale":
+        case "scale" | "sd":
             return Knob(key, level(0.2, 1, 2.5, 5), lambda t: plain(spread * np.exp(t)))
         case "rate":
             return Knob(key, level(0.2, 1, 2.5, 5), lambda t: plain(1 / spread / np.exp(t)))

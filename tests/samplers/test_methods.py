@@ -237,7 +237,12 @@ def test_imported_draws_follow_their_target():
         (targets.truncnorm(8), "rejection", proposals.normal, "accept 6.22e-16"),
         (targets.scipy("poisson", {"mu": 1}), "importance", proposals.normal, "discrete"),
         (targets.formula(pdf="exp(-x^2)"), "importance", proposals.normal, "self_normalized"),
-        (targets.python(lambda x: x.sum()), "self_normalized", proposals.normal, "shape"),
+        (
+            targets.python(lambda x: x.sum(), vectorized=True),
+            "self_normalized",
+            proposals.normal,
+            "shape",
+        ),
     ],
 )
 def test_refusals(target, name, proposal, words):

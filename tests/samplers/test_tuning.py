@@ -125,7 +125,7 @@ def test_a_failed_fit_is_never_a_confident_zero():
 )
 def test_a_fit_survives_being_saved(target):
     fit = solve(target, Importance(), Integral(target, "x0^2"), Auto(target), audit=0).problem.drawn
-    again = Fitted.from_data(json.loads(json.dumps(fit.data(), allow_nan=False)), "it")
+    again = Fitted.from_data(json.loads(json.dumps(fit.data(), allow_nan=False)), "it", target)
     points = fit.sample(100, np.random.default_rng(0))
     np.testing.assert_allclose(again.logpdf(points), fit.logpdf(points), rtol=1e-9)
 

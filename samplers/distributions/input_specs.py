@@ -1,0 +1,165 @@
+"""Reads named inputs from settings."""
+
+from typing import Any
+
+import numpy as np
+
+from samplers.basics import settings
+from samplers.basics.arrays import Array
+from samplers.basics.errors import Refusal
+from samplers.basics.limits import MAX_DIM
+from samplers.basics.names import Names, check_name
+from samplers.distributions import by_moments, specs
+from samplers.distributions.adapters import from_scipy
+from samplers.distributions.base import Distribution, describe
+from samplers.distributions.copula import read_copula
+from samplers.distributions.inputs import Dependent, Fixed, Input, Ordered, Shares
+from samplers.distributions.joint import Joint
+from samplers.distributions.support import Support
+from samplers.formula import Formula
+from samplers.formula.scope import Scope
+from samplers.formula.tokens import tokenize
+
+_KEYS = ("name", "params", *by_moments.KEYS, "support", "values", "weights", "size", "ordered")
+
+
+def read_joint(setting: str, given: Any, correlation: Any = None, kind: Any = None) -> Distribution:
+    """A mapping from names to distributions, each of which may depend on those before it."""
+    declared = settings.mapping(setting, given)
+    inputs: list[Input] = []
+    if not declared:
+        raise Refusal(
+            f"{setting} is empty. Name an input, as in load: {{name: norm, mean: 5, sd: 1}}."
+        )
+    names = Names()
+    for name, spec in declared.items():
+        check_name(setting, name)
+        later = list(declared)[len(inputs) :]
+        found, size = _Reader(f"{setting}.{name}", names, later).input(spec)
+        inputs.append(found)
+        names = Names((*names.sizes, (name, size)))
+        settings.integer(f"the dim of {setting}", sum(each.width for each in inputs), most=MAX_DIM)
+    joint = Joint(inputs, names, *read_copula(correlation, kind, inputs, names))
+    if joint.dim == 1 and inputs[0].marginals:  # which every method for one variable can serve
+        return inputs[0].marginals[0].named(names)
+    return joint
+
+
+class _Reader:
+    """Of one input. `later` are the names from its own on, which its formulas may not use."""
+
+    def __init__(self, where: str, earlier: Names, later: list[str]) -> None:
+        self.where, self.earlier, self.later = where, earlier, later
+
+    def input(self, spec: Any) -> tuple[Input, int | None]:
+        if not isinstance(spec, dict) and (law := from_scipy(spec)):
+            if (marginals := law.marginals()) is None:
+                raise Refusal(f"{self.where} must have independent coordinates. Use correlation.")
+            return Fixed(marginals), None if law.dim == 1 else law.dim
+        given = settings.mapping(self.where, spec, _KEYS)
+        given = {key: value for key, value in given.items() if value is not None}
+        is_ordered = settings.flag(f"{self.where}.ordered", given.pop("ordered", False))
+        values = settings.mapping(f"{self.where}.params", given.get("params"))
+        values |= {key: given[key] for key in by_moments.KEYS if key in given}
+        size = self._size(given.pop("size", None), values)
+        found = self._copies(given, values, size)
+        if not is_ordered:
+            return found, size
+        are_alike = not any(settings.is_list(value) for value in values.values())
+        if not (size and are_alike and set(found.kinds) == {"continuous"}) or self._vectors(values):
+            raise Refusal(
+                f"{self.where}.ordered sorts copies of one continuous distribution. Give it a size, "
+                "and one value for each parameter."
+            )
+        return Ordered(found), size
+
+    def _size(self, size: Any, values: dict[str, Any]) -> int | None:
+        """As given, or else that of a list among its parameters."""
+        if size is not None:
+            return settings.integer(f"{self.where}.size", size, most=MAX_DIM)
+        return next((len(value) for value in values.values() if settings.is_list(value)), None)
+
+    def _copies(self, given: dict[str, Any], values: dict[str, Any], size: int | None) -> Input:
+        family, width = specs.family_name(given.get("name", "")), size or 1
+        if family == "dirichlet":
+            return self._shares(given, values, width)
+        if not any(self._used(value) for value in values.values()):
+            marginals = specs.distribution(self.where, given, width).marginals()
+            assert marginals is not None
+            return Fixed(marginals)
+        moments = {key: given[key] for key in by_moments.KEYS if key in given}
+        if moments:
+            by_moments.check_moments(self.where, family, moments, given.get("params"))
+        else:
+            specs.checked_params(self.where, given.get("name"), values)
+        from scipy import stats  # slow to import
+
+        parameters = _Formulas(self._parts(values, size), family if moments else None)
+        cut = Support.read(f"{self.where}.support", given.get("support"), width)
+        return Dependent(getattr(stats, family), parameters, width, cut, describe(family, values))
+
+    def _shares(self, given: dict[str, Any], values: dict[str, Any], width: int) -> Input:
+        settings.mapping(self.where, given, ["name", "params"])
+        settings.mapping(f"{self.where}.params", values, ["alpha"])
+        if "alpha" not in values or width < 2:
+            raise Refusal(
+                f"{self.where} needs two or more shares, as in params: {{alpha: [1, 1]}}."
+            )
+        parameters = _Formulas(self._parts(values, width), None)
+        if not (self._used(values["alpha"]) or np.min(parameters(np.empty((1, 0)))["alpha"]) > 0):
+            raise Refusal(f"{self.where}.params.alpha={values['alpha']} must be above 0.")
+        return Shares(parameters, width, describe("dirichlet", values))
+
+    def _parts(self, values: dict[str, Any], size: int | None) -> dict[str, list[Formula]]:
+        """For each parameter one formula, or one for each entry."""
+        scope, found = Scope((), self.earlier), {}
+        for key, value in values.items():
+            where = f"{self.where}.{'' if key in by_moments.KEYS else 'params.'}{key}"
+            if not settings.is_list(value):
+                found[key] = [Formula(where, value, scope, size=size)]
+            elif len(value) == size:
+                found[key] = [Formula(f"{where}[{j}]", each, scope) for j, each in enumerate(value)]
+            else:
+                raise Refusal(f"{where} has {len(value)} entries, and needs {size}.")
+        return found
+
+    def _used(self, value: Any) -> set[str]:
+        """The earlier inputs that a parameter names."""
+        texts = [
+            each
+            for each in (value if settings.is_list(value) else [value])
+            if isinstance(each, str)
+        ]
+        words = {token.text for text in texts for token in tokenize(text) if token.kind == "name"}
+        for name in words & set(self.later):
+            raise Refusal(
+                f"{self.where} depends on {name}, which is not declared before it. An input may "
+                f"use only earlier ones: move {name} above it."
+            )
+        return words & self.earlier.places.keys()
+
+    def _vectors(self, values: dict[str, Any]) -> bool:
+        """Whether a parameter differs from entry to entry, by an earlier vector."""
+        if not any(self._used(value) for value in values.values()):
+            return False
+        try:
+            self._parts(values, None)
+        except Refusal:
+            return True
+        return False
+
+
+class _Formulas:
+    """Parameters from rows of earlier inputs. With `family` they are its mean and spread."""
+
+    def __init__(self, parts: dict[str, list[Formula]], family: str | None) -> None:
+        self.parts, self.family = parts, family
+
+    def __call__(self, earlier: Array) -> dict[str, Any]:
+        values = {
+            key: each[0].entries(earlier)
+            if len(each) == 1
+            else np.column_stack([f(earlier) for f in each])
+            for key, each in self.parts.items()
+        }
+        return by_moments.from_moments(self.family, **values) if self.family else values

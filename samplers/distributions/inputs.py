@@ -1,0 +1,203 @@
+"""The kinds of named input. Each is a function of standard normal scores and of earlier inputs."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from samplers.basics.arrays import Array
+from samplers.distributions.base import Kind, Univariate
+from samplers.distributions.product import Product
+from samplers.distributions.scores import Scores, between
+from samplers.distributions.support import Support
+
+Parameters = Callable[[Array], dict[str, Any]]  # from rows of earlier inputs
+_REACH = 30.0  # in scores, where a family's inverse is not tested
+_TINY = 1e-300
+
+
+class Input(ABC):
+    """`width` coordinates, made from `free` scores. `earlier` is whole rows, filled in up to here."""
+
+    width: int
+    free: int
+    support: Support
+    kinds: tuple[Kind, ...]
+    marginals: Sequence[Univariate] | None = None  # if its coordinates are independent of all else
+    has_own_scores = True  # whether each coordinate rises with one score, which a copula can link
+
+    @abstractmethod
+    def place(self, z: Array, earlier: Array) -> Array: ...
+
+    @abstractmethod
+    def scores(self, x: Array, earlier: Array) -> Array: ...
+
+    @abstractmethod
+    def logpdf(self, x: Array, earlier: Array) -> Array: ...
+
+
+class Fixed(Input):
+    def __init__(self, marginals: Sequence[Univariate]) -> None:
+        self.marginals, self.law = marginals, Product(marginals)
+        self.width = self.free = len(marginals)
+        self.support, self.kinds = self.law.support, self.law.kinds
+        self.runs = [(Scores(each), run) for each, run in self.law.runs]
+
+    def place(self, z: Array, earlier: Array) -> Array:
+        return np.hstack(
+            [each.place(z[:, run].ravel()).reshape(len(z), -1) for each, run in self.runs]
+        )
+
+    def scores(self, x: Array, earlier: Array) -> Array:
+        return np.hstack(
+            [each.of(x[:, run].ravel()).reshape(len(x), -1) for each, run in self.runs]
+        )
+
+    def logpdf(self, x: Array, earlier: Array) -> Array:
+        return self.law.logpdf(x)
+
+    def __str__(self) -> str:
+        return str(self.law)
+
+
+class Dependent(Input):
+    """A family of `scipy.stats` whose parameters are formulas. Those out of its range give NaN."""
+
+    def __init__(
+        self, family: Any, parameters: Parameters, width: int, cut: Support, words: str
+    ) -> None:
+        self.family, self.parameters, self.words = family, parameters, words
+        self.width = self.free = width
+        self.support, self.is_discrete = cut, hasattr(family, "pmf")
+        self.is_cut = bool(np.isfinite([cut.low, cut.high]).any())
+        kind: Kind = "discrete" if self.is_discrete else "continuous"
+        self.kinds = (kind,) * width
+
+    def place(self, z: Array, earlier: Array) -> Array:
+        params = self.parameters(earlier)
+        below, above, share = self._cut(params)
+        reach = 8.0 if self.is_discrete else _REACH
+        z = z.clip(-reach, reach)
+        lower, upper = below + share * special.ndtr(z), above + share * special.ndtr(-z)
+        x, is_low = np.empty(z.shape), lower < 0.5
+        for part, invert, area in (
+            (is_low, self.family.ppf, lower),
+            (~is_low, self.family.isf, upper),
+        ):
+            own = {key: np.broadcast_to(value, z.shape)[part] for key, value in params.items()}
+            x[part] = invert(area[part], **own)
+        if self.is_discrete:
+            return x.clip(self.support.low, self.support.high)
+        low, high = self.family.support(**params)
+        low, high = np.maximum(low, self.support.low), np.minimum(high, self.support.high)
+        return x.clip(np.nextafter(low, high), np.nextafter(high, low))  # an edge may be a pole
+
+    def scores(self, x: Array, earlier: Array) -> Array:
+        params = self.parameters(earlier)
+        below, above, share = self._cut(params)
+        through, past = self.family.cdf(x, **params) - below, self.family.sf(x, **params) - above
+        atom = self.family.pmf(x, **params) if self.is_discrete else 0.0
+        areas = (through - atom, through, past + atom, past)
+        return between(*(np.clip(area / share, 0, 1) for area in areas))
+
+    def logpdf(self, x: Array, earlier: Array) -> Array:
+        params = self.parameters(earlier)
+        logs = (self.family.logpmf if self.is_discrete else self.family.logpdf)(x, **params)
+        logs = (logs - np.log(self._cut(params)[2])).sum(axis=1)
+        return np.where(self.support.contains(x), logs, -np.inf)
+
+    def _cut(self, params: dict[str, Any]) -> tuple[Any, Any, Any]:
+        """The family's mass below the support, above it, and on it."""
+        if not self.is_cut:
+            return 0.0, 0.0, 1.0
+        low = np.ceil(self.support.low) - 1 if self.is_discrete else self.support.low
+        cdf, sf, high = self.family.cdf, self.family.sf, self.support.high
+        below, above = cdf(low, **params), sf(high, **params)
+        return (
+            below,
+            above,
+            np.where(below > 0.5, sf(low, **params) - above, cdf(high, **params) - below),
+        )
+
+    def __str__(self) -> str:
+        cut = f" cut to {self.support}" * self.is_cut
+        return self.words + cut + f"^{self.width}" * (self.width > 1)
+
+
+class Ordered(Input):
+    """Sorted copies. Of `k` uniforms above a level, the least has the survival function `(1 - u)^k`."""
+
+    has_own_scores = False
+
+    def __init__(self, copies: Input) -> None:
+        self.copies, self.support, self.kinds = copies, copies.support, copies.kinds
+        self.width = self.free = copies.width
+        self.left = np.arange(self.width, 0, -1)
+
+    def place(self, z: Array, earlier: Array) -> Array:
+        log_above = np.cumsum(special.log_ndtr(-z) / self.left, axis=1)
+        return np.sort(self.copies.place(-special.ndtri_exp(log_above), earlier), axis=1)
+
+    def scores(self, x: Array, earlier: Array) -> Array:
+        log_above = special.log_ndtr(-self.copies.scores(x, earlier))
+        steps = np.diff(log_above, axis=1, prepend=0) * self.left
+        return -special.ndtri_exp(np.minimum(steps, -_TINY))
+
+    def logpdf(self, x: Array, earlier: Array) -> Array:
+        logs = self.copies.logpdf(x, earlier) + math.lgamma(self.width + 1)
+        return np.where((np.diff(x, axis=1) >= 0).all(axis=1), logs, -np.inf)
+
+    def __str__(self) -> str:
+        return f"{self.copies} in order"
+
+
+class Shares(Input):
+    """Dirichlet's shares, by breaking a stick. The density is that of all but the last."""
+
+    has_own_scores = False
+
+    def __init__(self, parameters: Parameters, width: int, words: str) -> None:
+        self.parameters, self.width, self.free, self.words = parameters, width, width - 1, words
+        kind: Kind = "tied"
+        self.support, self.kinds = Support.between(0, 1, width), (kind,) * width
+
+    def place(self, z: Array, earlier: Array) -> Array:
+        own, rest = self._sticks(earlier)
+        z = z.clip(-_REACH, _REACH)
+        # Whichever of a break's two parts is the smaller is found first, where floats are finer.
+        is_small = special.ndtr(z) < special.betainc(own, rest, 0.5)
+        a, b = np.where(is_small, own, rest), np.where(is_small, rest, own)
+        toward = np.where(is_small, z, -z)
+        small, far = np.empty(z.shape), toward > 0
+        small[~far] = special.betaincinv(a[~far], b[~far], special.ndtr(toward[~far]))
+        small[far] = special.betainccinv(a[far], b[far], special.ndtr(-toward[far]))
+        taken, left = np.where(is_small, small, 1 - small), np.where(is_small, 1 - small, small)
+        ones = np.ones((len(z), 1))
+        shares = np.hstack([taken, ones]) * np.hstack([ones, np.cumprod(left, axis=1)])
+        return np.maximum(shares, _TINY)
+
+    def scores(self, x: Array, earlier: Array) -> Array:
+        (own, rest), left = self._sticks(earlier), np.cumsum(x[:, ::-1], axis=1)[:, ::-1]
+        lower = special.betainc(own, rest, x[:, :-1] / left[:, :-1])
+        upper = special.betainc(rest, own, left[:, 1:] / left[:, :-1])
+        return between(lower, lower, upper, upper)
+
+    def logpdf(self, x: Array, earlier: Array) -> Array:
+        alpha = self._alpha(earlier)
+        logs = (special.xlogy(alpha - 1, x) - special.gammaln(alpha)).sum(axis=1)
+        is_whole = (np.abs(x.sum(axis=1) - 1) < 1e-9) & (x >= 0).all(axis=1)
+        return np.where(is_whole, logs + special.gammaln(alpha.sum(axis=1)), -np.inf)
+
+    def _alpha(self, earlier: Array) -> Array:
+        alpha = np.broadcast_to(self.parameters(earlier)["alpha"], (len(earlier), self.width))
+        return np.where(alpha > 0, alpha, np.nan)
+
+    def _sticks(self, earlier: Array) -> tuple[Array, Array]:
+        alpha = self._alpha(earlier)
+        return alpha[:, :-1], np.cumsum(alpha[:, :0:-1], axis=1)[:, ::-1]
+
+    def __str__(self) -> str:
+        return self.words

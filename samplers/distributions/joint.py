@@ -1,0 +1,108 @@
+"""Named inputs as one distribution: independent scores, then a Gaussian copula, then each input."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.random import Generator
+from scipy import linalg, special
+
+from samplers.basics.arrays import Array, as_points, as_rows
+from samplers.basics.errors import Refusal
+from samplers.basics.names import Names
+from samplers.distributions.base import Distribution, Kind, Transport, Univariate
+from samplers.distributions.inputs import Input
+from samplers.distributions.support import Support
+
+
+class Joint(Distribution, Transport):
+    """`mixing` is a Cholesky factor of the scores' correlation, which `linked` puts in words."""
+
+    def __init__(
+        self, inputs: Sequence[Input], names: Names, mixing: Array | None = None, linked: str = ""
+    ) -> None:
+        self.inputs, self.names, self.mixing, self.linked = inputs, names, mixing, linked
+        self.spans, self.free_spans = (
+            list(itertools.starmap(slice, itertools.pairwise([0, *itertools.accumulate(sizes)])))
+            for sizes in ([each.width for each in inputs], [each.free for each in inputs])
+        )
+        self.dim, self.free = self.spans[-1].stop, self.free_spans[-1].stop
+        edges = np.hstack([[each.support.low, each.support.high] for each in inputs])
+        self.support, self.has_steps = Support(*edges), set(self.kinds) != {"continuous"}
+
+    @property
+    def kinds(self) -> tuple[Kind, ...]:
+        """The mass of a discrete input in a copula is an integral that has no formula."""
+        found: list[Kind] = []
+        for each, span in zip(self.inputs, self.free_spans, strict=True):
+            factor = np.eye(1) if self.mixing is None else self.mixing
+            is_linked = (
+                max(np.count_nonzero(factor[span]), np.count_nonzero(factor[:, span])) > each.free
+            )
+            found += ["tied" if is_linked and kind == "discrete" else kind for kind in each.kinds]
+        return tuple(found)
+
+    def marginals(self) -> Sequence[Univariate] | None:
+        if self.mixing is not None or not all(each.marginals for each in self.inputs):
+            return None
+        return [marginal for each in self.inputs for marginal in each.marginals or ()]
+
+    def transport(self) -> Transport:
+        return self
+
+    def place(self, z: Array) -> Array:
+        scores, rows = z if self.mixing is None else z @ self.mixing.T, np.zeros((len(z), self.dim))
+        for each, span, free in zip(self.inputs, self.spans, self.free_spans, strict=True):
+            rows[:, span] = each.place(scores[:, free], rows) if len(z) else 0
+        return as_points(rows)
+
+    def scores(self, points: Array) -> Array:
+        return self._unmixed(self._own_scores(as_rows(points)))
+
+    def logpdf(self, points: Array) -> Array:
+        rows, logs = as_rows(points), np.zeros(len(points))
+        for each, span in zip(self.inputs, self.spans, strict=True):
+            alive = logs > -np.inf  # elsewhere a later input's parameters need have no meaning
+            logs[alive] += each.logpdf(rows[alive, span], rows[alive])
+        if self.mixing is not None and (alive := np.isfinite(logs)).any():
+            own = self._own_scores(rows[alive])
+            copula = ((own**2).sum(axis=1) - (self._unmixed(own) ** 2).sum(axis=1)) / 2
+            logs[alive] += copula - np.log(np.diag(self.mixing)).sum()
+        return logs
+
+    def sample(self, size: int, rng: Generator) -> Array:
+        return self.checked(self.place(rng.standard_normal((size, self.free))))
+
+    def ppf(self, u: Array) -> Array:
+        return self.checked(self.place(special.ndtri(as_rows(u)[:, : self.free])))
+
+    def checked(self, points: Array) -> Array:
+        if (undefined := np.isnan(as_rows(points))).any():
+            row, column = np.argwhere(undefined)[0]
+            index = next(k for k, span in enumerate(self.spans) if column < span.stop)
+            before = Names(self.names.sizes[:index])
+            raise Refusal(
+                f"The parameters of the input {self.names.sizes[index][0]}, {self.inputs[index]}, are "
+                f"out of range at the draw {before.show(as_rows(points)[row])}. Mend their formulas, "
+                "or give the earlier inputs a support."
+            )
+        return points
+
+    def _own_scores(self, rows: Array) -> Array:
+        pairs = zip(self.inputs, self.spans, strict=True)
+        if not len(rows):
+            return np.empty((0, self.free))
+        return np.hstack([each.scores(rows[:, span], rows) for each, span in pairs])
+
+    def _unmixed(self, scores: Array) -> Array:
+        if self.mixing is None:
+            return scores
+        return linalg.solve_triangular(self.mixing, scores.T, lower=True, check_finite=False).T
+
+    @property
+    def title(self) -> str:
+        return str(self)
+
+    def __str__(self) -> str:
+        parts = zip(self.names.places, self.inputs, strict=True)
+        return ", ".join(f"{name} ~ {each}" for name, each in parts) + self.linked

@@ -1,0 +1,66 @@
+"""A distribution of one variable as a function of a standard normal score."""
+
+import numpy as np
+from scipy import special
+
+from samplers.basics.arrays import Array
+from samplers.distributions.base import Univariate
+
+_TRIED = np.array([5, 5.5, 6, 7, 8, 10, 15, 25, 37])  # Phi(-37) is near the smallest float
+_PLAIN_REACH = 8.0  # past it, Phi rounds to 1
+_HALVINGS = 40
+
+
+class Scores:
+    """`reach` is how far out, on each side, the formulas of `base` can be trusted."""
+
+    def __init__(self, base: Univariate) -> None:
+        self.base, self.exact = base, base.closed_form()
+        self.reach = (-_PLAIN_REACH, _PLAIN_REACH)
+        if self.exact:
+            self.reach = (-_TRIED[-1], _TRIED[-1])
+            self.reach = (-self._trusted(-1), self._trusted(1))
+
+    def place(self, z: Array) -> Array:
+        """The value at each score. That of a discrete variable is a step function."""
+        held = np.clip(z, *self.reach)
+        if not self.exact:
+            return self.base.ppf(special.ndtr(held))
+        x, tails, edges = np.empty(len(z)), special.ndtr(-np.abs(held)), self.base.support.interval
+        x[z < 0], x[z >= 0] = self.exact.ppf(tails[z < 0]), self.exact.isf(tails[z >= 0])
+        return np.clip(x, *np.nextafter(edges, edges[::-1]))
+
+    def of(self, x: Array) -> Array:
+        """The score of each value. An atom has many, and gets one of them by chance."""
+        if self.exact:
+            z = special.ndtri(self.exact.cdf(x))
+            z[z > 0] = -special.ndtri(self.exact.sf(x[z > 0]))
+            return np.clip(z, *self.reach)
+        values, back = np.unique(x, return_inverse=True)
+        low, high = (self._first_reaching(v)[back] for v in (values, np.nextafter(values, np.inf)))
+        return between(
+            special.ndtr(low), special.ndtr(high), special.ndtr(-low), special.ndtr(-high)
+        )
+
+    def _first_reaching(self, x: Array) -> Array:
+        z, step = np.zeros(len(x)), _PLAIN_REACH
+        for _ in range(_HALVINGS):
+            step /= 2
+            z += np.where(self.place(z) < x, step, -step)
+        return z
+
+    def _trusted(self, side: int) -> float:
+        """The farthest score that survives the trip to `x` and back."""
+        back = self.of(self.place(side * _TRIED))
+        good = np.logical_and.accumulate(np.abs(back - side * _TRIED) < 0.05)
+        return float(_TRIED[max(good.sum() - 1, 0)])
+
+
+def between(below: Array, through: Array, from_here: Array, above: Array) -> Array:
+    """A score in an atom's range, from `P(X < x)`, `P(X <= x)`, `P(X >= x)` and `P(X > x)`.
+
+    The chance is the same at every call, so that two densities of the same points agree.
+    """
+    u = np.random.default_rng(0).random(np.shape(below))
+    lower, upper = below + u * (through - below), from_here + u * (above - from_here)
+    return np.where(lower < 0.5, special.ndtri(lower), -special.ndtri(upper)).clip(-37, 37)
