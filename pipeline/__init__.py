@@ -12,10 +12,10 @@ def run(overrides: Sequence[str] = ()) -> Result | list[Result]:
 
     A sweep returns the results of the jobs that gave one, in order. Raises `samplers.Refusal`.
     """
-    from pipeline.launch import launch
+    from pipeline.command import carry_out
     from samplers import Refusal
 
     if isinstance(overrides, str):
         raise Refusal(f"overrides must be a list of words, such as {overrides.split()}.")
-    done = launch(list(overrides))
+    done = carry_out(list(overrides))
     return done.results if done.is_sweep or not done.results else done.results[0]

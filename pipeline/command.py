@@ -1,11 +1,15 @@
-"""The command: its help, its three verbs, and its exit codes."""
+"""The command: its help, its verbs, and its exit codes."""
 
 import contextlib
 import io
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from samplers import Refusal
+
+if TYPE_CHECKING:
+    from pipeline.folder import Done
 
 REFUSED, CRASHED, INTERRUPTED = 2, 1, 130
 
@@ -21,6 +25,7 @@ proposal-lab: choose how to sample, and learn whether to believe the number.
   python -m pipeline ui [PORT]        open the runs in MLflow
   python -m pipeline log FOLDER...    log run or sweep folders that MLflow missed
   python -m pipeline repeat FOLDER    run a run folder's job again, bit for bit
+  python -m pipeline resume FOLDER    finish a run or a sweep that was stopped
 
 Choose an option with group=name, and change its settings with group.setting=value.
 Add --cfg job to see the config without running it, and see --hydra-help for Hydra's own flags."""
@@ -33,10 +38,10 @@ def main(words: list[str] | None = None) -> int:
     try:
         return _dispatch(sys.argv[1:] if words is None else words)
     except Refusal as refusal:
-        print(f"Refused: {refusal}", file=sys.stderr)
+        print(f"Refused: {refusal}", *getattr(refusal, "__notes__", ()), sep="\n", file=sys.stderr)
         return REFUSED
-    except KeyboardInterrupt:
-        print("Interrupted.", file=sys.stderr)
+    except KeyboardInterrupt as interrupt:
+        print("Interrupted.", *getattr(interrupt, "__notes__", ()), file=sys.stderr)
         return INTERRUPTED
 
 
@@ -57,9 +62,18 @@ def _dispatch(words: list[str]) -> int:
             return 0
         case ["repeat"]:
             raise Refusal("repeat needs a run folder, such as outputs/runs/2025-01-31_12-00-00.")
+    return CRASHED if carry_out(words).crashed else 0
+
+
+def carry_out(words: list[str]) -> "Done":
+    """The words that run something."""
+    if words[:1] == ["resume"]:
+        from pipeline.resume import resume
+
+        return resume(words[1:])
     from pipeline.launch import launch
 
-    return CRASHED if launch(words).crashed else 0
+    return launch(words)
 
 
 def _help(words: list[str]) -> str:

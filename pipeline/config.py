@@ -22,6 +22,7 @@ class Origin:
     directory: Path
     config_folders: tuple[Path, ...]
     uid: str
+    is_resumed: bool = False
 
     @property
     def search_path(self) -> list[Path]:

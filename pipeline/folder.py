@@ -13,8 +13,18 @@ from samplers import Refusal, Result
 
 RESULT, RECORD, CONFIG, FIT = "result.json", "run.json", "config.yaml", "proposal.json"
 DRAWS, REPLICATES, INPUTS = "draws.parquet", "replicates.parquet", "inputs"
+CALLS, UNFINISHED = "calls.parquet", ".unfinished"
 PLOTS = ("convergence", "draws", "method", "weights", "proposal", "tuning", "replicates")
-ARTIFACTS = (RESULT, RECORD, CONFIG, FIT, DRAWS, REPLICATES, *(f"{name}.png" for name in PLOTS))
+ARTIFACTS = (
+    RESULT,
+    RECORD,
+    CONFIG,
+    FIT,
+    DRAWS,
+    REPLICATES,
+    CALLS,
+    *(f"{name}.png" for name in PLOTS),
+)
 
 FORMAT = 1
 
@@ -33,7 +43,7 @@ def atomically(path: Path) -> Iterator[Path]:
 def check_is_ours(folder: Path) -> None:
     """A run replaces an earlier run's files, and nobody else's."""
     taken = [name for name in ARTIFACTS if (folder / name).exists()]
-    if taken and RECORD not in taken:
+    if taken and RECORD not in taken and not (taken == [CALLS] and (folder / UNFINISHED).exists()):
         raise Refusal(
             f"{folder} is not a run folder, and a run would replace its {taken[0]}. "
             "Choose another with hydra.run.dir=FOLDER."
@@ -71,6 +81,7 @@ class Record:
     settings: dict[str, Any] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
     trace: list[list[float | None]] = field(default_factory=list)  # n, estimate, low, high
+    digests: dict[str, str] = field(default_factory=dict)  # of the files that it read
     format: int = FORMAT
 
     folder: Path = field(default=Path(), kw_only=True)
@@ -99,6 +110,15 @@ class Record:
         """The command that runs this job alone."""
         folders = [word for folder in self.config_folders for word in ("--config-dir", folder)]
         return shlex.join(["python", "-m", "pipeline", *folders, *self.overrides, *extra])
+
+
+@dataclass(frozen=True)
+class Done:
+    """What a command came to."""
+
+    results: list[Result]
+    is_sweep: bool = False
+    crashed: bool = False
 
 
 def read_jobs(folder: Path, sweep: str | None = None) -> list[Record]:

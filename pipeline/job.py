@@ -4,7 +4,7 @@ import contextlib
 import shutil
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,12 +12,24 @@ from pipeline import terminal
 from pipeline.build import Builder
 from pipeline.cluster import workers_for
 from pipeline.config import Job, Options
-from pipeline.folder import ARTIFACTS, RECORD, Record, check_is_ours, to_json
+from pipeline.folder import (
+    ARTIFACTS,
+    CALLS,
+    RECORD,
+    UNFINISHED,
+    Record,
+    check_is_ours,
+    read_jobs,
+    to_json,
+)
+from pipeline.journal import Journal
+from pipeline.unfinished import JOURNAL, Order, claimed, clear, digests_of
 from samplers import Refusal, Result
 from samplers.basics import settings
 from samplers.basics.arrays import finite_or_none
 from samplers.basics.errors import shorten
 from samplers.fold import Draws, Listener
+from samplers.model.pace import long_run
 from samplers.model.workers import steady_numerics
 from samplers.plan import Plan
 from samplers.run import Outcome, run
@@ -46,6 +58,9 @@ def run_alone(job: Job, config: Config) -> Result:
 
 def run_in_sweep(job: Job, config: Config) -> None:
     """Whatever happens is left in the folder. The sweep reads it, and logs to MLflow at its end."""
+    is_done = not (job.folder / UNFINISHED).exists() and read_jobs(job.folder, job.origin.uid)
+    if job.origin.is_resumed and is_done:
+        return
     try:
         _run(job, config(), alone=False)
     except Refusal as refusal:
@@ -66,34 +81,70 @@ def _run(job: Job, config: dict[str, Any], alone: bool) -> tuple[Record, Options
     with steady_numerics():
         problem = builder.problem()
 
-    from pipeline import saving  # PyArrow is slow to import, and a refusal should not wait for it
+    files = {file for used in builder.inputs.values() for file in (used.path, *used.beside)}
+    digests = digests_of(files, job.origin.directory)
+    order = Order(job.origin, list(job.overrides), config, job.choices, job.number, digests)
+    with _journal(job, order, problem.target.columns) as journal:
+        from pipeline import (
+            saving,
+        )  # PyArrow is slow to import, and a refusal should not wait for it
 
-    draws = saving.DrawsFile(job.folder, problem.target.columns, options.save_draws)
-    draws.check_room(0 if plan.rtol else min(plan.n, plan.budget or plan.n))
-    with contextlib.ExitStack() as stack:
-        stack.callback(draws.restart)
-        with workers_for(options) as workers, terminal.progress(alone) as advance:
-            outcome = run(problem, plan, workers, _Watcher(draws, advance))
-        trace = [[n, *map(finite_or_none, (e.value, e.low, e.high))] for n, e in outcome.fold.trace]
-        record = _record(job, "ok", started=started, settings=config, trace=trace)
-        record.versions, record.result = saving.versions(), outcome.result
-        _save_result(record, {used.path.resolve() for used in builder.inputs.values()})
-        if alone:
-            terminal.show_result(outcome)
-        with terminal.may_fail("The config could not be saved"):
-            saving.save_config(job.folder, builder)
-        with terminal.may_fail("The draws could not be saved"):
-            draws.finish()
-    with terminal.may_fail("The fit or the replicates could not be saved"):
-        saving.save_extras(job.folder, outcome)
+        draws = saving.DrawsFile(job.folder, problem.target.columns, options.save_draws)
+        draws.check_room(0 if plan.rtol else min(plan.n, plan.budget or plan.n))
+        with contextlib.ExitStack() as stack:
+            stack.callback(draws.restart)
+            with workers_for(options) as workers, terminal.progress(alone) as advance:
+                outcome = run(problem, plan, workers, _Watcher(draws, advance), journal)
+            trace = [
+                [n, *map(finite_or_none, (e.value, e.low, e.high))] for n, e in outcome.fold.trace
+            ]
+            record = _record(
+                job, "ok", started=started, settings=config, trace=trace, digests=digests
+            )
+            record.versions, record.result = saving.versions(), outcome.result
+            if alone:
+                terminal.show_result(outcome, time.time() - started)
+            _save_result(record, {file.resolve() for file in files})
+            with terminal.may_fail("The config could not be saved"):
+                saving.save_config(job.folder, builder)
+            with terminal.may_fail("The draws could not be saved"):
+                draws.finish()
+        with terminal.may_fail("The fit or the replicates could not be saved"):
+            saving.save_extras(job.folder, outcome)
     if options.plots:
         _plot(outcome, job)
     return record, options
 
 
+@contextlib.contextmanager
+def _journal(job: Job, order: Order, columns: tuple[str, ...]) -> Iterator[Journal]:
+    """However the run ends, the answers that it had become a table, and none is lost."""
+    with claimed(job.folder, job.origin.is_resumed) as home:
+        order.write(job.folder)
+        journal, is_needed = Journal(home / JOURNAL), False
+        try:
+            yield journal
+        except BaseException as error:
+            if is_needed := journal.points > 0:
+                kept = f"The answers of {journal.points:,} calls are kept."
+                error.add_note(f"{kept} {terminal.how_to_resume(job.folder)}")
+            raise
+        finally:
+            if journal.points:
+                is_needed, was_needed = True, is_needed
+                with terminal.may_fail(f"{CALLS} could not be written"):
+                    journal.write_table(job.folder / CALLS, columns)
+                    is_needed = was_needed
+            with contextlib.suppress(OSError):
+                journal.file.close()
+            if not is_needed:
+                clear(job.folder)
+
+
 class _Watcher(Listener):
     def __init__(self, draws: "DrawsFile", advance: terminal.Advance) -> None:
         self.draws, self.advance, self.wanted = draws, advance, draws.limit
+        self.has_calls = False
 
     def started(self, n: int) -> None:
         self.n, self.done = n, 0
@@ -101,12 +152,21 @@ class _Watcher(Listener):
 
     def drew(self, count: int, draws: Draws | None) -> None:
         self.done += count
-        self.advance("drawing", self.done, self.n)
+        if not self.has_calls:
+            self.advance("drawing", self.done, self.n)
         if draws:
             self.draws.add(draws)
 
     def replicated(self, done: int, total: int) -> None:
-        self.advance("replicates", done, total)
+        if not self.has_calls:
+            self.advance("replicates", done, total)
+
+    def called(self, done: int, expected: int) -> None:
+        self.has_calls = True
+        self.advance("model calls", done, expected)
+
+    def foresaw(self, seconds: float, calls: int) -> None:
+        terminal.warn(long_run(seconds, calls))
 
 
 def _record(job: Job, status: str, **fields: Any) -> Record:

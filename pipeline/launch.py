@@ -5,7 +5,6 @@ import os
 import sys
 import uuid
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -19,18 +18,12 @@ from omegaconf.errors import OmegaConfBaseException
 
 from pipeline.catalog import GROUPS, Catalog, split_folders
 from pipeline.config import Job, Origin, resolve
-from pipeline.folder import CONFIG
+from pipeline.folder import CONFIG, UNFINISHED, Done
 from pipeline.overrides import as_typed, count_jobs, rewrite, split_flags
 from pipeline.store import fill_store
+from pipeline.unfinished import Order, claimed, clear
 from samplers import Refusal, Result
 from samplers.basics.errors import shorten
-
-
-@dataclass(frozen=True)
-class Done:
-    results: list[Result]
-    is_sweep: bool = False
-    crashed: bool = False
 
 
 class SweepStarted(Callback):
@@ -42,8 +35,8 @@ class SweepStarted(Callback):
         SweepStarted.listener(config)
 
 
-def launch(words: list[str]) -> Done:
-    folders, words = split_folders(words)
+def launch(given: list[str], resumed: Origin | None = None) -> Done:
+    folders, words = split_folders(given)
     catalog = Catalog(folders)
     if words[:1] == ["repeat"]:
         folders = [Path(words[1]), *folders]
@@ -55,10 +48,10 @@ def launch(words: list[str]) -> Done:
     overrides = [rewrite(word, catalog, bool({"-m", "--multirun"} & set(flags))) for word in typed]
     count_jobs(overrides)
     fill_store(catalog)
-    origin = Origin(Path.cwd(), tuple(folders), uuid.uuid4().hex[:12])
+    origin = resumed or Origin(Path.cwd(), tuple(folders), uuid.uuid4().hex[:12])
     results: list[Result] = []
     refusals: list[Refusal] = []
-    sweeps = []
+    sweeps: list[Any] = []
 
     def task(config: DictConfig) -> None:
         from pipeline import job
@@ -85,6 +78,10 @@ def launch(words: list[str]) -> Done:
 
         swept = [f"{key}={value}" for key, value in (config.hydra.sweeper.params or {}).items()]
         folder, jobs = Path(config.hydra.sweep.dir).absolute(), count_jobs([*swept, *overrides])
+        stack.enter_context(claimed(folder, origin.is_resumed))
+        Order(origin, [word for word in given if not word.startswith("hydra.sweep.dir=")]).write(
+            folder
+        )
         sweeps.append(stack.enter_context(Watch(folder, origin, jobs, bool(swept))))
 
     SweepStarted.listener = started
@@ -105,6 +102,8 @@ def _finish(watch: Any, interrupted: bool) -> Done:
     from pipeline.sweep.finish import finish
 
     records = finish(watch, interrupted)
+    if len(records) == watch.jobs and not any(watch.folder.glob(f"*/{UNFINISHED}")):
+        clear(watch.folder)
     results = [record.result for record in records if record.result]
     crashed = any(record.status == "failed" for record in records)
     if not (results or crashed or interrupted):

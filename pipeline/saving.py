@@ -16,6 +16,7 @@ import yaml
 from pipeline.build import Builder
 from pipeline.catalog import GROUPS, Catalog
 from pipeline.folder import CONFIG, DRAWS, FIT, INPUTS, REPLICATES, atomically, to_json, write_text
+from pipeline.reading.table_file import OUR_MARK
 from samplers import Refusal
 from samplers.basics.arrays import as_rows
 from samplers.basics.result import SCALARS
@@ -83,7 +84,9 @@ class DrawsFile:
             return
         columns, self.waiting = np.concatenate(self.waiting).T, []
         table = pa.table(
-            list(map(np.ascontiguousarray, columns)), [*self.columns, "log_weight"][: len(columns)]
+            list(map(np.ascontiguousarray, columns)),
+            [*self.columns, "log_weight"][: len(columns)],
+            metadata={OUR_MARK: "draws"},
         )
         try:
             self.writer = self.writer or pq.ParquetWriter(

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shlex
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -66,6 +67,10 @@ def near(path: Path) -> Path:
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
 
+def how_to_resume(folder: Path) -> str:
+    return f"Go on with: python -m pipeline resume {shlex.quote(str(near(folder)))}"
+
+
 def sentence(text: str) -> str:
     return text[:1].upper() + text[1:]
 
@@ -76,10 +81,10 @@ def progress(wanted: bool) -> Iterator[Advance]:
     errors = console(stderr=True)
     columns = ("{task.description}", BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
     bar, due = Progress(*columns, console=errors, transient=True), time.monotonic() + _QUIET_SECONDS
-    task = bar.add_task("")
+    task, is_shown = bar.add_task(""), wanted and errors.is_terminal
 
     def advance(what: str, done: int, total: int) -> None:
-        if wanted and errors.is_terminal and time.monotonic() > due:
+        if is_shown and time.monotonic() > due:
             bar.update(task, description=what, completed=done, total=total)
             bar.start()
 
@@ -90,7 +95,7 @@ def progress(wanted: bool) -> Iterator[Advance]:
             bar.stop()
 
 
-def show_result(outcome: "Outcome") -> None:
+def show_result(outcome: "Outcome", seconds: float) -> None:
     result, out = outcome.result, console()
     proposal = outcome.proposal
     how = f"by {outcome.problem.method.name}" + (f" from {proposal}" if proposal else "")
@@ -100,7 +105,7 @@ def show_result(outcome: "Outcome") -> None:
     )
     rows = Table.grid(padding=(0, 1))
     rows.add_column(style="dim", width=_LABEL_WIDTH)
-    for label, text in _rows(result):
+    for label, text in _rows(result, seconds):
         rows.add_row(label, text)
     with out.capture() as captured:
         out.print(Padding(rows, (0, 0, 0, 2), expand=False))
@@ -108,7 +113,17 @@ def show_result(outcome: "Outcome") -> None:
         out.print(Text.from_ansi(line.rstrip()), soft_wrap=True)
 
 
-def _rows(result: Result) -> Iterator[tuple[str, Text]]:
+def _cost(result: Result, seconds: float) -> str:
+    if not result.model_calls:
+        audit = f", and {result.audit_evaluations:,} to audit" * bool(result.audit_evaluations)
+        return f"{result.evaluations:,} evaluations in {result.seconds:.2f} s{audit}"
+    calls = (result.replicates or {}).get("model_calls", result.model_calls)
+    failed = f"; {result.failed_calls:,} failed" * bool(result.failed_calls)
+    where = " in the first replicate" * bool(failed and result.replicates)
+    return f"{calls:,} model calls in {seconds:,.1f} s, for all stages{failed}{where}"
+
+
+def _rows(result: Result, seconds: float) -> Iterator[tuple[str, Text]]:
     error = result.std_error
     scale = error if error is not None else result.ci_high
     ends = f"{to_error(result.ci_low, scale)} to {to_error(result.ci_high, scale)}"
@@ -121,6 +136,8 @@ def _rows(result: Result) -> Iterator[tuple[str, Text]]:
             "interval",
             Text(f"{ends} ({'95%' if result.verdict == 'reliable' else 'may not hold'})"),
         )
+    if result.reliability_index is not None and result.verdict != "unreliable":
+        yield "reliability", Text(f"index {result.reliability_index:.3f}")
     if result.reference is not None:
         yield "true value", Text(f"{result.reference:.8g}")
     if result.variance is not None:
@@ -131,7 +148,7 @@ def _rows(result: Result) -> Iterator[tuple[str, Text]]:
     yield "ESS", Text(f"{brief(result.ess)} of {result.n:,} draws")
     if result.acceptance_rate is not None:
         yield "acceptance", Text(f"{result.acceptance_rate:.4g} of {result.draws:,} candidates")
-    yield "cost", Text(f"{result.evaluations:,} evaluations in {result.seconds:.2f} s")
+    yield "cost", Text(_cost(result, seconds))
     if runs := result.replicates:
         line = (
             f"{runs['count']}, of which {runs['reliable']} reliable; spread {brief(runs['spread'])}"

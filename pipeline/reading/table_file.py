@@ -22,6 +22,7 @@ from samplers.basics.limits import MAX_FILE_BYTES, MAX_TABLE_ROWS
 Chooser = Callable[[list[str]], list[str]]
 _Rows = Iterator[tuple[int, list[str]]]
 
+OUR_MARK = "proposal-lab"  # a key in the metadata of the Parquet files that a run writes
 _HEADER_WITHIN = 100  # lines
 _SEPARATORS = (",", ";", "\t", "|", " ")
 
@@ -32,6 +33,7 @@ class Columns:
     numbers: dict[str, Array]
     lines: Array  # where each row stands in the file
     unit: str = "line"
+    is_ours: bool = False  # whether a run wrote it
 
     def fault(self, name: str, row: int, problem: str) -> Refusal:
         return Refusal(f"{self.path}, {self.unit} {self.lines[row]}, column {name}: {problem}.")
@@ -42,8 +44,26 @@ class Columns:
             raise self.fault(name, row, f"{self.numbers[name][row]:g} is not allowed. {rule}")
 
 
-def read_columns(path: Path, choose: Chooser, wanted: str) -> Columns:
-    """`wanted` says in words which columns `choose` looks for."""
+class NoHeader(Refusal):
+    """No row of the file has the columns that were looked for."""
+
+
+@dataclass(frozen=True)
+class _Header:
+    """Which row is the header, and what its cells are called."""
+
+    choose: Chooser
+    name: Callable[[str], str]
+
+    def __call__(self, names: list[str]) -> list[str]:
+        return self.choose(names)
+
+
+def read_columns(
+    path: Path, chooser: Chooser, wanted: str, name: Callable[[str], str] | None = None
+) -> Columns:
+    """`wanted` says in words which columns `chooser` looks for, among titles as `name` reads them."""
+    choose = _Header(chooser, name or plain_name)
     data = read_bytes(path, MAX_FILE_BYTES)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise Refusal(f"{path} is an old or locked Excel file. Save it as xlsx or CSV.")
@@ -54,7 +74,7 @@ def read_columns(path: Path, choose: Chooser, wanted: str) -> Columns:
     else:
         found = _from_text(path, decode(data, path), choose)
     if found is None:
-        raise Refusal(
+        raise NoHeader(
             f"{path} has no header line with {wanted}. Add one above the numbers, or rename its columns."
         )
     if not len(found.lines):
@@ -62,14 +82,14 @@ def read_columns(path: Path, choose: Chooser, wanted: str) -> Columns:
     return found
 
 
-def _name(cell: str) -> str:
+def plain_name(cell: str) -> str:
     """`Log weight`, `Weights (%)` and `X_0` are `log_weight`, `weight` and `x0`."""
     name = re.sub(r"[(\[].*[)\]]|[#\"'%\u200b]", "", cell).strip().lower()
     name = re.sub(r"^log_?w", "log_w", re.sub(r"[\s.-]+", "_", name))
     return re.sub(r"^(x)_(\d+)$|^(\w*(?:value|weight))s$", r"\1\2\3", name)
 
 
-def _from_text(path: Path, text: str, choose: Chooser) -> Columns | None:
+def _from_text(path: Path, text: str, choose: _Header) -> Columns | None:
     def rows(separator: str) -> _Rows:
         reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
         try:
@@ -87,16 +107,16 @@ def _from_text(path: Path, text: str, choose: Chooser) -> Columns | None:
     return _from_rows(path, rows(separator), choose, separator, "line")
 
 
-def _header(rows: _Rows, choose: Chooser) -> list[str]:
+def _header(rows: _Rows, choose: _Header) -> list[str]:
     """The names in the first row that `choose` takes. The rows are left just below it."""
     for _, row in itertools.islice(rows, _HEADER_WITHIN):
-        if choose(names := [_name(cell) for cell in row]):
+        if choose(names := [choose.name(cell) for cell in row]):
             return names
     return []
 
 
 def _from_rows(
-    path: Path, rows: _Rows, choose: Chooser, separator: str, unit: str
+    path: Path, rows: _Rows, choose: _Header, separator: str, unit: str
 ) -> Columns | None:
     if not (names := _header(rows, choose)):
         return None
@@ -122,7 +142,7 @@ def _from_rows(
     return replace(found, numbers=to_numbers(cells, separator, found.fault))
 
 
-def _from_workbook(path: Path, data: bytes, choose: Chooser) -> Columns | None:
+def _from_workbook(path: Path, data: bytes, choose: _Header) -> Columns | None:
     import openpyxl
 
     def rows(values: Iterable[tuple[object, ...]]) -> _Rows:
@@ -147,7 +167,7 @@ def _from_workbook(path: Path, data: bytes, choose: Chooser) -> Columns | None:
     return _from_rows(path, rows(sheets[0].values), choose, "", "row") if sheets else None
 
 
-def _from_parquet(path: Path, data: bytes, choose: Chooser) -> Columns | None:
+def _from_parquet(path: Path, data: bytes, choose: _Header) -> Columns | None:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -155,11 +175,12 @@ def _from_parquet(path: Path, data: bytes, choose: Chooser) -> Columns | None:
         file = pq.ParquetFile(pa.BufferReader(data))
         _check_length(path, file.metadata.num_rows)
         titles = file.schema_arrow.names
-        places = _places(path, [_name(title) for title in titles], choose)
+        places = _places(path, [choose.name(title) for title in titles], choose)
         table = file.read([titles[index] for index in places.values()])
     except (pa.ArrowException, OSError) as error:
         raise Refusal(f"{path} is a damaged Parquet file: {shorten(error)}") from error
-    found = Columns(path, {}, np.arange(1, file.metadata.num_rows + 1), "row")
+    is_ours = OUR_MARK.encode() in (file.schema_arrow.metadata or {})
+    found = Columns(path, {}, np.arange(1, file.metadata.num_rows + 1), "row", is_ours)
     for name, column in zip(places, table.columns, strict=True):
         if (
             pa.types.is_floating(column.type) or pa.types.is_integer(column.type)
@@ -171,7 +192,7 @@ def _from_parquet(path: Path, data: bytes, choose: Chooser) -> Columns | None:
     return found if places else None
 
 
-def _places(path: Path, names: list[str], choose: Chooser) -> dict[str, int]:
+def _places(path: Path, names: list[str], choose: _Header) -> dict[str, int]:
     for name in choose(names):
         if names.count(name) > 1:
             raise Refusal(f"{path} has two columns named {name} in its header line. Rename one.")

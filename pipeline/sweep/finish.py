@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 def finish(watch: Watch, interrupted: bool) -> list[Record]:
     records = read_jobs(watch.folder, watch.origin.uid)
     if len(records) < watch.jobs:
-        terminal.warn(f"Only {len(records)} of the sweep's {watch.jobs} jobs finished.")
+        advice = terminal.how_to_resume(watch.folder)
+        terminal.warn(f"Only {len(records)} of the sweep's {watch.jobs} jobs finished. {advice}")
     if not records:
         if interrupted:
             return []

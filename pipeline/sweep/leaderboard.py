@@ -1,4 +1,4 @@
-"""Ranks a sweep's runs by work: the squared standard error times the evaluations."""
+"""Ranks a sweep's runs by work: the squared standard error times the cost."""
 
 import itertools
 import math
@@ -15,9 +15,14 @@ from samplers.basics.result import SCALARS
 _FALSE_ALARM = 0.002  # the chance that sound runs of one problem are said to disagree
 
 
+def cost_of(result: Result) -> int:
+    """Every call of a model, the audit's too; or with none, the evaluations that made the estimate."""
+    return result.model_calls or result.evaluations
+
+
 def work_of(result: Result) -> float | None:
-    """It does not depend on `n`, so runs of any size compare."""
-    return _times_squared_error(result, result.evaluations)
+    """It hardly depends on `n`, so runs of any size compare."""
+    return _times_squared_error(result, cost_of(result))
 
 
 def _times_squared_error(result: Result, cost: float) -> float | None:
@@ -77,7 +82,7 @@ class Leaderboard:
             ]
             # The root keeps the order where the square of a tiny error would underflow.
             ranked.sort(
-                key=lambda row: (row.result.std_error or 0) * math.sqrt(row.result.evaluations)
+                key=lambda row: (row.result.std_error or 0) * math.sqrt(cost_of(row.result))
             )
             for rank, row in enumerate(ranked, start=1):
                 row.rank = rank

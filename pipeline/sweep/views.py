@@ -13,13 +13,25 @@ from rich.text import Text
 from pipeline import terminal
 from pipeline.folder import PLOTS, write_text
 from pipeline.rounding import brief, to_error, with_error
-from pipeline.sweep.leaderboard import Leaderboard, Row
+from pipeline.sweep.leaderboard import Leaderboard, Row, cost_of
 
 CSV, COMPARISON, REPORT = "leaderboard.csv", "comparison.png", "report.html"
 
-_HEADINGS = ("rank", "run", "estimate", "work", "in seconds", "gain", "ESS", "accept", "verdict")
+_HEADINGS = (
+    "rank",
+    "run",
+    "estimate",
+    "cost",
+    "work",
+    "in seconds",
+    "gain",
+    "ESS",
+    "accept",
+    "verdict",
+)
 _LEGEND = (
-    "work: squared standard error times evaluations, or times seconds; gain: over plain Monte Carlo"
+    "cost: model calls, or evaluations; work: squared standard error times cost, or times seconds; "
+    "gain: over plain Monte Carlo"
 )
 _MOST_ILLUSTRATED = 60  # runs whose plots go into the report, which must stay small enough to mail
 
@@ -32,7 +44,14 @@ def cells(row: Row) -> list[str]:
         if error is not None
         else to_error(result.estimate, result.std_error)
     )
-    numbers = (row.work, row.work_in_seconds, row.gain, result.ess, result.acceptance_rate)
+    numbers = (
+        cost_of(result),
+        row.work,
+        row.work_in_seconds,
+        row.gain,
+        result.ess,
+        result.acceptance_rate,
+    )
     return [str(row.rank or ""), row.label, estimate, *map(brief, numbers), result.verdict]
 
 

@@ -116,7 +116,7 @@ def _name(record: Record) -> str:
     if (used := record.result.proposal) is not None:
         numbers = (f"{k}={v:.4g}" for k, v in used.items() if isinstance(v, float))
         words.append(f"{record.choices['proposal']}({', '.join(numbers)})".removesuffix("()"))
-    own = ("method.", "n=", "rtol=", "replicates=", "proposal.params", "proposal.name")
+    own = ("method.", "n=", "rtol=", "budget=", "replicates=", "proposal.params", "proposal.name")
     words += [word for word in record.overrides if word.startswith(own)]
     return f"{' '.join(words)} seed={record.settings['seed']} #{record.uid[:4]}"
 
@@ -139,8 +139,9 @@ def _metrics(record: Record, time: int) -> Iterator[Metric]:
 
 def _params(record: Record) -> list[Param]:
     assert record.result is not None
-    given = {
-        key: record.settings[key] for key in ("n", "seed", "replicates", "rtol", "audit", *GROUPS)
+    given: dict[str, Any] = {
+        key: record.settings.get(key)
+        for key in ("n", "seed", "budget", "replicates", "rtol", "audit", *GROUPS)
     }
     choices = dict(record.choices)
     if record.result.proposal is None:

@@ -18,6 +18,7 @@ class Names:
     """Each name with its size, in order. A size of None is a number, and any other a vector."""
 
     sizes: tuple[tuple[str, int | None], ...] = ()
+    plain: str | None = None  # the one that a function gets if it names none; by default, all
 
     @classmethod
     def read(cls, setting: str, given: Any) -> "Names":

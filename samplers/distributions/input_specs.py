@@ -83,11 +83,13 @@ class _Reader:
         family, width = specs.family_name(given.get("name", "")), size or 1
         if family == "dirichlet":
             return self._shares(given, values, width)
+        moments = {key: given[key] for key in by_moments.KEYS if key in given}
         if not any(self._used(value) for value in values.values()):
             marginals = specs.distribution(self.where, given, width).marginals()
             assert marginals is not None
-            return Fixed(marginals)
-        moments = {key: given[key] for key in by_moments.KEYS if key in given}
+            cut = f" cut to {given['support']}" if "support" in given else ""
+            words = describe(family, moments) + cut + f"^{width}" * (width > 1)
+            return Fixed(marginals, words if moments else None)
         if moments:
             by_moments.check_moments(self.where, family, moments, given.get("params"))
         else:

@@ -40,8 +40,8 @@ class Input(ABC):
 
 
 class Fixed(Input):
-    def __init__(self, marginals: Sequence[Univariate]) -> None:
-        self.marginals, self.law = marginals, Product(marginals)
+    def __init__(self, marginals: Sequence[Univariate], words: str | None = None) -> None:
+        self.marginals, self.law, self.words = marginals, Product(marginals), words
         self.width = self.free = len(marginals)
         self.support, self.kinds = self.law.support, self.law.kinds
         self.runs = [(Scores(each), run) for each, run in self.law.runs]
@@ -60,7 +60,7 @@ class Fixed(Input):
         return self.law.logpdf(x)
 
     def __str__(self) -> str:
-        return str(self.law)
+        return self.words or str(self.law)
 
 
 class Dependent(Input):

@@ -143,8 +143,12 @@ class Door:
                 self._note(function, call, reply)
         for index, reply in self._made(function, calls, replies):
             call, replies[index] = calls[index], reply
-            slowness = max(reply.seconds / len(call.rows), self.paces[function.setting].typical)
-            if self.budget is not None or slowness > SLOW:
+            typical = self.paces[function.setting].typical
+            # One slow call among quick ones is the machine's doing, unless it is far too slow for that.
+            is_slow = reply.seconds / len(call.rows) > SLOW * (
+                1 if not 0 < typical < SLOW / 10 else 20
+            )
+            if self.budget is not None or is_slow or typical > SLOW:
                 self.ledger.record(function, call, reply)
             self._note(function, call, reply)
         return [replies[index] for index in range(len(calls))]

@@ -99,7 +99,12 @@ class Function:
             return float(part[0]) if part.ndim == 1 else part[0]
 
         if self.inputs is None:
-            return self.code(shaped(as_points(rows)), **self.params)
+            points = (
+                rows[:, self.names.places[self.names.plain]]
+                if self.names.plain
+                else as_points(rows)
+            )
+            return self.code(shaped(points), **self.params)
         given = {name: shaped(rows[:, self.names.places[name]]) for name in self.inputs}
         return self.code(**given, **self.params)
 

@@ -1,0 +1,67 @@
+"""`python -m pipeline resume FOLDER`: finishes a run or a sweep that was stopped."""
+
+import contextlib
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from pipeline import terminal
+from pipeline.config import Job
+from pipeline.folder import RECORD, Done, read_jobs
+from pipeline.launch import launch
+from pipeline.unfinished import Order, check_unchanged
+from samplers import Refusal
+from samplers.basics.errors import nearest
+
+# None of these makes a kept answer untrue.
+_FREE_KEYS = (
+    *("workers", "processes", "dask", "plots", "save_draws", "tracking.enabled"),
+    *("budget", "n", "audit.budget", "estimand.on_failure", "target.on_failure"),
+)
+
+
+def resume(words: list[str]) -> Done:
+    """`words` are the folder, and then any overrides."""
+    if not words:
+        raise Refusal(
+            "resume needs a run's or a sweep's folder, such as outputs/runs/2025-01-31_12-00-00."
+        )
+    folder, overrides = Path(words[0]).expanduser().absolute(), words[1:]
+    changes = dict(map(_change, overrides))
+    if (order := Order.read(folder)) is None:
+        return _finished(folder)
+    origin, jobs = order.origin, [Order.read(each) for each in folder.glob("[0-9]*")]
+    digests = [each.digests for each in (order, *jobs) if each]
+    for each in [*digests, *(record.digests for record in read_jobs(folder, origin.uid))]:
+        check_unchanged(each, origin.directory)
+    with contextlib.chdir(origin.directory):
+        if order.config is None:
+            return launch([*order.words, *overrides, f"hydra.sweep.dir={folder}"], origin)
+        for key, value in changes.items():
+            group, _, name = key.rpartition(".")
+            (order.config[group] if group else order.config)[name] = value
+        from pipeline.job import run_alone
+
+        job = Job(origin, folder, order.choices, (*order.words, *overrides), order.number)
+        return Done([run_alone(job, order.config.copy)])
+
+
+def _change(word: str) -> tuple[str, Any]:
+    key, _, value = word.lstrip("+").partition("=")
+    if key not in _FREE_KEYS:
+        raise Refusal(
+            f"resume cannot change {key}: start a new run for that. {nearest(key, _FREE_KEYS)}"
+        )
+    try:
+        return key, yaml.safe_load(value)
+    except yaml.YAMLError:
+        return key, value
+
+
+def _finished(folder: Path) -> Done:
+    results = [record.result for record in read_jobs(folder) if record.result]
+    if not results:
+        raise Refusal(f"{folder} holds no run that was stopped. Name a folder under outputs/.")
+    terminal.show_line("finished", f"{terminal.near(folder)} has nothing left to run.")
+    return Done(results, is_sweep=not (folder / RECORD).exists())
