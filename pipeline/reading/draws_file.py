@@ -95,7 +95,7 @@ def _named_columns(names: list[str]) -> list[str]:
 
 
 def _weight_column(names: list[str]) -> list[str]:
-    weights: list[str] = [name for name in ("log_weight", "weight") if name in names][:1]
+    weights = sorted({"log_weight", "weight"} & set(names))[:1]
     lookalikes = [
         n for n in names if re.fullmatch(r"\w*(weight|wieght)\w*|(log_?|l)?w(ts?|gt)?", n)
     ]

@@ -87,8 +87,8 @@ class _Reader:
         if not any(self._used(value) for value in values.values()):
             marginals = specs.distribution(self.where, given, width).marginals()
             assert marginals is not None
-            cut = f" cut to {given['support']}" if "support" in given else ""
-            words = describe(family, moments) + cut + f"^{width}" * (width > 1)
+            rest = f" cut to {given['support']}" if "support" in given else ""
+            words = describe(family, moments) + rest + f"^{width}" * (width > 1)
             return Fixed(marginals, words if moments else None)
         if moments:
             by_moments.check_moments(self.where, family, moments, given.get("params"))
