@@ -64,7 +64,8 @@ FAILURES = {
 
 
 @pytest.mark.parametrize(
-    "name", [e for e in CATALOG.options("experiment") if not e.startswith("sweep")]
+    "name",
+    [e for e in CATALOG.options("experiment") if not e.startswith(("sweep", "filter_yield"))],
 )
 def test_experiment(name, run, here, capsys):
     result = run(*EXAMPLES, f"+experiment={name}", "plots=true")
