@@ -16,7 +16,8 @@ from benchmarks.problems import problem_from
 from benchmarks.set_ups import SET_UPS, SetUp
 from benchmarks.tables import print_table
 from samplers.basics.arrays import Array
-from samplers.diagnostics.verdict import gather, judge
+from samplers.diagnostics.gather import gather
+from samplers.diagnostics.verdict import judge
 from samplers.fold import Listener
 from samplers.model.workers import Workers, steady_numerics
 from samplers.plan import Plan
@@ -47,7 +48,9 @@ def study(set_up: SetUp) -> Array:
     prepared = prepare(problem, plan, 0)
     for replicate in range(RUNS):
         sampler, fold, _ = draw(prepared, plan, replicate, Workers(), Listener())
-        evidence = evidence or gather(prepared.problem, sampler, fold, prepared.shares.audit)
+        evidence = evidence or gather(
+            prepared.problem, sampler, fold, prepared.shares.audit, np.random.default_rng(0)
+        )
         estimate = fold.estimate()
         misses = not estimate.low <= set_up.truth <= estimate.high
         ours = judge(prepared.problem, evidence, sampler, fold).verdict == "reliable"

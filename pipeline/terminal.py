@@ -105,7 +105,7 @@ def show_result(outcome: "Outcome", seconds: float) -> None:
     )
     rows = Table.grid(padding=(0, 1))
     rows.add_column(style="dim", width=_LABEL_WIDTH)
-    for label, text in _rows(result, seconds):
+    for label, text in _rows(result, seconds, _carried_by(outcome)):
         rows.add_row(label, text)
     with out.capture() as captured:
         out.print(Padding(rows, (0, 0, 0, 2), expand=False))
@@ -123,7 +123,24 @@ def _cost(result: Result, seconds: float) -> str:
     return f"{calls:,} model calls in {seconds:,.1f} s, for all stages{failed}{where}"
 
 
-def _rows(result: Result, seconds: float) -> Iterator[tuple[str, Text]]:
+def _carried_by(outcome: "Outcome") -> tuple[str, str]:
+    """The weights' ESS says nothing of draws that are aimed at a tail or an integrand."""
+    import numpy as np  # which --help and a refusal do not wait for
+
+    from samplers.basics.arrays import effective_size
+
+    result, fold = outcome.result, outcome.fold
+    estimand = fold.estimand
+    if fold.kept.log_weights is None or estimand.ratio or estimand.quantity.is_constant:
+        return "ESS", f"{brief(result.ess)} of {result.n:,} draws"
+    terms = np.abs(fold.kept.terms(estimand, fold.summary.record)[0])
+    effective = effective_size(terms / (terms.max() or 1)) * result.n / len(terms)
+    return "draws", f"{result.n:,}, worth {brief(effective)} equal terms"
+
+
+def _rows(
+    result: Result, seconds: float, carried_by: tuple[str, str]
+) -> Iterator[tuple[str, Text]]:
     error = result.std_error
     scale = error if error is not None else result.ci_high
     ends = f"{to_error(result.ci_low, scale)} to {to_error(result.ci_high, scale)}"
@@ -145,7 +162,7 @@ def _rows(result: Result, seconds: float) -> Iterator[tuple[str, Text]]:
             "" if result.exact_variance is None else f" (exactly {brief(result.exact_variance)})"
         )
         yield "variance", Text(f"{brief(result.variance)} for one draw{exact}")
-    yield "ESS", Text(f"{brief(result.ess)} of {result.n:,} draws")
+    yield carried_by[0], Text(carried_by[1])
     if result.acceptance_rate is not None:
         yield "acceptance", Text(f"{result.acceptance_rate:.4g} of {result.draws:,} candidates")
     yield "cost", Text(_cost(result, seconds))
@@ -156,6 +173,8 @@ def _rows(result: Result, seconds: float) -> Iterator[tuple[str, Text]]:
         if runs["coverage"] is not None:
             line += f", bias {brief(runs['bias'], 2)}, coverage {runs['coverage']:.0%}"
         yield "replicates", Text(line)
+    if result.audit and result.audit["looked_for"]:
+        yield "audit", Text(result.audit["summary"])
     yield "verdict", Text(result.verdict, f"bold {VERDICT_COLORS[result.verdict]}")
     for finding in result.findings:
         yield "", Text(f"{finding.code}: {finding.message}")

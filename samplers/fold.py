@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,7 @@ _HITS_TO_STOP = 300
 _SCRAMBLE_FREEDOM = 1 / 3
 # If one scramble in 16 differs from the rest, up to 4.7 might have. This many steps cover that.
 _LEAST_STEPS = 1.5
+_UNFORESEEN = 0.7  # draws' worth of error that a surrogate is always allowed
 _NEGLIGIBLE_BIAS = 0.1  # of the standard error
 
 
@@ -54,6 +55,7 @@ class Summary:
     log_sums: Array | None  # of the weights and of their squares
     record: Any  # the estimand's own summary
     unanswered: Unanswered | None = None
+    foreseen: float | None = None  # the variance that a control variate expects of the terms' sum
 
     def __add__(self, other: "Summary") -> "Summary":
         ours, theirs = self.log_sums, other.log_sums
@@ -66,6 +68,7 @@ class Summary:
             None if ours is None or theirs is None else np.logaddexp(ours, theirs),
             self.record + other.record,
             self.unanswered + other.unanswered if self.unanswered else other.unanswered,
+            None if self.foreseen is None else self.foreseen + (other.foreseen or 0),
         )
 
     @property
@@ -84,19 +87,34 @@ class Draws:
     log_weights: Array | None
     values: Array
     copies: Array | None
+    shifts: Array | None = None  # that a control variate adds to the values
+    log_factors: Array | None = None  # taken out of the values that would overflow
 
     @classmethod
     def join(cls, parts: list["Draws"], most: int) -> "Draws":
+        if any(part.log_factors is not None for part in parts):
+            parts = [
+                p if p.log_factors is not None else replace(p, log_factors=0 * p.values)
+                for p in parts
+            ]
         columns = zip(*(vars(part).values() for part in parts), strict=True)
         joined: list[Any] = [None if c[0] is None else np.concatenate(c)[:most] for c in columns]
         return cls(*joined)
 
+    def summed(self) -> tuple[Array, Array | None]:
+        """The values and the log weights whose products the estimate sums."""
+        values = self.values if self.shifts is None else self.values + self.shifts
+        if self.log_weights is None or self.log_factors is None:
+            return values, self.log_weights
+        return values, self.log_weights + self.log_factors
+
     def terms(self, estimand: Estimand, record: Any) -> tuple[Array, float]:
         """Each draw's weight times its influence, and the log of their unit."""
-        influence = estimand.influence(self.values, record)
-        if self.log_weights is None:
+        values, logs = self.summed()
+        influence = estimand.influence(values, record)
+        if logs is None:
             return influence, 0.0
-        weights = Weights.of(np.where(influence != 0, self.log_weights, -np.inf))
+        weights = Weights.of(np.where(influence != 0, logs, -np.inf))
         return weights.scaled * influence, weights.exponent * LOG_2
 
 
@@ -128,9 +146,10 @@ class Summarizer:
 
     def __call__(self, slot: Slot) -> Answer:
         block = self.sampler.draw(slot)
-        (values, unanswered), candidates = self._values(block), block.candidates or slot.size
+        (draws, unanswered), candidates = self._evaluated(block), block.candidates or slot.size
+        values, logs = draws.summed()
         own = None if block.log_weights is None else Weights.of(block.log_weights)
-        weights = own
+        weights = own if logs is None or logs is block.log_weights else Weights.of(logs)
         if self.estimand.ratio and block.copies is not None:
             weights = Weights.of(np.log(block.copies))
         elif not self.estimand.ratio and own is None:
@@ -144,11 +163,11 @@ class Summarizer:
             own.log_sums() if own else None,
             self.estimand.summarize(values, weights, candidates),
             unanswered,
+            block.control.variance if block.control else None,
         )
-        draws = Draws(block.points, block.log_weights, values, block.copies)
         return slot, summary, draws if slot.start < self.keep else None
 
-    def _values(self, block: Block) -> tuple[Array, Unanswered | None]:
+    def _evaluated(self, block: Block) -> tuple[Draws, Unanswered | None]:
         """The quantity, evaluated only where the weight is positive."""
         quantity, logs = self.estimand.quantity, block.log_weights
         if logs is None or logs.min() > -np.inf:
@@ -156,12 +175,26 @@ class Summarizer:
         else:
             values = np.zeros(len(logs))
             values[logs > -np.inf] = quantity(block.points[logs > -np.inf])
+        draws = Draws(
+            block.points,
+            logs,
+            values,
+            block.copies,
+            block.control.shifts if block.control else None,
+        )
         if math.isfinite(values.sum()):
-            return values, None
+            return draws, None
+        if logs is not None and self.estimand.is_linear and quantity.model is None:
+            # A formula is known in logs where it overflows, and its term may be small all the same.
+            huge, log_factors = np.isinf(values), np.zeros(len(values))
+            log_factors[huge] = quantity.read(block.points[huge]).log_size
+            huge &= np.isfinite(log_factors)
+            values = np.where(huge, np.sign(values), values)
+            draws = replace(draws, log_factors=np.where(huge, log_factors, 0.0))
         if logs is not None:  # an overflow far out, where the weight underflows, is no matter
             values = np.where(np.isfinite(values) | (logs > logs.max() - _UNDERFLOW), values, 0.0)
         if not (bad := np.flatnonzero(~np.isfinite(values))).size:
-            return values, None
+            return replace(draws, values=values), None
         worst = bad[0 if logs is None else logs[bad].argmax()]
         refusal, proposal = (
             quantity.fault_at(block.points[worst], values[worst]),
@@ -172,7 +205,9 @@ class Summarizer:
             raise refusal
         values = np.nan_to_num(values)
         largest = 1.0 if quantity.event else np.abs(values).max() or math.inf
-        return values, Unanswered(float(np.exp(logs[bad]).sum()) * largest, refusal)
+        return replace(draws, values=values), Unanswered(
+            float(np.exp(logs[bad]).sum()) * largest, refusal
+        )
 
 
 @dataclass
@@ -194,6 +229,12 @@ class Fold:
             size = np.exp(self.estimand.log_offset(record) + self.estimand.log_slope(record))
             error = math.hypot(found.std_error, self.relative_error * size)
             found = Estimate.around(found.value, error, self.summary.n - 1)
+        if self.summary.foreseen is not None and found.std_error > 0:
+            # Surprises are few, so the draws may show fewer than were foreseen, and none that was not.
+            error = max(found.std_error, math.sqrt(self.summary.foreseen) / self.summary.n)
+            error = math.hypot(error, _UNFORESEEN * found.value / self.summary.n)
+            found = Estimate.around(found.value, error, self.summary.n - 1)
+            found = replace(found, low=max(found.low, 0.0))
         spread = None if self.estimand.is_stepped(self.summary.record) else self.scrambles
         if spread is None or spread.count < 2 or not math.isfinite(found.std_error + spread.center):
             return found
@@ -208,7 +249,8 @@ class Fold:
     def log_error(self) -> float:
         """The log of the standard error in the units of the influence, however it was found."""
         plain = self.estimand.estimate(self.summary.record, self.summary.ess).std_error
-        gain = self.estimate().std_error / plain if self.scrambles and plain > 0 else 1.0
+        is_adjusted = self.scrambles or self.summary.foreseen
+        gain = self.estimate().std_error / plain if is_adjusted and plain > 0 else 1.0
         return self.estimand.terms(self.summary.record).log_error + float(np.log(gain))
 
     def add_scramble(self, scramble: Summary, draws: Draws | None) -> None:

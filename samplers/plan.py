@@ -7,9 +7,9 @@ from typing import Any
 from samplers.basics import settings
 from samplers.basics.errors import Refusal
 from samplers.basics.limits import MAX_DRAWS, MAX_REPLICATES
+from samplers.diagnostics.share import audit_share
 from samplers.methods.problem import Problem
 
-_AUDIT_SHARE = 0.2  # of a budget, at most, unless the user gives the audit its own
 _LEAST_DRAWS = 2  # for a standard error
 
 
@@ -60,7 +60,7 @@ class Shares:
         each = max(door.calls_per_point, 1) if plan.budget else 1
         audit = 0 if problem.target.weighed is None else plan.audit
         if audit is None:
-            audit = int(min(door.effort.audit, _AUDIT_SHARE * whole)) * each
+            audit = audit_share(problem, whole) * each
         given = tuner.pilot if tuner and tuner.pilot else None
         shares = {"audit.budget": plan.audit and audit, "proposal.pilot": given}
         audit, pilot = audit // each, (given or 0) // each

@@ -1,13 +1,14 @@
 """Puts a run's draws and evidence into its result."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 import numpy as np
 from scipy import special
 
 from samplers.basics.arrays import finite_or_none
 from samplers.basics.result import Result, Severity, remark
-from samplers.diagnostics.verdict import Evidence, judge
+from samplers.diagnostics.evidence import Evidence
+from samplers.diagnostics.verdict import judge
 from samplers.fold import Fold
 from samplers.methods.base import Sampler
 from samplers.methods.problem import Problem
@@ -70,5 +71,6 @@ def report(
         monte_carlo_variance=plain,
         verdict=judgment.verdict,
         findings=judgment.findings,
+        audit=asdict(evidence.account) | {"looked_for": list(evidence.account.looked_for)},
         proposal=proposal.settings if proposal else None,
     )

@@ -9,7 +9,8 @@ from functools import partial
 from samplers.basics.blocks import Schedule, Seed
 from samplers.basics.errors import Refusal
 from samplers.basics.result import Result
-from samplers.diagnostics.verdict import Evidence, gather
+from samplers.diagnostics.evidence import Evidence
+from samplers.diagnostics.gather import gather
 from samplers.distributions.base import Distribution
 from samplers.fold import Fold, Listener, fold
 from samplers.methods.accepting import BoundExceeded
@@ -24,6 +25,7 @@ from samplers.report import Cost, report
 from samplers.space.probe import Probe
 
 _MOST_RESTARTS = 12  # a bound that fails so often is no bound
+_AUDIT_STREAM = 99  # of a replicate's seed, past those of its fit, its draws and their restarts
 _FIRST_TRIES = 4  # if so many replicates are all refused, the fault is not one of chance
 
 
@@ -181,6 +183,24 @@ def _repeat(
         return refusal
 
 
+def _audited(
+    prepared: Prepared,
+    plan: Plan,
+    replicate: int,
+    sampler: Sampler,
+    folded: Fold,
+    first: Evidence | None,
+    is_fresh: bool,
+) -> Evidence:
+    """A quadrature serves every replicate, and so does any audit of one and the same proposal."""
+    if first and (not is_fresh or (first.survey and first.survey.errors is not None)):
+        return first
+    budget = None if plan.audit == 0 else prepared.shares.audit
+    rng = Seed(plan.seed).child(replicate).child(_AUDIT_STREAM).rng()
+    found = gather(prepared.problem, sampler, folded, budget, rng, with_reference=first is None)
+    return replace(found, reference=first.reference) if first else found
+
+
 def _once(
     problem: Problem,
     plan: Plan,
@@ -197,7 +217,7 @@ def _once(
         try:
             prepared = shared or prepare(problem, plan, replicate)
             sampler, folded, seconds = draw(prepared, plan, replicate, workers, listener)
-            found = evidence or gather(prepared.problem, sampler, folded, prepared.shares.audit)
+            found = _audited(prepared, plan, replicate, sampler, folded, evidence, shared is None)
         except BatchesDiffer:
             shared = None
         else:

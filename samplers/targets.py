@@ -165,6 +165,7 @@ def process(
     max_steps: Any = 10_000,
     finite_horizon: Any = False,
     names: Any = None,
+    normalized: Any = None,
 ) -> Target:
     given = settings.mapping("target.params", params)
     own = CustomProcess(
@@ -172,6 +173,7 @@ def process(
         given,
         settings.integer("target.max_steps", max_steps, most=MAX_STEPS),
         not settings.flag("target.finite_horizon", finite_horizon),
+        None if normalized is None else settings.flag("target.normalized", normalized),
     )
     return _named(own, names)
 

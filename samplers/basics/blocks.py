@@ -31,6 +31,16 @@ class Source(Protocol):
 
 
 @dataclass(frozen=True)
+class Control:
+    """A control variate that comes with weighted draws: the weighted mean of `shifts` is zero."""
+
+    shifts: Array  # added to each draw's value
+    variance: (
+        float  # of the sum of the terms, as far as it comes from the surprises that were expected
+    )
+
+
+@dataclass(frozen=True)
 class Block:
     """Draws, and what they cost."""
 
@@ -41,6 +51,7 @@ class Block:
     discarded_evaluations: int = 0  # those of them made at candidates that are not among the points
     copies: Array | None = None  # how many times each point was resampled
     cut_off: int = 0  # paths that were stopped before they finished
+    control: Control | None = None
 
 
 @dataclass(frozen=True)

@@ -15,4 +15,7 @@ MAX_YAML_DEPTH = 20
 MAX_JOBS = 10_000
 # Searches keep a matrix of this order for each peak, and the fit needs many draws for each entry.
 MAX_SEARCH_DIM = 100
+MAX_EVENT_DIM = (
+    2000  # an event's search keeps only a few directions, but each costs a call for each input
+)
 MAX_TUNED_SETTINGS = 200

@@ -61,6 +61,7 @@ class Result:
     verdict: str
     findings: tuple[Finding, ...]
     proposal: dict[str, Any] | None
+    audit: dict[str, Any] | None = None
     replicates: dict[str, Any] | None = None
     mlflow_run_id: str | None = field(default=None, compare=False)
 

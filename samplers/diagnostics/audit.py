@@ -27,13 +27,17 @@ class Audit:
         self.estimand, self.record = fold.estimand, fold.summary.record
         self.log_influence = survey.log_influence(self.estimand, self.record)
         self.log_weights = survey.log_weights(self.proposal) if self.proposal else 0.0
-        normalizer = survey.log_total if self.estimand.ratio else 0.0
+        self.log_terms = self.log_weights + self.log_influence
+        if self.proposal and survey.scores is not None:
+            own = self.proposal.log_terms_at(survey.scores, survey.reading.values)
+            self.log_terms = self.log_terms if own is None else own
+        normalizer = survey.log_total if self.estimand.ratio and survey.is_whole else 0.0
         self.log_parts = survey.log_masses + self.log_influence - normalizer
 
     def remarks(self, remedy: str) -> Iterator[Remark]:
-        yield from self._infinite(remedy)
         gap = np.broadcast_to(self.log_weights == np.inf, self.log_parts.shape)
-        beyond = self.log_weights + self.log_influence > self._log_reach()
+        beyond = self.log_terms > self._log_reach()
+        yield from self._infinite(remedy, beyond & ~gap)
         if severity := self._severity(gap):
             yield remark(
                 severity,
@@ -54,8 +58,8 @@ class Audit:
         survey climbs it, and finds terms far beyond those drawn.
         """
         if self.survey.errors is not None or self.survey.horizon is None:
-            return True
-        largest = float(np.max(self.log_weights + self.log_influence))
+            return self.survey.settled
+        largest = float(np.max(self.log_terms))
         return self.survey.settled and largest < self._log_reach() + math.log(thresholds.UNBOUNDED)
 
     def confirms_constant(self) -> bool:
@@ -66,13 +70,13 @@ class Audit:
         log_drawn = self.survey.log_masses - self.log_weights
         if self.proposal is None:
             log_drawn = log_drawn - self.survey.log_total
-        terms = (self.log_weights + self.log_influence)[log_drawn > math.log(_ROUNDING)]
+        terms = self.log_terms[log_drawn > math.log(_ROUNDING)]
         is_all_seen = (
             self.survey.errors is None or abs(log_sum(log_drawn[log_drawn < np.inf])) < 1e-8
         )
         return bool(len(terms) and np.ptp(terms) < 1e-8 and is_all_seen)
 
-    def _infinite(self, remedy: str) -> Iterator[Remark]:
+    def _infinite(self, remedy: str, beyond: Array | None) -> Iterator[Remark]:
         horizon, estimand = self.survey.horizon, self.estimand
         if (
             horizon
@@ -99,12 +103,30 @@ class Audit:
             if horizon.diverges(
                 horizon.reading.log_f + estimand.log_influence(values, log_size, self.record)
             ):
-                cause = f"No proposal can help: {estimand} is itself infinite or undefined."
+                cause, beyond = (
+                    f"No proposal can help: {estimand} is itself infinite or undefined.",
+                    None,
+                )
+        if beyond is not None and self._is_negligible(beyond):
+            yield remark(
+                Severity.reliable,
+                "infinite_variance",
+                f"The variance is infinite, but only by what lies {place}, where no run will go and "
+                "there is far too little to move the estimate. The interval holds.",
+            )
+            return
         yield remark(
             Severity.unreliable,
             "infinite_variance",
             f"The variance is infinite, by what lies {place}, so the error bar means nothing. {cause}",
         )
+
+    def _is_negligible(self, region: Array) -> bool:
+        """Only a quadrature, or a survey that has settled, can say so."""
+        errors = self.survey.errors
+        is_known = self.survey.settled if errors is None else errors[1] < thresholds.OUT_OF_REACH
+        log_bias = log_sum(self.log_parts[region]) - self.fold.log_error()
+        return bool(is_known and self.proposal and log_bias < math.log(thresholds.OUT_OF_REACH))
 
     def _log_reach(self) -> float:
         """The log of the largest `w * influence` that the run can be said to have sampled."""
@@ -140,8 +162,16 @@ class Audit:
         """How much lies in `region`, and where, as the start of a sentence."""
         survey = self.survey
         of_target = math.exp(log_sum(survey.log_masses[region]) - survey.log_total)
-        of_integrand = math.exp(log_sum(self.log_parts[region]) - log_sum(self.log_parts))
-        is_targets = self.estimand.ratio and of_target > 0.01
+        log_whole = log_sum(self.log_parts)
+        if not survey.is_whole:
+            log_whole = max(
+                log_whole,
+                np.logaddexp(
+                    log_sum(self.log_parts[region]), self.estimand.log_offset(self.record)
+                ),
+            )
+        of_integrand = math.exp(log_sum(self.log_parts[region]) - log_whole)
+        is_targets = self.estimand.ratio and survey.is_whole and of_target > 0.01
         share = of_target if is_targets else of_integrand
         heavy = region & (self.log_parts > self.log_parts[region].max() - 7)
         heights = survey.reading.log_f + (0 if is_targets else self.log_influence)

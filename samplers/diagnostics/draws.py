@@ -16,11 +16,12 @@ from samplers.fold import Fold
 def tail_index(fold: Fold) -> float | None:
     """The Pareto index of the terms that the estimate sums, and of the weights if it is a ratio."""
     estimand, kept = fold.estimand, fold.kept
-    values = estimand.averaged(kept.values, fold.summary.record)
-    if kept.log_weights is None:
+    values, logs = kept.summed()
+    values = estimand.averaged(values, fold.summary.record)
+    if logs is None:
         return pareto_k(values)
-    products = Weights.of(np.where(values != 0, kept.log_weights, -np.inf)).scaled * values
-    sums = [products, Weights.of(kept.log_weights).scaled] if estimand.ratio else [products]
+    products = Weights.of(np.where(values != 0, logs, -np.inf)).scaled * values
+    sums = [products, Weights.of(logs).scaled] if estimand.ratio else [products]
     return max((k for k in map(pareto_k, sums) if k is not None), default=None)
 
 
@@ -33,28 +34,33 @@ def is_constant(fold: Fold) -> bool:
     return not log_spread > fold.estimand.log_offset(record) + math.log(rounding)
 
 
-def from_draws(fold: Fold, remedy: str, surely_constant: bool) -> Iterator[Remark]:
+def from_draws(fold: Fold, more: str, surely_constant: bool) -> Iterator[Remark]:
     """`surely_constant` is the audit's word that no draw could have given another term."""
     summary, estimand = fold.summary, fold.estimand
     terms, estimate = estimand.terms(summary.record), fold.estimate()
-    more = f"Make more draws, or {remedy}"
+    # A surrogate's few misses skew the terms, but its error bar allows for those that it foresaw.
+    foreseen = math.sqrt(summary.foreseen or 0) / summary.n
+    is_skewed = (
+        abs(terms.skewness) > thresholds.SKEWNESS
+        and math.exp(min(terms.log_error, 700)) >= thresholds.SURPRISE * foreseen
+    )
     if summary.ess == 0:
         yield remark(
             Severity.unreliable,
             "few_hits",
-            f"Every draw has weight zero. Move the proposal onto the target, or {remedy}.",
+            "Every draw has weight zero. Move the proposal onto the target, or use proposal=auto.",
         )
     elif is_constant(fold):
         if not surely_constant or estimand.log_offset(summary.record) == -math.inf:
             yield _all_alike(fold, more)
-    elif terms.hits < thresholds.FEW_HITS and abs(terms.skewness) > thresholds.SKEWNESS:
+    elif terms.hits < thresholds.FEW_HITS and is_skewed:
         yield remark(
             Severity.unreliable if terms.hits < thresholds.TOO_FEW_HITS else Severity.doubtful,
             "few_hits",
             f"About {terms.hits:.0f} of the {summary.n:,} draws carry the estimate's error, too "
             f"few for its interval to hold. {more}.",
         )
-    elif abs(terms.skewness) > thresholds.SKEWNESS:
+    elif is_skewed:
         yield remark(
             Severity.doubtful,
             "skewed",

@@ -12,5 +12,9 @@ def remedy_for(problem: Problem) -> str:
     if problem.method.needs_bound or problem.proposal is None:
         return f"use method={'importance' if problem.target.normalized else 'self_normalized'} proposal=auto"
     if "pilot" in problem.proposal.settings:
-        return "raise proposal.pilot"
+        return (
+            "raise proposal.pilot"
+            if problem.door.budget is None
+            else "give proposal.pilot more of the budget"
+        )
     return "use proposal=auto"

@@ -29,3 +29,19 @@ CORRELATION = 0.1
 
 # Terms whose spread is this share of their mean are constant, up to rounding.
 CONSTANT = 1e-10
+
+
+# Scouts look for a way to fail that holds this many standard errors, and must be this unlikely to miss it.
+HIDDEN, MISS_CHANCE = 2.0, 0.05
+
+# A variance that is infinite only through mass of this many standard errors changes no run.
+OUT_OF_REACH = 1e-3
+
+# Two numbers so many standard errors apart differ. Chance does that once in two million runs.
+SIGMAS = 5.0
+
+# Weights that truly average 1 show a mean this high at most once in so many runs (Markov's inequality).
+MARKOV = 1000.0
+
+# Draws whose error is this many times what their surrogate foresaw have proved it wrong.
+SURPRISE = 3.0

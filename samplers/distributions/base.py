@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, Literal, Protocol, Self
 
@@ -10,9 +10,10 @@ import numpy as np
 from numpy.random import Generator
 
 from samplers.basics.arrays import Array, log_sum, show_point
-from samplers.basics.blocks import Slot
+from samplers.basics.blocks import Control, Slot
 from samplers.basics.errors import Refusal
 from samplers.basics.names import Names
+from samplers.basics.result import Remark
 from samplers.distributions.support import Support
 from samplers.formula import Formula
 from samplers.formula.scope import Scope
@@ -77,6 +78,10 @@ class Target(ABC):
     def through(self, door: Door) -> Self:
         """The same, with any code of the user's own made known to this door."""
         return self
+
+    def flaws(self) -> Iterator[Remark]:
+        """What cheap tests find wrong with any code of the user's own in it."""
+        yield from ()
 
     @property
     def title(self) -> str:
@@ -186,6 +191,10 @@ class Density(Target):
         law = self.distribution()
         return None if law is None or law is self else law.marginals()
 
+    def flaws(self) -> Iterator[Remark]:
+        for marginal in dict.fromkeys(self.marginals() or () if self.dim > 1 else ()):
+            yield from marginal.flaws()
+
     def terrain(self, *landmarks: Array, effort: Effort = FREE) -> Terrain:
         """In one dimension, the stretch on which to scan it, with other landmarks worth a look."""
         low, high = self.support.interval
@@ -228,10 +237,14 @@ class Distribution(Density):
         """`log f - log g`, if it is drawn in the target's own scores and has no other density."""
         return None
 
-    def weighted_draws(self, target: Density, slot: Slot) -> tuple[Array, Array]:
-        """A slot's draws, and `log f - log g` at each."""
+    def log_terms_at(self, scores: Array, values: Array) -> Array | None:
+        """The log of the term that a draw would have, if a control variate makes it other than `w h`."""
+        return None
+
+    def weighted_draws(self, target: Density, slot: Slot) -> tuple[Array, Array, Control | None]:
+        """A slot's draws, `log f - log g` at each, and any control variate that it has."""
         points = slot.sample(self)
-        return points, target.log_ratio(self, points)
+        return points, target.log_ratio(self, points), None
 
 
 class Univariate(Distribution):
@@ -317,6 +330,9 @@ class Paths(Target):
     log_mass: float | None = 0.0
     max_steps: int
     open_ended: bool
+    is_normalized: bool | None = (
+        True  # whether the weights average 1; None if the user has not said
+    )
 
     @property
     def unnamed_columns(self) -> tuple[str, ...]:

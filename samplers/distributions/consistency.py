@@ -16,10 +16,8 @@ _SIGMAS = 6.0  # a true proposal fails once in 1e8 times
 
 def check_consistent(proposal: Custom) -> None:
     size, rng = max(_NUMBERS // proposal.dim, 100), np.random.default_rng(1)
-    if not np.array_equal(proposal.landmarks(), proposal.landmarks()):
-        raise Refusal(
-            f"{proposal.label}.sample must draw from the rng that it is given, and no other."
-        )
+    if any(proposal.flaws()):  # its draws are no fair test, and the verdict will say why
+        return
     if proposal.dim == 1:
         mass = find_mass(proposal.logpdf, proposal.terrain(effort=SPARING))
         if abs(mass.log_total()) > 1e-4 + mass.errors[0]:

@@ -2,6 +2,7 @@
 
 import copy
 from abc import abstractmethod
+from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -9,14 +10,20 @@ from numpy.random import Generator
 
 from samplers.basics.arrays import Array, as_points
 from samplers.basics.errors import Refusal
+from samplers.basics.result import Remark
 from samplers.distributions.base import Density, Distribution
 from samplers.distributions.families import Uniform
+from samplers.distributions.freshness import stale_draws
 from samplers.distributions.product import independent
 from samplers.distributions.support import Support
 from samplers.formula import Formula
 from samplers.model.blame import blamed_on, name_of, one_each
 from samplers.model.door import Door
 from samplers.model.model import Model
+
+_TESTED_DRAWS = 64
+# A log density that is this low, and the same at several points, stands in for minus infinity.
+_FLOOR, _TIES = -1e6, 3
 
 
 class _OnSupport(Density):
@@ -53,7 +60,7 @@ class Written(_OnSupport):
 
     def _inside(self, points: Array) -> Array:
         if self.is_log:
-            return self.source(points)
+            return _without_floor(self.source(points))
         sign, logs = self.source.signed_log(points)
         if (negative := (sign < 0) & (logs > -np.inf)).any():
             worst = points[negative][logs[negative].argmax()]
@@ -70,6 +77,13 @@ class Written(_OnSupport):
         everywhere = self.dim == 1 and np.isinf(self.support.interval).all()
         words = f"the {'log density' if self.is_log else 'density'} {self.source}"
         return words if everywhere else f"{words} on {self.support}"
+
+
+def _without_floor(logs: Array) -> Array:
+    least = np.fmin.reduce(logs, initial=0.0)
+    if -np.inf < least <= _FLOOR and (at_floor := logs == least).sum() >= _TIES:
+        return np.where(at_floor, -np.inf, logs)
+    return logs
 
 
 class Computed(Written):
@@ -142,6 +156,9 @@ class Custom(Distribution):
         with blamed_on(self.label):
             points = np.asarray(self.own.ppf(u), dtype=float)
         return self._checked("ppf", points, len(u))
+
+    def flaws(self) -> Iterator[Remark]:
+        return stale_draws(f"{self.label}.sample", lambda rng: self.sample(_TESTED_DRAWS, rng))
 
     def through(self, door: Door) -> Self:
         door.admit()

@@ -11,10 +11,14 @@ from numpy.random import Generator
 
 from samplers.basics.arrays import Array
 from samplers.basics.errors import Refusal
+from samplers.basics.result import Remark
 from samplers.distributions.base import Distribution, Paths, Process, Walk, describe
+from samplers.distributions.freshness import stale_draws
 from samplers.distributions.weights import log_ratios
 from samplers.model.blame import blamed_on, name_of, one_each
 from samplers.model.door import Door
+
+_TESTED_PATHS, _TESTED_STEPS = 64, 50
 
 
 @dataclass(frozen=True)
@@ -78,7 +82,15 @@ class GuidedWalk:
 class CustomProcess(Paths):
     """A user's process, with every answer checked. `value` may be left out of a plain state."""
 
-    def __init__(self, own: Any, params: dict[str, Any], max_steps: int, open_ended: bool) -> None:
+    def __init__(
+        self,
+        own: Any,
+        params: dict[str, Any],
+        max_steps: int,
+        open_ended: bool,
+        is_normalized: bool | None = None,
+    ) -> None:
+        self.is_normalized = is_normalized
         self.own, self.params, self.label = own, params, f"target.function={name_of(own)}"
         self.max_steps, self.open_ended = max_steps, open_ended
         if not (hasattr(own, "start") and hasattr(own, "step")):
@@ -90,6 +102,23 @@ class CustomProcess(Paths):
     def through(self, door: Door) -> Self:
         door.admit()
         return self
+
+    def flaws(self) -> Iterator[Remark]:
+        return iter(self._flaws)
+
+    @cached_property
+    def _flaws(self) -> list[Remark]:
+        def some_steps(rng: Generator) -> Array:
+            rows = np.zeros((_TESTED_PATHS, 2))
+            for live, state, logs, _ in advance(
+                self, len(rows), min(self.max_steps, _TESTED_STEPS), rng
+            ):
+                rows[live] += np.column_stack(
+                    [np.nan_to_num(self.value(state)), np.maximum(logs, -1e6) + 1]
+                )
+            return rows
+
+        return list(stale_draws(f"{self.label}.step", some_steps))
 
     def start(self, size: int) -> Array:
         with blamed_on(self.label):
@@ -122,7 +151,9 @@ class CustomProcess(Paths):
 
     def __str__(self) -> str:
         name = describe(name_of(self.own), self.params)
-        return f"the process {name}, for at most {self.max_steps:,} steps"
+        return f"the process {name}, for at most {self.max_steps:,} steps" + ", normalized" * (
+            self.is_normalized is False
+        )
 
 
 def advance(

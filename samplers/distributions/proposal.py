@@ -12,3 +12,4 @@ class Proposal:
     distribution: Distribution
     settings: dict[str, Any]  # as used, for the result
     remarks: tuple[Remark, ...] = ()  # on how its tuning went
+    claims: tuple[Any, ...] = ()  # the parts of an event that its fit found, for the audit to test

@@ -1,15 +1,16 @@
 """Any distribution of one variable from `scipy.stats`."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics.arrays import Array
+from samplers.basics.arrays import Array, log_sum
 from samplers.basics.errors import Refusal
+from samplers.basics.result import Remark, Severity, remark
 from samplers.distributions.base import ClosedForm, Kind, Univariate, describe
 from samplers.distributions.support import Support
 
@@ -18,6 +19,7 @@ _BIN_GROWTH = 1.001  # past the run, one value stands for a bin this much wider 
 _LAST_WHOLE = 1e15
 _UNDERFLOW = 750.0
 _TEST_DRAWS = 20_000
+_LEVELS = np.linspace(0, 1, 1001)[1:-1]
 
 
 def _has_own(frozen: Any, method: str) -> bool:
@@ -149,9 +151,52 @@ class Discrete(_Frozen):
         return np.array([start + side * (edges[:-1] + (widths - 1) // 2), widths])
 
 
+class Homemade(Continuous):
+    """A user's subclass of `rv_continuous`. Nothing in SciPy checks it, so only its density is believed."""
+
+    def closed_form(self) -> ClosedForm | None:
+        return super().closed_form() and (self if self._agrees_on_cdf else None)
+
+    def flaws(self) -> Iterator[Remark]:
+        return _unless_normalized(self, self._inverse.log_mass, self._inverse.error)
+
+    @cached_property
+    def _has_sound_rvs(self) -> bool:
+        def cdf(x: Array) -> Array:
+            return np.interp(x, self._inverse(_LEVELS), _LEVELS)
+
+        return _has_own(self.frozen, "_rvs") and draws_follow(self._rvs, cdf, self.support)
+
+    def landmarks(self) -> Array:
+        return np.array([[self.params.get("loc", 0.0)]])
+
+    @cached_property
+    def _agrees_on_cdf(self) -> bool:
+        levels = _LEVELS[50::100]
+        points = (self._inverse(levels), _quietly(self.frozen.ppf, levels))
+        return all(np.abs(self.cdf(each) - levels).max() < 1e-6 for each in points)
+
+
+class HomemadeDiscrete(Discrete):
+    def flaws(self) -> Iterator[Remark]:
+        return _unless_normalized(self, float(log_sum(self.atoms()[1])), 0.0)
+
+
+def _unless_normalized(law: Univariate, log_mass: float, error: float) -> Iterator[Remark]:
+    if abs(log_mass) > 1e-5 + 10 * error:
+        yield remark(
+            Severity.unreliable,
+            "not_normalized",
+            f"The density of {law} integrates to {np.exp(log_mass):.6g}, not 1. Divide it by that, "
+            "or use method=self_normalized, which does not need it to.",
+        )
+
+
 def from_frozen(frozen: Any, params: dict[str, float]) -> Univariate:
     if hasattr(frozen, "pmf") and params.get("loc", 0) % 1:  # SciPy would drop the fraction
         raise Refusal(
             f"loc={params['loc']} must be a whole number for {frozen.dist.name}. Add the rest in estimand.of."
         )
-    return (Discrete if hasattr(frozen, "pmf") else Continuous)(frozen, params)
+    is_scipys = type(frozen.dist).__module__.startswith("scipy.")
+    kinds = (Continuous, Discrete) if is_scipys else (Homemade, HomemadeDiscrete)
+    return kinds[hasattr(frozen, "pmf")](frozen, params)

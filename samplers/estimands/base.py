@@ -72,6 +72,11 @@ class Estimand(ABC):
     quantity: Quantity
     ratio = True
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether the estimate is a plain sum of `w h`, so that a factor may move from `h` to `w`."""
+        return self.degree == 1 and not self.ratio
+
     def given_weights(self, absolute: bool) -> Self:
         """The estimand as it is computed from weights that are, or are not, `f/g` itself."""
         bound = copy.copy(self)

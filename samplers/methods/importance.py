@@ -23,9 +23,9 @@ class Weighted(Sampler):
         return self.proposal
 
     def draw(self, slot: Slot) -> Block:
-        points, logs = self.proposal.weighted_draws(self.target, slot)
+        points, logs, control = self.proposal.weighted_draws(self.target, slot)
         log_weights = checked_ratios(self.target, self.proposal, points, logs)
-        return Block(points, log_weights, density_evaluations=slot.size)
+        return Block(points, log_weights, density_evaluations=slot.size, control=control)
 
 
 class SelfNormalized(PointsMethod):

@@ -46,7 +46,10 @@ class Problem(Task):
     ) -> "Problem":
         """The problem, if its method can serve it."""
         tuner, given = (proposal, None) if isinstance(proposal, Tuner) else (None, proposal)
-        problem = cls(target, given, estimand.given_weights(method.absolute_weights), method, tuner)
+        is_absolute = method.absolute_weights and not (
+            target.paths and target.paths.is_normalized is False
+        )
+        problem = cls(target, given, estimand.given_weights(is_absolute), method, tuner)
         method.check(problem)
         if given:
             check_comparable(problem.density, given.distribution)

@@ -5,6 +5,7 @@ and Robert's adaptive multiple importance sampling), so that none is wasted.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -43,18 +44,21 @@ class Pool:
     z: Array
     reading: Reading
     log_density: Array
+    log_f_unanswered: Array  # where a call failed, the log density (NaN if that failed); else -inf
     rounds: list[tuple[int, Mixture]] = field(default_factory=list)
 
     @classmethod
     def empty(cls, dim: int) -> "Pool":
-        return cls(np.empty((0, dim)), Reading(*np.empty((4, 0))), np.empty(0))
+        return cls(np.empty((0, dim)), Reading(*np.empty((4, 0))), np.empty(0), np.empty(0))
 
     def add(self, source: Mixture, z: Array, reading: Reading) -> None:
         self.rounds.append((len(z), source))
         old = np.logaddexp(self.log_density, source.logpdf(self.z) + math.log(len(z)))
         new = log_sum(np.array([each.logpdf(z) + math.log(n) for n, each in self.rounds]), axis=0)
         self.z, self.log_density = np.vstack([self.z, z]), np.append(old, new)
-        self.reading = Reading.join(self.reading, reading)
+        self.reading = Reading.join(self.reading, reading.without_nan())
+        unanswered = np.where(reading.failed, reading.log_f, -np.inf)
+        self.log_f_unanswered = np.append(self.log_f_unanswered, unanswered)
 
     @property
     def log_masses(self) -> Array:
@@ -84,8 +88,12 @@ def explore(
     rng: Generator,
     landmarks: Array | None = None,
     split: bool = False,
+    design_points: Sequence[Peak] | None = None,
 ) -> Exploration:
-    """Find where `estimand` has its mass, or the density if that is None, in `budget` evaluations."""
+    """Find where `estimand` has its mass, or the density if that is None, in `budget` evaluations.
+
+    `design_points` are those of its event, if they are known already.
+    """
     frame = Frame.around(density)
     if frame.dim > MAX_SEARCH_DIM:
         raise Refusal(
@@ -95,8 +103,9 @@ def explore(
     land, spent = Landscape(frame, probe), probe.evaluations
     marks = [density.landmarks(), *([] if landmarks is None else [landmarks])]
     marks += [estimand.quantity.landmarks()] if estimand else []
+    climbing = int(budget * _CLIMBING_SHARE)
     mixture = _seed(
-        land, density, estimand, land.place(np.vstack(marks)), int(budget * _CLIMBING_SHARE), rng
+        land, density, estimand, land.place(np.vstack(marks)), climbing, rng, design_points
     )
     land = land.within(budget - (probe.evaluations - spent))
     rounds = min(max(land.left // (50 + 15 * frame.dim), 2), _ROUNDS)
@@ -107,7 +116,7 @@ def explore(
     for done in range(rounds):
         source = _cautious(_blend(mixture, whole, max(share, 0.1)), land.frame)
         z = as_rows(source.sample(size, rng))
-        pool.add(source, z, land.read(z, with_quantity=estimand is not None))
+        pool.add(source, z, land.read_as_is(z, with_quantity=estimand is not None))
         log_ideal = _log_ideal(estimand, pool)
         own = (log_ideal + pool.log_density)[-size:] - source.logpdf(z)
         own = np.nan_to_num(np.exp(own - own.max()))
@@ -172,6 +181,7 @@ def _seed(
     landmarks: Array,
     budget: int,
     rng: Generator,
+    design_points: Sequence[Peak] | None,
 ) -> NormalMixture:
     """A normal curve on each peak of the density, and on each of the integrand."""
     unit = unit_normal(land.frame.dim)
@@ -188,8 +198,8 @@ def _seed(
             land, lambda land, z: land.read(z, False).log_f, home, landmarks, budget, rng
         )
         home = own[0].shape if own else home
-    peaks: list[Peak] = []
-    if estimand and has_quantity:
+    peaks = list(design_points or ())
+    if estimand and has_quantity and design_points is None:
 
         def height(land: Landscape, z: Array) -> Array:
             found = land.read(z)

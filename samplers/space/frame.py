@@ -67,7 +67,9 @@ class HalfLine(Axis):
         self.nearest = max(-_LOG_FAR, math.log(2 * np.spacing(abs(edge))))
 
     def to_x(self, z: Array) -> tuple[Array, Array]:
-        return self.edge + self.side * np.exp(np.clip(z, self.nearest, _LOG_FAR)), z
+        # All that lies past the last point maps onto it, and must have no volume there.
+        log_jacobian = np.where(z > _LOG_FAR, -np.inf, z)
+        return self.edge + self.side * np.exp(np.clip(z, self.nearest, _LOG_FAR)), log_jacobian
 
     def to_z(self, x: Array) -> tuple[Array, Array]:
         z = np.maximum(np.log(self.side * (x - self.edge)), self.nearest)

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
@@ -13,6 +14,9 @@ from samplers.line.scan import Scan
 from samplers.space.probe import Probe, Reading
 
 _REACHES = 10.0 ** np.array([0.5, 1, 2, 4, 6, 9, 12])  # along a ray, in widths of the mass
+
+
+_LOG_TINIEST, _LOG_TINY = -750.0, -600.0
 
 
 class Horizon(ABC):
@@ -43,7 +47,17 @@ class LineHorizon(Horizon):
         return next((str(end) for end in self._with(logs).ends() if end.unbounded), None)
 
     def _with(self, logs: Array) -> Scan:
-        return replace(self.scan, y=np.where(logs == np.inf, np.nan, logs)[:, None])
+        unknown = (logs == np.inf) | self._underflowed
+        return replace(self.scan, y=np.where(unknown, np.nan, logs)[:, None])
+
+    @cached_property
+    def _underflowed(self) -> Array:
+        """A density that is the log of a float falls to zero at about -745, though its tail goes on."""
+        log_f, found = self.reading.log_f, np.zeros(len(self.points), dtype=bool)
+        if len(alive := np.flatnonzero(log_f > -np.inf)):
+            found[: alive[0]] = _LOG_TINIEST < log_f[alive[0]] < _LOG_TINY
+            found[alive[-1] + 1 :] = _LOG_TINIEST < log_f[alive[-1]] < _LOG_TINY
+        return found
 
 
 @dataclass(frozen=True)

@@ -6,18 +6,19 @@ values, the tuning of settings and the plots all read from one.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics.arrays import Array, as_rows, log_quotient, log_sum
+from samplers.basics.arrays import Array, as_points, as_rows, log_quotient, log_sum
 from samplers.basics.errors import Refusal
 from samplers.distributions.base import Density, Distribution, Target
 from samplers.estimands.base import Estimand
 from samplers.line.mass import Mass, integrate
 from samplers.line.scan import LogFunction, Scan, Terrain, scan
-from samplers.space.explore import explore
+from samplers.space.explore import Exploration, explore
+from samplers.space.peaks import Peak
 from samplers.space.probe import Probe, Reading
 from samplers.surveys.horizon import Horizon, LineHorizon, Rays
 
@@ -25,6 +26,13 @@ from samplers.surveys.horizon import Horizon, LineHorizon, Rays
 Integrand = Callable[[Array, Reading], Array]
 
 _ENOUGH_EFFECTIVE = 30  # a survey of random points with fewer has not settled on the mass
+
+
+class Unanswered(NamedTuple):
+    """Points at which the model failed, with the target's mass that they may stand for."""
+
+    points: Array
+    log_masses: Array
 
 
 @dataclass(frozen=True)
@@ -39,6 +47,8 @@ class Survey:
 
     is_listed: bool = False  # whether the points are atoms, with nothing between them
     scores: Array | None = None  # of the points, if they were drawn in standard normal space
+    unanswered: Unanswered | None = None
+    is_whole: bool = True  # whether it stands for all of the target, and not just for an event
 
     @property
     def log_total(self) -> float:
@@ -106,7 +116,10 @@ def survey_line(
         )
         in_bins = np.exp(log_masses[log_masses > atoms.log_f + 1e-9]).sum()
         errors = np.full(1 + len(integrands), in_bins)
-        return Survey(values, atoms, log_masses, horizon, errors, is_listed=True)
+        for j, each in enumerate(integrands, start=1):
+            errors[j] = np.inf if horizon.diverges(each(points, horizon.reading)) else errors[j]
+        lost = Unanswered(values[atoms.failed], log_masses[atoms.failed])
+        return Survey(values, atoms, log_masses, horizon, errors, is_listed=True, unanswered=lost)
 
     columns = 1 + len(integrands)
 
@@ -121,9 +134,11 @@ def survey_line(
     marks = (probe.quantity.landmarks(), *landmarks)
     terrain = replace(probe.terrain(smooth, *marks), budget=budget // 2)
     found = scan(function, terrain, columns + 1)
-    mass = integrate(function, found, columns, budget - len(found.x))
+    mass = integrate(function, found, columns, min(budget - len(found.x), probe.left * 9 // 10))
     horizon = LineHorizon(found, found.x, Reading(*found.y[:, -4:].T))
     nodes = from_cells(mass, function, horizon)
+    if probe.door.calls_per_point and len(nodes.points):
+        nodes = replace(nodes, unanswered=_unanswered_on_a_line(nodes, found))
     if not len(values):
         return nodes
     # A node that falls on an atom must not be given the atom's weight.
@@ -153,12 +168,40 @@ def from_cells(mass: Mass, function: LogFunction, horizon: Horizon | None) -> Su
     )
 
 
+def _unanswered(found: Exploration, points: Array) -> Unanswered:
+    """Where the density itself failed, the fitted mixture stands in for it."""
+    pool = found.pool
+    failed = ~(pool.log_f_unanswered == -np.inf)
+    guess = found.mixture.logpdf(as_points(pool.z[failed])) + log_sum(pool.log_masses)
+    log_f = np.where(np.isnan(pool.log_f_unanswered[failed]), guess, pool.log_f_unanswered[failed])
+    return Unanswered(points[failed], log_f - pool.log_density[failed])
+
+
+def _unanswered_on_a_line(nodes: Survey, found: Scan) -> Unanswered:
+    """Where the density itself failed, it is taken to go on at the height at which it left off."""
+    x, log_f = found.x, found.y[:, 0]
+    known, failed = np.isfinite(log_f), np.isnan(log_f)
+    edges = np.flatnonzero(
+        (known[:-2] & failed[1:-1] & failed[2:]) | (failed[:-2] & failed[1:-1] & known[2:])
+    )
+    heights = np.fmax(log_f[edges], log_f[edges + 2])
+    log_width = nodes.log_total - np.max(log_f[known], initial=-np.inf)
+    lost = np.isnan(nodes.reading.values)
+    points = np.append(nodes.points[lost], x[edges + 1])
+    return Unanswered(points, np.append(nodes.log_masses[lost], heights + log_width))
+
+
 def survey_space(
-    density: Density, estimand: Estimand | None, probe: Probe, budget: int, rng: Generator
+    density: Density,
+    estimand: Estimand | None,
+    probe: Probe,
+    budget: int,
+    rng: Generator,
+    design_points: list[Peak] | None = None,
 ) -> Survey:
     """By adaptive importance sampling, for a target of several variables."""
     for_rays = min(budget // 6, 14 * (3 * density.dim + 30))
-    found = explore(density, estimand, probe, budget - for_rays, rng)
+    found = explore(density, estimand, probe, budget - for_rays, rng, design_points=design_points)
     pool = found.pool
     points, log_jacobian = found.frame.to_x(pool.z)
     alive = pool.log_masses > -np.inf
@@ -183,4 +226,5 @@ def survey_space(
         None,
         settled,
         scores=pool.z[alive] if found.frame.standard else None,
+        unanswered=_unanswered(found, points) if probe.door.calls_per_point else None,
     )

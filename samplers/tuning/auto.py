@@ -11,13 +11,16 @@ from numpy.random import Generator
 from samplers.basics import settings
 from samplers.basics.arrays import Array
 from samplers.basics.errors import Refusal
-from samplers.basics.limits import MAX_DRAWS
+from samplers.basics.limits import MAX_DRAWS, MAX_EVENT_DIM, MAX_SEARCH_DIM
 from samplers.basics.result import Severity, remark
 from samplers.distributions import specs
 from samplers.distributions.base import ClosedForm, Density
 from samplers.distributions.mixture import mix
 from samplers.distributions.proposal import Proposal
 from samplers.distributions.table import Table
+from samplers.estimands.base import Estimand
+from samplers.events.limit_state import LimitState, has_limit_state
+from samplers.events.search import find_parts
 from samplers.line.scan import landmarks_in, scan
 from samplers.line.search import check_density
 from samplers.methods.problem import Problem, Tuner
@@ -26,10 +29,15 @@ from samplers.space.probe import Probe
 from samplers.surveys.survey import survey_line
 from samplers.tuning.budget import pilot_budget
 from samplers.tuning.fitted import Fitted
+from samplers.tuning.guided import Guided
+from samplers.tuning.rare import fit_rare
 from samplers.tuning.settings import AutoSettings, auto_paths
 from samplers.tuning.shapes import TRIAL_EVALUATIONS, best_shape
 
 _LEAST_PILOT = 20
+# A mixture in all of an event's dimensions needs a pilot of this size. A smaller one gets a surrogate.
+_FOR_A_WHOLE_FIT, _FOR_EACH_SCORE = 2400, 250
+_SEARCH_SHARE = 0.4  # of such a pilot, at most, goes to finding the event's parts
 _SETTLED = 20  # a fit to fewer effective pilot draws is a guess
 
 
@@ -59,7 +67,15 @@ class Auto(Tuner):
         if density.dim == 1 and not is_smooth:
             return _for_atoms(problem, probe)
         estimand = None if problem.method.needs_bound else problem.estimand
-        budget, probe = pilot, probe.within(pilot)
+        budget, probe, parts = pilot, probe.within(pilot), None
+        if estimand and has_limit_state(density, estimand.quantity):
+            limit = LimitState(density, probe)
+            if (
+                limit.dim > MAX_SEARCH_DIM
+                or budget < _FOR_A_WHOLE_FIT + _FOR_EACH_SCORE * limit.dim
+            ):
+                return _from_few_calls(problem, limit, n, rng)
+            parts = find_parts(limit.within(int(_SEARCH_SHARE * budget)), rng)[0]
         landmarks = _scanned_peaks(density, probe, budget)
         tries_out = (
             problem.method.sobol
@@ -75,13 +91,10 @@ class Auto(Tuner):
             rng,
             landmarks,
             split=True,
+            design_points=None if parts is None else [each.peak for each in parts],
         )
         if not np.isfinite(found.log_ideal).any():
-            raise Refusal(
-                f"Tuning failed: none of {probe.evaluations:,} pilot points contributes to "
-                f"{estimand or 'the target'}. It may be zero, or too hidden to find. Raise "
-                "proposal.pilot, set target.support, or give a margin in place of booleans."
-            )
+            raise _found_nothing(probe.evaluations, estimand)
         shape = best_shape(found, estimand, probe, n, rng if tries_out else None)
         fitted = Fitted(found.frame, shape, found.history)
         unsettled = remark(
@@ -91,7 +104,37 @@ class Auto(Tuner):
             f"{found.effective_draws:.0f} good ones. Raise proposal.pilot.",
         )
         used = {"pilot": budget, "fit": str(fitted)}
-        return Proposal(fitted, used, (unsettled,) if found.effective_draws < _SETTLED else ())
+        return Proposal(
+            fitted,
+            used,
+            (unsettled,) if found.effective_draws < _SETTLED else (),
+            tuple(parts or ()),
+        )
+
+
+def _from_few_calls(problem: Problem, limit: LimitState, n: int, rng: Generator) -> Proposal:
+    pilot, estimand = limit.left, problem.estimand
+    if limit.dim > MAX_EVENT_DIM:
+        raise Refusal(
+            f"proposal=auto works in at most {MAX_EVENT_DIM:,} dimensions, and the target has dim "
+            f"{limit.dim:,}. Give the proposal's settings."
+        )
+    if (found := fit_rare(limit, n, rng)) is None:
+        raise _found_nothing(pilot - limit.left, estimand)
+    fitted = Fitted(limit.frame, found.guide.base, found.history)
+    if estimand.ratio:  # which must cover the whole target too
+        fitted = Fitted(limit.frame, found.guide.base.with_target(), found.history)
+    elif not problem.method.sobol:
+        fitted = Guided(limit.frame, found.guide, found.history)
+    return Proposal(fitted, {"pilot": pilot, "fit": str(fitted)}, (), tuple(found.parts))
+
+
+def _found_nothing(points: int, estimand: Estimand | None) -> Refusal:
+    return Refusal(
+        f"Tuning failed: none of {points:,} pilot points contributes to {estimand or 'the target'}. "
+        "It may be zero, or too hidden to find. Raise budget or proposal.pilot, set "
+        "target.support, or give a margin in place of booleans."
+    )
 
 
 def _for_atoms(problem: Problem, probe: Probe) -> Proposal:

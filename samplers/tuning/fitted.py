@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from samplers.basics.arrays import Array, as_points, as_rows
-from samplers.basics.blocks import Slot
+from samplers.basics.blocks import Control, Slot
 from samplers.basics.errors import Refusal
 from samplers.distributions.affine import Affine
 from samplers.distributions.base import Density, Distribution, Kind
@@ -14,8 +14,9 @@ from samplers.distributions.families import FAMILIES
 from samplers.distributions.mixture import Mixture
 from samplers.space.frame import Frame, MismatchedFit, log_normal
 from samplers.tuning.separable import Separable
+from samplers.tuning.subspace import Subspace
 
-FORMAT = 2  # which added the frame of a target's own scores
+FORMAT = 2  # which added the frame of a target's own scores, and a basis
 
 
 class Fitted(Distribution):
@@ -26,7 +27,7 @@ class Fitted(Distribution):
     def __init__(
         self,
         frame: Frame,
-        shape: Mixture | Separable,
+        shape: Mixture | Separable | Subspace,
         history: list[tuple[int, float]] | None = None,
     ) -> None:
         self.frame, self.shape, self.history = frame, shape, history
@@ -36,11 +37,11 @@ class Fitted(Distribution):
     def kinds(self) -> tuple[Kind, ...]:
         return self.frame.kinds
 
-    def weighted_draws(self, target: Density, slot: Slot) -> tuple[Array, Array]:
+    def weighted_draws(self, target: Density, slot: Slot) -> tuple[Array, Array, Control | None]:
         if not self.frame.is_own(target):
             return super().weighted_draws(target, slot)
         z = as_rows(slot.sample(self.shape))
-        return self.frame.draws(z), log_normal(z) - self.shape.logpdf(as_points(z))
+        return self.frame.draws(z), log_normal(z) - self.shape.logpdf(as_points(z)), None
 
     def log_weights_at(self, scores: Array) -> Array | None:
         if self.kinds == ("continuous",) * self.dim:
@@ -67,7 +68,10 @@ class Fitted(Distribution):
         if isinstance(self.shape, Separable):
             tables = {"knots": self.shape.knots.tolist(), "heights": self.shape.heights.tolist()}
             return found | {"separable": tables}
-        parts: Any = zip(self.shape.weights.tolist(), self.shape.components, strict=True)
+        mixture = self.shape
+        if isinstance(mixture, Subspace):
+            found["basis"], mixture = mixture.basis.tolist(), mixture.inner
+        parts: Any = zip(mixture.weights.tolist(), mixture.components, strict=True)
         return found | {
             "mixture": [
                 {
@@ -105,7 +109,11 @@ class Fitted(Distribution):
                     )
                     for c in parts
                 ]
-                fitted = cls(frame, Mixture(shapes, np.array([c["weight"] for c in parts])))
+                mixture = Mixture(shapes, np.array([c["weight"] for c in parts]))
+                fitted = cls(
+                    frame,
+                    Subspace(np.array(data["basis"]), mixture) if "basis" in data else mixture,
+                )
             is_sound = np.isfinite(
                 fitted.logpdf(fitted.ppf(as_points(np.full((1, fitted.dim), 0.3))))
             )
@@ -123,4 +131,6 @@ class Fitted(Distribution):
     def __str__(self) -> str:
         if isinstance(self.shape, Separable):
             return "a fitted product of tables"
+        if isinstance(self.shape, Subspace):
+            return f"a fitted mixture of {self.shape}"
         return f"a fitted mixture of {len(self.shape.components)} components"

@@ -1,0 +1,126 @@
+"""Is there a way to fail that the run never saw?
+
+Scouts of the audit's own are aimed at the distance where a half-space would hold two standard errors. The
+parts that the fit claims may account for a hit; any other hit is followed to the part that it lies in.
+"""
+
+import math
+from dataclasses import replace
+
+from numpy.random import Generator
+from scipy import special
+
+from samplers.basics.arrays import Array
+from samplers.basics.limits import MAX_SEARCH_DIM
+from samplers.diagnostics import thresholds
+from samplers.diagnostics.evidence import Account, Evidence
+from samplers.diagnostics.failures import failing_region
+from samplers.events.design_point import Part, follow
+from samplers.events.hunt import Hunt, hunt
+from samplers.events.limit_state import LimitState
+from samplers.events.scouts import miss_chance, scouts
+from samplers.fold import Fold
+from samplers.methods.task import Task
+from samplers.space.probe import Probe
+from samplers.surveys.around import assumed_around, survey_around
+from samplers.surveys.survey import Survey, survey_space
+
+_LEAST_SCOUTS, _MOST_SCOUTS = 44, 2000
+_PATIENCE = 12  # hits in a row that lead to nothing new
+_MOST_TOLERATED, _LEAST_TOLERATED = 0.05, 1e-4  # as a probability, and as a share of the estimate
+# With so many evaluations left, the parts are surveyed by rounds of draws; with so many, by one.
+_FOR_ROUNDS, _FOR_DRAWS = 2000, 150
+_MOST_DRAWS = 4000
+
+
+def least_for_scouting(dim: int) -> int:
+    """The scouts, and a few steps from those that hit."""
+    return _LEAST_SCOUTS + 2 + (dim + 5) * (3 if dim <= 30 else 2 if dim <= 200 else 1)
+
+
+def by_scouts(task: Task, fold: Fold, probe: Probe, rng: Generator) -> Evidence:
+    limit, whole = LimitState(task.density, probe, seeks_failures=True), probe.left
+    claims = list(task.proposal.claims if task.proposal else ())
+    estimate = fold.estimate()
+    error = estimate.std_error if estimate.std_error > 0 else 0.0
+    tolerated = max(thresholds.HIDDEN * error, _LEAST_TOLERATED * abs(estimate.value))
+    tolerated = min(tolerated or 1 / fold.summary.n, _MOST_TOLERATED)
+    distance = -float(special.ndtri(tolerated))
+    limit.cover(distance + 1)
+
+    spare = whole - least_for_scouting(limit.dim)
+    count = min(_LEAST_SCOUTS + max(spare, 0) // 4, _MOST_SCOUTS, max(whole - 1, 2))
+    points = scouts(count, limit.dim, distance, rng)[: limit.left]
+    margins, middle = limit(points), limit.at_middle()
+    first = (
+        [] if claims else follow(limit.within(limit.left // 3), 0 * points[0], middle, [], rng)[-1:]
+    )
+
+    def matters(part: Part) -> bool:
+        return part.log_mass > math.log(thresholds.BIAS * tolerated / thresholds.HIDDEN)
+
+    following = limit.within(limit.left if spare < _FOR_ROUNDS else limit.left // 2)
+    found = hunt(following, points, margins, [*claims, *first], _PATIENCE, rng, matters)
+    new, chance = [*first, *found.parts], miss_chance(points, distance, rng)
+    survey, is_surveyed = _survey(task, limit, probe, claims, new, rng)
+    is_bounded = chance <= thresholds.MISS_CHANCE and found.is_settled and is_surveyed
+    # Draws from the target itself reach every region as often as it matters.
+    is_exact = fold.kept.log_weights is None
+    needed = max(
+        2 * whole,
+        least_for_scouting(limit.dim),
+        0 if is_surveyed else 3 * _FOR_DRAWS + 6 * limit.dim,
+    )
+    remarks = failing_region([each for each in new if each.has_failures], limit, fold)
+    return Evidence(
+        _account(len(points), found, tolerated, chance, is_bounded, is_exact),
+        survey,
+        remarks=tuple(remarks),
+        needed=None if is_bounded or is_exact else needed,
+    )
+
+
+def _survey(
+    task: Task, limit: LimitState, probe: Probe, claims: list[Part], new: list[Part], rng: Generator
+) -> tuple[Survey | None, bool]:
+    """A survey of the parts, and whether it is enough to judge the proposal by.
+
+    A fitted proposal has a unit normal on each part that it claims, and so needs no survey of those.
+    """
+    parts, hits = [*claims, *new], [each for each in new if not each.has_failures]
+    if limit.left >= _FOR_ROUNDS and limit.dim <= MAX_SEARCH_DIM:
+        share, peaks = min(limit.left, 20_000 + 400 * limit.dim), [each.peak for each in parts]
+        return survey_space(task.density, task.estimand, probe, share, rng, peaks), True
+    if parts and limit.left >= _FOR_DRAWS:
+        return survey_around(limit, parts, min(limit.left, _MOST_DRAWS), rng), True
+    survey = assumed_around(limit, hits, rng) if hits else None
+    return survey and replace(survey, settled=False), bool(claims or hits)
+
+
+def _account(
+    count: int, found: Hunt, tolerated: float, chance: float, is_bounded: bool, is_exact: bool
+) -> Account:
+    looked_for = ("other ways to fail", "regions that the draws did not reach", "failed calls")
+    if is_exact:
+        summary = (
+            "The draws are the target's own, so the interval already allows for what they missed."
+        )
+        return Account(summary, looked_for, 0.0, 0.0)
+    if not is_bounded:
+        why = (
+            ""
+            if found.is_settled
+            else f", and {len(found.open):,} that hit could not be followed up"
+        )
+        return Account(f"{count:,} scouts{why}: too few to bound what could hide.", looked_for)
+    return Account(
+        f"{count:,} scouts looked for other ways to fail. A wide one with probability over {tolerated:.1e} "
+        f"would escape them {_as_odds(chance)}; a narrow one more often.",
+        looked_for,
+        tolerated,
+        chance,
+    )
+
+
+def _as_odds(chance: Array | float) -> str:
+    return "less than once in 1,000 runs" if chance < 1e-3 else f"once in {1 / chance:.0f} runs"

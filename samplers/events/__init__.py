@@ -1,0 +1,1 @@
+"""Events in standard normal space: scouts, design points, and surrogates of the margin."""

@@ -1,0 +1,265 @@
+"""From one point to the likeliest point of the part of the event that it lies in.
+
+Where the margin has a slope, this is Hasofer, Lind, Rackwitz and Fiessler's iteration: go to the nearest
+point of the tangent plane. A step that leaves the event shows that it is convex there, and the planes are
+then kept, as in Kelley's method, which finds the corner of a parallel system. A margin that is a count, or
+says only yes or no, is smoothed by regression on draws around the point.
+"""
+
+import contextlib
+import functools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.random import Generator
+from scipy import special
+
+from samplers.basics.arrays import Array
+from samplers.distributions.affine import Affine
+from samplers.events.limit_state import LimitState
+from samplers.space.peaks import Peak
+
+_DIFFERENCE = 0.02  # a step long enough to rise above a solver's own noise
+_CLOSE = 0.03  # a point this near the boundary is on it
+_SETTLED = 0.25  # so short a step changes no proposal
+_LONGEST_STEP, _FARTHEST = 8.0, 38.0
+_MOST_STEPS, _BACK_STEPS, _POLISHES, _SMOOTHINGS = 6, 4, 20, 4
+_SLACK = 0.2  # a part accounts for the hits within this share of its distance
+
+
+@dataclass(frozen=True)
+class Part:
+    """A part of an event, as the points beyond all of some planes: `normals @ z >= offsets`."""
+
+    point: Array  # its design point
+    normals: Array
+    offsets: Array
+    has_failures: bool = False  # whether it is where the model fails, and not where it hits
+
+    @classmethod
+    def beyond(cls, normal: Array, offset: float, has_failures: bool = False) -> "Part":
+        return cls(normal * max(offset, 0), normal[None], np.array([offset]), has_failures)
+
+    @property
+    def distance(self) -> float:
+        return float(np.linalg.norm(self.point))
+
+    @property
+    def log_mass(self) -> float:
+        """By the first-order reliability method."""
+        return float(special.log_ndtr(-self.distance))
+
+    @property
+    def is_tangent(self) -> bool:
+        """Whether its design point is the nearest of its planes, and not just some hit on them."""
+        return bool(len(self.offsets) > 1 or self.distance < self.offsets[0] + _CLOSE)
+
+    @property
+    def peak(self) -> Peak:
+        return Peak(Affine(self.point, np.eye(len(self.point))), self.log_mass)
+
+    def gap(self, z: Array) -> Array:
+        """How far outside it each point lies; negative within."""
+        return (self.offsets - z @ self.normals.T).max(axis=1)
+
+    def accounts_for(self, z: Array) -> Array:
+        return self.gap(z) < _SLACK * self.distance
+
+
+def cost_of_a_step(limit: LimitState) -> int:
+    return limit.dim + _BACK_STEPS
+
+
+def follow(
+    limit: LimitState, z: Array, margin: float, known: list[Part], rng: Generator
+) -> list[Part]:
+    """The parts that it passed on the way, and last the likeliest. Empty if it could reach none."""
+    found = (
+        [] if limit.is_stepped or not np.isfinite(margin) else _by_slopes(limit, z, margin, known)
+    )
+    if found or not (limit.hits(np.array(margin)) or np.isfinite(margin)):
+        return found
+    return _by_smoothing(limit, z, margin, rng)
+
+
+def _by_slopes(limit: LimitState, z: Array, margin: float, known: list[Part]) -> list[Part]:
+    path: list[Part] = []  # each has its design point at a hit, or on the boundary
+    planes: list[Part] = []
+    part = None
+    for _ in range(_MOST_STEPS):
+        if limit.left < limit.dim + 1 or (slopes := slopes_at(limit, z, margin)) is None:
+            break
+        slope = float(np.linalg.norm(slopes))
+        plane = Part.beyond(-slopes / slope, float(margin - slopes @ z) / slope)
+        if (
+            plane.distance == 0 and limit.at_middle() > 0
+        ):  # the margin is too rough for its slope to tell
+            radius = float(np.linalg.norm(z))
+            path += [Part.beyond(z / radius, radius)] if margin <= 0 else []
+            break
+        part = _nearest(planes := [*planes, plane])
+        step = part.point * (1 + _CLOSE / 2 / max(part.distance, _CLOSE)) - z
+        if (length := float(np.linalg.norm(step))) < _SETTLED or part.distance == 0:
+            path.append(part)
+            break
+        if margin <= 0:
+            path.append(replace(part, point=z))
+        if margin > 0 and length > _LONGEST_STEP:  # a level margin says little of what lies far off
+            step *= _LONGEST_STEP / length
+        if np.linalg.norm(z + step) > _FARTHEST:
+            return path
+        limit.cover(float(np.abs(z + step).max()))
+        there = float(limit((z + step)[None])[0])
+        is_known = any(each.accounts_for(part.point[None])[0] for each in known)
+        if there < _CLOSE * slope or (is_known and abs(margin) < slope):
+            path.append(part)
+        if abs(there) < _CLOSE * slope or (is_known and abs(margin) < slope):
+            break
+        if there <= 0:
+            planes = []
+        if margin <= 0 and not there <= 0:  # outside its own part, a margin may be another part's
+            z, margin = _back_inside(limit, z, margin, z + step, there, slope)
+        elif there < -0.3 * slope:
+            z, margin = _back_inside(limit, z + step, there, 0 * z, limit.at_middle(), slope)
+        else:
+            z, margin = z + step, there
+    else:
+        path += (
+            _polished(limit, min(path, key=lambda each: each.distance).point, slope) if path else []
+        )
+    if not path and part and part.distance < _FARTHEST and limit.left < limit.dim + 1:
+        return [part]  # the best guess that it could afford
+    return sorted(path, key=lambda each: -each.distance)
+
+
+def _polished(limit: LimitState, start: Array, slope: float) -> list[Part]:
+    """Planes zigzag along a sharply curved boundary, where sequential quadratic programming does not."""
+    from scipy import optimize  # slow to import
+
+    found: list[Part] = []
+
+    @functools.cache
+    def margin_at(*z: float) -> float:
+        if limit.left < 1 or not np.isfinite(margin := limit(np.array([z]))[0]):
+            raise StopIteration
+        return float(margin)
+
+    def rise(z: Array) -> Array:
+        margin = margin_at(*z)
+        if limit.left < limit.dim or (slopes := slopes_at(limit, z, margin)) is None:
+            raise StopIteration
+        if margin < _CLOSE * (size := float(np.linalg.norm(slopes))):
+            plane = Part.beyond(-slopes / size, float(margin - slopes @ z) / size)
+            found.append(replace(plane, point=z.copy()))
+        return -slopes / slope
+
+    depth = {"type": "ineq", "fun": lambda z: -margin_at(*z) / slope, "jac": rise}
+    bounds, options = (
+        [(-np.abs(start).max() - 2, np.abs(start).max() + 2)] * limit.dim,
+        {"maxiter": _POLISHES, "ftol": 0.01},
+    )
+    with contextlib.suppress(StopIteration):
+        optimize.minimize(
+            lambda z: (z @ z / 2, z),
+            start,
+            (),
+            "SLSQP",
+            True,
+            bounds=bounds,
+            constraints=depth,
+            options=options,
+        )
+    return sorted(found, key=lambda each: each.distance)[:1]
+
+
+def slopes_at(limit: LimitState, z: Array, margin: float) -> Array | None:
+    """None where the margin is level, or jumps."""
+    slopes = (limit(z + _DIFFERENCE * np.eye(len(z))) - margin) / _DIFFERENCE
+    is_known = np.isfinite(slopes)
+    slopes = np.where(is_known, slopes, 0.0)
+    moved = slopes[slopes != 0] * _DIFFERENCE
+    is_count = np.all(moved == np.round(moved))
+    return slopes if is_known.mean() > 0.5 and not is_count else None
+
+
+def _nearest(planes: list[Part]) -> Part:
+    """The nearest point beyond all the planes, by Lawson and Hanson's least-distance method."""
+    from scipy import optimize  # slow to import
+
+    if len(planes) == 1:
+        return planes[0]
+    normals = np.vstack([each.normals for each in planes])
+    offsets = np.concatenate([each.offsets for each in planes])
+    matrix, last = (
+        np.vstack([normals.T, offsets]),
+        np.eye(1, normals.shape[1] + 1, normals.shape[1])[0],
+    )
+    weights, residual = optimize.nnls(matrix, last)
+    if residual < 1 / _FARTHEST or not weights.any():  # they have no point in common
+        return _nearest(planes[1:])
+    active = weights > 0
+    return Part(normals.T @ weights / residual**2, normals[active], offsets[active])
+
+
+def _back_inside(
+    limit: LimitState, inside: Array, margin: float, outside: Array, beyond: float, slope: float
+) -> tuple[Array, float]:
+    """The last hit on the way from one point to another, by false position or by halving."""
+    for tries in range(min(_BACK_STEPS, limit.left)):
+        share = margin / (margin - beyond) if math.isfinite(beyond) and tries % 2 == 0 else 0.5
+        z = inside + min(max(0.95 * share, 0.1), 0.9) * (outside - inside)
+        if (there := float(limit(z[None])[0])) <= 0:
+            inside, margin = z, there
+            if there > -0.1 * slope:
+                break
+        else:
+            outside, beyond = z, there
+    return inside, margin
+
+
+def _by_smoothing(limit: LimitState, z: Array, margin: float, rng: Generator) -> list[Part]:
+    """Moves to where about half of the standard normal draws around the point are hits."""
+    dim, failed = limit.dim, math.isnan(margin)
+    size = int(min(max(8 * dim, 40), (limit.left - _BACK_STEPS) // _SMOOTHINGS))
+    if size < max(dim // 2, 6):
+        return []
+
+    def is_in(margins: Array) -> Array:
+        return np.isnan(margins) if failed else margins <= 0
+
+    if is_in(np.array(margin)):
+        for share in 0.5 ** np.arange(1, _BACK_STEPS + 1):
+            z = z * (1 - share) if is_in(limit(z[None] * (1 - share)))[0] else z
+    normal, offset = np.zeros(dim), None
+    for _ in range(_SMOOTHINGS):
+        steps = rng.standard_normal((size, dim))
+        limit.cover(float(np.abs(z).max()) + 2)
+        margins = limit(z + steps)
+        inside = is_in(margins)
+        has_levels = np.isfinite(margins).all() and np.ptp(margins) > 0
+        if not (has_levels or 0 < inside.sum() < size):
+            z = z * (0.75 if inside.any() else 1.25)
+            continue
+        # Ranks, since a margin's units may differ from part to part.
+        depth = (
+            special.ndtri((_ranks(-margins) + 0.5) / size) if has_levels else inside / inside.std()
+        )
+        centered = steps - steps.mean(axis=0)
+        ridge = centered.T @ centered + dim / 2 * np.eye(dim)
+        normal = 0.6 * normal + np.linalg.solve(ridge, centered.T @ (depth - depth.mean()))
+        unit = normal / np.linalg.norm(normal)
+        if 0 < inside.sum() < size:
+            ahead = float(np.quantile(steps @ unit, 1 - inside.mean()))
+        else:
+            rise = np.polyfit(steps @ unit, margins, 1)
+            ahead = float(np.clip(-rise[1] / min(rise[0], -1e-300), -3, 3))
+        offset = float(z @ unit) + ahead
+        z = unit * max(offset, 0)
+    return [] if offset is None else [Part.beyond(unit, offset, failed)]
+
+
+def _ranks(values: Array) -> Array:
+    """From 0, with ties at their middle."""
+    ordered = np.sort(values)
+    return (ordered.searchsorted(values) + ordered.searchsorted(values, side="right") - 1) / 2

@@ -1,0 +1,45 @@
+"""A fit's search for the parts of an event: down the margin's slope, and then by scouts."""
+
+import numpy as np
+from numpy.random import Generator
+
+from samplers.basics.arrays import Array
+from samplers.events.design_point import Part, cost_of_a_step, follow
+from samplers.events.hunt import hunt, likeliest
+from samplers.events.limit_state import LimitState
+from samplers.events.scouts import scouts
+
+_PAST_THE_FIRST = 0.8  # scouts aim this much farther out than the first design point
+_AIMS = (3.0, 4.5, 6.5, 9.0, 13.0)  # with none, they try each of these until one hits
+_SCOUTS_SHARE, _LEAST_SCOUTS, _MOST_SCOUTS = 0.2, 20, 1200
+
+
+def find_parts(limit: LimitState, rng: Generator) -> tuple[list[Part], Array, Array]:
+    """The parts, likeliest first; and the scouts with their margins."""
+    origin, whole = np.zeros(limit.dim), limit.left
+    count = int(min(max(_SCOUTS_SHARE * whole, _LEAST_SCOUTS), _MOST_SCOUTS, whole // 2))
+    margin = limit.at_middle()
+    # The slope comes first, but leaves the scouts at least their least.
+    first = limit.within(
+        max(2 * (whole - count) // 3, min(whole - _LEAST_SCOUTS, 2 * cost_of_a_step(limit)))
+    )
+    parts = follow(first, origin, margin, [], rng)[-1:]
+    if margin <= 0 and not parts:
+        parts = [Part.beyond(np.eye(limit.dim)[0], -np.inf)]
+    aims = [min(max(parts[0].distance, 1.5), 6.0) + _PAST_THE_FIRST] if parts else _AIMS
+    z, margins = origin[None], np.array([margin])
+    for aim in aims:
+        limit.cover(aim + 1)
+        new = scouts(min(count, max(limit.left // 2, _LEAST_SCOUTS)), limit.dim, aim, rng)[
+            : limit.left
+        ]
+        z, margins = np.vstack([z, new]), np.append(margins, limit(new))
+        if limit.hits(margins).sum() > 1:
+            break
+    patience = min(max(limit.left // (25 * cost_of_a_step(limit)), 2), 10)
+    found = hunt(limit, z[1:], margins[1:], parts, patience, rng)
+    parts = [*parts, *found.parts]
+    if not parts and len(found.open):  # it can afford no more than to go where the hits were
+        center = found.open.mean(axis=0)
+        parts = [Part.beyond(center / np.linalg.norm(center), aim - 1)]
+    return likeliest(parts), z, margins
