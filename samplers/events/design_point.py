@@ -180,7 +180,10 @@ def slopes_at(limit: LimitState, z: Array, margin: float) -> Array | None:
     slopes = np.where(is_known, slopes, 0.0)
     moved = slopes[slopes != 0] * _DIFFERENCE
     is_count = np.all(moved == np.round(moved))
-    return slopes if is_known.mean() > 0.5 and not is_count else None
+    if is_count or is_known.mean() <= 0.5:
+        return None
+    limit.normals.append(slopes / np.linalg.norm(slopes))
+    return slopes
 
 
 def _nearest(planes: list[Part]) -> Part:

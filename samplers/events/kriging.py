@@ -18,12 +18,15 @@ _GUESSES = (
     (3.0, -9.0),
     (0.35, -9.0),
 )  # a length and a log noise: for a smooth margin, and a rough one
+_SUREST = 0.002  # the least standard deviation, since rounding would let it claim less than is true
 _STEPS = 20
 _AT_ONCE = 2048  # points predicted together, to stay in cache
 
 
 @dataclass(frozen=True)
 class Kriging:
+    turn: Array  # its axes, as columns
+    cost: float  # minus the log likelihood, for each point
     x: Array
     settings: Array  # the logs of the lengths, and last that of the noise's variance
     coefficients: Array
@@ -32,10 +35,11 @@ class Kriging:
     left_out: Array  # each point's score, as predicted from the others
 
     @classmethod
-    def fit(cls, x: Array, y: Array, start: Array | None = None) -> "Kriging":
+    def fit(cls, points: Array, y: Array, turn: Array, start: Array | None = None) -> "Kriging":
         """By maximum likelihood, from the settings of an earlier fit if there was one."""
         from scipy import optimize  # slow to import
 
+        x = points @ turn
         squares = (x.T[:, :, None] - x.T[:, None]) ** 2
         args = (squares, _trend(x, x), y)
         guesses = [
@@ -48,17 +52,18 @@ class Kriging:
         bounds, options = [_LENGTHS] * x.shape[1] + [_NOISES], {"maxfun": _STEPS, "ftol": 1e-4}
         best = optimize.minimize(
             _cost, start, args, "L-BFGS-B", True, bounds=bounds, options=options
-        ).x
+        )
+        best, cost = best.x, float(best.fun)
         whitener = _whitener(_matrix(best, *args[:2])[0])
         inverse = whitener.T @ whitener
         coefficients, precisions = inverse @ y, np.diag(inverse)
         variance = float(y @ coefficients) / len(y)
-        left_out = (y - coefficients / precisions) / np.sqrt(variance / precisions)
-        return cls(x, best, coefficients, whitener, variance, left_out)
+        left_out = (y - coefficients / precisions) / np.sqrt(variance / precisions + _SUREST**2)
+        return cls(turn, cost, x, best, coefficients, whitener, variance, left_out)
 
     def scores(self, points: Array) -> Array:
         """The predicted margin, in its own standard deviations."""
-        parts = np.array_split(points, len(points) // _AT_ONCE + 1)
+        parts = np.array_split(points @ self.turn, len(points) // _AT_ONCE + 1)
         return np.concatenate([self._scores(part) for part in parts])
 
     def _scores(self, points: Array) -> Array:
@@ -69,7 +74,7 @@ class Kriging:
         known = across @ self.whitener.T
         prior = 1 + _TREND * (1 + (points * points).sum(axis=1) / points.shape[1])
         unknown = np.maximum(prior - np.einsum("ij,ij->i", known, known), 0) + noise
-        return across @ self.coefficients / np.sqrt(self.variance * unknown)
+        return across @ self.coefficients / np.sqrt(self.variance * unknown + _SUREST**2)
 
 
 def _matern(r: Array) -> Array:

@@ -32,6 +32,7 @@ class LimitState:
         self.frame, self.dim = self.land.frame, self.land.frame.dim
         self.middle: list[float] = []
         self.trail: list[tuple[Array, float]] = []  # the points that were asked for singly
+        self.normals: list[Array] = []  # the direction of each slope that was measured
         self.is_stepped = "discrete" in density.kinds or "tied" in density.kinds
 
     def within(self, points: int) -> "LimitState":

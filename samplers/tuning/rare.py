@@ -38,9 +38,11 @@ _UNIT_SHARE, _WIDE_SHARE = (
 _LIKELY = 0.003  # so likely an event may lie anywhere, and gets candidates from the target itself
 _UNITS = 3.0  # a margin is taken as it is, up to this many times those of the first round
 _BENT, _NEW_DIRECTION = 0.25, 0.1  # a misfit of the planes, and a share of a slope, that matter
+_FLAWLESS = 24  # calls that the planes have all foretold, after which they win
 _GOOD_ENOUGH = (
     0.08  # a doubt so small that the planes win, since they cannot go astray far from the calls
 )
+_TO_CHOOSE_AXES, _CLOSE_CALL = 100, 0.1  # calls, and a difference in log likelihood for each
 _PLAINER = 1.3  # the planes win unless the process leaves this many times less doubt
 
 
@@ -62,12 +64,15 @@ def fit_rare(limit: LimitState, n: int, rng: Generator) -> RareFit | None:
     if not parts:
         return None
     basis = _basis(limit, parts, rng)
-    calls = _Calls(Planes(parts, basis))
+    # A margin may be simple in the inputs themselves, or along the directions in which its slope varied.
+    slopes = np.vstack([*(each.normals for each in parts), *limit.normals]) @ basis
+    calls = _Calls(Planes(parts, basis), [np.eye(basis.shape[1]), np.linalg.svd(slopes.T)[0]])
     if (
         basis.shape[1] == limit.dim
     ):  # or else what a scout has across the basis would pass for noise
-        calls.add(scouts, margins, is_test=False)
-        calls.add(*map(np.array, zip(*limit.trail, strict=True)), is_test=False)
+        calls.add(scouts @ basis, margins, is_test=False)
+        trail, on_trail = map(np.array, zip(*limit.trail, strict=True))
+        calls.add(trail @ basis, on_trail, is_test=False)
     points = [each.point @ basis for each in parts]
     shares = np.exp([each.log_mass - parts[0].log_mass for each in parts]) ** 0.5
     fitted = units = NormalMixture([Affine(point, np.eye(len(point))) for point in points], shares)
@@ -94,7 +99,9 @@ def fit_rare(limit: LimitState, n: int, rng: Generator) -> RareFit | None:
             each.doubt / max(each.mass, 1e-300) * _PLAINER**k
             for k, (each, _, _) in enumerate(rivals)
         ]
-        guide, v, log_ideal = rivals[0 if doubts[0] < _GOOD_ENOUGH else int(np.argmin(doubts))]
+        guide, v, log_ideal = rivals[
+            0 if doubts[0] < _GOOD_ENOUGH or calls.are_planes_flawless else int(np.argmin(doubts))
+        ]
         if guide.mass > 0:
             fitted = _refitted(fitted, v, log_ideal, rng)
             base, log_unit = _defended(basis, fitted, units), guide.log_unit + math.log(guide.mass)
@@ -108,13 +115,15 @@ def fit_rare(limit: LimitState, n: int, rng: Generator) -> RareFit | None:
 class _Calls:
     """What the model has answered, in the coordinates of the basis, and the surrogates of it."""
 
-    def __init__(self, planes: Planes) -> None:
+    def __init__(self, planes: Planes, turns: list[Array]) -> None:
         self.planes = planes
         self.v, self.margins = np.empty((0, planes.basis.shape[1])), np.empty(0)
         self.is_test = np.empty(
             0, dtype=bool
         )  # whether it was drawn as the run's own draws will be
-        self.settings: Array | None = None
+        self.starts: list[tuple[Array, Array | None]] = [
+            (turn, None) for turn in turns[: len(turns[0])]
+        ]
         self.unit: float | None = None  # of the margin
 
     def add(self, v: Array, margins: Array, is_test: bool) -> None:
@@ -124,6 +133,13 @@ class _Calls:
             np.append(self.margins, margins[known]),
         )
         self.is_test = np.append(self.is_test, np.full(known.sum(), is_test))
+
+    @property
+    def are_planes_flawless(self) -> bool:
+        foretold = self.planes(self.v[self.is_test]) <= 0
+        return bool(
+            (foretold == (self.margins[self.is_test] <= 0)).all() and len(foretold) >= _FLAWLESS
+        )
 
     def surrogates(self, log_mass: float) -> list[Surrogate]:
         """The planes first."""
@@ -146,18 +162,22 @@ class _Calls:
             np.arcsinh(margins / (unit or 1)),
             np.sign(margins - 1e-301),
         )
-        kriging = Kriging.fit(self.v[rows], y, self.settings)
-        self.settings = kriging.settings
+        fits = sorted(
+            (Kriging.fit(self.v[rows], y, *start) for start in self.starts),
+            key=lambda fit: fit.cost,
+        )
+        kriging = fits[0]
+        is_open = len(rows) < _TO_CHOOSE_AXES or fits[-1].cost < kriging.cost + _CLOSE_CALL
+        self.starts = [(each.turn, each.settings) for each in (fits if is_open else fits[:1])]
         return [*found, Surrogate.of_kriging(kriging, frontier, tested, hits[rows][tested])]
 
 
 def _basis(limit: LimitState, parts: list[Part], rng: Generator) -> Array:
     """The planes' normals; and where the boundary bends away from them, the slopes there."""
-    if (dim := limit.dim) <= _WHOLE_SPACE:
+    dim, normals = limit.dim, np.vstack([each.normals for each in parts])
+    if dim <= _WHOLE_SPACE:
         return np.eye(dim)
-    axes, sizes, _ = np.linalg.svd(
-        np.vstack([each.normals for each in parts]).T, full_matrices=False
-    )
+    axes, sizes, _ = np.linalg.svd(normals.T, full_matrices=False)
     basis, limit = axes[:, sizes > 1e-3], limit.within(limit.left * 2 // 3)
     if limit.is_stepped or limit.left < dim + _ROUND_STEP:
         return basis
