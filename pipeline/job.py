@@ -126,8 +126,8 @@ def _journal(job: Job, order: Order, columns: tuple[str, ...]) -> Iterator[Journ
             yield journal
         except BaseException as error:
             if is_needed := journal.points > 0:
-                kept = f"The answers of {journal.points:,} calls are kept."
-                error.add_note(f"{kept} {terminal.how_to_resume(job.folder)}")
+                kept = f"The answers of {journal.points:,} calls are kept, for this same model."
+                error.add_note(f"{kept}\n{terminal.how_to_resume(job.folder)} [KEY=VALUE ...]")
             raise
         finally:
             if journal.points:

@@ -28,7 +28,8 @@ class Journal(Ledger):
     def __init__(self, path: Path) -> None:
         self.path, self.synced = path, time.monotonic()
         self.earlier: dict[str, int] = {}  # where each call of an earlier attempt begins
-        self.points = 0
+        self.points = self.unused = 0
+
         self.file = path.open("a+b")
         self.file.seek(start := 0)
         for line in self.file:
@@ -39,14 +40,22 @@ class Journal(Ledger):
             self.earlier[entry["key"]], start = start, start + len(line)
             self.points += entry["rows"]["shape"][0]
         self.file.truncate(start)
+        self.unused = self.points
 
     def recall(self, function: Function, call: Call) -> Reply | None:
         if not self.earlier or (start := self.earlier.get(_key(function, call))) is None:
             return None
         self.file.seek(start)
         entry = json.loads(self.file.readline())
+        self.unused -= min(len(call.rows), self.unused)
         outputs = {name: _unpacked(each) for name, each in entry["outputs"].items()}
         return Reply(outputs, entry["error"], entry["is_misshapen"], entry["seconds"])
+
+    def forfeit(self) -> int:
+        lost, self.unused = self.unused, 0
+        if lost:  # they are paid for now, and to recall one would count it twice
+            self.earlier = {}
+        return lost
 
     def record(self, function: Function, call: Call, reply: Reply) -> None:
         entry = vars(reply) | {

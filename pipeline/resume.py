@@ -17,7 +17,7 @@ from samplers.basics.errors import nearest
 # None of these makes a kept answer untrue.
 _FREE_KEYS = (
     *("workers", "processes", "dask", "plots", "save_draws", "tracking.enabled"),
-    *("budget", "n", "audit.budget", "estimand.on_failure", "target.on_failure"),
+    *("budget", "n", "audit.budget", "estimand.of", "estimand.on_failure", "target.on_failure"),
 )
 
 

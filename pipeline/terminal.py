@@ -99,6 +99,10 @@ def show_result(outcome: "Outcome", seconds: float) -> None:
     result, out = outcome.result, console()
     proposal = outcome.proposal
     how = f"by {outcome.problem.method.name}" + (f" from {proposal}" if proposal else "")
+    if not outcome.sampler.is_independent:  # the file alone decides this
+        how += (
+            ", with weights" if outcome.fold.kept.log_weights is not None else ", without weights"
+        )
     out.print(Text(shorten(sentence(result.problem), 300), "bold"))
     out.print(
         Text(shorten(how + ", with Sobol' points" * outcome.problem.method.sobol, 200) + "\n")

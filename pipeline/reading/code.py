@@ -1,5 +1,7 @@
 """Loads a user's Python code, such that it can be sent to workers that do not have its file."""
 
+import ast
+import contextlib
 import hashlib
 import importlib
 import importlib.util
@@ -27,6 +29,7 @@ def load_file(label: str, path: Path) -> tuple[ModuleType, list[Path]]:
     with _Importing(label, [path.parent]) as importing:
         module = sys.modules[name] = importlib.util.module_from_spec(spec)
         exec(compile(path.read_bytes(), path, "exec"), vars(module))
+        _import_neighbors(path, set())
     return module, importing.files
 
 
@@ -35,6 +38,27 @@ def load_module(label: str, name: str, folders: list[Path]) -> tuple[ModuleType,
     with _Importing(label, folders) as importing:
         module = importlib.import_module(name)
     return module, importing.files
+
+
+def _import_neighbors(path: Path, seen: set[Path]) -> None:
+    """Those that a function imports only when it is called, by which time its folder is off the path."""
+    seen.add(path)
+    for node in ast.walk(ast.parse(path.read_bytes())):
+        names = [each.name for each in node.names] if isinstance(node, ast.Import) else []
+        names += (
+            [node.module]
+            if isinstance(node, ast.ImportFrom) and node.module and not node.level
+            else []
+        )
+        for name in names:
+            stem = path.parent.joinpath(*name.split("."))
+            for file in {stem.with_suffix(".py"), stem / "__init__.py"} - seen:
+                if file.is_file():
+                    with contextlib.suppress(
+                        Exception
+                    ):  # it may be meant for a branch that never runs
+                        importlib.import_module(name)
+                        _import_neighbors(file, seen)
 
 
 def attribute(label: str, module: ModuleType, name: str) -> Any:
@@ -53,10 +77,11 @@ class _Importing:
     def __init__(self, label: str, folders: list[Path]) -> None:
         self.folders, self.blame = [folder.resolve() for folder in folders], blamed_on(label)
         self.files: list[Path] = []
+        self.earlier: dict[str, ModuleType] = {}
 
     def __enter__(self) -> "_Importing":
-        for name in _loaded & sys.modules.keys():  # the user may have edited it since
-            del sys.modules[name]
+        for name in _loaded & sys.modules.keys():  # two models may each have a neighbor of one name
+            self.earlier[name] = sys.modules.pop(name)
         self.before, self.path = set(sys.modules), sys.path.copy()
         sys.path[:0] = map(str, self.folders)
         importlib.invalidate_caches()
@@ -80,4 +105,6 @@ class _Importing:
                 cloudpickle.register_pickle_by_value(sys.modules[name])
                 _loaded.add(name)
                 self.files.append(file)
+        for name, module in self.earlier.items():
+            sys.modules.setdefault(name, module)
         self.blame.__exit__(*error)

@@ -48,7 +48,7 @@ def integer(name: str, value: Any, *, least: int = 1, most: int) -> int:
     if isinstance(value, str) and _GROUPED.fullmatch(value.strip()):
         plain = re.sub(r"[^\d+-]", "", value)
     found = plain if isinstance(plain, Integral) and not isinstance(plain, bool) else None
-    size = _real(name, plain) if found is None else int(found)
+    size = _real(name, plain, "100") if found is None else int(found)
     if size > most:
         raise Refusal(f"{name}={shorten(value)} is past the limit: use at most {most:,}.")
     if size < least or size != int(size):
@@ -97,7 +97,7 @@ def mapping(name: str, value: Any, known: Iterable[str] | None = None) -> dict[s
     return found
 
 
-def _real(name: str, value: Any) -> float:
+def _real(name: str, value: Any, example: str = "2.5") -> float:
     if value is None:
         raise Refusal(f"{name} is missing. Give it a number.")
     found = math.nan
@@ -112,6 +112,8 @@ def _real(name: str, value: Any) -> float:
             found = math.nan
     if math.isnan(found):
         comma = isinstance(value, str) and "," in value
-        advice = "Write it with a decimal point and no commas" if comma else "Write it like 2.5"
+        advice = (
+            "Write it with a decimal point and no commas" if comma else f"Write it like {example}"
+        )
         raise Refusal(f"{name}={shorten(value)} is not a number. {advice}.")
     return found

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable
 from functools import cached_property, partial
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.random import Generator
 from samplers.basics.arrays import Array
 from samplers.basics.errors import Refusal
 from samplers.distributions import specs
-from samplers.distributions.base import Distribution, Univariate
+from samplers.distributions.base import Distribution, Tails, Univariate
 from samplers.distributions.product import independent
 from samplers.distributions.scipy_stats import draws_follow, from_frozen
 from samplers.distributions.support import Support
@@ -36,6 +37,14 @@ class _RandomVariable(Univariate):
 
     def landmarks(self) -> Array:
         return self._own(self.variable.icdf, np.array([0.25, 0.75]))[:, None]
+
+    def tails(self) -> Tails | None:
+        methods = {"cdf": "cdf", "sf": "ccdf", "ppf": "icdf", "isf": "iccdf"}
+        own = {
+            ours: partial(self._own, getattr(self.variable, theirs))
+            for ours, theirs in methods.items()
+        }
+        return SimpleNamespace(**own) if self._has_sound_sampler else None
 
     def _sample(self, size: int, rng: Generator) -> Array:
         return self.variable.sample(size, rng=rng).reshape(size, -1)[:, self.index]

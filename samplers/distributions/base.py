@@ -247,6 +247,18 @@ class Distribution(Density):
         return points, target.log_ratio(self, points), None
 
 
+class Tails(Protocol):
+    """A distribution function, a survival function and their inverses."""
+
+    def cdf(self, x: Array) -> Array: ...
+
+    def sf(self, x: Array) -> Array: ...
+
+    def ppf(self, u: Array) -> Array: ...
+
+    def isf(self, u: Array) -> Array: ...
+
+
 class Univariate(Distribution):
     """A distribution of one variable, inverted numerically unless it knows better."""
 
@@ -262,6 +274,10 @@ class Univariate(Distribution):
 
     def marginals(self) -> "Sequence[Univariate]":
         return [self]
+
+    def tails(self) -> Tails | None:
+        """Formulas that follow both of its tails far out, though it may not be saved by name."""
+        return self.closed_form()
 
     def closed_form(self) -> "ClosedForm | None":
         """Itself, if both of its tails can be followed far out by formula."""

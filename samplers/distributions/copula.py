@@ -23,6 +23,7 @@ from samplers.distributions.scores import Scores
 _KINDS = {"values": "correlation", "ranks": "rank correlation", "scores": "score correlation"}
 _GRID = np.linspace(-12, 12, 48_000)
 _CHANCES = np.exp(-(_GRID**2) / 2) / np.exp(-(_GRID**2) / 2).sum()
+_ACCURACY = 1e-6
 _TERMS = 500  # a step function's coefficients fall slowly
 _LOST_VARIANCE = 1e-5  # the share past the last score that is trusted, at which it has none
 Pairs = dict[tuple[int, int], float]
@@ -160,10 +161,12 @@ class _Solver:
         (x, of_x), (y, of_y) = self._expansion(a, pair), self._expansion(b, pair)
         _require_within(wanted, _CHANCES @ (x * y[::-1]), _CHANCES @ (x * y), pair)
         series = np.append(-wanted, of_x * of_y)
-        low, high = polynomial.polyval([-1, 1], series)
-        if not low < 0 < high:  # it is closer to an end of the range than the series can tell
-            _require_within(wanted, low + wanted, high + wanted, pair)
-        return float(optimize.brentq(polynomial.polyval, -1, 1, (series,), xtol=1e-14))
+        if polynomial.polyval(-1, series) < 0 < polynomial.polyval(1, series):
+            found = float(optimize.brentq(polynomial.polyval, -1, 1, (series,), xtol=1e-14))
+            left_out = np.sqrt(np.abs((1 - of_x @ of_x) * (1 - of_y @ of_y)))
+            if left_out * abs(found) ** _TERMS < _ACCURACY:
+                return found
+        return float(optimize.brentq(lambda r: _by_smoothing(x, y, r) - wanted, -1, 1, xtol=1e-9))
 
     def _expansion(self, marginal: Univariate, pair: str) -> tuple[Array, Array]:
         """Its standardized values on the grid, and their Hermite coefficients from the first on."""
@@ -188,6 +191,16 @@ class _Solver:
                 before, now = now, (_GRID * now - np.sqrt(k) * before) / np.sqrt(k + 1)
             self.expansions[id(marginal)] = x, np.array(found)
         return self.expansions[id(marginal)]
+
+
+def _by_smoothing(x: Array, y: Array, r: float) -> float:
+    """`E x(Z) y(r Z + sqrt(1 - r^2) W)`, for two step functions so closely linked that the series is slow."""
+    from scipy import signal  # slow to import
+
+    offsets = np.arange(-len(_GRID) // 3, len(_GRID) // 3 + 1) * (_GRID[1] - _GRID[0])
+    kernel = np.exp(-(offsets**2) / 2 / max(1 - r * r, 1e-12))
+    smooth = signal.fftconvolve(y, kernel / kernel.sum(), mode="same")
+    return float(_CHANCES @ (x * np.interp(r * _GRID, _GRID, smooth)))
 
 
 def _require_within(wanted: float, low: float, high: float, pair: str) -> None:

@@ -56,6 +56,10 @@ class _Reader:
             if (marginals := law.marginals()) is None:
                 raise Refusal(f"{self.where} must have independent coordinates. Use correlation.")
             return Fixed(marginals), None if law.dim == 1 else law.dim
+        if isinstance(spec, int | float | str):
+            raise Refusal(
+                f"{self.where}={spec} is no distribution. Give a constant in estimand.params."
+            )
         given = settings.mapping(self.where, spec, _KEYS)
         given = {key: value for key, value in given.items() if value is not None}
         is_ordered = settings.flag(f"{self.where}.ordered", given.pop("ordered", False))
@@ -66,10 +70,11 @@ class _Reader:
         if not is_ordered:
             return found, size
         are_alike = not any(settings.is_list(value) for value in values.values())
+        are_alike &= len(set(found.support.intervals())) == 1
         if not (size and are_alike and set(found.kinds) == {"continuous"}) or self._vectors(values):
             raise Refusal(
                 f"{self.where}.ordered sorts copies of one continuous distribution. Give it a size, "
-                "and one value for each parameter."
+                "and one value for each parameter and for its support."
             )
         return Ordered(found), size
 

@@ -11,7 +11,8 @@ from scipy import special
 from samplers.basics.arrays import Array
 from samplers.distributions.base import Kind, Univariate
 from samplers.distributions.product import Product
-from samplers.distributions.scores import Scores, between
+from samplers.distributions.scipy_stats import has_own
+from samplers.distributions.scores import PLAIN_REACH, Scores, between
 from samplers.distributions.support import Support
 
 Parameters = Callable[[Array], dict[str, Any]]  # from rows of earlier inputs
@@ -79,8 +80,9 @@ class Dependent(Input):
     def place(self, z: Array, earlier: Array) -> Array:
         params = self.parameters(earlier)
         below, above, share = self._cut(params)
-        reach = 8.0 if self.is_discrete else _REACH
-        z = z.clip(-reach, reach)
+        z = z.clip(
+            -_REACH, _REACH if has_own(self.family, "_isf") or np.any(below > 0.5) else PLAIN_REACH
+        )
         lower, upper = below + share * special.ndtr(z), above + share * special.ndtr(-z)
         x, is_low = np.empty(z.shape), lower < 0.5
         for part, invert, area in (
@@ -89,6 +91,9 @@ class Dependent(Input):
         ):
             own = {key: np.broadcast_to(value, z.shape)[part] for key, value in params.items()}
             x[part] = invert(area[part], **own)
+        x = np.where(
+            np.isfinite(x) & (share > _TINY), x, np.nan
+        )  # a support too far out to hold any mass
         if self.is_discrete:
             return x.clip(self.support.low, self.support.high)
         low, high = self.family.support(**params)
@@ -98,7 +103,10 @@ class Dependent(Input):
     def scores(self, x: Array, earlier: Array) -> Array:
         params = self.parameters(earlier)
         below, above, share = self._cut(params)
-        through, past = self.family.cdf(x, **params) - below, self.family.sf(x, **params) - above
+        cdf, sf = self.family.cdf(x, **params), self.family.sf(x, **params)
+        # Each area is measured in the tail that the support lies in, where floats are finer.
+        through = np.where(below > 0.5, share - (sf - above), cdf - below)
+        past = np.where(above > 0.5, share - (cdf - below), sf - above)
         atom = self.family.pmf(x, **params) if self.is_discrete else 0.0
         areas = (through - atom, through, past + atom, past)
         return between(*(np.clip(area / share, 0, 1) for area in areas))

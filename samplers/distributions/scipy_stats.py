@@ -22,12 +22,12 @@ _TEST_DRAWS = 20_000
 _LEVELS = np.linspace(0, 1, 1001)[1:-1]
 
 
-def _has_own(frozen: Any, method: str) -> bool:
+def has_own(family: Any, method: str) -> bool:
     """Whether the family has a formula for `method`. SciPy's fallbacks take milliseconds a point."""
     from scipy import stats
 
-    generic = stats.rv_discrete if hasattr(frozen, "pmf") else stats.rv_continuous
-    return getattr(type(frozen.dist), method) is not getattr(generic, method)
+    generic = stats.rv_discrete if hasattr(family, "pmf") else stats.rv_continuous
+    return getattr(type(family), method) is not getattr(generic, method)
 
 
 def _quietly(method: Callable[[Array], Array], x: Array) -> Array:
@@ -69,8 +69,8 @@ class _Frozen(Univariate):
 
     @cached_property
     def _has_sound_rvs(self) -> bool:
-        cdf = self.frozen.cdf if _has_own(self.frozen, "_cdf") else None
-        return _has_own(self.frozen, "_rvs") and draws_follow(self._rvs, cdf, self.support)
+        cdf = self.frozen.cdf if has_own(self.frozen.dist, "_cdf") else None
+        return has_own(self.frozen.dist, "_rvs") and draws_follow(self._rvs, cdf, self.support)
 
     def __str__(self) -> str:
         return describe(self.name, self.params)
@@ -96,7 +96,11 @@ class Continuous(_Frozen, ClosedForm):
         return _quietly(self.frozen.sf, x)
 
     def closed_form(self) -> ClosedForm | None:
-        return self if _has_own(self.frozen, "_ppf") and _has_own(self.frozen, "_cdf") else None
+        return (
+            self
+            if has_own(self.frozen.dist, "_ppf") and has_own(self.frozen.dist, "_cdf")
+            else None
+        )
 
     def landmarks(self) -> Array:
         quartiles = self.ppf(np.array([0.25, 0.75])) if self.closed_form() else np.empty(0)
@@ -120,7 +124,7 @@ class Discrete(_Frozen):
     @cached_property
     def is_wide(self) -> bool:
         """Whether a table would have to be in bins, and the family has an inverse to use instead."""
-        return _has_own(self.frozen, "_ppf") and not self.frozen.std() < _RUN / 40
+        return has_own(self.frozen.dist, "_ppf") and not self.frozen.std() < _RUN / 40
 
     def atoms(self) -> tuple[Array, Array]:
         return self.atoms_between(*self.support.interval)
@@ -129,7 +133,7 @@ class Discrete(_Frozen):
         """Every value near the middle, and past those one for each bin, with the bin's mass."""
         loc = self.params.get("loc", 0.0)
         low, high = np.ceil(low - loc), np.floor(high - loc)
-        center = self.frozen.median() if _has_own(self.frozen, "_ppf") else self.frozen.mean()
+        center = self.frozen.median() if has_own(self.frozen.dist, "_ppf") else self.frozen.mean()
         middle = np.clip(np.round(center - loc) if np.isfinite(center) else 0, low, high)
         sides = [self._outward(middle + loc, 1, high - middle)]
         sides.append(self._outward(middle + loc - 1, -1, middle - 1 - low))
@@ -165,7 +169,7 @@ class Homemade(Continuous):
         def cdf(x: Array) -> Array:
             return np.interp(x, self._inverse(_LEVELS), _LEVELS)
 
-        return _has_own(self.frozen, "_rvs") and draws_follow(self._rvs, cdf, self.support)
+        return has_own(self.frozen.dist, "_rvs") and draws_follow(self._rvs, cdf, self.support)
 
     def landmarks(self) -> Array:
         return np.array([[self.params.get("loc", 0.0)]])

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import special
 
-from samplers.basics.arrays import Array
+from samplers.basics.arrays import Array, log_sum
 from samplers.distributions.base import Univariate
 
 _TRIED = np.array([5, 5.5, 6, 7, 8, 10, 15, 25, 37])  # Phi(-37) is near the smallest float
-_PLAIN_REACH = 8.0  # past it, Phi rounds to 1
+PLAIN_REACH = 8.0  # past it, Phi rounds to 1
 _HALVINGS = 40
 
 
@@ -15,15 +15,19 @@ class Scores:
     """`reach` is how far out, on each side, the formulas of `base` can be trusted."""
 
     def __init__(self, base: Univariate) -> None:
-        self.base, self.exact = base, base.closed_form()
-        self.reach = (-_PLAIN_REACH, _PLAIN_REACH)
-        if self.exact:
+        self.base, self.exact, self.steps = base, base.tails(), _steps(base)
+        self.reach = (-PLAIN_REACH, PLAIN_REACH)
+        if self.steps:
+            self.reach = (-_TRIED[-1], _TRIED[-1])
+        elif self.exact:
             self.reach = (-_TRIED[-1], _TRIED[-1])
             self.reach = (-self._trusted(-1), self._trusted(1))
 
     def place(self, z: Array) -> Array:
         """The value at each score. That of a discrete variable is a step function."""
         held = np.clip(z, *self.reach)
+        if self.steps:
+            return self.steps[0][self.steps[1][1:-1].searchsorted(held)]
         if not self.exact:
             return self.base.ppf(special.ndtr(held))
         x, tails, edges = np.empty(len(z)), special.ndtr(-np.abs(held)), self.base.support.interval
@@ -36,14 +40,20 @@ class Scores:
             z = special.ndtri(self.exact.cdf(x))
             z[z > 0] = -special.ndtri(self.exact.sf(x[z > 0]))
             return np.clip(z, *self.reach)
-        values, back = np.unique(x, return_inverse=True)
-        low, high = (self._first_reaching(v)[back] for v in (values, np.nextafter(values, np.inf)))
+        if self.steps:
+            index = self.steps[0][:-1].searchsorted(x)
+            low, high = self.steps[1][index], self.steps[1][index + 1]
+        else:
+            values, back = np.unique(x, return_inverse=True)
+            low, high = (
+                self._first_reaching(v)[back] for v in (values, np.nextafter(values, np.inf))
+            )
         return between(
             special.ndtr(low), special.ndtr(high), special.ndtr(-low), special.ndtr(-high)
         )
 
     def _first_reaching(self, x: Array) -> Array:
-        z, step = np.zeros(len(x)), _PLAIN_REACH
+        z, step = np.zeros(len(x)), PLAIN_REACH
         for _ in range(_HALVINGS):
             step /= 2
             z += np.where(self.place(z) < x, step, -step)
@@ -54,6 +64,16 @@ class Scores:
         back = self.of(self.place(side * _TRIED))
         good = np.logical_and.accumulate(np.abs(back - side * _TRIED) < 0.05)
         return float(_TRIED[max(good.sum() - 1, 0)])
+
+
+def _steps(base: Univariate) -> tuple[Array, Array] | None:
+    """The values of a discrete law that can be listed, and the scores between them, exact in both tails."""
+    values, logs = base.atoms()
+    if base.kinds != ("discrete",) or (logs > base.logpdf(values) + 0.5)[logs > -60].any():
+        return None
+    values, masses = values[logs > -700], np.exp(logs[logs > -700] - log_sum(logs))
+    below, above = np.append(0, np.cumsum(masses)), np.append(np.cumsum(masses[::-1])[::-1], 0)
+    return values, np.where(below < 0.5, special.ndtri(below), -special.ndtri(above))
 
 
 def between(below: Array, through: Array, from_here: Array, above: Array) -> Array:

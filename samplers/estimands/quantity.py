@@ -105,7 +105,7 @@ class ByFunction(Quantity):
         if len(values) > _ENOUGH_TO_TELL and np.isin(values, (0, 1)).all():
             raise Refusal(
                 f"{self.model.label} returned only the numbers 0 and 1. Numbers are read as a margin "
-                "whose event is margin <= 0. Return booleans, as `.astype(bool)` does."
+                "whose event is margin <= 0. Return booleans, or -1 for a hit and 1 for a miss."
             )
         return _of_margin(values)
 

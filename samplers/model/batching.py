@@ -16,11 +16,11 @@ from samplers.model.function import Form, Function, Reply
 
 Flatten = Callable[[Reply, int], Array]  # a reply for so many points, as rows of numbers
 
-# A function that fails at this many points in a row has a fault, even if failures have a meaning.
-_PATIENCE, _PATIENCE_WITH_POLICY = 12, 200
+
 # Equal answers cannot show a dependence. Past this many, batches are left to the spot checks.
 _MOST_ALIKE = 500
 _FIRST_CHECK, _CHECK_GROWTH = 48, 6  # in points answered
+_COMPANY = 64  # points
 _AGREEMENT = 1e-6  # of the answers' spread: a solver may iterate until its whole batch converges
 
 
@@ -37,7 +37,7 @@ class Batching:
         self.alone = {True: Form.BATCH, False: Form.POINT, None: None}[function.vectorized]
         self.is_checked = function.vectorized is None
         self.samples: list[tuple[Array, Reply]] = []  # single points that were answered
-        self.failures = self.answered = 0
+        self.answered = 0
         self.next_check, self.was_tried = _FIRST_CHECK, False
         self.only_value: Array | None = None  # if batches began before any other was seen
         self.kinds: set[tuple[str, ...]] = set()
@@ -51,7 +51,7 @@ class Batching:
         )
 
     def singly(self, rows: Array) -> list[Reply]:
-        """The reply for each row by itself. Raises `Refusal` if there is no way to call it."""
+        """The reply for each row by itself."""
         if self.alone:
             replies = self._make(self.alone, rows[:, None])
         else:
@@ -73,6 +73,8 @@ class Batching:
         if len(self.kinds) > 1:
             raise self._differs()
         self.answered += len(good)
+        if self.answered >= self.next_check and self.door.budget is None:
+            self._check_among(rows[good[:_COMPANY]], values[good[:_COMPANY]])
         lowest = good[::-1][values[good[::-1], 0].argmin()]
         chosen = {int(lowest), int(good[-1])} if self.answered >= self.next_check else set()
         while self.next_check <= self.answered:
@@ -92,6 +94,17 @@ class Batching:
                     raise self._differs()
         self._reserve()
 
+    def _check_among(self, rows: Array, values: Array) -> None:
+        """The rarest answers that single points gave must come again, in the company of other points."""
+        alone = np.vstack([self.flatten(reply, 1) for _, reply in self.samples])
+        order = np.lexsort(alone.T)
+        known = [self.samples[k] for k in dict.fromkeys([*order[:3], *order[-3:]])]
+        batch = np.vstack([*(row for row, _ in known), rows])
+        (reply,) = self._make(Form.BATCH, [batch])
+        found = self.flatten(reply, len(batch))[: len(known)]
+        if not (reply.error or self._agrees([each for _, each in known], found, values)):
+            raise self._differs()
+
     def _first(self, row: Array) -> Reply:
         """Try a point in each form, until one of them gives an answer."""
         replies = []
@@ -107,15 +120,7 @@ class Batching:
             word in str(bare.error)
             for word in ("'float' ", "too many indices", "axis", "dimension")
         )
-        reply = batch if is_about_arrays else bare
-        self.failures += 1
-        patience = _PATIENCE if np.isnan(self.function.fallback) else _PATIENCE_WITH_POLICY
-        if self.failures >= patience and not reply.is_misshapen:
-            raise Refusal(
-                f"{self.function.label} failed at each of the first {self.failures} points, both "
-                f"alone and as a batch. At {self.function.show(row)} it {reply.error}."
-            )
-        return reply
+        return batch if is_about_arrays else bare
 
     def _try_batch(self) -> None:
         """The batch's length is no other axis's, so that a right shape is no accident."""
@@ -124,7 +129,9 @@ class Batching:
         taken = {len(self.samples[0][0]), *(size for _, size in self.function.names.sizes)}
         taken |= {each.shape[1] for each in self.samples[0][1].outputs.values() if each.ndim > 1}
         size = next(size for size in range(2, len(taken) + 3) if size not in taken)
-        if len({_kinds(reply) for _, reply in self.samples}) > 1:
+        kinds = {_kinds(reply) for _, reply in self.samples}
+        # Under a budget there are too few calls to show that a rare yes survives every batch.
+        if len(kinds) > 1 or (self.door.budget is not None and "b" in next(iter(kinds))):
             self.in_batches = False
         if self.in_batches is not None or len(self.samples) < size:
             return

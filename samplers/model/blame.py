@@ -36,7 +36,9 @@ def blamed_on(label: str) -> Iterator[None]:
 def describe_error(error: BaseException) -> str:
     """Its type, its own words, and the last line of the user's code that it came through."""
     frames = list(traceback.walk_tb(error.__traceback__))
-    theirs = [(frame.f_code.co_filename, line) for frame, line in frames]
+    theirs = [
+        (frame.f_globals.get("__file__", frame.f_code.co_filename), line) for frame, line in frames
+    ]
     theirs = [(file, line) for file, line in theirs if _is_users(file)]
     place = f" ({Path(theirs[-1][0]).name}, line {theirs[-1][1]})" if theirs else ""
     return f"{type(error).__name__}: {shorten(error, 300)}{place}"

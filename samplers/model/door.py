@@ -51,6 +51,10 @@ class Ledger:
         """The reply that an earlier attempt at this run had to the same call."""
         return None
 
+    def forfeit(self) -> int:
+        """Once this attempt has left the earlier one's path: the points that it paid for and did not use."""
+        return 0
+
     def record(self, function: Function, call: Call, reply: Reply) -> None:
         """A reply has just arrived."""
 
@@ -141,6 +145,11 @@ class Door:
             if reply := self.ledger.recall(function, call):
                 replies[index] = reply
                 self._note(function, call, reply)
+        if self.budget and len(replies) < len(calls) and (lost := self.ledger.forfeit()):
+            self.calls += lost
+            self.require(
+                function, sum(len(c.rows) for k, c in enumerate(calls) if k not in replies)
+            )
         for index, reply in self._made(function, calls, replies):
             call, replies[index] = calls[index], reply
             typical = self.paces[function.setting].typical
@@ -163,6 +172,7 @@ class Door:
             return
         seconds = self.paces[function.setting].typical * len(calls[0].rows) if calls else 0
         size = min(_TASK_SECONDS / seconds, len(missing) / self.workers.count) if seconds else 1
+        size = size if self.budget is None else 1  # a crash would lose the rest of its group
         groups = np.array_split(missing, math.ceil(len(missing) / max(size, 1))) if missing else []
         while groups:
             tasks, again = [[calls[index] for index in group] for group in groups], []

@@ -3,6 +3,8 @@
 import enum
 import inspect
 import math
+import os
+import sys
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -58,6 +60,14 @@ class Function:
         if not callable(self.code):
             raise Refusal(f"{self.setting}={shorten(self.code)} is not a function.")
         self._check_arguments()
+        file = getattr(inspect.unwrap(self.code), "__globals__", {}).get("__file__")
+        vars(self)["home"] = file and os.path.dirname(os.path.abspath(file))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """On a worker, too, it may import its neighbors when it is called."""
+        vars(self).update(state)
+        if state["home"] and state["home"] not in sys.path:
+            sys.path.append(state["home"])
 
     @property
     def label(self) -> str:
@@ -70,12 +80,28 @@ class Function:
     @cached_property
     def inputs(self) -> list[str] | None:
         """Those that it takes by keyword, or None if it takes one array of all coordinates."""
-        first = next(iter(parameters_of(self.code).values()), None)
-        if first and first.kind is first.VAR_KEYWORD and self.names:
+        parameters = [
+            each for each in parameters_of(self.code).values() if each.name not in self.params
+        ]
+        if not (parameters and self.names):
+            return None
+        if (
+            parameters[0].kind is not parameters[0].VAR_KEYWORD
+            and parameters[0].name not in self.names.places
+        ):
+            return None
+        if parameters[-1].kind is parameters[-1].VAR_KEYWORD:
             return list(self.names.places)
-        if first and first.name in self.names.places and first.kind is not first.POSITIONAL_ONLY:
-            return [name for name in parameters_of(self.code) if name in self.names.places]
-        return None
+        return [each.name for each in parameters if each.name in self.names.places]
+
+    @cached_property
+    def leading(self) -> list[str]:
+        """The parameters that cannot be given by keyword."""
+        return [
+            each.name
+            for each in parameters_of(self.code).values()
+            if each.kind is each.POSITIONAL_ONLY
+        ]
 
     def call(self, form: Form, rows: Array) -> Reply:
         """Never raises: whatever goes wrong is in the reply."""
@@ -106,7 +132,8 @@ class Function:
             )
             return self.code(shaped(points), **self.params)
         given = {name: shaped(rows[:, self.names.places[name]]) for name in self.inputs}
-        return self.code(**given, **self.params)
+        given |= self.params
+        return self.code(*[given.pop(name) for name in self.leading if name in given], **given)
 
     def _outputs(self, returned: Any, form: Form, count: int) -> dict[str, Array]:
         if returned is None:
@@ -136,12 +163,16 @@ class Function:
 
     def _check_arguments(self) -> None:
         parameters = list(parameters_of(self.code).values())
-        for name in self.params.keys() & set(self.inputs or ()):
+        for name in self.params.keys() & self.names.places.keys() & parameters_of(self.code).keys():
             raise Refusal(f"{self.label}: {name} is an input, so params needs another name for it.")
         given = {*self.params, *(self.inputs or [each.name for each in parameters[:1]])}
         for each in parameters:
             is_spread = each.kind in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
-            if is_spread or each.default is not each.empty or each.name in given:
+            unused = {name.lower() for name in self.names.places if name not in given}
+            is_meant = each.default is not each.empty and not (
+                self.inputs and each.name.lower() in unused
+            )
+            if is_spread or is_meant or each.name in given:
                 continue
             if self.names and self.inputs is None and each.name in self.names.places:
                 each = parameters[0]  # which is why it was not taken to want keywords

@@ -15,6 +15,7 @@ from samplers.model.function import ANSWER, Form, Function, Reply
 # its batch, so the cuts depend on nothing that must leave the result as it is.
 _PIECES, _LEAST_PIECE = 16, 16
 _MOST_REMEMBERED, _MOST_ERRORS, _MOST_TRACED = 2**18, 2**14, 30_000  # points
+_PATIENCE, _PATIENCE_WITH_POLICY = 12, 200  # failures, with no answer among them
 _SINGLES_AT_ONCE = 4096  # so that their replies take little memory
 
 
@@ -34,6 +35,7 @@ class Model:
         self.memory: dict[bytes, Array] = {}
         self.trace: list[Array] = []  # in one dimension, points beside their values
         self.resets, self.traced, self.has_raised = 0, 0, False
+        self.has_answered = False
 
     def through(self, door: Door) -> "Model":
         return Model(self.function, door)
@@ -102,9 +104,22 @@ class Model:
                 replies = zip(singles[:, None], batching.singly(singles), strict=True)
                 parts.append(self._stacked([self._accepted(*pair) for pair in replies]))
             done += len(parts[-1])
+            self._require_an_answer(parts[-1])
         values = self._stacked(parts)[np.argsort(order)]
         self.door.failed += int(np.isnan(values).any(axis=1).sum())
         return values
+
+    def _require_an_answer(self, values: Array) -> None:
+        """A function that has raised at every point has a fault, whatever a failure is said to mean."""
+        self.has_answered |= not np.isnan(values).all()
+        patience = _PATIENCE if np.isnan(self.function.fallback) else _PATIENCE_WITH_POLICY
+        if not self.has_answered and len(self.errors) >= min(
+            patience, (self.door.budget or np.inf) / 3
+        ):
+            raise Refusal(
+                f"{self.label} failed at each of the first {len(self.errors)} points. At the last it "
+                f"{next(reversed(self.errors.values()))}."
+            )
 
     def _in_batches(self, rows: Array) -> Array:
         """A batch that raises is cut until the points at fault stand alone."""

@@ -145,7 +145,10 @@ class Frame(ABC):
             return Axes([Line(standard=True)] * law.dim, law)
         if transport := density.transport():
             return Own(density, transport)
-        if marginals and not all(each.closed_form() for each in marginals):
+        if marginals and any(
+            each.kinds != ("continuous",) or (each.tails() and not each.closed_form())
+            for each in marginals
+        ):
             return Own(density, Joint([Fixed(marginals)], Names((("x", len(marginals)),))))
         keys = list(itertools.zip_longest(marginals or [], density.support.intervals()))
         axes = {key: _axis(*key) for key in dict.fromkeys(keys)}

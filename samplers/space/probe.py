@@ -83,8 +83,8 @@ class Probe:
         """Raises `OutOfBudget` if it cannot evaluate so many more."""
         if points > self.left:
             raise OutOfBudget(
-                f"budget={self.door.budget} is too small: this method needs at least "
-                f"{self.evaluations + points:,} evaluations before its first draw. Raise budget, "
+                f"budget={self.door.budget} is too small: beside its draws and its audit, this method "
+                f"needs at least {self.evaluations + points:,} evaluations. Raise budget, "
                 "or use method=importance or self_normalized with proposal=auto."
             )
 

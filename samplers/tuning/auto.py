@@ -67,6 +67,11 @@ class Auto(Tuner):
         if density.dim == 1 and not is_smooth:
             return _for_atoms(problem, probe)
         estimand = None if problem.method.needs_bound else problem.estimand
+        if pilot < _LEAST_PILOT + 4 * (density.dim + 2) * (not problem.estimand.quantity.event):
+            raise Refusal(
+                f"A pilot of {pilot} evaluations is too small to fit a proposal. Raise budget or "
+                "proposal.pilot, or use method=monte_carlo."
+            )
         budget, probe, parts = pilot, probe.within(pilot), None
         if estimand and has_limit_state(density, estimand.quantity):
             limit = LimitState(density, probe)
@@ -132,8 +137,8 @@ def _from_few_calls(problem: Problem, limit: LimitState, n: int, rng: Generator)
 def _found_nothing(points: int, estimand: Estimand | None) -> Refusal:
     return Refusal(
         f"Tuning failed: none of {points:,} pilot points contributes to {estimand or 'the target'}. "
-        "It may be zero, or too hidden to find. Raise budget or proposal.pilot, set "
-        "target.support, or give a margin in place of booleans."
+        "It may be zero, or too hidden to find. Raise budget or proposal.pilot, narrow "
+        "the target, or give a margin in place of booleans."
     )
 
 

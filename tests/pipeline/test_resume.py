@@ -141,3 +141,25 @@ def test_named_draws_are_read_back(run, here):
 def test_resume_needs_a_stopped_run():
     with pytest.raises(Refusal, match="no run that was stopped"):
         pipeline.run(["resume", "."])
+
+
+def test_a_resumed_run_that_takes_another_path_keeps_to_its_budget(command, here):
+    killed_after(150, here, "hydra.run.dir=cut")
+    assert command("resume", "cut", "budget=380").returncode == 0
+    assert len(calls_in(here)) - 1 <= Record.read(here / "cut").result.model_calls <= 380
+
+
+@pytest.mark.parametrize(
+    "workers", [[], ["processes=true", "workers=1"]], ids=["alone", "processes"]
+)
+def test_a_neighbor_that_is_imported_late_is_found_and_watched(workers, command, here):
+    (here / "lab").mkdir()
+    (here / "lab/late.py").write_text(
+        "def f(load, gap):\n    import solver\n    return solver.margin(load, gap)\n"
+    )
+    (here / "lab/solver.py").write_text(MODEL)
+    (here / "crash").touch()
+    words = ["estimand.function=lab/late.py:f", "method=monte_carlo", "hydra.run.dir=cut", *workers]
+    assert "no convergence (solver.py, line" in command(*WORDS, *QUIET, *words).stderr
+    (here / "lab/solver.py").write_text(MODEL + "\n")
+    assert "solver.py has changed" in command("resume", "cut").stderr

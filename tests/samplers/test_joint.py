@@ -178,3 +178,28 @@ def test_a_covariance_need_only_be_symmetric_up_to_rounding():
     assert targets.multivariate_normal([0, 0], [[1, 1e-17], [-2e-17, 2]]).dim == 2
     with pytest.raises(Refusal, match="symmetric"):
         targets.multivariate_normal([0, 0], [[1, 0.1], [0.2, 2]])
+
+
+def test_scores_reach_far_into_the_tails_of_any_input():
+    inputs = joint({"a": stats.Normal(), "b": stats.poisson(2)})
+    assert_estimates(
+        estimate(inputs, "mean", "exp(2.3*b)", proposal="auto", n=20_000), np.exp(2 * np.expm1(2.3))
+    )
+    assert_estimates(
+        estimate(inputs, "probability", "a > 9", proposal="auto", n=20_000), stats.norm.sf(9)
+    )
+
+
+def test_a_strong_correlation_of_two_coins():
+    coins = joint({"a": {"values": [0, 1]}, "b": {"values": [0, 1]}}, [("a", "b", 0.97)])
+    assert_estimates(estimate(coins, "probability", "a != b", audit=False), 0.015)
+
+
+def test_a_dependent_input_cut_far_in_its_tail():
+    far = {"name": "norm", "params": {"loc": "0*a"}, "support": [8, "inf"]}
+    inputs = joint({"a": {"name": "norm"}, "b": far}, [("a", "b", 0.5)], "scores")
+    assert_estimates(
+        estimate(inputs, "mean", "a", proposal=stats.t(5, [0, 8.1], [1.5, 0.2]), audit=False), 0
+    )
+    with pytest.raises(Refusal, match="out of range"):
+        sample(joint({"a": {"name": "norm"}, "b": far | {"support": [80, 81]}}), 10)

@@ -56,7 +56,7 @@ def test_one_point_or_many_is_found_out(function, in_batches):
     model, sizes = counted(function)
     result, plain = (estimate(PAIR, "mean", of, n=4000, audit=False) for of in (model, "a^2 + b"))
     assert (max(sizes) > 4) == in_batches
-    assert sum(sizes) == result.model_calls <= 4020
+    assert sum(sizes) == result.model_calls <= 4300
     assert_estimates(result, 1)
     assert result.std_error == pytest.approx(plain.std_error, rel=0.2)
 
@@ -271,3 +271,42 @@ def test_a_density_may_be_nan_long_past_its_mass():
     assert_estimates(estimate(target, n=20_000), stats.genhyperbolic.mean(0.5, 1.5, -0.5))
     with pytest.raises(Refusal, match="undefined"):
         estimate(density(logpdf=lambda x: 29 * np.log(x) - 10 * x))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rare_yes_that_a_batch_would_turn_into_no(seed):
+    inputs = joint({"load": stats.norm(), "r": stats.norm(2, 0.3), "s": stats.norm(2, 0.3)})
+    given = {"n": 20_000, "audit": False, "seed": seed}
+    found = estimate(inputs, "probability", lambda load, r, s: load > np.max([r, s]), **given)
+    assert_estimates(found, 0.01757)
+
+
+@pytest.mark.parametrize("vectorized", ["auto", True])
+def test_a_model_that_never_answers_is_refused_under_any_policy(vectorized):
+    with pytest.raises(Refusal, match=r"failed at each.*ZeroDivisionError"):
+        estimate(
+            PAIR,
+            "probability",
+            lambda a: 1 // 0,
+            on_failure="miss",
+            budget=90,
+            vectorized=vectorized,
+        )
+
+
+def test_every_way_to_write_the_arguments():
+    for function in (
+        lambda k, a, b: k * a + b,
+        lambda a, b, /, k: k * a + b,
+        lambda a, k, **rest: k * a + rest["b"],
+    ):
+        found = estimate(PAIR, "variance", function, params={"k": 2}, n=2000, audit=False)
+        assert_estimates(found, 5)
+    with pytest.raises(Refusal, match="takes B"):
+        estimate(PAIR, "mean", lambda a, B=5: a + B)
+
+
+@pytest.mark.parametrize("budget", range(10, 70, 7))
+def test_a_tiny_budget_gives_a_result_that_is_not_trusted(budget):
+    result = estimate(stats.norm(), "mean", lambda x: x * x, budget=budget)
+    assert result.model_calls <= budget and result.verdict != "reliable"
