@@ -67,6 +67,13 @@ def from_draws(fold: Fold, more: str, surely_constant: bool) -> Iterator[Remark]
             f"The estimate is skewed ({terms.skewness:.2f}), so its interval is likely to fall "
             f"{'short' if terms.skewness > 0 else 'too high'}. {more}.",
         )
+    elif summary.foreseen and estimate.std_error > estimate.value / math.sqrt(thresholds.FEW_HITS):
+        yield remark(
+            Severity.doubtful,
+            "few_hits",
+            f"The error is as large as that of fewer than {thresholds.FEW_HITS} hits, too few for the "
+            f"interval to hold. {more}.",
+        )
     elif not math.isfinite(estimate.low + estimate.high):
         yield remark(
             Severity.doubtful,

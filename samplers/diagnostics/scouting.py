@@ -30,6 +30,7 @@ _PATIENCE = 12  # hits in a row that lead to nothing new
 _MOST_TOLERATED, _LEAST_TOLERATED = 0.05, 1e-4  # as a probability, and as a share of the estimate
 # With so many evaluations left, the parts are surveyed by rounds of draws; with so many, by one.
 _FOR_ROUNDS, _FOR_DRAWS = 2000, 150
+_FOR_CHECKING = 50  # which is enough to weigh a new part beside those that the fit claims
 _MOST_DRAWS = 4000
 
 
@@ -56,13 +57,21 @@ def by_scouts(task: Task, fold: Fold, probe: Probe, rng: Generator) -> Evidence:
         [] if claims else follow(limit.within(limit.left // 3), 0 * points[0], middle, [], rng)[-1:]
     )
 
+    # A curved event holds far more than its planes do, and so may a part that is like them.
+    in_planes = sum(math.exp(each.log_mass) for each in (*claims, *first))
+    curving = min(in_planes / estimate.value, 1.0) if in_planes and estimate.value > 0 else 1.0
+
     def matters(part: Part) -> bool:
-        return part.log_mass > math.log(thresholds.BIAS * tolerated / thresholds.HIDDEN)
+        return math.exp(part.log_mass) > curving * tolerated * thresholds.BIAS / thresholds.HIDDEN
 
     following = limit.within(limit.left if spare < _FOR_ROUNDS else limit.left // 2)
     found = hunt(following, points, margins, [*claims, *first], _PATIENCE, rng, matters)
     new, chance = [*first, *found.parts], miss_chance(points, distance, rng)
     survey, is_surveyed = _survey(task, limit, probe, claims, new, rng)
+    # Rounds of draws find what lies between the parts, however many there are.
+    found = replace(
+        found, is_settled=found.is_settled or bool(survey and survey.is_whole and survey.settled)
+    )
     is_bounded = chance <= thresholds.MISS_CHANCE and found.is_settled and is_surveyed
     # Draws from the target itself reach every region as often as it matters.
     is_exact = fold.kept.log_weights is None
@@ -91,8 +100,8 @@ def _survey(
     if limit.left >= _FOR_ROUNDS and limit.dim <= MAX_SEARCH_DIM:
         share, peaks = min(limit.left, 20_000 + 400 * limit.dim), [each.peak for each in parts]
         return survey_space(task.density, task.estimand, probe, share, rng, peaks), True
-    if parts and limit.left >= _FOR_DRAWS:
-        return survey_around(limit, parts, min(limit.left, _MOST_DRAWS), rng), True
+    if parts and limit.left >= (_FOR_CHECKING if claims and hits else _FOR_DRAWS):
+        return survey_around(limit, [claims, new], min(limit.left, _MOST_DRAWS), rng), True
     survey = assumed_around(limit, hits, rng) if hits else None
     return survey and replace(survey, settled=False), bool(claims or hits)
 

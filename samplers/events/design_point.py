@@ -24,7 +24,14 @@ _DIFFERENCE = 0.02  # a step long enough to rise above a solver's own noise
 _CLOSE = 0.03  # a point this near the boundary is on it
 _SETTLED = 0.25  # so short a step changes no proposal
 _LONGEST_STEP, _FARTHEST = 8.0, 38.0
-_MOST_STEPS, _BACK_STEPS, _POLISHES, _SMOOTHINGS = 6, 4, 20, 4
+_MOST_STEPS, _BACK_STEPS, _POLISHES, _SMOOTHINGS = 10, 4, 20, 4
+_DIRECT, _POLISHED_DIM = (
+    4,
+    16,
+)  # past so many steps a search has zigzagged; in so few dimensions, that is mended
+_ROUGH_WITHIN = (
+    4.5  # a hit this near, whose plane takes in the middle, is as good as a design point
+)
 _SLACK = 0.2  # a part accounts for the hits within this share of its distance
 
 
@@ -59,6 +66,10 @@ class Part:
     def peak(self) -> Peak:
         return Peak(Affine(self.point, np.eye(len(self.point))), self.log_mass)
 
+    def deeper(self, depth: float) -> "Part":
+        """Its first plane, moved inward."""
+        return Part.beyond(self.normals[0], float(self.offsets[0]) + depth)
+
     def gap(self, z: Array) -> Array:
         """How far outside it each point lies; negative within."""
         return (self.offsets - z @ self.normals.T).max(axis=1)
@@ -84,53 +95,94 @@ def follow(
 
 
 def _by_slopes(limit: LimitState, z: Array, margin: float, known: list[Part]) -> list[Part]:
-    path: list[Part] = []  # each has its design point at a hit, or on the boundary
+    path: list[Part] = []  # each has its design point at a hit
     planes: list[Part] = []
-    part = None
-    for _ in range(_MOST_STEPS):
+    hit, part, slope, steps = (z, margin) if margin <= 0 else None, None, 0.0, 0
+    while steps < _MOST_STEPS:
         if limit.left < limit.dim + 1 or (slopes := slopes_at(limit, z, margin)) is None:
             break
-        slope = float(np.linalg.norm(slopes))
+        slope, steps = float(np.linalg.norm(slopes)), steps + 1
         plane = Part.beyond(-slopes / slope, float(margin - slopes @ z) / slope)
         if (
-            plane.distance == 0 and limit.at_middle() > 0
-        ):  # the margin is too rough for its slope to tell
-            radius = float(np.linalg.norm(z))
-            path += [Part.beyond(z / radius, radius)] if margin <= 0 else []
+            plane.distance == 0
+            and limit.at_middle() > 0
+            and margin <= 0
+            and np.linalg.norm(z) < _ROUGH_WITHIN
+        ):
+            radius = float(np.linalg.norm(z))  # the margin is too rough for its slope to tell
+            path.append(Part.beyond(z / radius, radius))
             break
+        if hit and margin > 0 and plane.gap(hit[0][None])[0] > _SETTLED:
+            # Outside its own part a margin may be another part's, whose plane leaves out the last hit.
+            z, margin = hit = _back_inside(limit, *hit, z, margin, 0.0)
+            planes = planes[-1:]
+            continue
         part = _nearest(planes := [*planes, plane])
-        step = part.point * (1 + _CLOSE / 2 / max(part.distance, _CLOSE)) - z
-        if (length := float(np.linalg.norm(step))) < _SETTLED or part.distance == 0:
-            path.append(part)
-            break
         if margin <= 0:
             path.append(replace(part, point=z))
-        if margin > 0 and length > _LONGEST_STEP:  # a level margin says little of what lies far off
-            step *= _LONGEST_STEP / length
-        if np.linalg.norm(z + step) > _FARTHEST:
-            return path
-        limit.cover(float(np.abs(z + step).max()))
-        there = float(limit((z + step)[None])[0])
         is_known = any(each.accounts_for(part.point[None])[0] for each in known)
-        if there < _CLOSE * slope or (is_known and abs(margin) < slope):
+        if (part.distance == 0 and limit.at_middle() <= 0) or (is_known and abs(margin) < slope):
             path.append(part)
-        if abs(there) < _CLOSE * slope or (is_known and abs(margin) < slope):
             break
-        if there <= 0:
-            planes = []
-        if margin <= 0 and not there <= 0:  # outside its own part, a margin may be another part's
-            z, margin = _back_inside(limit, z, margin, z + step, there, slope)
-        elif there < -0.3 * slope:
-            z, margin = _back_inside(limit, z + step, there, 0 * z, limit.at_middle(), slope)
-        else:
-            z, margin = z + step, there
-    else:
-        path += (
-            _polished(limit, min(path, key=lambda each: each.distance).point, slope) if path else []
-        )
-    if not path and part and part.distance < _FARTHEST and limit.left < limit.dim + 1:
-        return [part]  # the best guess that it could afford
+        step = _nearest([each.deeper(_CLOSE) for each in planes]).point - z
+        if (length := float(np.linalg.norm(step))) > _LONGEST_STEP and margin > 0:
+            step *= _LONGEST_STEP / length  # a level margin says little of what lies far off
+        if np.linalg.norm(z + step) > _FARTHEST:
+            break
+        z, margin, is_foretold = _stepped(limit, z, margin, step, slope)
+        if margin <= 0:
+            is_over = is_foretold or length < _SETTLED
+            path.append(part if is_over else replace(part, point=z))
+            if is_over:
+                break
+            hit, planes = (z, margin), planes if len(planes) > 1 else []
+    if part and limit.left < limit.dim + 1 and not any(each.is_tangent for each in path):
+        path += _along(limit, part, z, margin, slope)
+    elif part and steps > _DIRECT and limit.dim <= _POLISHED_DIM:
+        best = min(path, key=lambda each: each.distance).point if path else z
+        nearer = float(np.linalg.norm(best)) - _SETTLED / 2 if path else math.inf
+        path += [each for each in _polished(limit, best, slope) if each.distance < nearer]
     return sorted(path, key=lambda each: -each.distance)
+
+
+def _stepped(
+    limit: LimitState, z: Array, margin: float, step: Array, slope: float
+) -> tuple[Array, float, bool]:
+    """Where a step ends once it is fitted to the boundary, and whether the plane had foretold the place."""
+    limit.cover(float(np.abs(z + step).max()))
+    there = float(limit((z + step)[None])[0])
+    if -3 * _CLOSE * slope < there <= 0:
+        return z + step, there, True
+    if there <= 0:
+        outside = (z, margin) if margin > 0 else (0 * z, limit.at_middle())
+        return *_back_inside(limit, z + step, there, *outside, slope), False
+    for _ in range(min(_BACK_STEPS, limit.left)):  # a margin that flattens out needs longer steps
+        if not 0 < there < margin / 2:
+            break
+        z, margin, step = (
+            z + step,
+            there,
+            step * (1.1 * there / (margin - there) + _CLOSE / np.linalg.norm(step)),
+        )
+        there = float(limit((z + step)[None])[0])
+    return z + step, there, False
+
+
+def _along(limit: LimitState, part: Part, z: Array, margin: float, slope: float) -> list[Part]:
+    """With no calls left for a slope, the secant method finds the boundary in the last direction."""
+    unit = part.point / (part.distance or 1)
+    radius = float(z @ unit)
+    for _ in range(min(_BACK_STEPS + 2, limit.left)):
+        if not (np.isfinite(margin) and slope > 0) or abs(step := margin / slope) < _CLOSE:
+            break
+        step = min(max(step, -radius / 2), 2.0)
+        there = float(limit((radius + step) * unit[None])[0])
+        radius, margin, slope = radius + step, there, (margin - there) / step
+    return (
+        [Part.beyond(unit, radius)]
+        if 0 < radius < _FARTHEST and (margin <= 0 or margin < slope)
+        else []
+    )
 
 
 def _polished(limit: LimitState, start: Array, slope: float) -> list[Part]:
@@ -199,7 +251,9 @@ def _nearest(planes: list[Part]) -> Part:
         np.eye(1, normals.shape[1] + 1, normals.shape[1])[0],
     )
     weights, residual = optimize.nnls(matrix, last)
-    if residual < 1 / _FARTHEST or not weights.any():  # they have no point in common
+    if not weights.any():
+        return planes[-1]
+    if residual < 1 / _FARTHEST:  # they have no point in common
         return _nearest(planes[1:])
     active = weights > 0
     return Part(normals.T @ weights / residual**2, normals[active], offsets[active])

@@ -12,6 +12,7 @@ from samplers.events.limit_state import LimitState
 
 MOST_PARTS = 24
 _DEPTH = 12.0  # a part this many nats less likely than the likeliest is of no account
+_ENOUGH_IDLE = 3  # hits in a row that lead nowhere, after which the rest are taken to do the same
 _SAME = 0.9  # the cosine between two design points, past which one normal serves both
 
 
@@ -41,7 +42,7 @@ def hunt(
             is_open &= ~(plane.accounts_for(z) & (np.isnan(margins) == plane.has_failures))
         is_spent = limit.left < cost_of_a_step(limit) or len(found) >= MOST_PARTS
         if not is_open.any() or idle >= patience or is_spent:
-            is_settled = not is_open.any() or idle > 0 or len(found) >= MOST_PARTS
+            is_settled = is_open.sum() <= idle or idle >= min(patience, _ENOUGH_IDLE)
             return Hunt(likeliest(found), z[is_open], is_settled)
         gaps = np.min([each.gap(z) for each in (*known, *found)] or [np.ones(len(z))], axis=0)
         # The hit least like any known part, and of those the nearest.

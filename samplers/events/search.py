@@ -1,5 +1,7 @@
 """A fit's search for the parts of an event: down the margin's slope, and then by scouts."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.random import Generator
 
@@ -11,11 +13,17 @@ from samplers.events.scouts import scouts
 
 _PAST_THE_FIRST = 0.8  # scouts aim this much farther out than the first design point
 _AIMS = (3.0, 4.5, 6.5, 9.0, 13.0)  # with none, they try each of these until one hits
-_SCOUTS_SHARE, _LEAST_SCOUTS, _MOST_SCOUTS = 0.2, 20, 1200
+_SCOUTS_SHARE, _LEAST_SCOUTS, _MOST_SCOUTS = 0.25, 20, 1200
 
 
-def find_parts(limit: LimitState, rng: Generator) -> tuple[list[Part], Array, Array]:
-    """The parts, likeliest first; and the scouts with their margins."""
+class Search(NamedTuple):
+    parts: list[Part]  # likeliest first
+    scouts: Array
+    margins: Array  # of the scouts
+    is_settled: bool  # whether the parts account for the scouts that hit
+
+
+def find_parts(limit: LimitState, rng: Generator) -> Search:
     origin, whole = np.zeros(limit.dim), limit.left
     count = int(min(max(_SCOUTS_SHARE * whole, _LEAST_SCOUTS), _MOST_SCOUTS, whole // 2))
     margin = limit.at_middle()
@@ -42,4 +50,4 @@ def find_parts(limit: LimitState, rng: Generator) -> tuple[list[Part], Array, Ar
     if not parts and len(found.open):  # it can afford no more than to go where the hits were
         center = found.open.mean(axis=0)
         parts = [Part.beyond(center / np.linalg.norm(center), aim - 1)]
-    return likeliest(parts), z, margins
+    return Search(likeliest(parts), z, margins, found.is_settled)

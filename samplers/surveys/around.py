@@ -15,14 +15,17 @@ from samplers.surveys.survey import Survey, Unanswered
 _ASSUMED = 400  # points
 
 
-def survey_around(limit: LimitState, parts: list[Part], count: int, rng: Generator) -> Survey:
-    z, log_masses = _around(parts, count, rng)
+def survey_around(
+    limit: LimitState, groups: list[list[Part]], count: int, rng: Generator
+) -> Survey:
+    """Each group of parts gets an equal share of the draws."""
+    z, log_masses = _around(groups, count, rng)
     return _survey(limit, z, log_masses, limit(z))
 
 
 def assumed_around(limit: LimitState, parts: list[Part], rng: Generator) -> Survey:
     """With no calls: each part is taken to be all that lies beyond its planes."""
-    z, log_masses = _around(parts, _ASSUMED, rng)
+    z, log_masses = _around([parts], _ASSUMED, rng)
     gaps = [
         np.maximum(each.gap(z), each.distance - z @ each.point / (each.distance or 1))
         for each in parts
@@ -30,12 +33,12 @@ def assumed_around(limit: LimitState, parts: list[Part], rng: Generator) -> Surv
     return _survey(limit, z, log_masses, np.min(gaps, axis=0))
 
 
-def _around(parts: list[Part], count: int, rng: Generator) -> tuple[Array, Array]:
+def _around(groups: list[list[Part]], count: int, rng: Generator) -> tuple[Array, Array]:
     """Draws, and the log of the probability that each stands for."""
-    centers = np.array([each.point for each in parts])
-    shares = np.exp([(each.log_mass - max(p.log_mass for p in parts)) / 2 for each in parts])
-    shares /= shares.sum()
-    z = centers[rng.choice(len(parts), count, p=shares)] + rng.standard_normal(
+    centers = np.array([each.point for group in groups for each in group])
+    logs = [np.array([each.log_mass for each in group]) / 2 for group in groups if group]
+    shares = np.concatenate([np.exp(each - log_sum(each)) for each in logs]) / len(logs)
+    z = centers[rng.choice(len(centers), count, p=shares)] + rng.standard_normal(
         (count, centers.shape[1])
     )
     log_ratios = z @ centers.T - (centers**2).sum(axis=1) / 2 + np.log(shares)

@@ -9,7 +9,7 @@ Whatever the surrogate, the terms are independent and their mean is the probabil
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache
 
 import numpy as np
 from numpy.random import Generator
@@ -66,7 +66,7 @@ class Guide:
     def _picked(self, size: int, rng: Generator) -> tuple[Array, Array, Array, Array]:
         rank = self.base.inner.dim
         # A random shift makes each group's candidates independent of the others', and still evenly spread.
-        u = ((self._net + rng.random((size, 1, rank))) % 1).clip(1e-16, 1 - 1e-16)
+        u = ((_net(rank, self.group) + rng.random((size, 1, rank))) % 1).clip(1e-16, 1 - 1e-16)
         v = as_rows(self.base.inner.ppf(as_points(u.reshape(-1, rank))))
         weights, chances, claims = (each.reshape(size, self.group) for each in self.at(v))
         running = np.cumsum(claims, axis=1)
@@ -80,9 +80,10 @@ class Guide:
             (weights * chances).mean(axis=1),
         )
 
-    @cached_property
-    def _net(self) -> Array:
-        return sobol(self.base.inner.dim, self.group, np.random.default_rng(0))
+
+@cache
+def _net(dim: int, size: int) -> Array:
+    return sobol(dim, size, np.random.default_rng(0))
 
 
 class Guided(Fitted):

@@ -7,6 +7,7 @@
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -36,6 +37,7 @@ _UNIT_SHARE, _WIDE_SHARE = (
     0.1,
 )  # of the candidates, from normals that owe the surrogate nothing
 _LIKELY = 0.003  # so likely an event may lie anywhere, and gets candidates from the target itself
+_MANY_PARTS = 5  # so many are likely to be points on one curved boundary
 _UNITS = 3.0  # a margin is taken as it is, up to this many times those of the first round
 _BENT, _NEW_DIRECTION = 0.25, 0.1  # a misfit of the planes, and a share of a slope, that matter
 _FLAWLESS = 24  # calls that the planes have all foretold, after which they win
@@ -58,7 +60,7 @@ class RareFit:
 def fit_rare(limit: LimitState, n: int, rng: Generator) -> RareFit | None:
     """For a run of `n` draws. None if the event was not found."""
     whole = limit.left
-    parts, scouts, margins = find_parts(
+    parts, scouts, margins, is_settled = find_parts(
         limit.within(max(int(_SEARCH_SHARE * whole), min(whole, limit.dim + 60))), rng
     )
     if not parts:
@@ -66,10 +68,13 @@ def fit_rare(limit: LimitState, n: int, rng: Generator) -> RareFit | None:
     basis = _basis(limit, parts, rng)
     # A margin may be simple in the inputs themselves, or along the directions in which its slope varied.
     slopes = np.vstack([*(each.normals for each in parts), *limit.normals]) @ basis
-    calls = _Calls(Planes(parts, basis), [np.eye(basis.shape[1]), np.linalg.svd(slopes.T)[0]])
-    if (
-        basis.shape[1] == limit.dim
-    ):  # or else what a scout has across the basis would pass for noise
+    calls = _Calls(
+        Planes(parts, basis),
+        [np.eye(basis.shape[1]), np.linalg.svd(slopes.T)[0]],
+        not is_settled or len(parts) >= _MANY_PARTS,
+    )
+    # With a smaller basis, what a scout has across it would pass for noise.
+    if basis.shape[1] == limit.dim:
         calls.add(scouts @ basis, margins, is_test=False)
         trail, on_trail = map(np.array, zip(*limit.trail, strict=True))
         calls.add(trail @ basis, on_trail, is_test=False)
@@ -77,12 +82,16 @@ def fit_rare(limit: LimitState, n: int, rng: Generator) -> RareFit | None:
     shares = np.exp([each.log_mass - parts[0].log_mass for each in parts]) ** 0.5
     fitted = units = NormalMixture([Affine(point, np.eye(len(point))) for point in points], shares)
     log_unit = float(log_sum(np.array([each.log_mass for each in parts])))
-    if log_unit > math.log(_LIKELY):
-        units = NormalMixture(
-            [*units.components, unit_normal(basis.shape[1])], np.append(units.weights, 1)
+    if calls.is_everywhere or log_unit > math.log(_LIKELY):
+        spread = (
+            math.hypot(1, parts[0].distance / math.sqrt(basis.shape[1]))
+            if calls.is_everywhere
+            else 1
         )
+        middle = unit_normal(basis.shape[1], spread)
+        fitted = units = NormalMixture([*units.components, middle], np.append(units.weights, 1))
     guide = Guide(
-        _defended(basis, fitted, units), calls.surrogates(log_unit)[0], log_unit, _ROUND_GROUP
+        _defended(basis, fitted, units), next(calls.surrogates(log_unit)), log_unit, _ROUND_GROUP
     )
     guide, history = _measured(guide, rng)[0], []
     learned = min(limit.left, _MOST_LEARNED, _LEARNED_FOR_EACH * (basis.shape[1] + 3) + whole // 4)
@@ -91,17 +100,7 @@ def fit_rare(limit: LimitState, n: int, rng: Generator) -> RareFit | None:
         foretold = guide.at(z @ basis)[1] > 0.5
         calls.add(z @ basis, margins := limit(z), is_test=True)
         history.append((whole - limit.left, float(np.mean(foretold == (margins <= 0)))))
-        rivals = [
-            _measured(replace(guide, surrogate=each), rng)
-            for each in calls.surrogates(guide.log_unit)
-        ]
-        doubts = [
-            each.doubt / max(each.mass, 1e-300) * _PLAINER**k
-            for k, (each, _, _) in enumerate(rivals)
-        ]
-        guide, v, log_ideal = rivals[
-            0 if doubts[0] < _GOOD_ENOUGH or calls.are_planes_flawless else int(np.argmin(doubts))
-        ]
+        guide, v, log_ideal = _best(guide, calls, rng)
         if guide.mass > 0:
             fitted = _refitted(fitted, v, log_ideal, rng)
             base, log_unit = _defended(basis, fitted, units), guide.log_unit + math.log(guide.mass)
@@ -112,11 +111,25 @@ def fit_rare(limit: LimitState, n: int, rng: Generator) -> RareFit | None:
     return RareFit(parts, replace(_measured(guide, rng)[0], group=group), history)
 
 
+def _best(guide: Guide, calls: "_Calls", rng: Generator) -> tuple[Guide, Array, Array]:
+    """As `_measured`, with the surrogate that leaves the least doubt."""
+    rivals, doubts = [], list[float]()
+    for surrogate in calls.surrogates(guide.log_unit):
+        rivals.append(rival := _measured(replace(guide, surrogate=surrogate), rng))
+        doubts.append(rival[0].doubt / max(rival[0].mass, 1e-300) * _PLAINER ** len(doubts))
+        if doubts[0] < _GOOD_ENOUGH or calls.are_planes_flawless:
+            break
+    return rivals[int(np.argmin(doubts))]
+
+
 class _Calls:
     """What the model has answered, in the coordinates of the basis, and the surrogates of it."""
 
-    def __init__(self, planes: Planes, turns: list[Array]) -> None:
-        self.planes = planes
+    def __init__(self, planes: Planes, turns: list[Array], is_everywhere: bool) -> None:
+        self.planes, self.is_everywhere = (
+            planes,
+            is_everywhere,
+        )  # whether it goes on past the planes
         self.v, self.margins = np.empty((0, planes.basis.shape[1])), np.empty(0)
         self.is_test = np.empty(
             0, dtype=bool
@@ -138,16 +151,20 @@ class _Calls:
     def are_planes_flawless(self) -> bool:
         foretold = self.planes(self.v[self.is_test]) <= 0
         return bool(
-            (foretold == (self.margins[self.is_test] <= 0)).all() and len(foretold) >= _FLAWLESS
+            (foretold == (self.margins[self.is_test] <= 0)).all()
+            and len(foretold) >= _FLAWLESS
+            and 0 < foretold.mean() < 1
+            and not self.is_everywhere
         )
 
-    def surrogates(self, log_mass: float) -> list[Surrogate]:
+    def surrogates(self, log_mass: float) -> Iterator[Surrogate]:
         """The planes first."""
         hits = self.margins <= 0
         frontier = Frontier.of(self.planes, self.v[hits & self.is_test], math.exp(log_mass))
-        found = [Surrogate.of_planes(frontier, self.v[self.is_test], hits[self.is_test])]
+        frontier = replace(frontier, gap=math.inf) if self.is_everywhere else frontier
+        yield Surrogate.of_planes(frontier, self.v[self.is_test], hits[self.is_test])
         if self.is_test.sum() < _ROUND_STEP or len(self.v) < 2 * self.v.shape[1] + 4:
-            return found
+            return
         rows = np.argsort(~self.is_test, kind="stable")[: _MOST_LEARNED + 60]
         margins, tested = self.margins[rows], self.is_test[rows]
         sizes = np.abs(margins[np.isfinite(margins) & tested])
@@ -169,7 +186,7 @@ class _Calls:
         kriging = fits[0]
         is_open = len(rows) < _TO_CHOOSE_AXES or fits[-1].cost < kriging.cost + _CLOSE_CALL
         self.starts = [(each.turn, each.settings) for each in (fits if is_open else fits[:1])]
-        return [*found, Surrogate.of_kriging(kriging, frontier, tested, hits[rows][tested])]
+        yield Surrogate.of_kriging(kriging, frontier, tested, hits[rows][tested])
 
 
 def _basis(limit: LimitState, parts: list[Part], rng: Generator) -> Array:

@@ -19,6 +19,10 @@ from samplers.tuning.separable import Separable
 Shape = Mixture | Separable
 
 _WIDE_SHARE, _GUARD_SHARE = 0.03, 0.008  # the least weight of the wide copies, and of the guard
+_BETWEEN_SHARE, _WIDER = (
+    0.08,
+    1.5,
+)  # of the draws; and a second moment that noise alone would not reach
 _GUARD_DF = (0.15, 4.0)  # with fewer degrees of freedom, its draws would overflow
 _ENVELOPE_CAUTION = 6  # an envelope is judged by its worst point, so it needs more of both
 _WEIGHT_STEP = 1 / 256  # weights in whole steps give each component whole nets of Sobol' points
@@ -112,6 +116,10 @@ def _guarded(found: Exploration, tail: Affine, is_event: bool, for_envelope: boo
     widen = _at_least_unit if is_event and frame.standard else lambda part: widened(part, frame)
     components = [*parts, *map(widen, parts), tail]
     least = np.concatenate([0 * shares, _WIDE_SHARE * shares, [_GUARD_SHARE]])
+    weights = np.concatenate([0.8 * shares, 0.18 * shares, [0.02]])
+    if is_event and frame.standard and len(parts) > 1:
+        components.insert(-1, _around_the_middle(found))
+        least, weights = (np.insert(each, -1, _BETWEEN_SHARE) for each in (least, weights))
     least *= _ENVELOPE_CAUTION if for_envelope else 1
 
     alive = found.log_ideal > found.log_ideal.max() - 30
@@ -120,7 +128,6 @@ def _guarded(found: Exploration, tail: Affine, is_event: bool, for_envelope: boo
     densities = np.exp(logs - top)
     squares = 2 * found.log_ideal[alive] + found.pool.log_density[alive] - top
     squares = np.exp(squares - squares.max())
-    weights = np.concatenate([0.8 * shares, 0.18 * shares, [0.02]])
     for _ in range(30):  # a fixed point of this step has the least second moment
         weights *= np.sqrt(densities @ (squares / (weights @ densities) ** 2))
         weights = np.maximum(weights / weights.sum(), least)
@@ -132,6 +139,13 @@ def _guarded(found: Exploration, tail: Affine, is_event: bool, for_envelope: boo
     order = [k for k in np.argsort(-steps, kind="stable") if steps[k] > 0]
     turn = _facing_outward if is_event else lambda part: part
     return Mixture([turn(components[k]) for k in order], steps[order])
+
+
+def _around_the_middle(found: Exploration) -> Affine:
+    """As wide as the event is far, in the directions that it takes. It covers what lies between parts."""
+    weights = np.exp(found.log_ideal - log_sum(found.log_ideal))
+    moments, axes = np.linalg.eigh((found.pool.z.T * weights) @ found.pool.z)
+    return Affine(np.zeros(len(axes)), axes * np.sqrt(np.where(moments > _WIDER, moments, 1)))
 
 
 def _at_least_unit(part: Affine) -> Affine:
