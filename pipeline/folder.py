@@ -13,8 +13,8 @@ from samplers import Refusal, Result
 
 RESULT, RECORD, CONFIG, FIT = "result.json", "run.json", "config.yaml", "proposal.json"
 DRAWS, REPLICATES, INPUTS = "draws.parquet", "replicates.parquet", "inputs"
-CALLS, UNFINISHED = "calls.parquet", ".unfinished"
-PLOTS = ("convergence", "draws", "method", "weights", "proposal", "tuning", "replicates")
+CALLS, SUMMARY, UNFINISHED = "calls.parquet", "summary.csv", ".unfinished"
+PLOTS = ("convergence", "draws", "method", "weights", "proposal", "tuning", "failure", "replicates")
 ARTIFACTS = (
     RESULT,
     RECORD,
@@ -23,6 +23,7 @@ ARTIFACTS = (
     DRAWS,
     REPLICATES,
     CALLS,
+    SUMMARY,
     *(f"{name}.png" for name in PLOTS),
 )
 

@@ -23,6 +23,7 @@ from pipeline.folder import (
     to_json,
 )
 from pipeline.journal import Journal
+from pipeline.result_view import show_result
 from pipeline.unfinished import JOURNAL, Order, claimed, clear, digests_of
 from samplers import Refusal, Result
 from samplers.basics import settings
@@ -103,13 +104,13 @@ def _run(job: Job, config: dict[str, Any], alone: bool) -> tuple[Record, Options
             )
             record.versions, record.result = saving.versions(), outcome.result
             if alone:
-                terminal.show_result(outcome, time.time() - started)
+                show_result(outcome, time.time() - started)
             _save_result(record, {file.resolve() for file in files})
             with terminal.may_fail("The config could not be saved"):
                 saving.save_config(job.folder, builder)
             with terminal.may_fail("The draws could not be saved"):
                 draws.finish()
-        with terminal.may_fail("The fit or the replicates could not be saved"):
+        with terminal.may_fail("The summary, the fit or the replicates could not be saved"):
             saving.save_extras(job.folder, outcome)
     if options.plots:
         _plot(outcome, job)

@@ -15,11 +15,22 @@ import yaml
 
 from pipeline.build import Builder
 from pipeline.catalog import GROUPS, Catalog
-from pipeline.folder import CONFIG, DRAWS, FIT, INPUTS, REPLICATES, atomically, to_json, write_text
+from pipeline.folder import (
+    CONFIG,
+    DRAWS,
+    FIT,
+    INPUTS,
+    REPLICATES,
+    SUMMARY,
+    atomically,
+    to_json,
+    write_text,
+)
 from pipeline.reading.table_file import OUR_MARK
 from samplers import Refusal
 from samplers.basics.arrays import as_rows
 from samplers.basics.result import SCALARS
+from samplers.coordinates import summary_of
 from samplers.fold import Draws
 from samplers.run import Outcome
 from samplers.tuning.fitted import Fitted
@@ -132,7 +143,16 @@ def save_config(folder: Path, builder: Builder) -> None:
 
 
 def save_extras(folder: Path, outcome: Outcome) -> None:
-    """The fitted proposal and the table of replicates, where there are such."""
+    """The summary, the fitted proposal and the table of replicates, where there are such."""
+    with np.errstate(all="ignore"):
+        summary = summary_of(outcome)
+    if summary:
+        cells = [
+            ["" if np.isnan(value) else repr(float(value)) for value in each]
+            for each in summary.values()
+        ]
+        rows = [["name", *summary], *zip(outcome.problem.target.columns, *cells, strict=True)]
+        write_text(folder / SUMMARY, "".join(",".join(row) + "\n" for row in rows))
     if isinstance(outcome.proposal, Fitted):
         write_text(folder / FIT, to_json(outcome.proposal.data(), indent=None))
     if outcome.result.replicates:

@@ -37,11 +37,13 @@ from samplers.plan import Plan
 from samplers.proposals import Proposal, python
 from samplers.run import run, sample_exactly
 from samplers.tuning.auto import Auto
+from samplers.tuning.laplace import Laplace
 
 Function = Callable[..., ArrayLike]
 
 _EXACT: list[type[Method]] = [MonteCarlo, InverseCdf, Rejection, RatioOfUniforms, AdaptiveRejection]
 _WEIGHTED: list[type[Method]] = [Importance, SelfNormalized, Resampling]
+_TUNERS: dict[str, Callable[[Density], Tuner]] = {"auto": Auto, "laplace": Laplace}
 _ESTIMANDS: dict[str, Callable[..., Estimand]] = {
     "mean": Mean,
     "variance": Variance,
@@ -132,7 +134,7 @@ def estimate(
     """Estimate a number, with its interval and a verdict on whether to believe it.
 
     `target` is a SciPy distribution or a `density(...)`. `of` is a formula or a function, and `p`
-    a quantile's level. `proposal` is a SciPy distribution, `"auto"`, or an object with
+    a quantile's level. `proposal` is a SciPy distribution, `"auto"`, `"laplace"`, or an object with
     `sample(size, rng)` and `logpdf(x)`. `audit` may be a number of evaluations.
 
     `budget` caps all calls of your functions, and `processes` is how many share them. `model`
@@ -226,8 +228,10 @@ def _estimand(name: str, target: Target, **offered: Any) -> Estimand:
 def _problem(target: Density, given: Any, method: Method, estimand: Estimand) -> Problem:
     proposal: Proposal | Tuner | None = None
     if method.takes_proposal(target):
-        is_auto = given is None or settings.is_auto(given)
-        proposal = Auto(target) if is_auto else python(target, given)
+        if given is None or isinstance(given, str):
+            proposal = _TUNERS[settings.choice("proposal", given or "auto", _TUNERS)](target)
+        else:
+            proposal = python(target, given)
     elif given is not None:
         raise Refusal(f"method={method.name} takes no proposal. Leave one of the two out.")
     return Problem.pose(target, proposal, method, estimand)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from pipeline.plots import draws, estimates, methods, proposals
+from pipeline.plots import draws, estimates, failure, methods, proposals
 from pipeline.plots.scene import Scene
 from pipeline.plots.style import drawing, entitle
 from pipeline.terminal import sentence
@@ -22,6 +22,7 @@ _PAINTERS: dict[str, Painter] = {
     "weights": draws.weights,
     "proposal": proposals.against_ideal,
     "tuning": proposals.tuning,
+    "failure": failure.ways,
     "replicates": estimates.replicates,
 }
 

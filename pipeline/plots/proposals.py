@@ -52,7 +52,7 @@ def tuning(scene: Scene, figure: Figure) -> str | None:
         xlim=(0, None),
         ylim=(0, 1),
         xlabel="pilot evaluations so far",
-        ylabel="effective share of a round's draws",
+        ylabel=fitted.history_of,
     )
     left.locator_params(axis="x", nbins=5)
     if survey and right:

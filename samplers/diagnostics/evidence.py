@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from samplers.basics.result import Remark
 from samplers.diagnostics.reference import Reference
+from samplers.events.design_point import Part
 from samplers.surveys.survey import Survey
 
 
@@ -24,5 +25,6 @@ class Evidence:
     of_density: Survey | None = None  # where the target is normalized on the user's word
     remarks: tuple[Remark, ...] = ()
     reference: Reference = field(default_factory=Reference)
+    parts: tuple[Part, ...] = ()  # of an event, that the fit had not claimed
     needed: int | None = None  # evaluations that would do, if it had too few
     evaluations: int = 0

@@ -1,6 +1,7 @@
 """The advice that a finding ends with, which must fit how the run was made."""
 
 from samplers.methods.problem import Problem
+from samplers.tuning.auto import Auto
 
 
 def remedy_for(problem: Problem) -> str:
@@ -11,7 +12,7 @@ def remedy_for(problem: Problem) -> str:
         return "draw from a proposal that goes there more often"
     if problem.method.needs_bound or problem.proposal is None:
         return f"use method={'importance' if problem.target.normalized else 'self_normalized'} proposal=auto"
-    if "pilot" in problem.proposal.settings:
+    if isinstance(problem.tuner, Auto) and "pilot" in problem.proposal.settings:
         return (
             "raise proposal.pilot"
             if problem.door.budget is None

@@ -85,6 +85,7 @@ def by_scouts(task: Task, fold: Fold, probe: Probe, rng: Generator) -> Evidence:
         _account(len(points), found, tolerated, chance, is_bounded, is_exact),
         survey,
         remarks=tuple(remarks),
+        parts=tuple(new),
         needed=None if is_bounded or is_exact else needed,
     )
 

@@ -117,6 +117,7 @@ class Transport(ABC):
     """A target as a function of `free` independent standard normal scores."""
 
     free: int
+    scored_columns: Array  # the coordinate that each belongs to
     mixing: Array | None = None  # makes each coordinate's own score of them, if they are correlated
 
     @abstractmethod
@@ -235,6 +236,12 @@ class Distribution(Density):
 
     def log_weights_at(self, scores: Array) -> Array | None:
         """`log f - log g`, if it is drawn in the target's own scores and has no other density."""
+        return None
+
+    def event_cloud(
+        self, rows: Array, log_weights: Array, hits: Array
+    ) -> tuple[Array, Array] | None:
+        """Weighted rows that stand for the target given the event, if it knows better than these draws."""
         return None
 
     def log_terms_at(self, scores: Array, values: Array) -> Array | None:

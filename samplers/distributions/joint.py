@@ -27,6 +27,9 @@ class Joint(Distribution, Transport):
             for sizes in ([each.width for each in inputs], [each.free for each in inputs])
         )
         self.dim, self.free = self.spans[-1].stop, self.free_spans[-1].stop
+        self.scored_columns = np.flatnonzero(
+            [j < each.free for each in inputs for j in range(each.width)]
+        )
         edges = np.hstack([[each.support.low, each.support.high] for each in inputs])
         self.support, self.has_steps = Support(*edges), set(self.kinds) != {"continuous"}
 

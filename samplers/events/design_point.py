@@ -43,6 +43,7 @@ class Part:
     normals: Array
     offsets: Array
     has_failures: bool = False  # whether it is where the model fails, and not where it hits
+    was_passed: bool = False  # whether it is only a plane on the way to another part
 
     @classmethod
     def beyond(cls, normal: Array, offset: float, has_failures: bool = False) -> "Part":

@@ -1,7 +1,7 @@
 """Follows each hit that no known part of an event accounts for, to the part that it lies in."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
@@ -54,7 +54,10 @@ def hunt(
             is_open[index], idle = False, idle + 1
             continue
         # A path may slide from its own part into a known one, so the planes on the way count too.
-        new = [each for each in reversed(planes) if each.is_tangent or each is planes[-1]]
+        new = [
+            planes[-1],
+            *(replace(each, was_passed=True) for each in planes[-2::-1] if each.is_tangent),
+        ]
         new = [each for each in new if _is_new(each, known, found)][:1]
         found += new
         is_open[index], idle = False, 0 if any(map(matters, new)) else idle + 1

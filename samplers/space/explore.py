@@ -94,12 +94,7 @@ def explore(
 
     `design_points` are those of its event, if they are known already.
     """
-    frame = Frame.around(density)
-    if frame.dim > MAX_SEARCH_DIM:
-        raise Refusal(
-            f"A search works in at most {MAX_SEARCH_DIM} dimensions, and the target has dim "
-            f"{frame.dim}. Give the proposal's settings, and use a weighted method."
-        )
+    frame = _frame_for(density)
     land, spent = Landscape(frame, probe), probe.evaluations
     marks = [density.landmarks(), *([] if landmarks is None else [landmarks])]
     marks += [estimand.quantity.landmarks()] if estimand else []
@@ -137,6 +132,24 @@ def explore(
                 start = NormalMixture([unit_normal(frame.dim)], np.ones(1))
                 whole = em_step(start, points, log_weights).components[0]
     return Exploration(land.frame, pool, _blend(mixture, whole, share), log_ideal, history)
+
+
+def first_guess(
+    density: Density, estimand: Estimand | None, probe: Probe, rng: Generator
+) -> tuple[Frame, NormalMixture]:
+    """Where `explore` would start: a normal curve on each peak, the integrand's heaviest first."""
+    land = Landscape(_frame_for(density), probe)
+    marks = np.vstack([density.landmarks(), *([estimand.quantity.landmarks()] if estimand else [])])
+    return land.frame, _seed(land, density, estimand, land.place(marks), probe.left, rng, None)
+
+
+def _frame_for(density: Density) -> Frame:
+    if (frame := Frame.around(density)).dim > MAX_SEARCH_DIM:
+        raise Refusal(
+            f"This search works in at most {MAX_SEARCH_DIM} dimensions, and the target has dim "
+            f"{frame.dim}. Give the proposal's settings, and use a weighted method."
+        )
+    return frame
 
 
 def _blend(mixture: NormalMixture, whole: Affine | None, share: float) -> NormalMixture:

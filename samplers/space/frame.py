@@ -119,6 +119,11 @@ class Frame(ABC):
     def data(self) -> dict[str, Any]:
         """Plain numbers and names, for JSON."""
 
+    @property
+    def scored_columns(self) -> Array:
+        """The coordinate of a point that each score belongs to."""
+        return np.arange(self.dim)
+
     def is_own(self, density: Density | None) -> bool:
         """Whether a standard normal `z` stands for this density, which then need not be evaluated."""
         return False
@@ -175,6 +180,10 @@ class Own(Frame):
     def __init__(self, density: Density, transport: Transport) -> None:
         self.density, self.transport, self.mixing = density, transport, transport.mixing
         self.dim, self.support = transport.free, density.support
+
+    @property
+    def scored_columns(self) -> Array:
+        return self.transport.scored_columns
 
     def is_own(self, density: Density | None) -> bool:
         return density is not None and (

@@ -1,5 +1,6 @@
 """`proposal=auto`: fits a whole proposal to pilot draws, which a run then draws from afresh."""
 
+import inspect
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,7 +12,7 @@ from numpy.random import Generator
 from samplers.basics import settings
 from samplers.basics.arrays import Array
 from samplers.basics.errors import Refusal
-from samplers.basics.limits import MAX_DRAWS, MAX_EVENT_DIM, MAX_SEARCH_DIM
+from samplers.basics.limits import MAX_EVENT_DIM, MAX_SEARCH_DIM
 from samplers.basics.result import Severity, remark
 from samplers.distributions import specs
 from samplers.distributions.base import ClosedForm, Density
@@ -27,14 +28,13 @@ from samplers.methods.problem import Problem, Tuner
 from samplers.space.explore import explore
 from samplers.space.probe import Probe
 from samplers.surveys.survey import survey_line
-from samplers.tuning.budget import pilot_budget
+from samplers.tuning.budget import LEAST_PILOT, pilot_budget, read_pilot
 from samplers.tuning.fitted import Fitted
 from samplers.tuning.guided import Guided
 from samplers.tuning.rare import fit_rare
 from samplers.tuning.settings import AutoSettings, auto_paths
 from samplers.tuning.shapes import TRIAL_EVALUATIONS, best_shape
 
-_LEAST_PILOT = 20
 # A mixture in all of an event's dimensions needs a pilot of this size. A smaller one gets a surrogate.
 _FOR_A_WHOLE_FIT, _FOR_EACH_SCORE = 2400, 250
 _SEARCH_SHARE = 0.4  # of such a pilot, at most, goes to finding the event's parts
@@ -43,15 +43,13 @@ _SETTLED = 20  # a fit to fewer effective pilot draws is a guess
 
 def declare(build: Callable[..., Any], target: Density, **given: Any) -> Proposal | Tuner:
     """The proposal that `build` makes of these settings, or a tuner if any of them is `auto`."""
-    has_auto = build is not Auto and any(auto_paths(given))
+    has_auto = not inspect.isclass(build) and any(auto_paths(given))
     return AutoSettings(build, given) if has_auto else build(target, **given)
 
 
 class Auto(Tuner):
     def __init__(self, target: Density, pilot: Any = None) -> None:
-        is_set = pilot is not None and not settings.is_auto(pilot)
-        limits = {"least": _LEAST_PILOT, "most": MAX_DRAWS // 10**5}
-        self.pilot = settings.integer("proposal.pilot", pilot, **limits) if is_set else None
+        self.pilot = read_pilot(pilot)
 
     def usual_pilot(self, problem: Problem, n: int, available: float) -> int:
         return pilot_budget(n, problem.density.dim, available)
@@ -67,7 +65,7 @@ class Auto(Tuner):
         if density.dim == 1 and not is_smooth:
             return _for_atoms(problem, probe)
         estimand = None if problem.method.needs_bound else problem.estimand
-        if pilot < _LEAST_PILOT + 4 * (density.dim + 2) * (not problem.estimand.quantity.event):
+        if pilot < LEAST_PILOT + 4 * (density.dim + 2) * (not problem.estimand.quantity.event):
             raise Refusal(
                 f"A pilot of {pilot} evaluations is too small to fit a proposal. Raise budget or "
                 "proposal.pilot, or use method=monte_carlo."
@@ -126,9 +124,9 @@ def _from_few_calls(problem: Problem, limit: LimitState, n: int, rng: Generator)
         )
     if (found := fit_rare(limit, n, rng)) is None:
         raise _found_nothing(pilot - limit.left, estimand)
-    fitted = Fitted(limit.frame, found.guide.base, found.history)
+    fitted = Fitted(limit.frame, found.guide.base)
     if estimand.ratio:  # which must cover the whole target too
-        fitted = Fitted(limit.frame, found.guide.base.with_target(), found.history)
+        fitted = Fitted(limit.frame, found.guide.base.with_target())
     elif not problem.method.sobol:
         fitted = Guided(limit.frame, found.guide, found.history)
     return Proposal(fitted, {"pilot": pilot, "fit": str(fitted)}, (), tuple(found.parts))

@@ -23,6 +23,7 @@ class Fitted(Distribution):
     """`shape` is a distribution of the frame's coordinates. `history` is that of its fit."""
 
     strays = True
+    history_of = "effective share of a round's draws"
 
     def __init__(
         self,

@@ -27,6 +27,7 @@ from samplers.tuning.subspace import Subspace
 _DEFENSIVE, _LEAST_DEFENSIVE = 0.2, 0.04
 # A candidate whose weight is this many times the probability cannot well be a hit, so doubt there is capped.
 _HEAVIEST = 30.0
+_FREE_DRAWS = 4000
 _AT_ONCE = 2**16  # candidates
 
 
@@ -89,6 +90,8 @@ def _net(dim: int, size: int) -> Array:
 class Guided(Fitted):
     """Its density is that of the candidates, which is what is saved; its draws are picked from them."""
 
+    history_of = "share of a round that the surrogate foretold"
+
     def __init__(self, frame: Frame, guide: Guide, history: list[tuple[int, float]]) -> None:
         super().__init__(frame, guide.base, history)
         self.guide = guide
@@ -108,6 +111,17 @@ class Guided(Fitted):
         weights, chances, _ = guide.at(scores @ guide.base.basis)
         as_pick = self.log_weights_at(scores) + np.log(np.abs(values - chances))
         return np.maximum(as_pick, np.log(weights * chances / guide.group) + guide.log_unit)
+
+    def event_cloud(self, rows: Array, log_weights: Array, hits: Array) -> tuple[Array, Array]:
+        """Free draws weighted by the surrogate, and the run's own by how far it was wrong at each."""
+        guide, basis = self.guide, self.guide.base.basis
+        z = as_rows(guide.base.sample(_FREE_DRAWS, np.random.default_rng(0)))
+        weights, chances, _ = guide.at(z @ basis)
+        surprises = hits - guide.at(self.frame.scores(as_points(rows)) @ basis)[1]
+        corrections = np.exp(log_weights - guide.log_unit) * surprises / len(rows)
+        return np.vstack([as_rows(self.frame.place(z)), rows]), np.append(
+            weights * chances / len(z), corrections
+        )
 
     def __str__(self) -> str:
         return f"{super().__str__()}, guided by {self.guide.surrogate.name}"

@@ -1,0 +1,88 @@
+"""`proposal=laplace`: one normal on the integrand's peak or the event's design point."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from samplers.basics.arrays import Array
+from samplers.basics.errors import Refusal
+from samplers.distributions.affine import Affine
+from samplers.distributions.base import Density
+from samplers.distributions.mixture import Mixture
+from samplers.distributions.proposal import Proposal
+from samplers.events.design_point import Part, follow
+from samplers.events.limit_state import LimitState, has_limit_state
+from samplers.events.search import find_parts
+from samplers.methods.problem import Problem, Tuner
+from samplers.space.explore import first_guess
+from samplers.space.probe import Probe
+from samplers.tuning.budget import pilot_budget, read_pilot
+from samplers.tuning.fitted import Fitted
+from samplers.tuning.subspace import Subspace
+
+_STEP = 0.3  # of a second difference, in standard normal space
+# Across the boundary's normal. Below 1/2 the variance is infinite unless the curvature holds for ever.
+_VARIANCES = (0.6, 4.0)
+_MOST_CURVED_DIM = 40  # the curvature costs a call for each pair of inputs
+
+
+class Laplace(Tuner):
+    def __init__(self, target: Density, pilot: Any = None) -> None:
+        self.pilot = read_pilot(pilot)
+
+    def usual_pilot(self, problem: Problem, n: int, available: float) -> int:
+        return pilot_budget(n, problem.density.dim, available)
+
+    def tune(self, problem: Problem, probe: Probe, pilot: int, n: int, rng: Generator) -> Proposal:
+        density, estimand, probe = problem.density, problem.estimand, probe.within(pilot)
+        is_aimed = not (problem.method.needs_bound or estimand.ratio)
+        if problem.target.walk or (density.dim == 1 and density.kinds != ("continuous",)):
+            raise Refusal(
+                f"proposal=laplace needs a continuous density, and {problem.target} has none. "
+                "Use proposal=auto."
+            )
+        if is_aimed and has_limit_state(density, estimand.quantity):
+            return _on_the_design_point(LimitState(density, probe), pilot, rng)
+        frame, peaks = first_guess(density, estimand if is_aimed else None, probe, rng)
+        fitted = Fitted(frame, Mixture(peaks.components[:1], np.ones(1)))
+        return Proposal(fitted, {"pilot": pilot, "fit": "a normal on the peak"})
+
+
+def _on_the_design_point(limit: LimitState, pilot: int, rng: Generator) -> Proposal:
+    parts = follow(limit, np.zeros(limit.dim), limit.at_middle(), [], rng)[-1:]
+    if not (parts := parts or find_parts(limit, rng).parts[:1]):
+        raise Refusal(
+            f"proposal=laplace found no design point in {pilot - limit.left:,} evaluations. Raise "
+            "budget or proposal.pilot, or give a margin in place of booleans."
+        )
+    basis, factor = _shape(limit, parts[0])
+    inner = Mixture([Affine(parts[0].point @ basis, factor)], np.ones(1))
+    used = {"pilot": pilot, "fit": "a normal on the design point"}
+    return Proposal(Fitted(limit.frame, Subspace(basis, inner)), used, (), tuple(parts))
+
+
+def _shape(limit: LimitState, part: Part) -> tuple[Array, Array]:
+    """A basis and a factor. Along a curvature `k` the variance is `1 / (1 + beta k)`, as Breitung has it."""
+    normal = part.point / part.distance if part.distance else part.normals[0]
+    dim, plain = limit.dim, (normal[:, None], np.eye(1))
+    if not 1 < dim <= _MOST_CURVED_DIM or limit.left < dim * (dim + 1) or len(part.offsets) > 1:
+        return plain
+    basis = np.linalg.qr(np.column_stack([normal, np.eye(dim)]))[0]
+    across, pairs = basis.T[1:], list(itertools.combinations_with_replacement(range(dim - 1), 2))
+    steps = _STEP * np.array([normal, *((across[i] + across[j]) / 2 for i, j in pairs)])
+    middle, *sides = limit(part.point + np.vstack([0 * normal, steps, -steps]))
+    ahead, behind = np.reshape(sides, (2, -1))
+    bends = np.zeros((dim - 1, dim - 1))
+    bends[tuple(np.transpose(pairs))] = (ahead + behind - 2 * middle)[1:] / _STEP**2
+    own = np.diag(bends)
+    mixed = np.triu(2 * bends - (own + own[:, None]) / 2, 1)
+    curvature = (mixed + mixed.T + np.diag(own)) / ((behind[0] - ahead[0]) / (2 * _STEP))
+    if not np.isfinite(curvature).all():
+        return plain
+    sizes, axes = np.linalg.eigh(curvature)
+    variances = 1 / np.clip(1 + part.distance * sizes, 1 / _VARIANCES[1], 1 / _VARIANCES[0])
+    return np.column_stack([basis[:, 0], across.T @ axes]), np.diag(
+        np.sqrt(np.append(1, variances))
+    )
