@@ -65,6 +65,8 @@ def formula(
 ) -> Density:
     setting, text = one_of(logpdf, pdf)
     box = flat(support, dim, names)
+    if callable(text):
+        return computed(setting, text, params, box, normalized, None, None)
     claimed = settings.flag("target.normalized", normalized)
     written = Written(box.formula(setting, text, params), pdf is None, box.support, claimed)
     return written.named(box.names)

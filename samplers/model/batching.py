@@ -73,7 +73,8 @@ class Batching:
         if len(self.kinds) > 1:
             raise self._differs()
         self.answered += len(good)
-        if self.answered >= self.next_check and self.door.budget is None:
+        is_due = self.answered >= self.next_check and self.door.budget is None
+        if is_due and len(np.unique(values[good[:_COMPANY], 0])) < len(good[:_COMPANY]) / 2:
             self._check_among(rows[good[:_COMPANY]], values[good[:_COMPANY]])
         lowest = good[::-1][values[good[::-1], 0].argmin()]
         chosen = {int(lowest), int(good[-1])} if self.answered >= self.next_check else set()

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+from scipy import special
 
 from samplers.basics import settings
-from samplers.basics.arrays import Array
+from samplers.basics.arrays import Array, log_sum
 from samplers.basics.errors import Refusal
 from samplers.basics.limits import MAX_EVENT_DIM, MAX_SEARCH_DIM
 from samplers.basics.result import Severity, remark
@@ -38,6 +39,7 @@ from samplers.tuning.shapes import TRIAL_EVALUATIONS, best_shape
 # A mixture in all of an event's dimensions needs a pilot of this size. A smaller one gets a surrogate.
 _FOR_A_WHOLE_FIT, _FOR_EACH_SCORE = 2400, 250
 _SEARCH_SHARE = 0.4  # of such a pilot, at most, goes to finding the event's parts
+_LEFT_OUT = 1e-8  # of an event's probability, at most, lies where its model is never called
 _SETTLED = 20  # a fit to fewer effective pilot draws is a guess
 
 
@@ -99,7 +101,11 @@ class Auto(Tuner):
         if not np.isfinite(found.log_ideal).any():
             raise _found_nothing(probe.evaluations, estimand)
         shape = best_shape(found, estimand, probe, n, rng if tries_out else None)
-        fitted = Fitted(found.frame, shape, found.history)
+        reach = None
+        if parts and estimand and estimand.quantity.model and not estimand.ratio:
+            log_left_out = log_sum(found.log_ideal) + math.log(_LEFT_OUT / 2 / found.frame.dim)
+            reach = -float(special.ndtri_exp(log_left_out))
+        fitted = Fitted(found.frame, shape, found.history, reach)
         unsettled = remark(
             Severity.doubtful,
             "tuning_failed",

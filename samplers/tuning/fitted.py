@@ -20,7 +20,10 @@ FORMAT = 2  # which added the frame of a target's own scores, and a basis
 
 
 class Fitted(Distribution):
-    """`shape` is a distribution of the frame's coordinates. `history` is that of its fit."""
+    """`shape` is a distribution of the frame's coordinates. `history` is that of its fit.
+
+    A draw with a score past `reach` gets weight zero, which spares a model inputs that cannot matter.
+    """
 
     strays = True
     history_of = "effective share of a round's draws"
@@ -30,8 +33,9 @@ class Fitted(Distribution):
         frame: Frame,
         shape: Mixture | Separable | Subspace,
         history: list[tuple[int, float]] | None = None,
+        reach: float | None = None,
     ) -> None:
-        self.frame, self.shape, self.history = frame, shape, history
+        self.frame, self.shape, self.history, self.reach = frame, shape, history, reach
         self.dim, self.support = len(frame.support.low), frame.support
 
     @property
@@ -39,10 +43,14 @@ class Fitted(Distribution):
         return self.frame.kinds
 
     def weighted_draws(self, target: Density, slot: Slot) -> tuple[Array, Array, Control | None]:
-        if not self.frame.is_own(target):
+        if not (self.reach or self.frame.is_own(target)):
             return super().weighted_draws(target, slot)
         z = as_rows(slot.sample(self.shape))
-        return self.frame.draws(z), log_normal(z) - self.shape.logpdf(as_points(z)), None
+        logs = log_normal(z) - self.shape.logpdf(as_points(z))
+        if self.reach:
+            scores = z if self.frame.mixing is None else z @ self.frame.mixing.T
+            logs[np.abs(scores).max(axis=1) > self.reach] = -np.inf
+        return self.frame.draws(z), logs, None
 
     def log_weights_at(self, scores: Array) -> Array | None:
         if self.kinds == ("continuous",) * self.dim:

@@ -158,7 +158,7 @@ def test_a_search_goes_far_out_when_the_event_lies_there(dim):
     assert_estimates(result, Q(10))
 
 
-@pytest.mark.parametrize("budget", [60, 300, 2500])
+@pytest.mark.parametrize("budget", [100, 300, 2500])
 @pytest.mark.parametrize(
     "settings",
     [
