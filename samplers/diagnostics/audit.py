@@ -70,6 +70,13 @@ class Audit:
         log_drawn = self.survey.log_masses - self.log_weights
         if self.proposal is None:
             log_drawn = log_drawn - self.survey.log_total
+        if self.proposal and self.survey.cells:  # a node on the edge of its support is never drawn
+            log_drawn = np.where(
+                np.isin(self.survey.points, self.proposal.support.interval)
+                & (self.log_terms == -np.inf),
+                -np.inf,
+                log_drawn,
+            )
         terms = self.log_terms[log_drawn > math.log(_ROUNDING)]
         is_all_seen = (
             self.survey.errors is None or abs(log_sum(log_drawn[log_drawn < np.inf])) < 1e-8

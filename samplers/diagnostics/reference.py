@@ -15,6 +15,7 @@ from samplers.space.probe import Probe
 from samplers.surveys.survey import Survey, from_cells, second_moment
 
 ACCURACY = 1e-7  # of a reference, as a share of the integral of the integrand's absolute value
+_LOG_TINY = -690.0  # below it a float begins to lose its digits
 _VARIANCE_ACCURACY = 1e-5
 _GRIDS = (161, 242)  # points on each side of two grids in the plane, which share few of them
 PLANE_EVALUATIONS = sum(side**2 for side in _GRIDS)
@@ -33,7 +34,7 @@ def from_quadrature(survey: Survey, estimand: Estimand, sampler: Sampler) -> Ref
     of_density, of_integrand, of_moment = survey.errors
     if of_integrand > ACCURACY or (estimand.needs_normalized and of_density > ACCURACY):
         return Reference()
-    if (sharp := _sharpened(survey, estimand)) is None:
+    if _has_blanks(survey, estimand) or (sharp := _sharpened(survey, estimand)) is None:
         return Reference()
     survey = sharp
     if estimand.needs_normalized and not estimand.ratio:  # whatever the user claimed
@@ -97,6 +98,18 @@ def in_plane(
     return Reference(
         fine.value, *(b if _agree(a, b, _VARIANCE_ACCURACY * (b or 0)) else None for a, b in pairs)
     )
+
+
+def _has_blanks(survey: Survey, estimand: Estimand) -> bool:
+    """Whether nodes that count are missing, for a failed call, an overflow or an underflow."""
+    log_f, values, log_size, _ = survey.reading
+    parts = survey.log_masses + estimand.degree * np.nan_to_num(
+        log_size, nan=0.0, neginf=-np.inf
+    ).clip(min=-1e300)
+    lost = np.isnan(values) | (np.isinf(values) & ~(estimand.is_linear & np.isfinite(log_size)))
+    if survey.horizon and not survey.is_listed:
+        lost |= (log_f < _LOG_TINY) & survey.horizon.has_underflowed
+    return bool(log_sum(parts[lost]) > log_sum(parts[~lost]) + math.log(ACCURACY / 10))
 
 
 def _agree(a: float | None, b: float | None, tolerance: float) -> bool:

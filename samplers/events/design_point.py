@@ -32,7 +32,7 @@ _DIRECT, _POLISHED_DIM = (
 _ROUGH_WITHIN = (
     4.5  # a hit this near, whose plane takes in the middle, is as good as a design point
 )
-_SLACK = 0.2  # a part accounts for the hits within this share of its distance
+_SLACK = 0.15  # a part accounts for the hits within this share of its distance
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class Part:
         return (self.offsets - z @ self.normals.T).max(axis=1)
 
     def accounts_for(self, z: Array) -> Array:
-        return self.gap(z) < _SLACK * self.distance
+        return self.gap(z) < _SLACK * max(float(self.offsets.max()), 0.0)
 
 
 def cost_of_a_step(limit: LimitState) -> int:

@@ -25,6 +25,11 @@ class Horizon(ABC):
     points: Array
     reading: Reading
 
+    @property
+    def has_underflowed(self) -> bool:
+        """Whether the density is zero far out only because a float is."""
+        return False
+
     @abstractmethod
     def diverges(self, logs: Array) -> str | None:
         """Where the function's integral is infinite, in words; None if it is finite."""
@@ -50,6 +55,10 @@ class LineHorizon(Horizon):
         unknown = (logs == np.inf) | self._underflowed
         return replace(self.scan, y=np.where(unknown, np.nan, logs)[:, None])
 
+    @property
+    def has_underflowed(self) -> bool:
+        return bool(self._underflowed.any())
+
     @cached_property
     def _underflowed(self) -> Array:
         """A density that is the log of a float falls to zero at about -745, though its tail goes on."""
@@ -72,13 +81,17 @@ class Rays(Horizon):
         cls, probe: Probe, support: Support, cloud: Array, weights: Array, most: int, rng: Generator
     ) -> "Rays":
         """From the middle of a weighted cloud of rows: along axes, diagonals and its own spread."""
-        dim, center = cloud.shape[1], np.average(cloud, axis=0, weights=weights)
-        spread = np.sqrt(np.average((cloud - center) ** 2, axis=0, weights=weights))
-        spread = np.where(spread > 0, spread, 1.0)
-        standard = (cloud - center) / spread
+        # Quantiles, since a heavy tail would put the mean and the spread far from the mass.
+        low, center, high = np.quantile(
+            cloud, [0.16, 0.5, 0.84], axis=0, weights=weights, method="inverted_cdf"
+        )
+        dim, spread = cloud.shape[1], np.where(high > low, (high - low) / 2, 1.0)
+        standard = ((cloud - center) / spread).clip(-10, 10)
         principal = np.linalg.eigh((standard.T * weights) @ standard)[1].T[::-1]
         drawn = standard[rng.choice(len(cloud), 24, p=weights / weights.sum())]
         slanted = np.vstack([np.ones(dim), principal[:3], drawn, principal[3:], center / spread])
+        slanted = slanted[slanted.any(axis=1)]
+        slanted /= np.abs(slanted).max(axis=1, keepdims=True)
         # An exact ridge is a set of no volume, so a slanted ray is made to miss it.
         slanted *= rng.uniform(0.97, 1.03, slanted.shape)
         directions = np.vstack([slanted[:4], np.eye(dim), slanted[4:]])

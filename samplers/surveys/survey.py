@@ -55,8 +55,10 @@ class Survey:
         return float(log_sum(self.log_masses))
 
     def summary(self, estimand: Estimand) -> Any:
-        values = np.where(np.isfinite(self.reading.values), self.reading.values, 0.0)
-        return estimand.summarize_sum(values, self.log_masses)
+        _, values, log_size, _ = self.reading
+        huge = np.isinf(values) & np.isfinite(log_size) & estimand.is_linear  # and known in logs
+        values = np.where(np.isfinite(values), values, np.where(huge, np.sign(values), 0.0))
+        return estimand.summarize_sum(values, self.log_masses + np.where(huge, log_size, 0.0))
 
     def log_influence(self, estimand: Estimand, summary: Any) -> Array:
         logs = estimand.log_influence(self.reading.values, self.reading.log_size, summary)

@@ -16,6 +16,7 @@ from samplers.distributions.support import Support
 _FLOOR = 0.002  # no table falls below this over dim, which bounds the weights
 # An exact fit would leave all the variance to a few odd draws, and no interval would hold.
 _FLATTER = 0.97
+_OWN_SHARE = 0.05  # of each discrete coordinate stays as the target has it
 _SWEEPS, _MOST_CELLS = 12, 40
 
 
@@ -60,6 +61,18 @@ class Separable(Distribution):
                 heights[j] = np.maximum(scaled / (scaled @ areas), floor)
                 masses *= np.interp(u[j], knots[j], heights[j]) / before
         return cls(knots, heights**_FLATTER)
+
+    @classmethod
+    def tilting(cls, z: Array, weights: Array, chances: list[Array]) -> "Separable":
+        """For discrete coordinates whose values have these `chances`. Each gets its share of the weight."""
+        most, knots, heights = max(map(len, chances)), [], []
+        for u, own in zip(special.ndtr(z.T), chances, strict=True):
+            edges = np.append(0, np.cumsum(own)) / own.sum()
+            shares = np.bincount(edges[1:-1].searchsorted(u), weights, len(own)) / weights.sum()
+            levels = (1 - _OWN_SHARE) * shares / own + _OWN_SHARE
+            knots.append(np.pad(np.repeat(edges, 2)[1:-1], (0, 2 * (most - len(own))), "edge"))
+            heights.append(np.pad(np.repeat(levels, 2), (0, 2 * (most - len(own))), "edge"))
+        return cls(np.array(knots), np.array(heights))
 
     def logpdf(self, points: Array) -> Array:
         total = np.zeros(len(points))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics.arrays import as_points, as_rows, log_sum
+from samplers.basics.arrays import Array, as_points, as_rows, log_sum
 from samplers.basics.blocks import sobol
 from samplers.distributions.affine import Affine
 from samplers.distributions.families import StudentT
@@ -30,6 +30,7 @@ _WEIGHT_STEP = 1 / 256  # weights in whole steps give each component whole nets 
 # Smoothness gains more with every further Sobol' point than a pilot can show, so each step toward
 # a rougher shape must cut the variance by this factor.
 _ROUGHNESS = 1.3
+_FEW_VALUES = 30
 _HITS = 100  # a shape should leave this many draws to carry its variance
 _TRIALS, _TRIAL_SIZE = 3, 256
 TRIAL_EVALUATIONS = 4 * _TRIALS * _TRIAL_SIZE
@@ -42,9 +43,12 @@ def best_shape(
     is_event = estimand is not None and estimand.quantity.event
     tail = _tail_guard(found, probe, estimand)
     mixture = _guarded(found, tail, is_event, for_envelope=estimand is None)
+    pool, weights = found.pool, np.exp(found.log_ideal - found.log_ideal.max())
+    if estimand and (chances := _few_values(probe)):  # normals follow steps badly
+        rivals: list[Shape] = [Separable.tilting(pool.z, weights, chances), mixture]
+        return min(rivals, key=lambda shape: _cost(found, shape, n))
     if estimand is None or is_event or not found.frame.standard:
         return mixture
-    pool, weights = found.pool, np.exp(found.log_ideal - found.log_ideal.max())
     plain = Separable(np.tile([0.0, 1.0], (mixture.dim, 1)), np.ones((mixture.dim, 2)))
     tables = [Separable.fit(pool.z, weights, -pool.log_density, fine) for fine in (False, True)]
     shapes: list[Shape] = [plain, *tables, mixture]
@@ -58,6 +62,19 @@ def best_shape(
         ]
         costs[~near] = np.inf
     return shapes[int(np.nanargmin(costs * _ROUGHNESS ** np.arange(len(shapes))))]
+
+
+def _few_values(probe: Probe) -> list[Array] | None:
+    """The chances of each coordinate's values, if all are independent and have few."""
+    marginals = probe.density.marginals() if probe.density else None
+    if not marginals or any(each.kinds != ("discrete",) for each in marginals):
+        return None
+    chances = [np.exp(each.atoms()[1]) for each in marginals]
+    return (
+        chances
+        if all(len(each) <= _FEW_VALUES and each.min() > 1e-12 for each in chances)
+        else None
+    )
 
 
 def _cost(found: Exploration, shape: Shape, n: int) -> float:

@@ -103,9 +103,13 @@ def test_a_fitted_envelope():
 def test_the_pilot_is_capped_and_counted():
     calls = []
     target = targets.scipy("norm", dim=3)
-    event = Probability(target, function=lambda x: calls.append(len(x)) or 8 - x.sum(axis=1))
+    event = Probability(
+        target, function=lambda x: calls.append(np.size(x) // 3) or 8 - x.sum(axis=1)
+    )
     result = solve(target, Importance(), event, Auto(target, pilot=600), n=1000, audit=0).result
-    assert sum(calls) == result.evaluations <= 1600
+    assert (
+        sum(calls) == result.model_calls <= result.evaluations + 15 and result.evaluations <= 1600
+    )
     assert_estimates(result, Q(8 / np.sqrt(3)))
 
 
