@@ -96,7 +96,10 @@ def test_the_tutorial(here, capsys):
         assert main(shlex.split(line)[3:]) == 0
         shown.append(re.sub(" +", " ", capsys.readouterr().out))
     assert "unreliable" in shown[0] and "true value 6.5" in shown[0]
-    assert shown[1].count("variance is infinite") == 2 and "winner is proposal=cauchy" in shown[1]
+    assert (
+        len(re.findall(r"normal \S+ is (doubtful|unreliable)", shown[1])) == 2
+        and "winner is proposal=cauchy" in shown[1]
+    )
     assert all("verdict reliable" in each for each in shown[2:])
     assert shown[3].split("cost")[0] == shown[5].split("cost")[0]
 

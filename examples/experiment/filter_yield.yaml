@@ -18,5 +18,5 @@ estimand:
   model: low_pass.py:simulate
   of: passed < -1.65 or stopped > -23.1
 
-budget: 2000
+budget: 500
 processes: true

@@ -119,6 +119,7 @@ def _pairs(scene: Scene, figure: Figure) -> str:
             if marginals and marginals[i].kinds == ("continuous",):
                 x = np.linspace(*spans[i], 200)
                 axes.plot(x, np.exp(marginals[i].logpdf(x)), color=TARGET, label="target")
+        axes.locator_params(axis="x", nbins=3)
         axes.set(
             xlim=spans[j],
             xlabel=names[j] if i == count - 1 else "",

@@ -46,7 +46,7 @@ def ways(scene: Scene, figure: Figure) -> str | None:
         odds = f"about {special.ndtr(-way.distance):.0e}"
         axes.set_title(f"way {number}: {way.distance:.2f} deviations out ({odds}){others}")
         axes.set(xlabel="importance, and the input's value", xlim=(0, 1.3 * importances.max()))
-        axes.xaxis.set_major_formatter(PercentFormatter(1))
+        axes.xaxis.set_major_formatter(PercentFormatter(1, 0))
     panels[0].set_yticks(range(len(shown)), [plain(scene.names[j], 24) for j in shown])
     panels[0].invert_yaxis()
     rest = f" (the likeliest {_MOST_WAYS} ways of {len(found)})" * (len(found) > _MOST_WAYS)

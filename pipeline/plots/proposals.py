@@ -50,7 +50,7 @@ def tuning(scene: Scene, figure: Figure) -> str | None:
     left.plot(*np.transpose(fitted.history), "o-", color=DRAWS)
     left.set(
         xlim=(0, None),
-        ylim=(0, 1),
+        ylim=(0, 1.04),
         xlabel="pilot evaluations so far",
         ylabel=fitted.history_of,
     )

@@ -49,5 +49,5 @@ def long_run(seconds: float, calls: int) -> str:
     unit, length = next(each for each in units if seconds >= 2 * each[1] or each[1] == 1)
     return (
         f"At this model's pace the run will take about {seconds / length:.0f} {unit}, for "
-        f"{calls:,} calls. Set budget to the calls that you can afford, such as budget=2000."
+        f"{calls:,} calls. Set budget to the calls that you can afford, such as budget=500."
     )

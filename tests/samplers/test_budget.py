@@ -1,0 +1,161 @@
+"""Rare events from few calls."""
+
+import json
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from samplers import estimate, joint, targets
+from samplers.coordinates import summary_of, ways_to_fail
+from samplers.distributions.affine import Affine
+from samplers.distributions.mixture import Mixture
+from samplers.estimands.mean import Probability
+from samplers.events.kriging import Kriging
+from samplers.events.surrogate import Surrogate
+from samplers.methods.importance import Importance
+from samplers.methods.monte_carlo import MonteCarlo
+from samplers.tuning.auto import Auto
+from samplers.tuning.fitted import Fitted
+from samplers.tuning.guided import Guide
+from samplers.tuning.laplace import Laplace
+from samplers.tuning.subspace import Subspace
+from tests.harness import SIGMAS, assert_estimates, solve
+
+Q = stats.norm.sf
+LINE = np.linspace(-9, 9, 3601)
+
+
+def normals(dim):
+    return stats.norm(np.zeros(dim))
+
+
+def bowl(curve, offset):
+    return float(stats.norm.pdf(LINE) @ Q(offset + curve * LINE**2) * (LINE[1] - LINE[0]))
+
+
+@pytest.mark.parametrize(
+    ("dim", "budget", "margin", "truth", "error"),
+    [
+        (1, 200, lambda x: 3.5 - np.abs(x), 2 * Q(3.5), 0.03),
+        (2, 300, lambda x: 3 - x[:, 0] + 0.3 * x[:, 1] ** 2, bowl(0.3, 3), 0.02),
+        (3, 300, lambda x: -0.5 - x[:, 0], Q(-0.5), 0.03),
+        (6, 600, lambda x: np.minimum(3.5 - x[:, 0], 1e3 * (3.7 + x[:, 1])), Q(3.5) + Q(3.7), 0.02),
+        (6, 600, lambda x: np.maximum(2.5 - x[:, 0], 1e3 * (2 - x[:, 1])), Q(2.5) * Q(2), 0.02),
+        (
+            60,
+            1500,
+            lambda x: 3.5 - x[:, 1:].sum(axis=1) / 59**0.5 + x[:, 0] ** 2,
+            bowl(1, 3.5),
+            0.05,
+        ),
+        (2000, 8000, lambda x: 3.5 - x.sum(axis=1) / 2000**0.5, Q(3.5), 0.02),
+        (3, 1000, lambda x: x.sum(axis=1) > 6, Q(6 / 3**0.5), 0.15),
+        (8, 2000, lambda x: np.floor(10.5 - x.sum(axis=1)) + 0.5, Q(10.5 / 8**0.5), 0.1),
+    ],
+    ids=[
+        "line",
+        "bowl",
+        "likely",
+        "series",
+        "parallel",
+        "valley",
+        "2,000 inputs",
+        "booleans",
+        "count",
+    ],
+)
+def test_an_event_within_a_budget(dim, budget, margin, truth, error):
+    result = estimate(normals(dim), "probability", margin, proposal="auto", budget=budget)
+    assert_estimates(result, truth)
+    assert (result.verdict, result.model_calls <= budget) == ("reliable", True)
+    assert result.std_error < error * truth
+
+
+def test_many_coins():
+    result = estimate(
+        stats.bernoulli(np.full(20, 0.3)), "probability", "sum(x) > 18", proposal="auto"
+    )
+    assert_estimates(result, stats.binom.sf(18, 20, 0.3))
+    assert result.verdict == "reliable"
+
+
+@pytest.mark.parametrize("boundary", [2.0, 3.0, 3.6])
+def test_the_guided_estimate_is_unbiased_whatever_the_surrogate(boundary):
+    """The event is `z > 3`."""
+    base = Subspace(np.eye(1), Mixture([Affine(np.array([3.0]), np.eye(1))], np.ones(1)))
+    surrogate = Surrogate(lambda v: boundary - v[:, 0], 0.0, 0.05, "a guess", lambda v: 1.0)
+    guide = Guide(base, surrogate, np.log(Q(3)), group=8)
+    z, log_weights, control = guide.draw(200_000, np.random.default_rng(0))
+    for terms in (
+        np.exp(log_weights) * ((z[:, 0] > 3) + control.shifts),
+        np.exp(log_weights) * (z[:, 0] > 3),
+    ):
+        assert abs(terms.mean() - Q(3)) < SIGMAS * stats.sem(terms)
+
+
+def test_kriging_foretells_the_sign_of_a_point_that_it_left_out():
+    x = np.random.default_rng(0).uniform(-2, 2, (30, 2))
+    y = np.sin(2 * x[:, 0]) + x[:, 1]
+    whole = Kriging.fit(x, y, np.eye(2))
+    assert (np.sign(whole.scores(x)) == np.sign(y)).all()
+    assert (np.sign(whole.left_out) == np.sign(y))[np.abs(y) > 0.3].all()
+
+
+def test_a_fit_from_few_calls_can_be_saved_and_used_again():
+    target = joint({"a": {"name": "gumbel_r"}, "rest": {"name": "norm", "size": 30}})
+    event = Probability(target, "a > 9")
+    fit = solve(target, Importance(), event, Auto(target), budget=600).proposal
+    again = Fitted.from_data(json.loads(json.dumps(fit.data(), allow_nan=False)), "it", target)
+    points = again.sample(20_000, np.random.default_rng(0))
+    terms = np.exp(target.logpdf(points) - again.logpdf(points)) * (points[:, 0] > 9)
+    assert abs(terms.mean() - stats.gumbel_r.sf(9)) < SIGMAS * stats.sem(terms)
+
+
+def test_laplace_is_shaped_by_the_curvature():
+    target = targets.scipy("norm", dim=3)
+    outcome = solve(
+        target, Importance(), Probability(target, "x0 > 3 + 0.05*x1^2 - 0.05*x2^2"), Laplace(target)
+    )
+    draws = outcome.fold.kept.points
+    np.testing.assert_allclose(draws.mean(axis=0), [3, 0, 0], atol=0.08)
+    np.testing.assert_allclose(draws.var(axis=0), [1, 1 / 1.3, 1 / 0.7], rtol=0.05)
+
+
+def test_laplace_is_exact_for_a_normal_density():
+    target = targets.formula(logpdf="-(x0 - 5)^2/2 - (x1 - x0)^2*8", dim=2)
+    result = estimate(target, "log_normalizer", proposal="laplace", n=5000)
+    assert_estimates(result, np.log(2 * np.pi / 4))
+    assert result.ess > 0.9 * result.n
+
+
+def test_each_way_to_fail_has_its_design_point_and_importances():
+    target = joint(
+        {
+            "strength": {"name": "norm", "mean": 200, "sd": 20},
+            "load": {"name": "norm", "mean": 100, "sd": 30},
+            "heat": {"name": "norm"},
+        }
+    )
+    outcome = solve(
+        target,
+        Importance(),
+        Probability(target, "load > strength or heat > 3.2"),
+        Auto(target),
+        budget=600,
+    )
+    first, second = ways_to_fail(outcome)
+    np.testing.assert_allclose(first.point, [169.23, 169.23, 0], atol=0.1)
+    np.testing.assert_allclose(
+        [first.importance, second.importance], [[4 / 13, 9 / 13, 0], [0, 0, 1]], atol=1e-3
+    )
+    summary, beta = summary_of(outcome), 100 / np.hypot(20, 30)
+    assert list(summary)[-4:] == ["design_point", "importance", "design_point_2", "importance_2"]
+    heat = stats.norm.pdf(3.2) * Q(-beta) / (Q(beta) + Q(3.2) - Q(beta) * Q(3.2))
+    assert abs(summary["mean"][2] - heat) < SIGMAS * summary["mean_error"][2]
+
+
+def test_a_cell_that_few_hits_cannot_support_is_empty():
+    target = targets.scipy("norm", dim=2)
+    outcome = solve(target, MonteCarlo(), Probability(target, "x0 > 3"), n=5000)
+    assert np.isnan(summary_of(outcome)["mean"]).all()
