@@ -234,7 +234,9 @@ class Fold:
             error = max(found.std_error, math.sqrt(self.summary.foreseen) / self.summary.n)
             error = math.hypot(error, _UNFORESEEN * found.value / self.summary.n)
             found = Estimate.around(found.value, error, self.summary.n - 1)
-            found = replace(found, low=max(found.low, 0.0))
+            # A surprise may be negative, and take a probability out of its range.
+            value, low, high = np.clip([found.value, found.low, found.high], 0, 1).tolist()
+            found = replace(found, value=value, low=low, high=high)
         spread = None if self.estimand.is_stepped(self.summary.record) else self.scrambles
         if spread is None or spread.count < 2 or not math.isfinite(found.std_error + spread.center):
             return found

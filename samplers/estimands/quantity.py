@@ -96,13 +96,15 @@ class ByFunction(Quantity):
 
     def __init__(self, target: Target, function: Function, event: bool) -> None:
         super().__init__(target, event)
-        self.model = Model(function)
+        self.model, self.is_a_margin = Model(function), False
 
     def read(self, points: Array) -> Values:
         values = self.model(self._inputs(points))
         if not self.event:
             return Values(values, np.log(np.abs(values)), np.full(len(values), np.nan))
-        if len(values) > _ENOUGH_TO_TELL and np.isin(values, (0, 1)).all():
+        # Draws that hug the boundary of a count give only 0 and 1, so any other number settles it for good.
+        self.is_a_margin |= not np.isin(values[~np.isnan(values)], (0, 1)).all()
+        if len(values) > _ENOUGH_TO_TELL and not (self.is_a_margin or np.isnan(values).any()):
             raise Refusal(
                 f"{self.model.label} returned only the numbers 0 and 1. Numbers are read as a margin "
                 "whose event is margin <= 0. Return booleans, or -1 for a hit and 1 for a miss."

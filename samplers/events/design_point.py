@@ -20,18 +20,15 @@ from samplers.distributions.affine import Affine
 from samplers.events.limit_state import LimitState
 from samplers.space.peaks import Peak
 
-_DIFFERENCE = 0.02  # a step long enough to rise above a solver's own noise
+# A step long enough to rise above a solver's own noise. A round one could make a slope look like a count.
+_DIFFERENCE = math.pi / 150
 _CLOSE = 0.03  # a point this near the boundary is on it
 _SETTLED = 0.25  # so short a step changes no proposal
 _LONGEST_STEP, _FARTHEST = 8.0, 38.0
 _MOST_STEPS, _BACK_STEPS, _POLISHES, _SMOOTHINGS = 10, 4, 20, 4
-_DIRECT, _POLISHED_DIM = (
-    4,
-    16,
-)  # past so many steps a search has zigzagged; in so few dimensions, that is mended
-_ROUGH_WITHIN = (
-    4.5  # a hit this near, whose plane takes in the middle, is as good as a design point
-)
+# Past so many steps a search has zigzagged; in so few dimensions, that is mended.
+_DIRECT, _POLISHED_DIM = 4, 16
+_ROUGH_WITHIN = 4.5  # so near a hit, whose slope says nothing, is as good as a design point
 _SLACK = 0.15  # a part accounts for the hits within this share of its distance
 
 
@@ -44,6 +41,7 @@ class Part:
     offsets: Array
     has_failures: bool = False  # whether it is where the model fails, and not where it hits
     was_passed: bool = False  # whether it is only a plane on the way to another part
+    is_sharp: bool = False  # whether slopes led to it, so that its direction is exact
 
     @classmethod
     def beyond(cls, normal: Array, offset: float, has_failures: bool = False) -> "Part":
@@ -61,11 +59,23 @@ class Part:
     @property
     def is_tangent(self) -> bool:
         """Whether its design point is the nearest of its planes, and not just some hit on them."""
-        return bool(len(self.offsets) > 1 or self.distance < self.offsets[0] + _CLOSE)
+        return self.distance < self.at_best().distance + _CLOSE
+
+    def at_best(self) -> "Part":
+        """With its design point at the nearest that its planes allow."""
+        planes = zip(self.normals, self.offsets, strict=True)
+        return _nearest([Part.beyond(*each, self.has_failures) for each in planes])
 
     @property
     def peak(self) -> Peak:
         return Peak(Affine(self.point, np.eye(len(self.point))), self.log_mass)
+
+    def share_outside(self, other: "Part") -> float:
+        """Of its probability, with each part taken as the half-space at its design point."""
+        cosine = self.point @ other.point / (self.distance * other.distance)
+        middle = self.distance + 1 / (self.distance + 1)
+        across = math.sqrt(max(1 - cosine**2, 1e-12))
+        return float(special.ndtr((other.distance - cosine * middle) / across))
 
     def deeper(self, depth: float) -> "Part":
         """Its first plane, moved inward."""
@@ -87,43 +97,47 @@ def follow(
     limit: LimitState, z: Array, margin: float, known: list[Part], rng: Generator
 ) -> list[Part]:
     """The parts that it passed on the way, and last the likeliest. Empty if it could reach none."""
+    slopes_before = len(limit.normals)
     found = (
         [] if limit.is_stepped or not np.isfinite(margin) else _by_slopes(limit, z, margin, known)
     )
     if found or not (limit.hits(np.array(margin)) or np.isfinite(margin)):
         return found
-    return _by_smoothing(limit, z, margin, rng)
+    # Slopes that led nowhere from a hit show that the margin's size misleads, as it does past a jump.
+    misleads = margin <= 0 and len(limit.normals) > slopes_before
+    return _by_smoothing(limit, z, margin, rng, misleads or math.isnan(margin))
 
 
 def _by_slopes(limit: LimitState, z: Array, margin: float, known: list[Part]) -> list[Part]:
     path: list[Part] = []  # each has its design point at a hit
     planes: list[Part] = []
     hit, part, slope, steps = (z, margin) if margin <= 0 else None, None, 0.0, 0
+    was_misled = False
     while steps < _MOST_STEPS:
         if limit.left < limit.dim + 1 or (slopes := slopes_at(limit, z, margin)) is None:
             break
         slope, steps = float(np.linalg.norm(slopes)), steps + 1
         plane = Part.beyond(-slopes / slope, float(margin - slopes @ z) / slope)
-        if (
-            plane.distance == 0
-            and limit.at_middle() > 0
-            and margin <= 0
-            and np.linalg.norm(z) < _ROUGH_WITHIN
-        ):
-            radius = float(np.linalg.norm(z))  # the margin is too rough for its slope to tell
-            path.append(Part.beyond(z / radius, radius))
-            break
+        if plane.distance == 0 and margin <= 0 < limit.at_middle():
+            # The plane takes in the middle, which is safe: the margin is rough, or jumps, or levels off.
+            if (radius := float(np.linalg.norm(z))) < _ROUGH_WITHIN:
+                path.append(Part.beyond(z / radius, radius))
+                break
+            if was_misled:
+                return []
+            z, margin = hit = _back_inside(limit, z, margin, 0 * z, limit.at_middle(), 0.0)
+            was_misled = True
+            continue
         if hit and margin > 0 and plane.gap(hit[0][None])[0] > _SETTLED:
             # Outside its own part a margin may be another part's, whose plane leaves out the last hit.
             z, margin = hit = _back_inside(limit, *hit, z, margin, 0.0)
-            planes = planes[-1:]
             continue
         part = _nearest(planes := [*planes, plane])
         if margin <= 0:
             path.append(replace(part, point=z))
         is_known = any(each.accounts_for(part.point[None])[0] for each in known)
         if (part.distance == 0 and limit.at_middle() <= 0) or (is_known and abs(margin) < slope):
-            path.append(part)
+            path.append(replace(part, is_sharp=True))
             break
         step = _nearest([each.deeper(_CLOSE) for each in planes]).point - z
         if (length := float(np.linalg.norm(step))) > _LONGEST_STEP and margin > 0:
@@ -133,7 +147,7 @@ def _by_slopes(limit: LimitState, z: Array, margin: float, known: list[Part]) ->
         z, margin, is_foretold = _stepped(limit, z, margin, step, slope)
         if margin <= 0:
             is_over = is_foretold or length < _SETTLED
-            path.append(part if is_over else replace(part, point=z))
+            path.append(replace(part, is_sharp=True) if is_over else replace(part, point=z))
             if is_over:
                 break
             hit, planes = (z, margin), planes if len(planes) > 1 else []
@@ -150,8 +164,7 @@ def _stepped(
     limit: LimitState, z: Array, margin: float, step: Array, slope: float
 ) -> tuple[Array, float, bool]:
     """Where a step ends once it is fitted to the boundary, and whether the plane had foretold the place."""
-    limit.cover(float(np.abs(z + step).max()))
-    there = float(limit((z + step)[None])[0])
+    there = _margin_at(limit, z + step)
     if -3 * _CLOSE * slope < there <= 0:
         return z + step, there, True
     if there <= 0:
@@ -165,8 +178,14 @@ def _stepped(
             there,
             step * (1.1 * there / (margin - there) + _CLOSE / np.linalg.norm(step)),
         )
-        there = float(limit((z + step)[None])[0])
+        there = _margin_at(limit, z + step)
     return z + step, there, False
+
+
+def _margin_at(limit: LimitState, z: Array) -> float:
+    """At a point that may lie farther out than any so far."""
+    limit.cover(min(float(np.abs(z).max()), _FARTHEST))
+    return float(limit(z[None])[0])
 
 
 def _along(limit: LimitState, part: Part, z: Array, margin: float, slope: float) -> list[Part]:
@@ -174,10 +193,10 @@ def _along(limit: LimitState, part: Part, z: Array, margin: float, slope: float)
     unit = part.point / (part.distance or 1)
     radius = float(z @ unit)
     for _ in range(min(_BACK_STEPS + 2, limit.left)):
-        if not (np.isfinite(margin) and slope > 0) or abs(step := margin / slope) < _CLOSE:
+        if not (np.isfinite(margin) and slope > 0 < radius) or abs(step := margin / slope) < _CLOSE:
             break
         step = min(max(step, -radius / 2), 2.0)
-        there = float(limit((radius + step) * unit[None])[0])
+        there = _margin_at(limit, (radius + step) * unit)
         radius, margin, slope = radius + step, there, (margin - there) / step
     return (
         [Part.beyond(unit, radius)]
@@ -276,7 +295,9 @@ def _back_inside(
     return inside, margin
 
 
-def _by_smoothing(limit: LimitState, z: Array, margin: float, rng: Generator) -> list[Part]:
+def _by_smoothing(
+    limit: LimitState, z: Array, margin: float, rng: Generator, by_side: bool
+) -> list[Part]:
     """Moves to where about half of the standard normal draws around the point are hits."""
     dim, failed = limit.dim, math.isnan(margin)
     size = int(min(max(8 * dim, 40), (limit.left - _BACK_STEPS) // _SMOOTHINGS))
@@ -295,7 +316,7 @@ def _by_smoothing(limit: LimitState, z: Array, margin: float, rng: Generator) ->
         limit.cover(float(np.abs(z).max()) + 2)
         margins = limit(z + steps)
         inside = is_in(margins)
-        has_levels = np.isfinite(margins).all() and np.ptp(margins) > 0
+        has_levels = not by_side and np.isfinite(margins).all() and np.ptp(margins) > 0
         if not (has_levels or 0 < inside.sum() < size):
             z = z * (0.75 if inside.any() else 1.25)
             continue

@@ -13,7 +13,9 @@ from samplers.events.limit_state import LimitState
 MOST_PARTS = 24
 _DEPTH = 12.0  # a part this many nats less likely than the likeliest is of no account
 _ENOUGH_IDLE = 3  # hits in a row that lead nowhere, after which the rest are taken to do the same
-_SAME = 0.9  # the cosine between two design points, past which one normal serves both
+_SAME = 0.9  # the cosine between two rough design points, past which they are taken for one
+_FAR_SHORT = 1.0
+_OUTSIDE = 0.05  # the share of a sharp part that must lie outside another
 
 
 @dataclass(frozen=True)
@@ -36,14 +38,14 @@ def hunt(
     hits = limit.hits(margins)
     z, margins, found = scouts[hits], margins[hits], list[Part]()
     is_open, idle = np.ones(len(z), dtype=bool), 0
-    planes = list(known)
+    planes, is_cut_short = list(known), False
     while True:
         for plane in planes:
             is_open &= ~(plane.accounts_for(z) & (np.isnan(margins) == plane.has_failures))
         is_spent = limit.left < cost_of_a_step(limit) or len(found) >= MOST_PARTS
         if not is_open.any() or idle >= patience or is_spent:
             is_settled = is_open.sum() <= idle or idle >= min(patience, _ENOUGH_IDLE)
-            return Hunt(likeliest(found), z[is_open], is_settled)
+            return Hunt(likeliest(found), z[is_open], is_settled and not is_cut_short)
         gaps = np.min([each.gap(z) for each in (*known, *found)] or [np.ones(len(z))], axis=0)
         # The hit least like any known part, and of those the nearest.
         index = int(np.where(is_open, gaps / np.linalg.norm(z, axis=1), -np.inf).argmax())
@@ -53,6 +55,10 @@ def hunt(
                 return Hunt(likeliest(found), z[is_open], False)
             is_open[index], idle = False, idle + 1
             continue
+        # A search that stopped far short may have been on its way to a part as likely as its last planes.
+        best = planes[-1].at_best()
+        if best.distance < planes[-1].distance - _FAR_SHORT:
+            is_cut_short |= matters(best) and _is_new(best, known, found)
         # A path may slide from its own part into a known one, so the planes on the way count too.
         new = [
             planes[-1],
@@ -73,11 +79,13 @@ def _is_new(part: Part, *groups: list[Part]) -> bool:
     others = [each for group in groups for each in group if each.has_failures == part.has_failures]
     if any(part.log_mass < each.log_mass - _DEPTH for each in others):
         return False
-    return not any(
-        each.distance == 0
-        or (
-            part.point @ each.point > _SAME * part.distance * each.distance
-            and part.distance > each.distance - 0.3
-        )
-        for each in others
-    )
+    return not any(_holds(each, part) for each in others)
+
+
+def _holds(known: Part, part: Part) -> bool:
+    if not (known.distance and part.distance):
+        return known.distance == 0
+    if known.is_sharp and part.is_sharp and not part.was_passed:
+        return part.share_outside(known) < _OUTSIDE
+    cosine = known.point @ part.point / (known.distance * part.distance)
+    return bool(cosine > _SAME and part.distance > known.distance - 0.3)

@@ -159,3 +159,44 @@ def test_a_cell_that_few_hits_cannot_support_is_empty():
     target = targets.scipy("norm", dim=2)
     outcome = solve(target, MonteCarlo(), Probability(target, "x0 > 3"), n=5000)
     assert np.isnan(summary_of(outcome)["mean"]).all()
+
+
+def tilted(x):
+    return np.minimum(3.5 - x[:, 0], 5 * (3.6 - 0.906 * x[:, 0] - 0.423 * x[:, 1]))
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    ("dim", "budget", "margin", "truth"),
+    [
+        (2, 1000, lambda x: 4 - x[:, 0] - 10 * (x[:, 1] > 3.7), Q(4) + Q(3.7)),
+        (
+            20,
+            1000,
+            lambda x: np.minimum(3.5 - x[:, 0], 5 * (1.5 - x[:, 1:4].min(axis=1))),
+            Q(3.5) + Q(1.5) ** 3,
+        ),
+        (10, 600, tilted, 3.156e-4),
+        (2, 300, lambda x: 10 - x[:, 0], Q(10)),
+        (2, 600, lambda x: 4 - np.floor(x[:, 0]), Q(4)),
+    ],
+    ids=["jump", "corner", "two planes close together", "far", "count of 0 or 1"],
+)
+def test_an_awkward_event_is_right_or_doubted(dim, budget, margin, truth, seed):
+    result = estimate(
+        normals(dim), "probability", margin, proposal="auto", budget=budget, seed=seed
+    )
+    assert result.verdict != "reliable" or abs(result.estimate - truth) < SIGMAS * result.std_error
+    assert 0 <= result.ci_low <= result.estimate <= result.ci_high <= 1
+
+
+def test_a_crash_is_placed_where_it_happens():
+    def margin(a, b):
+        return 4 - a if b > -3.7 else 1 / 0
+
+    normal = {"name": "norm", "mean": 0, "sd": 1}
+    result = estimate(
+        joint({"a": normal, "b": normal}), "probability", margin, proposal="auto", budget=1500
+    )
+    (message,) = [each.message for each in result.findings if each.code == "model_failed"]
+    assert "b = -3." in message
