@@ -68,8 +68,11 @@ def _causes(outcome: Outcome) -> Iterator[str]:
     for way in ways_to_fail(outcome)[:_MOST_CAUSES] if len(names) > 1 else ():
         chief = np.argsort(-np.nan_to_num(way.importance), kind="stable")[:_MOST_CAUSES]
         chief = chief[way.importance[chief] >= _LEAST_IMPORTANCE]
+        shares = [f"{way.importance[j]:.0%}" for j in chief]
+        shares[:1] = [f"importance {each}" for each in shares[:1]]
         listed = ", ".join(
-            f"{names[j]} = {way.point[j]:.4g} ({way.importance[j]:.0%})" for j in chief
+            f"{names[j]} = {way.point[j]:.4g} ({share})"
+            for j, share in zip(chief, shares, strict=True)
         )
         if way.distance > 0:
             yield f"{listed or 'many inputs together'}, {way.distance:.2f} deviations out"

@@ -110,7 +110,7 @@ def _moments_and_quantiles(rows: Array, weights: Array) -> dict[str, Array]:
 
 def _way(frame: Frame, part: Part) -> Way:
     """Correlated inputs share the distance by their own scores, which do not depend on their order."""
-    point = as_rows(frame.place(part.point[None]))[0]
+    point = as_rows(frame.place(part.point[None]))[0] + 0.0  # never a negative zero
     scores = part.point if frame.mixing is None else frame.mixing @ part.point
     importance = np.full(len(point), np.nan)
     importance[frame.scored_columns] = scores**2 / (scores @ scores or np.nan)

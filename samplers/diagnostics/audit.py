@@ -15,6 +15,7 @@ from samplers.diagnostics import thresholds
 from samplers.fold import Fold
 from samplers.methods.base import Sampler
 from samplers.surveys.survey import Survey, second_moment
+from samplers.tuning.fitted import Fitted
 
 _ROUNDING = 1e-11  # a bias this small, as a share of the whole integral, is none
 
@@ -47,7 +48,9 @@ class Audit:
             )
         if severity := self._severity(beyond & ~gap):
             rest = (
-                f"where the proposal almost never draws. Add a component there, or {remedy}."
+                f"where the fit almost never draws. Raise the budget, or {remedy}."
+                if isinstance(self.proposal, Fitted)
+                else f"where the proposal almost never draws. Add a component there, or {remedy}."
                 if self.proposal
                 else f"out of reach of {self.fold.summary.n:,} draws. Make more, or {remedy}."
             )

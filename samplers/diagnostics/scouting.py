@@ -117,11 +117,7 @@ def _account(
         )
         return Account(summary, looked_for, 0.0, 0.0)
     if not is_bounded:
-        why = (
-            ""
-            if found.is_settled
-            else f", and {len(found.open):,} that hit could not be followed up"
-        )
+        why = "" if found.is_settled else ", and some that hit could not be followed up"
         return Account(f"{count:,} scouts{why}: too few to bound what could hide.", looked_for)
     return Account(
         f"{count:,} scouts looked for other ways to fail. A wide one with probability over {tolerated:.1e} "

@@ -13,6 +13,7 @@ from samplers.diagnostics.share import how_to_afford
 from samplers.fold import Fold
 from samplers.methods.base import Sampler
 from samplers.methods.problem import Problem
+from samplers.tuning.subspace import Subspace
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,7 @@ def judge(
         remarks += false_claim(evidence.of_density, fold)
     if survey and audit:
         remarks += [*audit.remarks(remedy), *failing_points(survey, fold)]
-    # A fit for an event has a unit normal on each part, under which the terms there are bounded.
-    is_bounded = bool(problem.proposal and problem.proposal.claims and not fold.estimand.ratio)
-    if not (is_bounded or (audit and audit.overrules_tail())):
+    if not (_has_bounded_terms(problem, bool(audit)) or (audit and audit.overrules_tail())):
         remarks += from_tail(fold, k)
     # Under rejection the candidates that were turned away have terms too, of zero.
     can_confirm = not (sampler.rejects and not fold.estimand.ratio) and is_constant(fold)
@@ -57,3 +56,14 @@ def judge(
     }  # the gravest of each kind
     gravest = remarks[0][0] if remarks else Severity.reliable
     return Judgment(gravest.name, tuple(f for _, f in remarks if findings[f.code] is f), k)
+
+
+def _has_bounded_terms(problem: Problem, is_audited: bool) -> bool:
+    """A fit for an event has a unit normal on each part, under which the terms there are bounded.
+
+    One read from a file may be another event's, so it needs the audit's word.
+    """
+    if problem.proposal is None or problem.estimand.ratio:
+        return False
+    is_saved = isinstance(getattr(problem.drawn, "shape", None), Subspace)
+    return bool(problem.proposal.claims) or (is_saved and is_audited)
