@@ -29,6 +29,7 @@ class Counted:
         )
         function = ot.MemoizeFunction(function)  # so that no point is paid for twice
         function.setGradient(ot.NonCenteredFiniteDifferenceGradient(1e-4, function.getEvaluation()))
+        self.function = function
         margin = ot.CompositeRandomVector(function, ot.RandomVector(ot.Normal(self.dim)))
         self.event = ot.ThresholdEvent(margin, ot.Less(), 0.0)
 
@@ -51,12 +52,16 @@ def _design_point(margin: Counted) -> Array:
         solver.setMaximumCallsNumber(margin.budget // 3)
         solver.setCheckStatus(False)
         solver.setStartingPoint(start)
+        solver.setProblem(ot.NearestPointProblem(margin.function, 0.0))
         try:
-            form = ot.FORM(solver, margin.event)
-            form.run()
+            solver.run()  # FORM itself would go on to second derivatives, which nothing here uses
         except (RuntimeError, TypeError, ValueError):
             continue
-        return np.array(form.getResult().getStandardSpaceDesignPoint())
+        if (
+            np.isfinite(point := np.array(solver.getResult().getOptimalPoint())).all()
+            and point.any()
+        ):
+            return point
     raise RuntimeError("FORM found no design point.")
 
 

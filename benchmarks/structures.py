@@ -103,7 +103,9 @@ def _from_otbenchmark() -> list[Structure]:
     ot.Log.Show(ot.Log.NONE)
     ot.TBB.Disable()
     ot.ComposedDistribution = ot.JointDistribution  # its older name, which otbenchmark still uses
-    return [_converted(problem) for problem in otbenchmark.ReliabilityBenchmarkProblemList()]
+    problems = otbenchmark.ReliabilityBenchmarkProblemList()
+    # Today's OpenTURNS cannot parse the formulas of these two.
+    return [_converted(each) for each in problems if each.getName() not in ("RP77", "RP110")]
 
 
 def _converted(problem: Any) -> Structure:
