@@ -14,7 +14,8 @@ MOST_PARTS = 24
 _DEPTH = 12.0  # a part this many nats less likely than the likeliest is of no account
 _ENOUGH_IDLE = 3  # hits in a row that lead nowhere, after which the rest are taken to do the same
 _SAME = 0.9  # the cosine between two rough design points, past which they are taken for one
-_FAR_SHORT = 1.0
+_DEAR, _MANY_DIM = 4, 50  # steps' worth of calls for one search, and dimensions
+_FAR_SHORT = 1.0  # a search that ends this far beyond its planes' nearest point was cut short
 _OUTSIDE = 0.05  # the share of a sharp part that must lie outside another
 
 
@@ -38,17 +39,18 @@ def hunt(
     hits = limit.hits(margins)
     z, margins, found = scouts[hits], margins[hits], list[Part]()
     is_open, idle = np.ones(len(z), dtype=bool), 0
-    planes, is_cut_short = list(known), False
+    planes, is_cut_short, is_as_far_as_it_goes = list(known), False, False
     while True:
         for plane in planes:
             is_open &= ~(plane.accounts_for(z) & (np.isnan(margins) == plane.has_failures))
         is_spent = limit.left < cost_of_a_step(limit) or len(found) >= MOST_PARTS
         if not is_open.any() or idle >= patience or is_spent:
-            is_settled = is_open.sum() <= idle or idle >= min(patience, _ENOUGH_IDLE)
+            is_settled = is_as_far_as_it_goes or idle >= min(patience, _ENOUGH_IDLE, is_open.sum())
             return Hunt(likeliest(found), z[is_open], is_settled and not is_cut_short)
         gaps = np.min([each.gap(z) for each in (*known, *found)] or [np.ones(len(z))], axis=0)
         # The hit least like any known part, and of those the nearest.
         index = int(np.where(is_open, gaps / np.linalg.norm(z, axis=1), -np.inf).argmax())
+        before = limit.left
         planes = follow(limit, z[index], float(margins[index]), [*known, *found], rng)
         if not planes:
             if limit.left < 8 * cost_of_a_step(limit):
@@ -66,6 +68,13 @@ def hunt(
         ]
         new = [each for each in new if _is_new(each, known, found)][:1]
         found += new
+        # A rough margin in many dimensions can be followed only once. The hit least like the known
+        # parts then speaks for the rest, if it led back to one of them.
+        is_as_far_as_it_goes = (
+            before - limit.left > max(limit.left, _DEAR * cost_of_a_step(limit))
+            and limit.dim > _MANY_DIM
+            and not found
+        )
         is_open[index], idle = False, 0 if any(map(matters, new)) else idle + 1
 
 
