@@ -158,10 +158,10 @@ class Audit:
         if not len(parts) or (log_bias := log_sum(parts)) == -np.inf:
             return None
         if self.survey.errors is None:
-            # Random points may overstate it: by two of their standard errors, or by Markov's
-            # inequality at most twentyfold, 19 times in 20.
+            # Random points may overstate it: many by two of their standard errors, and one, by
+            # Markov's inequality, at most twentyfold 19 times in 20.
             noise = math.exp(log_sum(2 * parts) / 2 - log_bias)
-            log_bias += math.log(max(1 - 2 * noise, 0.05))
+            log_bias += math.log(max(1 - 2 * noise, 0.05**noise))
         log_floor = max(log_sum(self.log_parts), self.estimand.log_offset(self.record))
         log_error = max(self.fold.log_error(), log_floor + math.log(_ROUNDING))
         if log_bias - log_error > math.log(thresholds.GRAVE_BIAS):
