@@ -67,7 +67,9 @@ class Auto(Tuner):
         if density.dim == 1 and not is_smooth:
             return _for_atoms(problem, probe)
         estimand = None if problem.method.needs_bound else problem.estimand
-        if pilot < LEAST_PILOT + 4 * (density.dim + 2) * (not problem.estimand.quantity.event):
+        if pilot < max(
+            LEAST_PILOT, 0 if problem.estimand.quantity.event else 6 * (density.dim + 2)
+        ):
             raise Refusal(
                 f"A pilot of {pilot} evaluations is too small to fit a proposal. Raise budget or "
                 "proposal.pilot, or use method=monte_carlo."
