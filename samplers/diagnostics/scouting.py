@@ -41,7 +41,7 @@ def least_for_scouting(dim: int) -> int:
 
 def by_scouts(task: Task, fold: Fold, probe: Probe, rng: Generator) -> Evidence:
     limit, whole = LimitState(task.density, probe, seeks_failures=True), probe.left
-    claims = list(task.proposal.claims if task.proposal else ())
+    claims = [each.as_reached() for each in (task.proposal.claims if task.proposal else ())]
     estimate = fold.estimate()
     error = estimate.std_error if estimate.std_error > 0 else 0.0
     tolerated = max(thresholds.HIDDEN * error, _LEAST_TOLERATED * abs(estimate.value))

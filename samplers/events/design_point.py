@@ -29,6 +29,7 @@ _MOST_STEPS, _BACK_STEPS, _POLISHES, _SMOOTHINGS = 10, 4, 20, 4
 # Past so many steps a search has zigzagged; in so few dimensions, that is mended.
 _DIRECT, _POLISHED_DIM = 4, 16
 _ROUGH_WITHIN = 4.5  # so near a hit, whose slope says nothing, is as good as a design point
+_FAR_SHORT = 1.0
 _SLACK = 0.15  # a part accounts for the hits within this share of its distance
 
 
@@ -65,6 +66,17 @@ class Part:
         """With its design point at the nearest that its planes allow."""
         planes = zip(self.normals, self.offsets, strict=True)
         return _nearest([Part.beyond(*each, self.has_failures) for each in planes])
+
+    @property
+    def is_cut_short(self) -> bool:
+        """Whether the search for it stopped far from where its planes were leading."""
+        return self.at_best().distance < self.distance - _FAR_SHORT
+
+    def as_reached(self) -> "Part":
+        """As much of it as a normal on its design point covers."""
+        if not self.is_cut_short:
+            return self
+        return Part.beyond(self.point / self.distance, self.distance, self.has_failures)
 
     @property
     def peak(self) -> Peak:

@@ -15,7 +15,6 @@ _DEPTH = 12.0  # a part this many nats less likely than the likeliest is of no a
 _ENOUGH_IDLE = 3  # hits in a row that lead nowhere, after which the rest are taken to do the same
 _SAME = 0.9  # the cosine between two rough design points, past which they are taken for one
 _DEAR, _MANY_DIM = 4, 50  # steps' worth of calls for one search, and dimensions
-_FAR_SHORT = 1.0  # a search that ends this far beyond its planes' nearest point was cut short
 _OUTSIDE = 0.05  # the share of a sharp part that must lie outside another
 
 
@@ -58,8 +57,8 @@ def hunt(
             is_open[index], idle = False, idle + 1
             continue
         # A search that stopped far short may have been on its way to a part as likely as its last planes.
-        best = planes[-1].at_best()
-        if best.distance < planes[-1].distance - _FAR_SHORT:
+        if planes[-1].is_cut_short:
+            best = planes[-1].at_best()
             is_cut_short |= matters(best) and _is_new(best, known, found)
         # A path may slide from its own part into a known one, so the planes on the way count too.
         new = [
