@@ -19,7 +19,11 @@ ui: .venv/.run
 	$(BIN)/python -m pipeline ui $(PORT)
 
 benchmarks: .venv/.benchmarks
+	$(BIN)/python -m pip install --quiet --no-deps otbenchmark==0.2.1
+	$(BIN)/python -m benchmarks.generated
 	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.budget
+	$(BIN)/python -m benchmarks.workers
 	$(BIN)/python -m benchmarks.tuning
 	$(BIN)/python -m benchmarks.speed
 

@@ -1,4 +1,4 @@
-"""Reliability problems: six from the literature, and the 26 of otbenchmark."""
+"""Reliability problems: six from the literature, and those of otbenchmark that OpenTURNS can read."""
 
 import functools
 from collections.abc import Callable

@@ -1,15 +1,14 @@
-"""The work of `proposal=auto method.points=sobol`, beside OpenTURNS, vegas and `qmc_quad`.
+"""The work of `proposal=auto method.points=sobol` on integrals, beside vegas and `qmc_quad`.
 
-    python -m benchmarks.tuning [rare] [integrals]
+    python -m benchmarks.tuning
 
 Work is the mean squared relative error against the true value, times all evaluations. Each peer
-gets about as many evaluations as we use, but NAIS, whose time grows as their square, gets fewer.
+gets about as many evaluations as we use.
 """
 
 import functools
 import math
 import statistics
-import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -17,7 +16,7 @@ import numpy as np
 from scipy import integrate, stats
 
 from benchmarks.tables import print_table
-from benchmarks.tuning_problems import INTEGRALS, RARE_EVENTS, Integral, RareEvent
+from benchmarks.tuning_problems import INTEGRALS, Integral
 from samplers import targets
 from samplers.basics.arrays import Array
 from samplers.estimands import mean
@@ -73,38 +72,6 @@ def peer_work(solve: Solver, text: str, dim: int, truth: float) -> float:
     )
 
 
-def openturns(problem: RareEvent, method: str, margin: Counted, seed: int) -> float:
-    import openturns as ot
-
-    ot.Log.Show(ot.Log.NONE)
-    ot.TBB.Disable()
-    ot.RandomGenerator.SetSeed(seed)
-    families = {
-        "norm": lambda loc=0, scale=1: ot.Normal(loc, scale),
-        "expon": ot.Exponential,
-        "lognorm": lambda s: ot.LogNormal(0, s),
-    }
-    inputs = ot.JointDistribution([families[name](**params) for name, params in problem.marginals])
-    model = ot.PythonFunction(inputs.getDimension(), 1, func_sample=lambda x: margin(x)[:, None])
-    event = ot.ThresholdEvent(
-        ot.CompositeRandomVector(model, ot.RandomVector(inputs)), ot.Less(), 0.0
-    )
-    algorithm, size = {
-        "cross-entropy": lambda: (
-            ot.StandardSpaceCrossEntropyImportanceSampling(event, 0.25),
-            10_000,
-        ),
-        "subset": lambda: (ot.SubsetSampling(event), 10_000),
-        "NAIS": lambda: (ot.NAIS(event, 0.25), 1000),
-    }[method]()
-    algorithm.setBlockSize(size // 10)
-    algorithm.setMaximumOuterSampling(10)
-    algorithm.setMaximumCoefficientOfVariation(-1)
-    algorithm.setStopCallback(lambda: margin.count > 40 * size)
-    algorithm.run()
-    return float(algorithm.getResult().getProbabilityEstimate())
-
-
 def by_vegas(problem: Integral, integrand: Counted, seed: int) -> float:
     """Adapt on a quarter of the budget, and estimate from the rest, as its manual advises."""
     import vegas
@@ -128,37 +95,17 @@ def by_qmc_quad(problem: Integral, integrand: Counted, seed: int) -> float:
     return float(integrate.qmc_quad(function, low, high, n_points=N // 8, qrng=points).integral)
 
 
-def best_peer(problem: RareEvent | Integral) -> tuple[str, float]:
-    solvers: dict[str, Solver]
-    if isinstance(problem, RareEvent):
-        methods = ("cross-entropy", "subset", "NAIS")
-        solvers = {name: functools.partial(openturns, problem, name) for name in methods}
-        text, dim = problem.margin, len(problem.marginals)
-    else:
-        peers = {"vegas": by_vegas, "qmc_quad": by_qmc_quad}
-        solvers = {name: functools.partial(solve, problem) for name, solve in peers.items()}
-        text, dim = problem.integrand, problem.dim
-    works = {name: peer_work(solve, text, dim, problem.truth) for name, solve in solvers.items()}
+def best_peer(problem: Integral) -> tuple[str, float]:
+    works = {
+        name: peer_work(
+            functools.partial(solve, problem), problem.integrand, problem.dim, problem.truth
+        )
+        for name, solve in {"vegas": by_vegas, "qmc_quad": by_qmc_quad}.items()
+    }
     return min(works.items(), key=lambda pair: pair[1])
 
 
-def rare() -> None:
-    rows = []
-    for problem in RARE_EVENTS:
-        target = targets.product([{"name": name, "params": p} for name, p in problem.marginals])
-        ours = our_work(target, mean.Probability(target, f"{problem.margin} < 0"), problem.truth)
-        peer, theirs = best_peer(problem)
-        rows.append(
-            [problem.name, target.dim, f"{problem.truth:.1e}", ours, theirs, peer, theirs / ours]
-        )
-    ratio = statistics.geometric_mean(float(str(row[-1])) for row in rows)
-    rows.append(["geometric mean", *[""] * 5, ratio])
-    print_table(
-        ["problem", "dim", "probability", "our work", "best peer's", "peer", "times less"], rows
-    )
-
-
-def integrals() -> None:
+def main() -> None:
     rows = []
     for problem in INTEGRALS:
         target = targets.flat(None if problem.box else [0, 1], problem.dim)
@@ -173,7 +120,5 @@ def integrals() -> None:
 
 
 if __name__ == "__main__":
-    parts = {"rare": rare, "integrals": integrals}
     with steady_numerics():
-        for part in sys.argv[1:] or parts:
-            parts[part]()
+        main()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.tuning_problems import INTEGRALS, RARE_EVENTS
+from benchmarks.tuning_problems import INTEGRALS
 from samplers import Refusal, density, estimate, proposals, targets
 from samplers.estimands.mean import Integral, Mean, Probability
 from samplers.methods.importance import Importance
@@ -15,6 +15,7 @@ from samplers.methods.sequential import Sequential
 from samplers.tuning.auto import Auto, declare
 from samplers.tuning.fitted import Fitted
 from tests.harness import assert_covers, assert_estimates, assert_follows, solve
+from tests.samplers.rare_events import RARE_EVENTS
 
 Q = stats.norm.sf
 
