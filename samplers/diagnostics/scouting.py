@@ -7,6 +7,7 @@ parts that the fit claims may account for a hit; any other hit is followed to th
 import math
 from dataclasses import replace
 
+import numpy as np
 from numpy.random import Generator
 from scipy import special
 
@@ -15,8 +16,8 @@ from samplers.basics.limits import MAX_SEARCH_DIM
 from samplers.diagnostics import thresholds
 from samplers.diagnostics.evidence import Account, Evidence
 from samplers.diagnostics.failures import failing_region
-from samplers.events.design_point import Part, follow
-from samplers.events.hunt import Hunt, hunt
+from samplers.events.design_point import Part, cost_of_a_step, follow
+from samplers.events.hunt import Hunt, from_near_misses, hunt
 from samplers.events.limit_state import LimitState
 from samplers.events.scouts import miss_chance, scouts
 from samplers.fold import Fold
@@ -50,9 +51,10 @@ def by_scouts(task: Task, fold: Fold, probe: Probe, rng: Generator) -> Evidence:
     limit.cover(distance + 1)
 
     spare = whole - least_for_scouting(limit.dim)
-    count = min(_LEAST_SCOUTS + max(spare, 0) // 4, _MOST_SCOUTS, max(whole - 1, 2))
+    count = min(_LEAST_SCOUTS + max(spare - _FOR_CHECKING, 0) // 2, _MOST_SCOUTS, max(whole - 1, 2))
     points = scouts(count, limit.dim, distance, rng)[: limit.left]
     margins, middle = limit(points), limit.at_middle()
+    leads = np.reshape(task.proposal.leads if task.proposal else (), (-1, limit.dim))
     first = (
         [] if claims else follow(limit.within(limit.left // 3), 0 * points[0], middle, [], rng)[-1:]
     )
@@ -64,9 +66,29 @@ def by_scouts(task: Task, fold: Fold, probe: Probe, rng: Generator) -> Evidence:
     def matters(part: Part) -> bool:
         return math.exp(part.log_mass) > curving * tolerated * thresholds.BIAS / thresholds.HIDDEN
 
+    known = [*claims, *first]
+    if (
+        spare < _FOR_ROUNDS
+        and known
+        and not len(leads)
+        and not _is_open(points, margins, known, limit).any()
+    ):
+        # There is nothing to follow, so most of what was kept for that looks for narrower parts.
+        kept = max(2 * cost_of_a_step(limit), _FOR_DRAWS if limit.left > 2 * _FOR_DRAWS else 0)
+        kept += _FOR_CHECKING  # a hit of theirs may be only the bend of a known part
+        if (more := limit.left - kept) > 1:
+            later = scouts(more, limit.dim, distance, rng)
+            points, margins = np.vstack([points, later]), np.append(margins, limit(later))
     following = limit.within(limit.left if spare < _FOR_ROUNDS else limit.left // 2)
-    found = hunt(following, points, margins, [*claims, *first], _PATIENCE, rng, matters)
+    # A lead was a hit once. If no call is left to try it again, it stays open.
+    at_leads = limit(leads) if limit.left >= len(leads) > 0 else np.zeros(len(leads))
+    hits = np.vstack([leads, points]), np.append(at_leads, margins)
+    found = hunt(following, *hits, known, _PATIENCE, rng, matters)
     new, chance = [*first, *found.parts], miss_chance(points, distance, rng)
+    spared = limit.within(
+        limit.left // 2 if found.parts or limit.left >= _FOR_DRAWS else limit.left
+    )
+    new += from_near_misses(spared, points, margins, [*claims, *new], rng)
     survey, is_surveyed = _survey(task, limit, probe, claims, new, rng)
     # Rounds of draws find what lies between the parts, however many there are.
     found = replace(
@@ -88,6 +110,10 @@ def by_scouts(task: Task, fold: Fold, probe: Probe, rng: Generator) -> Evidence:
         parts=tuple(new),
         needed=None if is_bounded or is_exact else needed,
     )
+
+
+def _is_open(z: Array, margins: Array, known: list[Part], limit: LimitState) -> Array:
+    return limit.hits(margins) & ~np.any([each.accounts_for(z) for each in known], axis=0)
 
 
 def _survey(

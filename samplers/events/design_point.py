@@ -124,7 +124,7 @@ def _by_slopes(limit: LimitState, z: Array, margin: float, known: list[Part]) ->
     path: list[Part] = []  # each has its design point at a hit
     planes: list[Part] = []
     hit, part, slope, steps = (z, margin) if margin <= 0 else None, None, 0.0, 0
-    was_misled = False
+    was_misled, bounces = False, 0
     while steps < _MOST_STEPS:
         if limit.left < limit.dim + 1 or (slopes := slopes_at(limit, z, margin)) is None:
             break
@@ -143,6 +143,7 @@ def _by_slopes(limit: LimitState, z: Array, margin: float, known: list[Part]) ->
         if hit and margin > 0 and plane.gap(hit[0][None])[0] > _SETTLED:
             # Outside its own part a margin may be another part's, whose plane leaves out the last hit.
             z, margin = hit = _back_inside(limit, *hit, z, margin, 0.0)
+            bounces += 1
             continue
         part = _nearest(planes := [*planes, plane])
         if margin <= 0:
@@ -152,13 +153,16 @@ def _by_slopes(limit: LimitState, z: Array, margin: float, known: list[Part]) ->
             path.append(replace(part, is_sharp=True))
             break
         step = _nearest([each.deeper(_CLOSE) for each in planes]).point - z
+        if bounces:  # a shorter step, and a deeper one, may stay inside
+            step = step / 2**bounces + _SETTLED * plane.normals[0]
+
         if (length := float(np.linalg.norm(step))) > _LONGEST_STEP and margin > 0:
             step *= _LONGEST_STEP / length  # a level margin says little of what lies far off
         if np.linalg.norm(z + step) > _FARTHEST:
             break
         z, margin, is_foretold = _stepped(limit, z, margin, step, slope)
         if margin <= 0:
-            is_over = is_foretold or length < _SETTLED
+            is_over = not bounces and (is_foretold or length < _SETTLED)
             path.append(replace(part, is_sharp=True) if is_over else replace(part, point=z))
             if is_over:
                 break

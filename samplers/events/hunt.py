@@ -15,6 +15,7 @@ _DEPTH = 12.0  # a part this many nats less likely than the likeliest is of no a
 _ENOUGH_IDLE = 3  # hits in a row that lead nowhere, after which the rest are taken to do the same
 _SAME = 0.9  # the cosine between two rough design points, past which they are taken for one
 _DEAR, _MANY_DIM = 4, 50  # steps' worth of calls for one search, and dimensions
+_MOST_NEAR_MISSES, _ODD = 3, 0.03
 _OUTSIDE = 0.05  # the share of a sharp part that must lie outside another
 
 
@@ -63,7 +64,11 @@ def hunt(
         # A path may slide from its own part into a known one, so the planes on the way count too.
         new = [
             planes[-1],
-            *(replace(each, was_passed=True) for each in planes[-2::-1] if each.is_tangent),
+            *(
+                replace(each, was_passed=True)
+                for each in planes[-2::-1]
+                if _stands_alone(each, planes[-1])
+            ),
         ]
         new = [each for each in new if _is_new(each, known, found)][:1]
         found += new
@@ -77,10 +82,43 @@ def hunt(
         is_open[index], idle = False, 0 if any(map(matters, new)) else idle + 1
 
 
+def from_near_misses(
+    limit: LimitState, scouts: Array, margins: Array, known: list[Part], rng: Generator
+) -> list[Part]:
+    """New parts, downhill from scouts whose margin is too low for their distance from the known ones.
+
+    Such a margin is another way's, which may be too narrow for any scout to land in.
+    """
+    z, margins, found = scouts[margins > 0], margins[margins > 0], list[Part]()
+    is_open = np.isfinite(margins)
+    for _ in range(_MOST_NEAR_MISSES if known and len(z) and not limit.is_stepped else 0):
+        gaps = np.min([each.gap(z) for each in (*known, *found)], axis=0)
+        # The share of the scouts that are nearer to a known part, and yet have a higher margin.
+        oddness = ((gaps < gaps[:, None]) & (margins > margins[:, None])).mean(axis=1) * is_open
+        if oddness[index := oddness.argmax()] < _ODD or limit.left < 2 * cost_of_a_step(limit):
+            break
+        reached = follow(limit, z[index], float(margins[index]), [*known, *found], rng)[-1:]
+        if not reached or not all(_is_apart(reached[0], each) for each in (*known, *found)):
+            break  # the margin is merely curved
+        found, is_open[index] = [*found, *reached], False
+    return found
+
+
 def likeliest(parts: list[Part]) -> list[Part]:
     """Likeliest first, without those of no account."""
     ranked = sorted(parts, key=lambda each: each.distance)
     return [each for each in ranked if each.log_mass > ranked[0].log_mass - _DEPTH][:MOST_PARTS]
+
+
+def _stands_alone(passed: Part, last: Part) -> bool:
+    """Whether a hit on the way is a design point, or is near one and far from where the path ended."""
+    return passed.is_tangent or _is_apart(passed, last)
+
+
+def _is_apart(part: Part, other: Part) -> bool:
+    """Whether it was reached, and faces over 60 degrees away from the other."""
+    along = float(part.point @ other.point)
+    return not part.is_cut_short and along < part.distance * other.distance / 2
 
 
 def _is_new(part: Part, *groups: list[Part]) -> bool:

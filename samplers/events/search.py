@@ -7,12 +7,13 @@ from numpy.random import Generator
 
 from samplers.basics.arrays import Array
 from samplers.events.design_point import Part, cost_of_a_step, follow
-from samplers.events.hunt import hunt, likeliest
+from samplers.events.hunt import from_near_misses, hunt, likeliest
 from samplers.events.limit_state import LimitState
 from samplers.events.scouts import scouts
 
 _PAST_THE_FIRST = 0.8  # scouts aim this much farther out than the first design point
 _AIMS = (3.0, 4.5, 6.5, 9.0, 13.0)  # with none, they try each of these until one hits
+_MOST_LEADS = 2
 _SCOUTS_SHARE, _LEAST_SCOUTS, _MOST_SCOUTS = 0.25, 20, 1200
 
 
@@ -21,6 +22,7 @@ class Search(NamedTuple):
     scouts: Array
     margins: Array  # of the scouts
     is_settled: bool  # whether the parts account for the scouts that hit
+    leads: Array  # the hits that it could not follow, and that are least like any part
 
 
 def find_parts(limit: LimitState, rng: Generator) -> Search:
@@ -47,7 +49,11 @@ def find_parts(limit: LimitState, rng: Generator) -> Search:
     patience = min(max(limit.left // (25 * cost_of_a_step(limit)), 2), 10)
     found = hunt(limit, z[1:], margins[1:], parts, patience, rng)
     parts = [*parts, *found.parts]
+    parts += from_near_misses(limit.within(min(limit.left, whole // 4)), z, margins, parts, rng)
     if not parts and len(found.open):  # it can afford no more than to go where the hits were
         center = found.open.mean(axis=0)
         parts = [Part.beyond(center / np.linalg.norm(center), aim - 1)]
-    return Search(likeliest(parts), z, margins, found.is_settled)
+    gaps = np.min([each.gap(found.open) for each in parts], axis=0) if parts else np.empty(0)
+    apart = [k for k in np.argsort(-gaps)[:_MOST_LEADS] if gaps[k] > parts[0].distance / 2]
+    leads = found.open[[] if found.is_settled else apart]
+    return Search(likeliest(parts), z, margins, found.is_settled, leads)

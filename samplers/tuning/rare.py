@@ -52,15 +52,14 @@ _PLAINER = 1.3  # the planes win unless the process leaves this many times less 
 class RareFit:
     parts: list[Part]
     guide: Guide
-    history: list[
-        tuple[int, float]
-    ]  # evaluations so far, and the share of a round foretold rightly
+    history: list[tuple[int, float]]  # evaluations, and the share of a round foretold rightly
+    leads: Array
 
 
 def fit_rare(limit: LimitState, n: int, rng: Generator) -> RareFit | None:
     """For a run of `n` draws. None if the event was not found."""
     whole = limit.left
-    parts, scouts, margins, is_settled = find_parts(
+    parts, scouts, margins, is_settled, leads = find_parts(
         limit.within(max(int(_SEARCH_SHARE * whole), min(whole, limit.dim + 60))), rng
     )
     if not parts:
@@ -108,7 +107,7 @@ def fit_rare(limit: LimitState, n: int, rng: Generator) -> RareFit | None:
                 guide, base=base, log_unit=log_unit, mass=1.0, doubt=guide.doubt / guide.mass
             )
     group = 2 ** round(math.log2(min(max(_CANDIDATES / n, 2), 1024)))
-    return RareFit(parts, replace(_measured(guide, rng)[0], group=group), history)
+    return RareFit(parts, replace(_measured(guide, rng)[0], group=group), history, leads)
 
 
 def _best(guide: Guide, calls: "_Calls", rng: Generator) -> tuple[Guide, Array, Array]:
