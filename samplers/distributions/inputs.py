@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import special
 
 from samplers.basics.arrays import Array
 from samplers.distributions.base import Kind, Univariate
+from samplers.distributions.beta import beta_quantile
 from samplers.distributions.product import Product
 from samplers.distributions.scipy_stats import has_own
 from samplers.distributions.scores import PLAIN_REACH, Scores, between
@@ -76,6 +78,9 @@ class Dependent(Input):
         self.is_cut = bool(np.isfinite([cut.low, cut.high]).any())
         kind: Kind = "discrete" if self.is_discrete else "continuous"
         self.kinds = (kind,) * width
+        self.inverses: Any = (family.ppf, family.isf)
+        if family.name == "beta":
+            self.inverses = (partial(_beta, is_above=False), partial(_beta, is_above=True))
 
     def place(self, z: Array, earlier: Array) -> Array:
         params = self.parameters(earlier)
@@ -85,9 +90,8 @@ class Dependent(Input):
         )
         lower, upper = below + share * special.ndtr(z), above + share * special.ndtr(-z)
         x, is_low = np.empty(z.shape), lower < 0.5
-        for part, invert, area in (
-            (is_low, self.family.ppf, lower),
-            (~is_low, self.family.isf, upper),
+        for part, invert, area in zip(
+            (is_low, ~is_low), self.inverses, (lower, upper), strict=True
         ):
             own = {key: np.broadcast_to(value, z.shape)[part] for key, value in params.items()}
             x[part] = invert(area[part], **own)
@@ -135,6 +139,11 @@ class Dependent(Input):
         return self.words + cut + f"^{self.width}" * (self.width > 1)
 
 
+def _beta(area: Array, a: Array, b: Array, is_above: bool, loc: Any = 0, scale: Any = 1) -> Array:
+    is_valid = (a > 0) & (b > 0) & (scale > 0)
+    return np.where(is_valid, loc + scale * beta_quantile(area, a, b, is_above), np.nan)
+
+
 class Ordered(Input):
     """Sorted copies. Of `k` uniforms above a level, the least has the survival function `(1 - u)^k`."""
 
@@ -180,8 +189,8 @@ class Shares(Input):
         a, b = np.where(is_small, own, rest), np.where(is_small, rest, own)
         toward = np.where(is_small, z, -z)
         small, far = np.empty(z.shape), toward > 0
-        small[~far] = special.betaincinv(a[~far], b[~far], special.ndtr(toward[~far]))
-        small[far] = special.betainccinv(a[far], b[far], special.ndtr(-toward[far]))
+        small[~far] = beta_quantile(special.ndtr(toward[~far]), a[~far], b[~far])
+        small[far] = beta_quantile(special.ndtr(-toward[far]), a[far], b[far], is_above=True)
         taken, left = np.where(is_small, small, 1 - small), np.where(is_small, 1 - small, small)
         ones = np.ones((len(z), 1))
         shares = np.hstack([taken, ones]) * np.hstack([ones, np.cumprod(left, axis=1)])
