@@ -11,14 +11,16 @@ from samplers.basics.errors import Refusal
 from samplers.basics.limits import MAX_DIM, MAX_STEPS
 from samplers.basics.names import Names
 from samplers.distributions import specs
-from samplers.distributions.base import Density, Scaled, Target
+from samplers.distributions.base import Density, Distribution, Scaled, Target
 from samplers.distributions.families import LOG_SQRT_2PI, Normal
 from samplers.distributions.given import Computed, Flat, Written
 from samplers.distributions.input_specs import read_joint
 from samplers.distributions.paths import CustomProcess, RandomWalk
+from samplers.distributions.posterior import Posterior
 from samplers.distributions.support import Support
 from samplers.distributions.truncated import truncate
 from samplers.model.blame import blamed_on, name_of
+from samplers.model.data import columns_for, describe_data
 from samplers.model.function import Function, read_vectorized
 from samplers.model.model import Model
 
@@ -84,6 +86,30 @@ def python(
 ) -> Density:
     box = flat(support, dim, names)
     return computed("target.function", function, params, box, normalized, vectorized, on_failure)
+
+
+def posterior(
+    prior: Any,
+    function: Any,
+    data: Any = None,
+    params: Any = None,
+    vectorized: Any = None,
+    on_failure: Any = None,
+    data_name: str | None = None,
+) -> Density:
+    """`data` maps names to columns. The function gets those that it names."""
+    law = prior if isinstance(prior, Distribution) else read_joint("target.prior", prior)
+    policies = {"refuse": math.nan, "zero": -math.inf}
+    likelihood = Function(
+        "target.function",
+        function,
+        settings.mapping("target.params", params),
+        law.names,
+        read_vectorized("target", vectorized),
+        policies[settings.choice("target.on_failure", on_failure or "refuse", policies)],
+        data=columns_for(function, data),
+    )
+    return Posterior(law, Model(likelihood), data_name or describe_data(likelihood.data))
 
 
 def computed(

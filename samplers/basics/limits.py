@@ -15,7 +15,7 @@ MAX_YAML_DEPTH = 20
 MAX_JOBS = 10_000
 # Searches keep a matrix of this order for each peak, and the fit needs many draws for each entry.
 MAX_SEARCH_DIM = 100
-MAX_EVENT_DIM = (
-    2000  # an event's search keeps only a few directions, but each costs a call for each input
-)
+# An event's search keeps only a few directions, but each costs a call for each input.
+MAX_EVENT_DIM = 2000
+MAX_POSTERIOR_DIM = 300  # a peak's curvature costs a call for each pair of parameters
 MAX_TUNED_SETTINGS = 200

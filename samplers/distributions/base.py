@@ -183,6 +183,15 @@ class Density(Target):
         """The same density, normalized, if it can be drawn from as it stands."""
         return None
 
+    @property
+    def prior(self) -> "Distribution | None":
+        """A distribution to temper from, if it is that times a `log_likelihood`."""
+        return None
+
+    def log_likelihood(self, points: Array) -> Array:
+        """The log of what its prior is multiplied by."""
+        raise NotImplementedError
+
     def transport(self) -> Transport | None:
         """Its own map from standard normal scores, if it is built as one."""
         return None

@@ -60,7 +60,7 @@ class Written(_OnSupport):
 
     def _inside(self, points: Array) -> Array:
         if self.is_log:
-            return _without_floor(self.source(points))
+            return without_floor(self.source(points))
         sign, logs = self.source.signed_log(points)
         if (negative := (sign < 0) & (logs > -np.inf)).any():
             worst = points[negative][logs[negative].argmax()]
@@ -79,7 +79,7 @@ class Written(_OnSupport):
         return words if everywhere else f"{words} on {self.support}"
 
 
-def _without_floor(logs: Array) -> Array:
+def without_floor(logs: Array) -> Array:
     least = np.fmin.reduce(logs, initial=0.0)
     if -np.inf < least <= _FLOOR and (at_floor := logs == least).sum() >= _TIES:
         return np.where(at_floor, -np.inf, logs)

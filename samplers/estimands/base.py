@@ -16,6 +16,7 @@ from scipy import special
 
 from samplers.basics.arrays import Array
 from samplers.basics.moments import Weights
+from samplers.distributions.base import Target
 from samplers.estimands.quantity import Quantity
 from samplers.model.door import Door
 
@@ -82,6 +83,10 @@ class Estimand(ABC):
         bound = copy.copy(self)
         bound.ratio = self.needs_normalized and not absolute
         return bound
+
+    def of_target(self, target: Target) -> str:
+        """The problem in words."""
+        return f"{self} under {target.title}"
 
     def through(self, door: Door) -> Self:
         bound = copy.copy(self)

@@ -131,3 +131,7 @@ class LogNormalizer(Integral):
 
     def __str__(self) -> str:
         return "the log normalizer"
+
+    def of_target(self, target: Target) -> str:
+        is_evidence = target.density and target.density.prior
+        return f"the log evidence for {target.title}" if is_evidence else super().of_target(target)

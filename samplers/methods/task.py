@@ -40,7 +40,7 @@ class Task:
 
     def __str__(self) -> str:
         """The number that is wanted, in words. It names neither the method nor the proposal."""
-        return f"{self.estimand} under {self.target.title}"
+        return self.estimand.of_target(self.target)
 
 
 def density_of(target: Target) -> Density:

@@ -55,6 +55,7 @@ class Function:
     fallback: float = math.nan
     wanted: frozenset[str] | None = None
     gives_margin: bool = False  # whether booleans stand for margins of -inf and inf
+    data: dict[str, Array] = field(default_factory=dict)  # columns, which it gets by name
 
     def __post_init__(self) -> None:
         if not callable(self.code):
@@ -80,9 +81,8 @@ class Function:
     @cached_property
     def inputs(self) -> list[str] | None:
         """Those that it takes by keyword, or None if it takes one array of all coordinates."""
-        parameters = [
-            each for each in parameters_of(self.code).values() if each.name not in self.params
-        ]
+        fixed = {*self.params, *self.data}
+        parameters = [each for each in parameters_of(self.code).values() if each.name not in fixed]
         if not (parameters and self.names):
             return None
         if (
@@ -124,15 +124,16 @@ class Function:
                 return part
             return float(part[0]) if part.ndim == 1 else part[0]
 
+        fixed = {name: column.copy() for name, column in self.data.items()} | self.params
         if self.inputs is None:
             points = (
                 rows[:, self.names.places[self.names.plain]]
                 if self.names.plain
                 else as_points(rows)
             )
-            return self.code(shaped(points), **self.params)
+            return self.code(shaped(points), **fixed)
         given = {name: shaped(rows[:, self.names.places[name]]) for name in self.inputs}
-        given |= self.params
+        given |= fixed
         return self.code(*[given.pop(name) for name in self.leading if name in given], **given)
 
     def _outputs(self, returned: Any, form: Form, count: int) -> dict[str, Array]:
@@ -165,7 +166,11 @@ class Function:
         parameters = list(parameters_of(self.code).values())
         for name in self.params.keys() & self.names.places.keys() & parameters_of(self.code).keys():
             raise Refusal(f"{self.label}: {name} is an input, so params needs another name for it.")
-        given = {*self.params, *(self.inputs or [each.name for each in parameters[:1]])}
+        for name in self.data.keys() & self.names.places.keys():
+            raise Refusal(
+                f"{self.label}: {name} is both an input and a column of data. Rename one."
+            )
+        given = {*self.params, *self.data, *(self.inputs or [each.name for each in parameters[:1]])}
         for each in parameters:
             is_spread = each.kind in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
             unused = {name.lower() for name in self.names.places if name not in given}

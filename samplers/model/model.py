@@ -14,6 +14,7 @@ from samplers.model.function import ANSWER, Form, Function, Reply
 # A batch is cut into pieces for workers to share. A function's rounding may depend on the length of
 # its batch, so the cuts depend on nothing that must leave the result as it is.
 _PIECES, _LEAST_PIECE = 16, 16
+_PIECE_NUMBERS = 2**20  # a likelihood holds a number for each point and each row of its data
 _MOST_REMEMBERED, _MOST_ERRORS, _MOST_TRACED = 2**18, 2**14, 30_000  # points
 _PATIENCE, _PATIENCE_WITH_POLICY = 12, 200  # failures, with no answer among them
 _SINGLES_AT_ONCE = 4096  # so that their replies take little memory
@@ -125,6 +126,8 @@ class Model:
         """A batch that raises is cut until the points at fault stand alone."""
         is_dear = self.door.budget is not None
         count = min(_PIECES, max(len(rows) // (1 if is_dear else _LEAST_PIECE), 1))
+        longest = max((each.size for each in self.function.data.values()), default=0)
+        count = max(count, min(len(rows) * longest // _PIECE_NUMBERS, len(rows)))
         # To try a batch again costs calls, so under a budget that is done at most once.
         edges = np.linspace(0, len(rows), 1 + (len(rows) if is_dear and self.has_raised else count))
         spans = list(

@@ -145,6 +145,8 @@ class Frame(ABC):
 
     @staticmethod
     def around(density: Density) -> "Frame":
+        if prior := density.prior:
+            return Own(prior, prior.transport() or _as_joint(prior.marginals() or ()))
         law, marginals = density.distribution(), density.marginals()
         if isinstance(law, Affine):
             return Axes([Line(standard=True)] * law.dim, law)
@@ -154,7 +156,7 @@ class Frame(ABC):
             each.kinds != ("continuous",) or (each.tails() and not each.closed_form())
             for each in marginals
         ):
-            return Own(density, Joint([Fixed(marginals)], Names((("x", len(marginals)),))))
+            return Own(density, _as_joint(marginals))
         keys = list(itertools.zip_longest(marginals or [], density.support.intervals()))
         axes = {key: _axis(*key) for key in dict.fromkeys(keys)}
         return Axes([axes[key] for key in keys])
@@ -269,6 +271,10 @@ class Axes(Frame):
             mapped[:, run] = values.reshape(shape)
             total += np.einsum("ij->i", logs.reshape(shape))
         return mapped, total
+
+
+def _as_joint(marginals: Sequence[Univariate]) -> Joint:
+    return Joint([Fixed(marginals)], Names((("x", len(marginals)),)))
 
 
 def _axis(marginal: Univariate | None, edges: tuple[float, float]) -> Axis:

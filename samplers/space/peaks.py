@@ -15,13 +15,14 @@ from samplers.space.frame import Frame, log_normal
 from samplers.space.probe import Probe, Reading
 
 MOST_PEAKS = 24
+FARTHEST_SCORE = 1000.0  # of a prior. Data can pull a parameter far out, but not so far
 _MOST_STARTS = 48
 _STEPS_TO_AFFORD = 14  # a usual climb; starts are as many as the budget allows at this length
 _DEPTH = 30.0  # peaks whose mass is this many nats below the best are dropped
 
 # How far scouts go, in widths: from a known center, and from an origin that may mean nothing.
-NEARBY, _ANYWHERE = [0.3, 1, 1.5, 2.5, 4], [0.1, 1, 3, 10, 30, 300, 1e4]
-_AROUND_A_PEAK = [2.0, 5, 15, 50]
+NEARBY, ANYWHERE = [0.3, 1, 1.5, 2.5, 4], [0.1, 1, 3, 10, 30, 300, 1e4]
+AROUND_A_PEAK = [2.0, 5, 15, 50]
 
 
 class Landscape:
@@ -50,6 +51,14 @@ class Landscape:
             found[0, rows] = log_f = np.where(is_defined, log_normal(z[rows]), -np.inf)
             if with_quantity:
                 found[:, rows] = self.probe.read_at(points, log_f)
+        elif len(rows) and self.probe.density and self.probe.density.prior:
+            points = self.frame.place(z[rows])
+            is_defined = ~np.isnan(as_rows(points)).any(axis=1)
+            is_defined &= np.abs(z[rows]).max(axis=1) < FARTHEST_SCORE
+            rows, points = rows[is_defined], points[is_defined]
+            found[0, rows] = log_f = log_normal(z[rows]) + self.probe.log_likelihood(points)
+            if with_quantity:
+                found[:, rows] = self.probe.with_quantity(points, log_f)
         elif len(rows):
             points, log_jacobian = self.frame.to_x(z[rows])
             if with_quantity:
@@ -87,7 +96,7 @@ def find_peaks(
     dim = land.frame.dim
     widest = 1.5 if land.frame.standard else 1e12
     peaks: list[Peak] = []
-    view, scales = home or unit_normal(dim), NEARBY if home else _ANYWHERE
+    view, scales = home or unit_normal(dim), NEARBY if home else ANYWHERE
     for share in (budget * 3 // 5, budget * 2 // 5):
         part = land.within(share // 2)
         height = partial(height_in, part)
@@ -110,7 +119,7 @@ def find_peaks(
             part = land.within(part.left + share // 2)
             peaks = _measured(part, partial(height_in, part), view.place(ends), tops, peaks, widest)
         if peaks:
-            view, scales, landmarks = peaks[0].shape, _AROUND_A_PEAK, landmarks[:0]
+            view, scales, landmarks = peaks[0].shape, AROUND_A_PEAK, landmarks[:0]
     return peaks
 
 

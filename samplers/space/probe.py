@@ -75,6 +75,11 @@ class Probe:
         outer = self.parent.left if self.parent else self.door.points_left
         return int(max(min(self.most - self.evaluations, outer, 2**62), 0))
 
+    @property
+    def spent(self) -> int:
+        """The evaluations of the whole that it is a part of."""
+        return self.parent.spent if self.parent else self.evaluations
+
     def terrain(self, density: Density, *landmarks: Array) -> Terrain:
         """Where and how closely to scan a density of one variable."""
         return density.terrain(*landmarks, effort=self.door.effort)
@@ -102,15 +107,21 @@ class Probe:
         self.count(len(points))
         return self.density.logpdf(points)
 
+    def log_likelihood(self, points: Array) -> Array:
+        assert self.density is not None
+        self.count(len(points))
+        return self.density.log_likelihood(points)
+
     def read(self, points: Array) -> Reading:
-        return self._with_quantity(points, self.logpdf(points))
+        return self.with_quantity(points, self.logpdf(points))
 
     def read_at(self, points: Array, log_f: Array) -> Reading:
         """As `read`, where the density is known already."""
         self.count(len(points), of_density=False)
-        return self._with_quantity(points, log_f)
+        return self.with_quantity(points, log_f)
 
-    def _with_quantity(self, points: Array, log_f: Array) -> Reading:
+    def with_quantity(self, points: Array, log_f: Array) -> Reading:
+        """At points that are counted already."""
         found = np.tile([[0.0], [-np.inf], [np.nan]], len(points))
         if (alive := log_f > -np.inf).any():
             found[:, alive] = self.reach.read(points[alive], self._pay)
