@@ -60,7 +60,7 @@ class Audit:
         """Whether a heavy tail in the draws may be ignored. Rays pass by a pole inside a space, but a
         survey climbs it, and finds terms far beyond those drawn.
         """
-        if self.survey.errors is not None or self.survey.horizon is None:
+        if not self.survey.may_have_poles:
             return self.survey.settled
         largest = float(np.max(self.log_terms))
         return self.survey.settled and largest < self._log_reach() + math.log(thresholds.UNBOUNDED)

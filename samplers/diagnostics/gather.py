@@ -10,6 +10,7 @@ from samplers.basics.arrays import Array, effective_size
 from samplers.basics.errors import Refusal
 from samplers.basics.result import Severity, remark
 from samplers.diagnostics import reference
+from samplers.diagnostics.climbing import by_climbs, claim_of
 from samplers.diagnostics.evidence import Account, Evidence
 from samplers.diagnostics.scouting import by_scouts
 from samplers.events.limit_state import has_limit_state
@@ -72,7 +73,8 @@ def _gather(
         return _on_a_line(task, sampler, fold, probe)
     if has_limit_state(density, task.estimand.quantity):
         return by_scouts(task, fold, probe, rng)
-    found = _in_space(task, probe, rng)
+    claim = claim_of(task)
+    found = by_climbs(task, claim, fold, probe, rng) if claim else _in_space(task, probe, rng)
     is_cheap = task.door.effort.refines and probe.left >= reference.PLANE_EVALUATIONS
     if not (with_reference and is_cheap and found.survey and _is_smooth_plane(task)):
         return found

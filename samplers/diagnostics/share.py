@@ -1,21 +1,33 @@
 """How much of a budget the audit takes."""
 
+import math
+
+from samplers.diagnostics.climbing import least_for_climbing
 from samplers.diagnostics.scouting import least_for_scouting
 from samplers.events.limit_state import has_limit_state
 from samplers.methods.task import Task
+from samplers.posteriors.scope import is_posterior
 
 _SHARE = 0.2
-# An event's scouts need a fixed number of calls, and may take a large share of a small budget for them.
-_EVENT_SHARE, _MOST_EVENT_SHARE = 0.1, 0.35
+# Scouts and climbs need a fixed number of calls, and may take a large share of a small budget for them.
+_LEAST_SHARE, _MOST_SHARE = 0.1, 0.35
+_AMPLE, _AMPLE_SHARE = 6, 0.25  # scouts get this share of a budget past so many times their least
+_CLIMBING = 6  # times the least that climbs need, is what they may have where calls are spared
 
 
 def audit_share(task: Task, whole: float) -> int:
     """Of `whole` evaluations, which may be infinitely many."""
-    share = _SHARE * whole
-    if has_limit_state(task.target.density, task.estimand.quantity):
-        least = least_for_scouting(task.target.dim)
-        share = min(max(least, _EVENT_SHARE * whole), _MOST_EVENT_SHARE * whole)
-    return int(min(task.door.effort.audit, share))
+    density, dim, most = task.target.density, task.target.dim, task.door.effort.audit
+    if has_limit_state(density, task.estimand.quantity):
+        least = least_for_scouting(dim)
+        # A second way to fail is by then a greater risk than the error of the draws.
+        least += int(_AMPLE_SHARE * max(min(whole, 1e9) - _AMPLE * least, 0))
+    elif dim > 1 and is_posterior(density, task.estimand):
+        least = least_for_climbing(dim)
+        most = max(most, _CLIMBING * least)
+    else:
+        return int(min(most, _SHARE * whole))
+    return int(min(most, max(least, _LEAST_SHARE * whole), _MOST_SHARE * whole))
 
 
 def how_to_afford(task: Task, needed: int) -> str:
@@ -25,7 +37,7 @@ def how_to_afford(task: Task, needed: int) -> str:
         return f"audit.budget={_rounded_up(needed)}"
     whole = float(budget // each)
     if (
-        needed > task.door.effort.audit or audit_share(task, whole) >= needed
+        needed > audit_share(task, math.inf) or audit_share(task, whole) >= needed
     ):  # the user's own share
         return f"audit.budget={_rounded_up(needed * each)} budget={_rounded_up(budget + needed * each)}"
     while audit_share(task, whole) < needed:

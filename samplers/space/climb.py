@@ -24,14 +24,20 @@ def climb(
     steps: int,
     tolerance: float = 1e-3,
     longest: Array | None = None,
+    has_arrived: Callable[[Array, Array], Array] | None = None,
 ) -> tuple[Array, Array]:
-    """The BFGS method. `scales` are rough widths at each start. Returns the ends and their heights."""
+    """The BFGS method. `scales` are rough widths at each start. Returns the ends and their heights.
+
+    A climb stops early where `has_arrived` says so of its place and height.
+    """
     count, dim = starts.shape
     z, y = starts.copy(), heights(starts, np.arange(count))
     first_guess = np.eye(dim) * scales[:, None] ** 2
     covariance, gradient, moved = first_guess.copy(), np.zeros_like(z), np.zeros_like(z)
     stalls = np.where(np.isfinite(y), 0, 2)
     for _ in range(steps):
+        if has_arrived:
+            stalls[has_arrived(z, y)] = 2
         if not len(live := np.flatnonzero(stalls < 2)):
             break
         new = _gradient(heights, z[live], y[live], scales[live], live)

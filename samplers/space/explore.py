@@ -1,24 +1,20 @@
-"""Finds the mass in many dimensions: climbs to the peaks, then adapts a mixture by rounds of draws.
-
-Every round's draws are weighted as if they came from all the rounds together (Cornuet, Marin, Mira
-and Robert's adaptive multiple importance sampling), so that none is wasted.
-"""
+"""Finds the mass in many dimensions: climbs to the peaks, then adapts a mixture by rounds of draws."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics.arrays import Array, as_rows, effective_size, log_sum
+from samplers.basics.arrays import Array, as_rows, effective_size, relative
 from samplers.basics.errors import Refusal
 from samplers.basics.limits import MAX_SEARCH_DIM
 from samplers.distributions.affine import Affine
 from samplers.distributions.base import Density
-from samplers.distributions.families import Cauchy
 from samplers.distributions.mixture import Mixture
 from samplers.estimands.base import Estimand
+from samplers.space.defenses import guard, widened
 from samplers.space.events import find_design_points
 from samplers.space.frame import Frame
 from samplers.space.normal_mixture import (
@@ -29,40 +25,12 @@ from samplers.space.normal_mixture import (
     without_twins,
 )
 from samplers.space.peaks import Landscape, Peak, find_peaks, unit_normal
-from samplers.space.probe import Probe, Reading
+from samplers.space.pool import Pool, has_hits
+from samplers.space.probe import Probe
 
 _CLIMBING_SHARE = 0.45  # of the budget
 _ROUNDS = 8
 _SHARES = (0.0, 0.1, 0.3, 0.6, 0.9)
-_LEAST_HITS = 10  # with fewer, an event is widened to its nearest misses for the next round
-
-
-@dataclass
-class Pool:
-    """All the draws so far. `log_density` is that of their number, so its inverse is a volume."""
-
-    z: Array
-    reading: Reading
-    log_density: Array
-    log_f_unanswered: Array  # where a call failed, the log density (NaN if that failed); else -inf
-    rounds: list[tuple[int, Mixture]] = field(default_factory=list)
-
-    @classmethod
-    def empty(cls, dim: int) -> "Pool":
-        return cls(np.empty((0, dim)), Reading(*np.empty((4, 0))), np.empty(0), np.empty(0))
-
-    def add(self, source: Mixture, z: Array, reading: Reading) -> None:
-        self.rounds.append((len(z), source))
-        old = np.logaddexp(self.log_density, source.logpdf(self.z) + math.log(len(z)))
-        new = log_sum(np.array([each.logpdf(z) + math.log(n) for n, each in self.rounds]), axis=0)
-        self.z, self.log_density = np.vstack([self.z, z]), np.append(old, new)
-        self.reading = Reading.join(self.reading, reading.without_nan())
-        unanswered = np.where(reading.failed, reading.log_f, -np.inf)
-        self.log_f_unanswered = np.append(self.log_f_unanswered, unanswered)
-
-    @property
-    def log_masses(self) -> Array:
-        return self.reading.log_f - self.log_density
 
 
 @dataclass(frozen=True)
@@ -77,7 +45,7 @@ class Exploration:
 
     @property
     def effective_draws(self) -> float:
-        return effective_size(np.nan_to_num(np.exp(self.log_ideal - self.log_ideal.max())))
+        return effective_size(relative(self.log_ideal))
 
 
 def explore(
@@ -104,7 +72,7 @@ def explore(
     )
     land = land.within(budget - (probe.evaluations - spent))
     rounds = min(max(land.left // (50 + 15 * frame.dim), 2), _ROUNDS)
-    size, pool, history = max(land.left // rounds, 1), Pool.empty(frame.dim), []
+    size, pool, history = max(land.left // rounds, 1), Pool(frame.dim, _ROUNDS), []
     # Many small components can fit the pool and miss a diffuse whole, such as the outside of a
     # sphere. So one normal fitted to everything competes with them, on draws that neither has seen.
     whole, share = None, 0.3
@@ -112,14 +80,12 @@ def explore(
         source = _cautious(_blend(mixture, whole, max(share, 0.1)), land.frame)
         z = as_rows(source.sample(size, rng))
         pool.add(source, z, land.read_as_is(z, with_quantity=estimand is not None))
-        log_ideal = _log_ideal(estimand, pool)
-        own = (log_ideal + pool.log_density)[-size:] - source.logpdf(z)
-        own = np.nan_to_num(np.exp(own - own.max()))
+        log_ideal = pool.log_ideal(estimand)
+        own = relative(pool.of_the_last_round(log_ideal))
         history.append((probe.evaluations, effective_size(own) / size))
         if whole and own.any():
             share = _best_share(whole.logpdf(z) - mixture.logpdf(z), own)
-        has_hits = np.isfinite(log_ideal).sum() >= _LEAST_HITS
-        goal = log_ideal if has_hits or estimand is None else _near_misses(estimand, pool, size)
+        goal = log_ideal if has_hits(log_ideal) or estimand is None else pool.near_misses(estimand)
         if np.isfinite(goal).any():
             points, log_weights = thinned(pool.z, goal, rng)
             if split and done >= rounds // 2:
@@ -166,25 +132,6 @@ def _best_share(log_ratios: Array, weights: Array) -> float:
         _SHARES,
         key=lambda share: weights @ np.log1p(share * (ratios - 1)) - 0.02 * share * weights.sum(),
     )
-
-
-def widened(component: Affine, frame: Frame) -> Affine:
-    """A wider copy, though in many dimensions only a little: its draws must still overlap."""
-    return Affine(component.mean, component.factor * (1 + min(1.0, 1.5 / math.sqrt(frame.dim))))
-
-
-def guard(mixture: NormalMixture, frame: Frame) -> Affine:
-    """A component whose tails are heavier than the target's, to keep the weights' variance finite."""
-    if frame.standard:
-        return widened(unit_normal(frame.dim), frame)
-    means = np.array([each.mean for each in mixture.components])
-    center = mixture.weights @ means
-    # A square root of the whole mixture's covariance, without squaring its condition number.
-    parts = [np.column_stack([each.factor, each.mean - center]) for each in mixture.components]
-    stacked = np.hstack(
-        [part * math.sqrt(w) for part, w in zip(parts, mixture.weights, strict=True)]
-    )
-    return Affine(center, np.linalg.qr(stacked.T).R.T, Cauchy())
 
 
 def _seed(
@@ -236,28 +183,3 @@ def _cautious(mixture: NormalMixture, frame: Frame) -> Mixture:
         [*components, guard(mixture, frame)],
         np.concatenate([0.7 * weights, 0.25 * weights, [0.05]]),
     )
-
-
-def _log_ideal(estimand: Estimand | None, pool: Pool) -> Array:
-    """Weights for `|influence| f`. A ratio must also cover `f`, where its influence is zero."""
-    log_masses, (_, values, log_size, _) = pool.log_masses, pool.reading
-    if estimand is None or log_masses.max() == -np.inf:
-        return log_masses
-    logs = estimand.log_influence(values, log_size, estimand.summarize_sum(values, log_masses))
-    if estimand.ratio:
-        typical = log_sum(log_masses + logs) - log_sum(log_masses)
-        logs = (
-            np.logaddexp(2 * logs, 2 * typical - 1) / 2
-            if typical > -np.inf
-            else np.zeros(len(logs))
-        )
-    return log_masses + logs
-
-
-def _near_misses(estimand: Estimand, pool: Pool, size: int) -> Array:
-    """The cross-entropy method's step: the event is widened until a tenth of a round is in it."""
-    margin = estimand.margin(pool.reading.values, pool.reading.margin)
-    margin = np.where(pool.reading.log_f > -np.inf, margin, np.nan)
-    level = np.sort(margin)[min(max(size // 10, _LEAST_HITS), len(margin) - 1)]
-    hit = margin <= level if level < np.inf else pool.reading.log_size > -np.inf
-    return np.where(hit, pool.log_masses, -np.inf)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics.arrays import Array, effective_size, log_sum
+from samplers.basics.arrays import Array, effective_size, log_sum, relative
 from samplers.distributions.affine import Affine
 from samplers.distributions.mixture import Mixture
 
@@ -27,6 +27,29 @@ def thinned(z: Array, log_weights: Array, rng: Generator) -> tuple[Array, Array]
     chances = np.minimum(np.sqrt(weights) * _MOST_POINTS / np.sqrt(weights).sum(), 1)
     kept = rng.random(len(z)) < chances
     return z[kept], log_weights[kept] - np.log(chances[kept])
+
+
+def capped(log_weights: Array, wanted: float) -> Array:
+    """With the largest cut down to one level, if that is needed to make them worth `wanted` draws."""
+    ranked = np.sort(log_weights[log_weights > -np.inf])[::-1]
+    for count in 2 ** np.arange(0, np.log2(len(ranked)), 0.5):
+        if effective_size(relative(np.minimum(ranked, level := ranked[int(count) - 1]))) >= wanted:
+            return np.minimum(log_weights, level)
+    return np.minimum(log_weights, ranked[-1])
+
+
+def least_variance(logs: Array, log_squares: Array, weights: Array, least: Array) -> Array:
+    """The weights of a mixture that give importance sampling the least second moment.
+
+    At some draws, `logs` has a row of log densities for each component, and `log_squares` is that of
+    the goal squared over the draws' own density. No weight falls below its `least`.
+    """
+    top = logs.max(axis=0)
+    densities, squares = np.exp(logs - top), relative(log_squares - top)
+    for _ in range(30):  # the best weights are a fixed point of this step
+        weights = weights * np.sqrt(densities @ (squares / (weights @ densities) ** 2))
+        weights = np.maximum(weights / weights.sum(), least)
+    return weights
 
 
 def em_step(mixture: NormalMixture, z: Array, log_weights: Array) -> NormalMixture:

@@ -18,6 +18,7 @@ from samplers.estimands.base import Estimand
 from samplers.line.mass import Mass, integrate
 from samplers.line.scan import LogFunction, Scan, Terrain, scan
 from samplers.space.explore import Exploration, explore
+from samplers.space.frame import log_normal
 from samplers.space.peaks import Peak
 from samplers.space.probe import Probe, Reading
 from samplers.surveys.horizon import Horizon, LineHorizon, Rays
@@ -48,6 +49,8 @@ class Survey:
     is_listed: bool = False  # whether the points are atoms, with nothing between them
     scores: Array | None = None  # of the points, if they were drawn in standard normal space
     unanswered: Unanswered | None = None
+    log_likelihood: Array | float = 0.0  # at the points, if their scores are a prior's
+    may_have_poles: bool = False  # which its points could climb, and rays pass by
     is_whole: bool = True  # whether it stands for all of the target, and not just for an event
 
     @property
@@ -67,7 +70,11 @@ class Survey:
     def log_weights(self, proposal: Distribution) -> Array:
         """`log f - log g` at each point: `inf` where the proposal never draws."""
         logs = None if self.scores is None else proposal.log_weights_at(self.scores)
-        logs = self.reading.log_f - proposal.logpdf(self.points) if logs is None else logs
+        logs = (
+            self.reading.log_f - proposal.logpdf(self.points)
+            if logs is None
+            else logs + self.log_likelihood
+        )
         return np.where(np.isnan(logs), -np.inf, logs)
 
     def place(self, index: int, target: Target) -> str:
@@ -202,8 +209,20 @@ def survey_space(
     design_points: list[Peak] | None = None,
 ) -> Survey:
     """By adaptive importance sampling, for a target of several variables."""
-    for_rays = min(budget // 6, 14 * (3 * density.dim + 30))
+    for_rays = share_for_rays(density, budget)
     found = explore(density, estimand, probe, budget - for_rays, rng, design_points=design_points)
+    return survey_of(found, density, probe, for_rays, rng)
+
+
+def share_for_rays(density: Density, budget: int) -> int:
+    """None where a ray would pass between discrete values, or where a prior already bounds the tails."""
+    is_useful = set(density.kinds) == {"continuous"} and not density.prior
+    return min(budget // 6, 14 * (3 * density.dim + 30)) if is_useful else 0
+
+
+def survey_of(
+    found: Exploration, density: Density, probe: Probe, for_rays: int, rng: Generator
+) -> Survey:
     pool = found.pool
     points, log_jacobian = found.frame.to_x(pool.z)
     alive = pool.log_masses > -np.inf
@@ -215,7 +234,7 @@ def survey_space(
     log_ideal = found.log_ideal if np.isfinite(found.log_ideal).any() else pool.log_masses
     weights = np.exp(log_ideal - log_ideal.max())
     rays = None
-    if set(density.kinds) == {"continuous"}:  # or a ray would pass between the values
+    if for_rays:
         cloud = as_rows(points)[weights > 0]
         rays = Rays.cast(probe, density.support, cloud, weights[weights > 0], for_rays, rng)
     reading = pool.reading._replace(log_f=pool.reading.log_f - log_jacobian)
@@ -229,4 +248,6 @@ def survey_space(
         settled,
         scores=pool.z[alive] if found.frame.standard else None,
         unanswered=_unanswered(found, points) if probe.door.calls_per_point else None,
+        log_likelihood=(pool.reading.log_f - log_normal(pool.z))[alive] if density.prior else 0.0,
+        may_have_poles=bool(rays or density.prior),
     )

@@ -14,7 +14,6 @@ from samplers.basics import settings
 from samplers.basics.arrays import Array, log_sum
 from samplers.basics.errors import Refusal
 from samplers.basics.limits import MAX_EVENT_DIM, MAX_SEARCH_DIM
-from samplers.basics.result import Severity, remark
 from samplers.distributions import specs
 from samplers.distributions.base import ClosedForm, Density
 from samplers.distributions.mixture import mix
@@ -26,12 +25,14 @@ from samplers.events.search import find_parts
 from samplers.line.scan import landmarks_in, scan
 from samplers.line.search import check_density
 from samplers.methods.problem import Problem, Tuner
+from samplers.posteriors.scope import is_posterior
 from samplers.space.explore import explore
 from samplers.space.probe import Probe
 from samplers.surveys.survey import survey_line
-from samplers.tuning.budget import LEAST_PILOT, pilot_budget, read_pilot
+from samplers.tuning.budget import LEAST_PILOT, pilot_budget, posterior_pilot, read_pilot, unsettled
 from samplers.tuning.fitted import Fitted
 from samplers.tuning.guided import Guided
+from samplers.tuning.posterior import fit_posterior
 from samplers.tuning.rare import fit_rare
 from samplers.tuning.settings import AutoSettings, auto_paths
 from samplers.tuning.shapes import TRIAL_EVALUATIONS, best_shape
@@ -40,7 +41,6 @@ from samplers.tuning.shapes import TRIAL_EVALUATIONS, best_shape
 _FOR_A_WHOLE_FIT, _FOR_EACH_SCORE = 2400, 250
 _SEARCH_SHARE = 0.4  # of such a pilot, at most, goes to finding the event's parts
 _LEFT_OUT = 1e-8  # of an event's probability, at most, lies where its model is never called
-_SETTLED = 20  # a fit to fewer effective pilot draws is a guess
 
 
 def declare(build: Callable[..., Any], target: Density, **given: Any) -> Proposal | Tuner:
@@ -50,14 +50,27 @@ def declare(build: Callable[..., Any], target: Density, **given: Any) -> Proposa
 
 
 class Auto(Tuner):
-    def __init__(self, target: Density, pilot: Any = None) -> None:
-        self.pilot = read_pilot(pilot)
+    """`chain` has rows of draws from the target that were made elsewhere, to start the fit from."""
+
+    def __init__(self, target: Density, pilot: Any = None, chain: Array | None = None) -> None:
+        self.pilot, self.chain = read_pilot(pilot), chain
 
     def usual_pilot(self, problem: Problem, n: int, available: float) -> int:
+        if self._is_for_a_posterior(problem):
+            return posterior_pilot(problem.density.dim, available)
         return pilot_budget(n, problem.density.dim, available)
+
+    def _is_for_a_posterior(self, problem: Problem) -> bool:
+        is_meant = self.chain is not None or is_posterior(problem.target.density, problem.estimand)
+        return is_meant and not (problem.method.needs_bound or problem.target.walk)
 
     def tune(self, problem: Problem, probe: Probe, pilot: int, n: int, rng: Generator) -> Proposal:
         density = problem.density
+        if self.chain is not None and not self._is_for_a_posterior(problem):
+            raise Refusal(
+                f"method={problem.method.name} cannot start from proposal.file. Use method=self_normalized "
+                "or importance, or set proposal.file=null."
+            )
         if problem.target.walk:
             tuner = AutoSettings(_stepping_by, {"step": _tilted(density)})
             return tuner.tune(problem, probe, pilot, n, rng)
@@ -75,6 +88,10 @@ class Auto(Tuner):
                 "proposal.pilot, or use method=monte_carlo."
             )
         budget, probe, parts = pilot, probe.within(pilot), None
+        if self._is_for_a_posterior(problem):
+            if proposal := fit_posterior(density, problem.estimand, probe, self.chain, rng):
+                return proposal
+            raise _found_nothing(probe.evaluations, None)
         if estimand and has_limit_state(density, estimand.quantity):
             limit = LimitState(density, probe)
             if (
@@ -108,17 +125,11 @@ class Auto(Tuner):
             log_left_out = log_sum(found.log_ideal) + math.log(_LEFT_OUT / 2 / found.frame.dim)
             reach = -float(special.ndtri_exp(log_left_out))
         fitted = Fitted(found.frame, shape, found.history, reach)
-        unsettled = remark(
-            Severity.doubtful,
-            "tuning_failed",
-            f"The fit did not settle: its {probe.evaluations:,} pilot points are worth only "
-            f"{found.effective_draws:.0f} good ones. Raise proposal.pilot.",
-        )
         used = {"pilot": budget, "fit": str(fitted)}
         return Proposal(
             fitted,
             used,
-            (unsettled,) if found.effective_draws < _SETTLED else (),
+            unsettled(probe.evaluations, found.effective_draws),
             tuple(parts or ()),
         )
 
@@ -137,7 +148,8 @@ def _from_few_calls(problem: Problem, limit: LimitState, n: int, rng: Generator)
         fitted = Fitted(limit.frame, found.guide.base.with_target())
     elif not problem.method.sobol:
         fitted = Guided(limit.frame, found.guide, found.history)
-    return Proposal(fitted, {"pilot": pilot, "fit": str(fitted)}, (), tuple(found.parts))
+    used = {"pilot": pilot, "fit": str(fitted)}
+    return Proposal(fitted, used, (), tuple(found.parts), tuple(found.leads))
 
 
 def _found_nothing(points: int, estimand: Estimand | None) -> Refusal:
@@ -150,10 +162,11 @@ def _found_nothing(points: int, estimand: Estimand | None) -> Refusal:
 
 def _for_atoms(problem: Problem, probe: Probe) -> Proposal:
     """The target itself, with most of its weight moved onto the ideal where its values can be listed."""
-    own, estimand = problem.density.distribution(), problem.estimand
+    density, estimand = problem.density, problem.estimand
+    own = density.distribution() or density.prior
     assert own is not None
     if own.kinds == ("discrete",):
-        survey = survey_line(own, probe, [], min(10_000, probe.left // 2))
+        survey = survey_line(density, probe, [], min(10_000, probe.left // 2))
         logs = survey.log_masses + survey.log_influence(estimand, survey.summary(estimand))
         if np.isfinite(logs).any():
             ideal = Table(survey.points, np.exp(logs - logs.max()))
@@ -162,8 +175,11 @@ def _for_atoms(problem: Problem, probe: Probe) -> Proposal:
 
 
 def _itself(density: Density) -> Proposal:
-    own = density.distribution()
-    assert own is not None  # a density that a user writes has no atoms
+    if (own := density.distribution()) is None:
+        raise Refusal(
+            "No envelope can be fitted to a posterior with discrete parameters or shares. Use "
+            "method=self_normalized, or method=resampling for draws without weights."
+        )
     return Proposal(own, {"fit": "the target itself"})
 
 

@@ -12,11 +12,12 @@ from samplers.distributions.affine import Affine
 from samplers.distributions.base import Density, Distribution, Kind
 from samplers.distributions.families import FAMILIES
 from samplers.distributions.mixture import Mixture
-from samplers.space.frame import Frame, MismatchedFit, log_normal
+from samplers.posteriors.triangular import Triangular
+from samplers.space.frame import Frame, MismatchedFit, Own, log_normal
 from samplers.tuning.separable import Separable
 from samplers.tuning.subspace import Subspace
 
-FORMAT = 2  # which added the frame of a target's own scores, and a basis
+FORMAT = 2  # which added the frame of a target's own scores, a basis, and triangular maps
 
 
 class Fitted(Distribution):
@@ -43,17 +44,18 @@ class Fitted(Distribution):
         return self.frame.kinds
 
     def weighted_draws(self, target: Density, slot: Slot) -> tuple[Array, Array, Control | None]:
-        if not (self.reach or self.frame.is_own(target)):
+        if not (self.reach or self.frame.is_own(target.prior or target)):
             return super().weighted_draws(target, slot)
         z = as_rows(slot.sample(self.shape))
         logs = log_normal(z) - self.shape.logpdf(as_points(z))
         if self.reach:
             scores = z if self.frame.mixing is None else z @ self.frame.mixing.T
             logs[np.abs(scores).max(axis=1) > self.reach] = -np.inf
-        return self.frame.draws(z), logs, None
+        points = self.frame.draws(z)
+        return points, logs + target.log_likelihood(points) if target.prior else logs, None
 
     def log_weights_at(self, scores: Array) -> Array | None:
-        if self.kinds == ("continuous",) * self.dim:
+        if not isinstance(self.frame, Own):
             return None
         return log_normal(scores) - self.shape.logpdf(as_points(scores))
 
@@ -81,17 +83,7 @@ class Fitted(Distribution):
         if isinstance(mixture, Subspace):
             found["basis"], mixture = mixture.basis.tolist(), mixture.inner
         parts: Any = zip(mixture.weights.tolist(), mixture.components, strict=True)
-        return found | {
-            "mixture": [
-                {
-                    "weight": w,
-                    "standard": c.standard.spec(),
-                    "mean": c.mean.tolist(),
-                    "factor": c.factor.tolist(),
-                }
-                for w, c in parts
-            ]
-        }
+        return found | {"mixture": [{"weight": w, **_data_of(each)} for w, each in parts]}
 
     @classmethod
     def from_data(cls, data: Any, label: str, target: Density) -> "Fitted":
@@ -110,15 +102,9 @@ class Fitted(Distribution):
                 )
             else:
                 parts = data["mixture"]
-                shapes = [
-                    Affine(
-                        np.array(c["mean"]),
-                        np.array(c["factor"]),
-                        FAMILIES[c["standard"]["name"]](**c["standard"]["params"]),
-                    )
-                    for c in parts
-                ]
-                mixture = Mixture(shapes, np.array([c["weight"] for c in parts]))
+                mixture = Mixture(
+                    list(map(_component_of, parts)), np.array([c["weight"] for c in parts])
+                )
                 fitted = cls(
                     frame,
                     Subspace(np.array(data["basis"]), mixture) if "basis" in data else mixture,
@@ -142,4 +128,23 @@ class Fitted(Distribution):
             return "a fitted product of tables"
         if isinstance(self.shape, Subspace):
             return f"a fitted mixture of {self.shape}"
-        return f"a fitted mixture of {len(self.shape.components)} components"
+        maps = sum(isinstance(each, Triangular) for each in self.shape.components)
+        among = f", {maps} of them curved" * bool(maps)
+        return f"a fitted mixture of {len(self.shape.components)} components{among}"
+
+
+def _data_of(part: Affine | Triangular) -> dict[str, Any]:
+    if isinstance(part, Triangular):
+        return {"triangular": part.data()}
+    return {
+        "standard": part.standard.spec(),
+        "mean": part.mean.tolist(),
+        "factor": part.factor.tolist(),
+    }
+
+
+def _component_of(data: dict[str, Any]) -> Distribution:
+    if "triangular" in data:
+        return Triangular.of_data(data["triangular"])
+    standard = FAMILIES[data["standard"]["name"]](**data["standard"]["params"])
+    return Affine(np.array(data["mean"]), np.array(data["factor"]), standard)

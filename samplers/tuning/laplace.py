@@ -16,10 +16,16 @@ from samplers.events.design_point import Part, follow
 from samplers.events.limit_state import LimitState, has_limit_state
 from samplers.events.search import find_parts
 from samplers.methods.problem import Problem, Tuner
+from samplers.posteriors.chart import Chart
+from samplers.posteriors.peak_search import PeakSearch
+from samplers.posteriors.scope import is_posterior
 from samplers.space.explore import first_guess
+from samplers.space.frame import Frame
+from samplers.space.peaks import Landscape
 from samplers.space.probe import Probe
-from samplers.tuning.budget import pilot_budget, read_pilot
+from samplers.tuning.budget import pilot_budget, posterior_pilot, read_pilot
 from samplers.tuning.fitted import Fitted
+from samplers.tuning.posterior import landscape_of
 from samplers.tuning.subspace import Subspace
 
 _STEP = 0.3  # of a second difference, in standard normal space
@@ -33,6 +39,8 @@ class Laplace(Tuner):
         self.pilot = read_pilot(pilot)
 
     def usual_pilot(self, problem: Problem, n: int, available: float) -> int:
+        if is_posterior(problem.target.density, problem.estimand):
+            return posterior_pilot(problem.density.dim, available)
         return pilot_budget(n, problem.density.dim, available)
 
     def tune(self, problem: Problem, probe: Probe, pilot: int, n: int, rng: Generator) -> Proposal:
@@ -45,9 +53,23 @@ class Laplace(Tuner):
             )
         if is_aimed and has_limit_state(density, estimand.quantity):
             return _on_the_design_point(LimitState(density, probe), pilot, rng)
-        frame, peaks = first_guess(density, estimand if is_aimed else None, probe, rng)
-        fitted = Fitted(frame, Mixture(peaks.components[:1], np.ones(1)))
+        if is_posterior(density, estimand) and (estimand.quantity.is_constant or not is_aimed):
+            frame, peaks = _of_a_posterior(landscape_of(density, probe), rng)
+        else:
+            frame, mixture = first_guess(density, estimand if is_aimed else None, probe, rng)
+            peaks = mixture.components
+        fitted = Fitted(frame, Mixture(peaks[:1], np.ones(1)))
         return Proposal(fitted, {"pilot": pilot, "fit": "a normal on the peak"})
+
+
+def _of_a_posterior(land: Landscape, rng: Generator) -> tuple[Frame, list[Affine]]:
+    PeakSearch(land, chart := Chart(), rng).first(np.empty((0, land.frame.dim)))
+    if not chart.normals:
+        raise Refusal(
+            f"proposal=laplace found no peak in {land.probe.evaluations:,} evaluations. Raise budget or "
+            "proposal.pilot, or narrow the target."
+        )
+    return land.frame, chart.normals
 
 
 def _on_the_design_point(limit: LimitState, pilot: int, rng: Generator) -> Proposal:

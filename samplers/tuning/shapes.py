@@ -8,10 +8,11 @@ from numpy.random import Generator
 from samplers.basics.arrays import Array, as_points, as_rows, log_sum
 from samplers.basics.blocks import sobol
 from samplers.distributions.affine import Affine
-from samplers.distributions.families import StudentT
 from samplers.distributions.mixture import Mixture
 from samplers.estimands.base import Estimand
-from samplers.space.explore import Exploration, guard, widened
+from samplers.space.defenses import tail_guard, widened
+from samplers.space.explore import Exploration
+from samplers.space.normal_mixture import least_variance
 from samplers.space.peaks import Landscape
 from samplers.space.probe import Probe
 from samplers.tuning.separable import Separable
@@ -23,7 +24,6 @@ _BETWEEN_SHARE, _WIDER = (
     0.08,
     1.5,
 )  # of the draws; and a second moment that noise alone would not reach
-_GUARD_DF = (0.15, 4.0)  # with fewer degrees of freedom, its draws would overflow
 _ENVELOPE_CAUTION = 6  # an envelope is judged by its worst point, so it needs more of both
 _WEIGHT_STEP = 1 / 256  # weights in whole steps give each component whole nets of Sobol' points
 
@@ -41,7 +41,7 @@ def best_shape(
 ) -> Shape:
     """For an envelope if there is no `estimand`. With `trial`, Sobol' points try out the choices."""
     is_event = estimand is not None and estimand.quantity.event
-    tail = _tail_guard(found, probe, estimand)
+    tail = tail_guard(found.mixture, Landscape(found.frame, probe), estimand)
     mixture = _guarded(found, tail, is_event, for_envelope=estimand is None)
     pool, weights = found.pool, np.exp(found.log_ideal - found.log_ideal.max())
     if estimand and (chances := _few_values(probe)):  # normals follow steps badly
@@ -99,31 +99,6 @@ def _tried(
     return float(np.nan_to_num(np.var(estimates), nan=1e300))
 
 
-def _tail_guard(found: Exploration, probe: Probe, estimand: Estimand | None) -> Affine:
-    """A guard whose tails are as heavy as the integrand's and no more.
-
-    Heavier ones would draw so far out that a user's arithmetic overflows.
-    """
-    heavy, dim = guard(found.mixture, found.frame), found.frame.dim
-    if found.frame.standard:
-        return heavy
-    slanted = np.random.default_rng(0).uniform(0.5, 1.5, (2, dim)) * [
-        np.ones(dim),
-        (-1) ** np.arange(dim),
-    ]
-    directions = np.vstack([np.eye(dim), slanted, -np.eye(dim), -slanted])
-    land = Landscape(found.frame, probe)
-
-    readings = [land.read(heavy.place(reach * directions)) for reach in (1e3, 1e5)]
-    near, far = (each.log_f for each in readings)
-    if estimand:  # a ratio must cover the density too, however small the quantity is
-        least = 0 if estimand.ratio else -np.inf
-        near, far = (r.log_f + estimand.degree * r.log_size.clip(least, 1e300) for r in readings)
-    powers = (near - far) / math.log(100) / np.count_nonzero(directions, axis=1)
-    df = np.clip(0.9 * (powers[np.isfinite(powers)].min(initial=np.inf) - 1), *_GUARD_DF)
-    return Affine(heavy.mean, heavy.factor, StudentT(float(df)))
-
-
 def _guarded(found: Exploration, tail: Affine, is_event: bool, for_envelope: bool) -> Mixture:
     """The fit, a wider copy of each part and a heavy tail, weighted for the least variance."""
     frame, fit = found.frame, found.mixture
@@ -141,13 +116,8 @@ def _guarded(found: Exploration, tail: Affine, is_event: bool, for_envelope: boo
 
     alive = found.log_ideal > found.log_ideal.max() - 30
     logs = np.array([each.logpdf(found.pool.z[alive]) for each in components])
-    top = logs.max(axis=0)
-    densities = np.exp(logs - top)
-    squares = 2 * found.log_ideal[alive] + found.pool.log_density[alive] - top
-    squares = np.exp(squares - squares.max())
-    for _ in range(30):  # a fixed point of this step has the least second moment
-        weights *= np.sqrt(densities @ (squares / (weights @ densities) ** 2))
-        weights = np.maximum(weights / weights.sum(), least)
+    log_squares = 2 * found.log_ideal[alive] + found.pool.log_density[alive]
+    weights = least_variance(logs, log_squares, weights, least)
 
     steps = np.round(weights / weights.sum() / _WEIGHT_STEP)
     steps[: len(parts)] = np.maximum(steps[: len(parts)], 1)

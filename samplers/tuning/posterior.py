@@ -1,0 +1,162 @@
+"""A proposal for a posterior.
+
+1. Get a rough fit: from a chain if there is one, or else by tempering from the prior if there is one.
+2. Climb from scattered starts, and from the images of each peak, to what the rough fit lacks.
+3. Refine it by rounds of draws. If the search was still finding peaks, search and refine once more.
+"""
+
+import numpy as np
+from numpy.random import Generator
+
+from samplers.basics.arrays import Array, as_points, relative
+from samplers.basics.errors import Refusal
+from samplers.basics.limits import MAX_POSTERIOR_DIM
+from samplers.basics.result import Remark, Severity, remark
+from samplers.distributions.affine import Affine
+from samplers.distributions.base import Density
+from samplers.distributions.mixture import Mixture
+from samplers.distributions.proposal import Proposal
+from samplers.estimands.base import Estimand
+from samplers.posteriors.chart import Chart
+from samplers.posteriors.peak_search import PeakSearch
+from samplers.posteriors.refining import PEAKS, Refining
+from samplers.posteriors.rivals import better_normals, maps
+from samplers.posteriors.tempering import temper
+from samplers.space.defenses import widened
+from samplers.space.frame import Frame
+from samplers.space.normal_mixture import NormalMixture, thinned
+from samplers.space.peaks import Landscape, unit_normal
+from samplers.space.probe import Probe
+from samplers.tuning.budget import unsettled
+from samplers.tuning.fitted import Fitted
+
+_TEMPERED_DIM = 100  # past this a round large enough costs more than the peak and its curvature
+_TEMPERING_SHARE, _TEMPERING_ROUNDS = 0.4, 12  # of the pilot; and the rounds that it should pay for
+_LEAST_ROUNDS = 4  # with fewer, climbs get further
+_SEARCH_SHARE, _REFINING_ROUNDS = 0.55, 9  # of what is then left
+_FAITHFUL = (
+    0.15  # the effective share of its last round, with which a tempered fit stands for the mass
+)
+_CHAIN_SPLITS, _CHAIN_TESTS = 4, 24
+_STRAY = 1e-3  # the weight of a start that owes nothing to the peaks
+
+
+def fit_posterior(
+    density: Density, estimand: Estimand, probe: Probe, chain: Array | None, rng: Generator
+) -> Proposal | None:
+    """None if no mass was found. `chain` has rows of draws that were made elsewhere."""
+    land, pilot = landscape_of(density, probe), probe.left
+    chart, likely, fixed = (
+        _rough(land, density, rng) if chain is None else _of_a_chain(land, chain, rng)
+    )
+    history: list[tuple[int, float]] = []
+    for is_last in (False, True):
+        search = PeakSearch(land, chart, rng, spared=int((1 - _SEARCH_SHARE) * land.left))
+        search.run(likely)
+        if is_last and not search.found:
+            break
+        if not chart.normals:
+            return None
+        normals = _normals_on(chart, land.frame)
+        part = land.within(land.left * 2 // 3) if search.is_still_finding and not is_last else land
+        fixed |= {"start": normals} | _for_light_peaks(normals, land.frame)
+        refining = Refining(part, estimand, normals, fixed, rng, history)
+        shape = refining.run(_round_size(part, _REFINING_ROUNDS))
+        if not search.is_still_finding or refining.log_total == -np.inf:
+            break
+        chart, fixed = Chart(refining.normals, refining.log_total), {"earlier": shape}
+    fitted = Fitted(land.frame, shape, history)
+    remarks = unsettled(probe.evaluations, refining.effective_draws) or _unfinished(search, is_last)
+    return Proposal(fitted, {"pilot": pilot, "fit": str(fitted)}, remarks)
+
+
+def landscape_of(density: Density, probe: Probe) -> Landscape:
+    if (frame := Frame.around(density)).dim > MAX_POSTERIOR_DIM:
+        raise Refusal(
+            f"A proposal can be fitted to a posterior in at most {MAX_POSTERIOR_DIM} dimensions, and the "
+            f"target has dim {frame.dim:,}. Give the proposal's settings."
+        )
+    return Landscape(frame, probe)
+
+
+def _rough(
+    land: Landscape, density: Density, rng: Generator
+) -> tuple[Chart, Array, dict[str, Mixture]]:
+    """What is known without a climb; rows to start climbs from; and fits that are to compete as they are."""
+    likely = np.empty((0, land.frame.dim)) if density.prior else land.place(density.landmarks())
+    part = land.within(int(_TEMPERING_SHARE * land.left))
+    size = _round_size(part, _TEMPERING_ROUNDS)
+    is_worth_trying = land.frame.dim <= _TEMPERED_DIM and part.left >= _LEAST_ROUNDS * size
+    if not (land.frame.standard and is_worth_trying and (found := temper(part, size, rng))):
+        return Chart(), likely, {}
+    likely = np.vstack([likely, found.draws])
+    if found.power == 1 and found.efficiency > _FAITHFUL:
+        return Chart(found.fit, found.log_total), likely, {"tempered": found.fit}
+    return Chart(), likely, {"tempered": found.fit}
+
+
+def _of_a_chain(
+    land: Landscape, chain: Array, rng: Generator
+) -> tuple[Chart, Array, dict[str, Mixture]]:
+    """As `_rough`. The chain's draws shape the fit, and a few calls give it its height."""
+    dim, points = land.frame.dim, as_points(chain)
+    z = land.frame.scores(points[land.frame.support.contains(points)])
+    z = z[np.isfinite(z).all(axis=1)]
+    if len(z) < len(chain) / 2:
+        raise Refusal(
+            f"proposal.file: {len(chain) - len(z):,} of its {len(chain):,} draws lie outside the target's "
+            "support. Give draws of this model's own parameters, in their own units."
+        )
+    if len(np.unique(z, axis=0)) < dim + 2 or not z.std(axis=0).all():
+        raise Refusal(
+            f"proposal.file has too few distinct draws to show the spread of {dim} parameters. Run the "
+            "chain longer, or leave it out."
+        )
+    z, log_weights = thinned(z, np.zeros(len(z)), rng)
+    spread = np.atleast_2d(np.corrcoef(z.T)) + (1e-9 + (len(z) < 2 * dim)) * np.eye(dim)
+    normals = NormalMixture(
+        [Affine(z.mean(axis=0), z.std(axis=0)[:, None] * np.linalg.cholesky(spread))], np.ones(1)
+    )
+    for _ in range(_CHAIN_SPLITS):
+        normals = better_normals(normals, z, log_weights, rng)
+    tests = z[rng.choice(len(z), min(_CHAIN_TESTS, land.left // 4))]
+    log_total = np.median(land.read(tests, with_quantity=False).log_f - normals.logpdf(tests))
+    if not np.isfinite(log_total):
+        raise Refusal(
+            "The target has no density at the draws in proposal.file. Give draws of this model's own "
+            "parameters, or leave the file out."
+        )
+    fixed = {f"the chain's {name}": each for name, each in maps(normals, z, log_weights).items()}
+    return Chart(normals, float(log_total)), np.empty((0, dim)), fixed
+
+
+def _normals_on(chart: Chart, frame: Frame) -> NormalMixture:
+    """The highest point of a funnel is far from its mass, so a normal on the origin starts too."""
+    shapes, log_masses = chart.normals, [each.log_mass for each in chart.parts]
+    if not (chart.fit or frame.standard):
+        shapes, log_masses = (
+            [*shapes, unit_normal(frame.dim)],
+            [*log_masses, chart.log_total + np.log(_STRAY)],
+        )
+    return NormalMixture(shapes, np.maximum(relative(np.array(log_masses)), 1e-8))
+
+
+def _for_light_peaks(normals: NormalMixture, frame: Frame) -> dict[str, Mixture]:
+    """A later fit may pass over a peak that few draws reach, so each keeps some draws of its own."""
+    parts = [*normals.components, *(widened(each, frame) for each in normals.components)]
+    return {PEAKS: Mixture(parts, np.tile(normals.weights**0.25, 2))} if len(parts) > 2 else {}
+
+
+def _round_size(land: Landscape, rounds: int) -> int:
+    dim = land.frame.dim
+    return max(min(land.left // rounds, 1000 + 60 * dim), min(60 + 12 * dim, land.left), 1)
+
+
+def _unfinished(search: PeakSearch, is_last: bool) -> tuple[Remark, ...]:
+    if not (search.is_still_finding or (is_last and not search.climbs)):
+        return ()
+    message = (
+        "The fit was still finding new peaks when it stopped, so more may remain. Raise budget or "
+        "proposal.pilot; if the peaks are labelings of one, put the labels in order."
+    )
+    return (remark(Severity.doubtful, "tuning_failed", message),)
