@@ -12,9 +12,20 @@ from samplers.basics.errors import Refusal
 from samplers.basics.result import Finding, Result
 
 if TYPE_CHECKING:
-    from samplers.api import density, diagnose, estimate, joint, sample
+    from samplers.api import density, diagnose, estimate, joint, posterior, sample
 
-__all__ = ["Finding", "Refusal", "Result", "density", "diagnose", "estimate", "joint", "sample"]
+
+__all__ = [
+    "Finding",
+    "Refusal",
+    "Result",
+    "density",
+    "diagnose",
+    "estimate",
+    "joint",
+    "posterior",
+    "sample",
+]
 
 
 def __getattr__(name: str) -> Any:

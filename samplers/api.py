@@ -13,7 +13,8 @@ from samplers.basics import settings
 from samplers.basics.arrays import Array
 from samplers.basics.errors import Refusal, shorten
 from samplers.basics.limits import MAX_WORKERS
-from samplers.basics.result import Result
+from samplers.basics.result import Result, with_draws
+from samplers.basics.to_arviz import EqualDraws
 from samplers.distributions.adapters import from_scipy
 from samplers.distributions.base import Density, Target
 from samplers.estimands.base import Estimand
@@ -31,11 +32,12 @@ from samplers.methods.problem import Problem, Tuner
 from samplers.methods.ratio_of_uniforms import RatioOfUniforms
 from samplers.methods.rejection import Rejection
 from samplers.methods.resampling import Resampling
+from samplers.model.data import rows_of
 from samplers.model.pace import long_run
 from samplers.model.workers import Workers, all_cores, local_workers, steady_numerics
 from samplers.plan import Plan
 from samplers.proposals import Proposal, python
-from samplers.run import run, sample_exactly
+from samplers.run import Outcome, run, sample_exactly
 from samplers.tuning.auto import Auto
 from samplers.tuning.laplace import Laplace
 
@@ -91,6 +93,24 @@ def joint(
         return targets.joint(inputs, correlation, correlation_of)
 
 
+def posterior(
+    prior: Any,
+    log_likelihood: Callable[..., Any],
+    data: Any = None,
+    *,
+    params: dict[str, Any] | None = None,
+    vectorized: bool | str = "auto",
+    on_failure: str = "refuse",
+) -> Density:
+    """A prior times a likelihood, whose `estimand="log_normalizer"` is the log evidence.
+
+    `prior` is a `joint(...)`, or the inputs for one. `log_likelihood` takes by name the parameters
+    and the columns of `data`, a data frame or a dict, that it needs.
+    """
+    with steady_numerics():
+        return targets.posterior(prior, log_likelihood, data, params, vectorized, on_failure)
+
+
 def sample(
     target: Any, n: int = 100_000, *, proposal: Any = None, method: str | None = None, seed: int = 0
 ) -> Array:
@@ -130,6 +150,7 @@ def estimate(
     vectorized: bool | str = "auto",
     on_failure: str = "refuse",
     processes: int | None = None,
+    chain: Any = None,
 ) -> Result:
     """Estimate a number, with its interval and a verdict on whether to believe it.
 
@@ -139,11 +160,16 @@ def estimate(
 
     `budget` caps all calls of your functions, and `processes` is how many share them. `model`
     returns named outputs for the formula `of`. `params`, `vectorized` and `on_failure` are the
-    estimand's settings of those names. Raises `Refusal`.
+    estimand's settings of those names. `chain` starts the fit from MCMC draws: an array with a
+    row for each, or a data frame or dict by name. Raises `Refusal`.
     """
     with steady_numerics():
         law = _target(target)
         weighted = "importance" if law.normalized else "self_normalized"
+        if chain is not None:
+            if not (proposal is None or settings.is_auto(proposal)):
+                raise Refusal("chain is where proposal='auto' starts. Leave one of the two out.")
+            proposal = Auto(law, chain=rows_of(chain, law.names, law.columns))
         name = method or (weighted if proposal is not None else _exact_method(law) or weighted)
         chosen = _method(name, _EXACT + _WEIGHTED, {} if points == "random" else {"points": points})
         given = {"of": of, "p": p, "model": model, "params": params}
@@ -157,7 +183,7 @@ def estimate(
         else settings.integer("processes", processes, most=MAX_WORKERS)
     )
     with local_workers(count, processes=processes is not None) as workers:
-        return run(problem, plan, workers, _Warner()).result
+        return _result_of(run(problem, plan, workers, _Warner()))
 
 
 def diagnose(
@@ -178,7 +204,15 @@ def diagnose(
     )
     name = estimand or ("log_normalizer" if draws is None else "mean")
     problem = Problem.pose(method.draws, None, method, _estimand(name, method.draws, of=of, p=p))
-    return run(problem, Plan(), Workers()).result
+    return _result_of(run(problem, Plan(), Workers()))
+
+
+def _result_of(outcome: Outcome) -> Result:
+    if outcome.fold.is_aimed:
+        return outcome.result
+    kept, columns = outcome.fold.kept, outcome.problem.target.columns
+    with steady_numerics():
+        return with_draws(outcome.result, EqualDraws.of(kept.points, kept.log_weights, columns))
 
 
 class _Warner(Listener):
@@ -231,7 +265,7 @@ def _problem(target: Density, given: Any, method: Method, estimand: Estimand) ->
         if given is None or isinstance(given, str):
             proposal = _TUNERS[settings.choice("proposal", given or "auto", _TUNERS)](target)
         else:
-            proposal = python(target, given)
+            proposal = given if isinstance(given, Tuner) else python(target, given)
     elif given is not None:
         raise Refusal(f"method={method.name} takes no proposal. Leave one of the two out.")
     return Problem.pose(target, proposal, method, estimand)

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from samplers.basics.arrays import Array, as_rows
+from samplers.distributions.base import Target
 from samplers.events.design_point import Part
 from samplers.events.limit_state import has_limit_state
+from samplers.posteriors.scope import is_posterior
 from samplers.run import Outcome
 from samplers.space.frame import Frame
 
@@ -55,14 +57,28 @@ def ways_to_fail(outcome: Outcome) -> list[Way]:
     return [_way(frame, part) for part in distinct[:_MOST_WAYS]]
 
 
-def summary_of(outcome: Outcome) -> dict[str, Array] | None:
+def is_summed_up(outcome: Outcome) -> bool:
+    """Whether the target is a posterior, whose parameters matter beside the estimate."""
+    density, estimand = outcome.problem.target.density, outcome.fold.estimand
+    is_one = bool(density and density.prior) or is_posterior(density, estimand)
+    return is_one and not estimand.quantity.event
+
+
+def chief_columns(target: Target, most: int) -> Array:
+    """Where there is no room for all, each name's first coordinate comes before any one's second."""
+    sizes = [size or 1 for _, size in target.names.sizes] or [len(target.columns)]
+    entries = np.concatenate([np.arange(size) for size in sizes])
+    return np.sort(np.argsort(entries, kind="stable")[:most])
+
+
+def summary_of(outcome: Outcome, only: Array | None = None) -> dict[str, Array] | None:
     """The columns of `summary.csv`, with NaN in a cell that the draws cannot support.
 
-    None if the draws are aimed at an integrand, and so need not stand for the target.
+    None if the draws are aimed at an integrand. `only` lists the coordinates, if not all are wanted.
     """
     fold, quantity = outcome.fold, outcome.fold.estimand.quantity
     logs = None if fold.kept.log_weights is None else fold.kept.log_weights[:_MOST_DRAWS]
-    if not (logs is None or fold.estimand.ratio or quantity.is_constant or quantity.event):
+    if fold.is_aimed and not quantity.event:
         return None
     rows, values = as_rows(fold.kept.points[:_MOST_DRAWS]), fold.kept.values[:_MOST_DRAWS]
     weights = np.ones(len(rows))
@@ -77,7 +93,7 @@ def summary_of(outcome: Outcome) -> dict[str, Array] | None:
         logs = np.zeros(len(rows)) if logs is None else logs
         logs = np.where(values != 0, logs, -np.inf) if quantity.event else logs
         weights = np.nan_to_num(np.exp(logs - logs.max()))
-    columns = _moments_and_quantiles(rows[weights != 0], weights[weights != 0])
+    columns = _moments_and_quantiles(rows[weights != 0], weights[weights != 0], only)
     if quantity.event:
         blank = Way(np.full(rows.shape[1], np.nan), np.full(rows.shape[1], np.nan), math.nan)
         for number, way in enumerate(ways_to_fail(outcome) or [blank], start=1):
@@ -86,7 +102,7 @@ def summary_of(outcome: Outcome) -> dict[str, Array] | None:
     return columns
 
 
-def _moments_and_quantiles(rows: Array, weights: Array) -> dict[str, Array]:
+def _moments_and_quantiles(rows: Array, weights: Array, only: Array | None) -> dict[str, Array]:
     """Some weights may be negative, as those that correct a surrogate are."""
     columns = {
         name: np.full(rows.shape[1], np.nan) for name in ("mean", "mean_error", "sd", *_LEVELS)
@@ -96,11 +112,12 @@ def _moments_and_quantiles(rows: Array, weights: Array) -> dict[str, Array]:
     weights = weights / weights.sum()
     if (effective := 1 / weights.dot(weights)) < _FOR_A_MEAN:
         return columns
-    columns["mean"] = weights @ rows
-    squares = (rows - columns["mean"]) ** 2
-    columns["mean_error"], columns["sd"] = np.sqrt(weights**2 @ squares), np.sqrt(weights @ squares)
     levels = {name: p for name, p in _LEVELS.items() if effective * min(p, 1 - p) >= _IN_A_TAIL}
-    for j, column in enumerate(rows.T):
+    for j in range(rows.shape[1]) if only is None else only:
+        column = np.ascontiguousarray(rows[:, j])
+        columns["mean"][j] = mean = weights @ column
+        columns["mean_error"][j] = np.sqrt(weights**2 @ (column - mean) ** 2)
+        columns["sd"][j] = np.sqrt(weights @ (column - mean) ** 2)
         order = np.argsort(column)
         below = np.maximum.accumulate(np.cumsum(weights[order]))
         for name, level in levels.items():

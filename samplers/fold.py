@@ -222,6 +222,12 @@ class Fold:
     relative_error: float = 0.0  # that the sampler's own normalizing constant brings
     jump: float = 0.0  # the largest step in the terms, in their standard deviations
 
+    @property
+    def is_aimed(self) -> bool:
+        """Whether the draws aim at an integrand, and so need not stand for the whole target."""
+        is_whole = self.estimand.ratio or self.estimand.quantity.is_constant
+        return self.kept.log_weights is not None and not is_whole
+
     def estimate(self) -> Estimate:
         found = self.estimand.estimate(self.summary.record, self.summary.ess)
         if self.relative_error and not self.estimand.ratio:

@@ -2,8 +2,11 @@
 
 import dataclasses
 import enum
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
+
+from samplers.basics.errors import Refusal
 
 FORMAT = 1
 
@@ -65,6 +68,15 @@ class Result:
     replicates: dict[str, Any] | None = None
     mlflow_run_id: str | None = field(default=None, compare=False)
 
+    def to_arviz(self) -> Any:
+        """Up to 4,000 equally weighted draws by name, as the `posterior` of an ArviZ object."""
+        if (source := vars(self).get("_draws")) is None:
+            raise Refusal(
+                "This result holds no draws of its target. Draws that are aimed at an event or an "
+                "integrand do not stand for it: estimate log_normalizer, or use method=self_normalized."
+            )
+        return source().to_arviz(vars(self))
+
     def to_dict(self) -> dict[str, Any]:
         """The contents of `result.json`."""
         return dataclasses.asdict(self) | {"findings": list(map(dataclasses.asdict, self.findings))}
@@ -74,6 +86,13 @@ class Result:
         """The inverse of `to_dict`."""
         findings = tuple(Finding(**finding) for finding in data["findings"])
         return cls(**{**data, "findings": findings})
+
+
+def with_draws(result: Result, source: Callable[[], Any]) -> Result:
+    """A copy whose `to_arviz` gets `EqualDraws` from `source`. They are no field, and are not compared."""
+    copy = dataclasses.replace(result)
+    vars(copy)["_draws"] = source
+    return copy
 
 
 NUMBERS = tuple(
