@@ -1,10 +1,11 @@
-"""The application: from a config to files, plots, MLflow and the terminal. Only `run` is public."""
+"""The application: from a config to files, plots, MLflow and the terminal. `run` and `load` are public."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 from samplers import Result
 
-__all__ = ["run"]
+__all__ = ["load", "run"]
 
 
 def run(overrides: Sequence[str] = ()) -> Result | list[Result]:
@@ -19,3 +20,13 @@ def run(overrides: Sequence[str] = ()) -> Result | list[Result]:
         raise Refusal(f"overrides must be a list of words, such as {overrides.split()}.")
     done = carry_out(list(overrides))
     return done.results if done.is_sweep or not done.results else done.results[0]
+
+
+def load(folder: str | Path) -> Result:
+    """The result in a run's folder. Raises `samplers.Refusal`."""
+    from pipeline.folder import Record
+    from samplers import Refusal
+
+    if (record := Record.read(Path(folder))).result is None:
+        raise Refusal(f"The job in {folder} has no result: {record.message}")
+    return record.result_with_draws()

@@ -17,6 +17,9 @@ from samplers.methods.problem import Problem
 from samplers.methods.task import Task, density_of
 from samplers.tuning.auto import declare
 
+# Stored configs name what once read an option's settings, which may know only some of today's.
+_MOVED = {"samplers.tuning.auto.Auto": "pipeline.sources.AutoProposal"}
+
 
 @dataclass(frozen=True)
 class Input:
@@ -32,7 +35,17 @@ class Builder:
     config: dict[str, Any]
     choices: dict[str, str]
     origin: Origin
-    inputs: dict[tuple[str, str], Input] = field(default_factory=dict)
+    inputs: dict[tuple[str, str], list[Input]] = field(default_factory=dict)
+
+    @property
+    def files(self) -> set[Path]:
+        """All that were read."""
+        return {
+            file
+            for named in self.inputs.values()
+            for used in named
+            for file in (used.path, *used.beside)
+        }
 
     def problem(self) -> Problem:
         makers = {group: self._maker(group) for group in self.choices}  # checks every key first
@@ -47,7 +60,8 @@ class Builder:
 
     def _maker(self, group: str) -> Callable[..., Any]:
         given = settings.mapping(group, self.config.get(group))
-        module, _, name = str(given.pop("_target_", "")).rpartition(".")
+        path = str(given.pop("_target_", ""))
+        module, _, name = _MOVED.get(path, path).rpartition(".")
         label = f"{group}={self.choices[group]}"
         if not module:
             raise Refusal(f"{label} has no _target_. Start its file with 'defaults: [OPTION]'.")
@@ -69,13 +83,23 @@ class Builder:
         for key, parameter in inspect.signature(self._maker(group)).parameters.items():
             if key != "target" and parameter.default is parameter.empty and given.get(key) is None:
                 raise Refusal(f"{group}={self.choices[group]} needs {group}.{key}. See --help.")
-        if given.get("file") is not None:
-            given["file"] = self._find(f"{group}.file", str(given["file"]))
-            self.inputs[group, "file"] = Input(given["file"], [])
+        for key in ("file", "data"):
+            if given.get(key) is not None:
+                given[key] = self._files(group, key, given[key])
         for key in ("function", "model"):
             if given.get(key) is not None:
                 given[key] = self._load(group, key, str(given[key]))
         return given
+
+    def _files(self, group: str, key: str, given: Any) -> Path | list[Path]:
+        """A list, where one is given and the option takes one."""
+        takes_many = "list" in str(inspect.signature(self._maker(group)).parameters[key].annotation)
+        is_many = takes_many and settings.is_list(given)
+        found = [
+            self._find(f"{group}.{key}", str(each)) for each in (given if is_many else [given])
+        ]
+        self.inputs[group, key] = [Input(each.absolute(), []) for each in found]
+        return found if is_many else found[0]
 
     def _load(self, group: str, key: str, text: str) -> Any:
         label = f"{group}.{key}={shorten(text)}"
@@ -85,11 +109,13 @@ class Builder:
         if place.lower().endswith(".py"):
             path = self._find(f"{group}.{key}", place)
             module, files = code.load_file(label, path)
-            self.inputs[group, key] = Input(path.resolve(), files, f":{name}")
+            self.inputs[group, key] = [Input(path.resolve(), files, f":{name}")]
         else:
             module, files = code.load_module(label, place, self.origin.search_path)
             if files and module.__file__:
-                self.inputs[group, key] = Input(Path(module.__file__).resolve(), files, f":{name}")
+                self.inputs[group, key] = [
+                    Input(Path(module.__file__).resolve(), files, f":{name}")
+                ]
         return code.attribute(label, module, name)
 
     def _find(self, setting: str, text: str) -> Path:

@@ -1,6 +1,7 @@
 """A run folder: the names of its files, how they are written, and how they are read back."""
 
 import contextlib
+import functools
 import json
 import os
 import shlex
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from samplers import Refusal, Result
+from samplers.basics.result import with_draws
 
 RESULT, RECORD, CONFIG, FIT = "result.json", "run.json", "config.yaml", "proposal.json"
 DRAWS, REPLICATES, INPUTS = "draws.parquet", "replicates.parquet", "inputs"
@@ -83,6 +85,8 @@ class Record:
     versions: dict[str, str] = field(default_factory=dict)
     trace: list[list[float | None]] = field(default_factory=list)  # n, estimate, low, high
     digests: dict[str, str] = field(default_factory=dict)  # of the files that it read
+    is_aimed: bool = False  # whether its draws aim at an integrand, and not at the whole target
+    evidence_of: str | None = None  # the data, if the estimate is a posterior's log evidence
     format: int = FORMAT
 
     folder: Path = field(default=Path(), kw_only=True)
@@ -107,10 +111,31 @@ class Record:
             raise Refusal(f"{folder} is not a whole run folder of this version: {error}") from error
         return record
 
+    def result_with_draws(self) -> Result:
+        """Its `to_arviz` reads them from the folder."""
+        assert self.result is not None
+        source = functools.partial(_saved_draws, self.folder.absolute(), self.uid)
+        return self.result if self.is_aimed else with_draws(self.result, source)
+
     def command(self, *extra: str) -> str:
         """The command that runs this job alone."""
         folders = [word for folder in self.config_folders for word in ("--config-dir", folder)]
         return shlex.join(["python", "-m", "pipeline", *folders, *self.overrides, *extra])
+
+
+def _saved_draws(folder: Path, uid: str) -> Any:
+    import pandas as pd
+
+    from samplers.basics.to_arviz import EqualDraws
+
+    if Record.read(folder).uid != uid:
+        raise Refusal(f"A later run has replaced the draws in {folder}. Run this one again.")
+    try:
+        table = pd.read_parquet(folder / DRAWS)
+    except (OSError, ValueError) as error:
+        raise Refusal(f"{folder} has no whole {DRAWS}. Run it with save_draws above 0.") from error
+    logs = table.pop("log_weight").to_numpy() if "log_weight" in table else None
+    return EqualDraws.of(table.to_numpy(), logs, tuple(table.columns))
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,10 @@ from samplers import Refusal, Result
 from samplers.basics import settings
 from samplers.basics.arrays import finite_or_none
 from samplers.basics.errors import shorten
+from samplers.distributions.posterior import Posterior
+from samplers.estimands.mean import LogNormalizer
 from samplers.fold import Draws, Listener
+from samplers.methods.problem import Problem
 from samplers.model.pace import long_run
 from samplers.model.workers import steady_numerics
 from samplers.plan import Plan
@@ -53,8 +56,7 @@ def run_alone(job: Job, config: Config) -> Result:
         from pipeline.tracking.runs import track
 
         track([record], job.origin.directory)
-    assert record.result is not None
-    return record.result
+    return record.result_with_draws()
 
 
 def run_in_sweep(job: Job, config: Config) -> None:
@@ -82,7 +84,7 @@ def _run(job: Job, config: dict[str, Any], alone: bool) -> tuple[Record, Options
     with steady_numerics():
         problem = builder.problem()
 
-    files = {file for used in builder.inputs.values() for file in (used.path, *used.beside)}
+    files = builder.files
     digests = digests_of(files, job.origin.directory)
     order = Order(job.origin, list(job.overrides), config, job.choices, job.number, digests)
     with _journal(job, order, problem.target.columns) as journal:
@@ -103,6 +105,7 @@ def _run(job: Job, config: dict[str, Any], alone: bool) -> tuple[Record, Options
                 job, "ok", started=started, settings=config, trace=trace, digests=digests
             )
             record.versions, record.result = saving.versions(), outcome.result
+            record.is_aimed, record.evidence_of = outcome.fold.is_aimed, _evidence_of(problem)
             if alone:
                 show_result(outcome, time.time() - started)
             _save_result(record, {file.resolve() for file in files})
@@ -183,6 +186,12 @@ def _record(job: Job, status: str, **fields: Any) -> Record:
         folder=job.folder,
         **fields,
     )
+
+
+def _evidence_of(problem: Problem) -> str | None:
+    if isinstance(problem.target, Posterior) and isinstance(problem.estimand, LogNormalizer):
+        return problem.target.data or "the data that the likelihoods hold"
+    return None
 
 
 def _save_result(record: Record, inputs: set[Path]) -> None:

@@ -104,7 +104,7 @@ def _finish(watch: Any, interrupted: bool) -> Done:
     records = finish(watch, interrupted)
     if len(records) == watch.jobs and not any(watch.folder.glob(f"*/{UNFINISHED}")):
         clear(watch.folder)
-    results = [record.result for record in records if record.result]
+    results = [record.result_with_draws() for record in records if record.result]
     crashed = any(record.status == "failed" for record in records)
     if not (results or crashed or interrupted):
         raise Refusal(f"No job of the sweep gave a result. The first: {records[0].message}")

@@ -60,7 +60,7 @@ def _change(word: str) -> tuple[str, Any]:
 
 
 def _finished(folder: Path) -> Done:
-    results = [record.result for record in read_jobs(folder) if record.result]
+    results = [record.result_with_draws() for record in read_jobs(folder) if record.result]
     if not results:
         raise Refusal(f"{folder} holds no run that was stopped. Name a folder under outputs/.")
     terminal.show_line("finished", f"{terminal.near(folder)} has nothing left to run.")

@@ -124,15 +124,16 @@ def versions() -> dict[str, str]:
 def save_config(folder: Path, builder: Builder) -> None:
     """The resolved config as an experiment, which names copies of the files that it read."""
     config = {key: dict(value) if key in GROUPS else value for key, value in builder.config.items()}
-    for (group, key), used in builder.inputs.items():
-        files = {used.path, *used.beside}
+    for (group, key), named in builder.inputs.items():
+        files = {file for used in named for file in (used.path, *used.beside)}
         root, home = Path(os.path.commonpath([file.parent for file in files])), Path(INPUTS, group)
         for file in files:
             copy = folder / home / file.relative_to(root)
             copy.parent.mkdir(parents=True, exist_ok=True)
             with atomically(copy) as partial:
                 shutil.copyfile(file, partial)
-        config[group][key] = (home / used.path.relative_to(root)).as_posix() + used.suffix
+        copies = [(home / used.path.relative_to(root)).as_posix() + used.suffix for used in named]
+        config[group][key] = copies[0] if len(copies) == 1 else copies
     shipped, defaults = Catalog([]), []
     for group, choice in builder.choices.items():
         # A user's own option may be gone later, so the shipped one that it builds on is named.

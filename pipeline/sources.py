@@ -1,19 +1,26 @@
 """The options that read a file. The library reads none, so their settings are read here."""
 
+import hashlib
 import json
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pipeline.reading.chain_file import read_chain
+from pipeline.reading.data_file import read_data
 from pipeline.reading.draws_file import read_draws, read_weights
 from pipeline.reading.table_file import read_columns
 from pipeline.reading.text import decode, read_bytes
 from samplers import Refusal, proposals, targets
+from samplers.basics import settings
 from samplers.basics.limits import MAX_FILE_BYTES
 from samplers.distributions.base import Density
+from samplers.distributions.input_specs import read_joint
 from samplers.distributions.proposal import Proposal
 from samplers.methods.imported import Imported
+from samplers.model.data import column_names, takes_all
+from samplers.tuning.auto import Auto
 from samplers.tuning.fitted import Fitted
 
 
@@ -21,6 +28,40 @@ def table_target(
     values: Any = None, weights: Any = None, file: Path | None = None, names: Any = None
 ) -> Density:
     return targets.table(*_table("target", values, weights, file), names)
+
+
+def posterior_target(
+    prior: Any,
+    function: Any,
+    data: Path | None = None,
+    params: Any = None,
+    vectorized: Any = None,
+    on_failure: Any = None,
+) -> Density:
+    law, columns, name = read_joint("target.prior", prior), None, None
+    if data and callable(function):
+        given = {*law.names.places, *settings.mapping("target.params", params)}
+        needed, optional = column_names(function, given, law.names)
+        if not (needed or optional or takes_all(function)):
+            raise Refusal(
+                f"target.function takes no column of {data}. Give it a parameter for each column that it "
+                "needs, by the column's name, or set target.data=null."
+            )
+        columns = read_data(data, needed, optional, takes_all(function))
+        with data.open("rb") as opened:  # two files of one name may hold different data
+            name = f"{data.name} (#{hashlib.file_digest(opened, 'sha256').hexdigest()[:6]})"
+    return targets.posterior(law, function, columns, params, vectorized, on_failure, name)
+
+
+class AutoProposal(Auto):
+    def __init__(
+        self, target: Density, pilot: Any = None, file: Path | list[Path] | None = None
+    ) -> None:
+        chains = [
+            read_chain(each, target.columns)
+            for each in ([file] if isinstance(file, Path) else file or [])
+        ]
+        super().__init__(target, pilot, np.vstack(chains) if chains else None)
 
 
 def table_proposal(

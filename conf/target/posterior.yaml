@@ -1,0 +1,8 @@
+# A prior times a likelihood. Its integral, estimand=log_normalizer, is the model's evidence.
+_target_: pipeline.sources.posterior_target
+prior: null # named parameters, written as target=joint has its inputs
+function: null # the log likelihood: path/to/file.py:name or package.module:name
+data: null # a table file. The function gets the columns that it names
+params: null # further keyword arguments for it
+vectorized: auto # true if it takes many points at once, false if one; auto finds out
+on_failure: refuse # or zero: the likelihood where a call raises or gives NaN

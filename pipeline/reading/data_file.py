@@ -1,0 +1,62 @@
+"""Reads the columns of a table that a likelihood asks for."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from pipeline.reading.table_file import NoHeader, plain_name, read_columns
+from samplers import Refusal
+from samplers.basics.arrays import Array
+from samplers.basics.errors import shorten
+
+_WHOLE = 2**53  # past this every float is a whole number
+
+
+def read_data(
+    file: Path, needed: Sequence[str], optional: Sequence[str], takes_all: bool
+) -> dict[str, Array]:
+    """By the function's own spelling of each name. A column of whole numbers is of integers, for indexing."""
+    wanted, seen = [*needed, *optional], list[list[str]]()
+
+    def name(cell: str) -> str:
+        written = cell.strip().strip("\"'\u200b")
+        alike = [each for each in wanted if plain_name(each) == plain_name(cell)]
+        if written in wanted or len(alike) == 1:
+            return written if written in wanted else alike[0]
+        return written if written.isidentifier() else plain_name(cell)
+
+    def choose(names: list[str]) -> list[str]:
+        titles = [each for each in names if each.isidentifier()]
+        seen.append(titles)
+        if not set(needed) <= set(titles) or (
+            not needed and takes_all and len(titles) < len(names) - 1
+        ):
+            return []
+        return titles if takes_all else [each for each in wanted if each in titles]
+
+    try:
+        found = read_columns(file, choose, f"the columns {', '.join(wanted)}", name)
+    except NoHeader:
+        header = max(
+            seen, key=lambda titles: (len(set(titles) & set(wanted)), len(titles)), default=[]
+        )
+        missing = [each for each in needed or optional if each not in header]
+        has = (
+            f"Its columns are {shorten(', '.join(header), 200)}"
+            if header
+            else "It has no header line"
+        )
+        raise Refusal(
+            f"target.function takes {', '.join(missing) or 'columns'}, which {file} does not have. {has}. "
+            "Rename the column or the function's parameter, or give the parameter in "
+            "target.prior or target.params."
+        ) from None
+    for title, column in found.numbers.items():
+        found.require(title, ~np.isnan(column), "Fill in a number, or remove the row")
+    return {
+        title: column.astype(int)
+        if ((column % 1 == 0) & (np.abs(column) < _WHOLE)).all()
+        else column
+        for title, column in sorted(found.numbers.items())
+    }
