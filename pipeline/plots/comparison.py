@@ -11,6 +11,7 @@ from pipeline.plots.style import (
     IDEAL,
     PROPOSAL,
     REFERENCE,
+    REJECTED,
     TARGET,
     VERDICTS,
     drawing,
@@ -29,7 +30,12 @@ def compare(board: Leaderboard, path: Path) -> None:
     with drawing(path) as figure:
         figure.set_size_inches(11, max(4.4, 2 + 0.24 * len(rows)))
         left, right = figure.subplots(1, 2)
-        _estimates(left, board, rows, is_one)
+        question = "Which run is right, and which needs the least work?"
+        if len(board.factors) == len(board.finished):
+            question = "Which model do the data favor?"
+            _factors(left, board)
+        else:
+            _estimates(left, board, rows, is_one)
         if (key := _numeric_key(board)) is None:
             _work_by_run(right, rows)
         else:
@@ -39,7 +45,7 @@ def compare(board: Leaderboard, path: Path) -> None:
             if is_one
             else f"{len(board.problems)} problems, each ranked by itself"
         )
-        entitle(figure, "Which run is right, and which needs the least work?", sentence(caption))
+        entitle(figure, question, sentence(caption))
 
 
 def _estimates(axes: Axes, board: Leaderboard, rows: list[Row], is_one: bool) -> None:
@@ -68,6 +74,29 @@ def _estimates(axes: Axes, board: Leaderboard, rows: list[Row], is_one: bool) ->
         else ", less the true or best one"
     )
     axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel=f"estimate and 95% interval{less}")
+
+
+def _factors(axes: Axes, board: Leaderboard) -> None:
+    """For a sweep in which each run is a model of its own."""
+    factors = [board.factors[row.record.uid] for row in board.finished[:_MOST_ROWS]]
+    for place, factor in enumerate(factors):
+        verdict, value = factor.row.result.verdict, factor.value or 0.0
+        axes.plot([value, 0], [place] * 2, color=REJECTED)
+        axes.plot(
+            value if factor.value is not None else np.nan,
+            place,
+            "o",
+            color=VERDICTS[verdict],
+            label=verdict,
+        )
+        axes.annotate(
+            str(factor), (value, place), (0, 7), textcoords="offset points", ha="center", fontsize=8
+        )
+    axes.set_yticks(
+        range(len(factors)), [plain(each.row.label, 48) for each in factors], fontsize=8
+    )
+    axes.margins(x=0.15)
+    axes.set(ylim=(len(factors) - 0.5, -0.5), xlabel="log Bayes factor against the leading model")
 
 
 def _numeric_key(board: Leaderboard) -> str | None:

@@ -9,6 +9,7 @@ from typing import Any
 
 from pipeline.folder import Record
 from pipeline.rounding import brief, with_error
+from pipeline.sweep.bayes import comparisons
 from samplers import Result
 from samplers.basics.result import SCALARS
 
@@ -87,6 +88,8 @@ class Leaderboard:
             for rank, row in enumerate(ranked, start=1):
                 row.rank = rank
             own.sort(key=lambda row: row.rank or math.inf)
+        self.comparisons = comparisons(self.problems.values())
+        self.factors = {f.row.record.uid: f for each in self.comparisons for f in each.factors}
 
     @property
     def finished(self) -> list[Row]:
@@ -107,7 +110,12 @@ class Leaderboard:
             }
             own |= {key: result and getattr(result, key) for key in (*SCALARS, "problem")}
             codes = result and " ".join(finding.code for finding in result.findings)
-            table.append(own | {"findings": codes, "reason": record.message, "job": record.number})
+            own |= {"findings": codes, "reason": record.message, "job": record.number}
+            if self.factors:
+                factor = self.factors.get(record.uid)
+                own["log_bayes_factor"] = factor and factor.value
+                own["log_bayes_factor_error"] = factor and factor.error
+            table.append(own)
         return table
 
     def disagreements(self) -> Iterator[str]:
@@ -130,7 +138,10 @@ class Leaderboard:
 
     def winners(self, *extra: str) -> Iterator[tuple[str, str | None]]:
         """For each problem, a sentence and the command that runs its winner again."""
+        yield from ((each.sentence, None) for each in self.comparisons)
         for problem, (best, *others) in self.problems.items():
+            if best.record.uid in self.factors and not others:  # its rivals are the other models
+                continue
             where = f" for {problem}" if len(self.problems) > 1 else ""
             if best.rank is None:
                 yield f"No run{where} is reliable, so none wins. Try proposal=auto.", None

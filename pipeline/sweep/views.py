@@ -13,6 +13,7 @@ from rich.text import Text
 from pipeline import terminal
 from pipeline.folder import PLOTS, write_text
 from pipeline.rounding import brief, to_error, with_error
+from pipeline.sweep.bayes import Comparison, Factor
 from pipeline.sweep.leaderboard import Leaderboard, Row, cost_of
 
 CSV, COMPARISON, REPORT = "leaderboard.csv", "comparison.png", "report.html"
@@ -29,6 +30,7 @@ _HEADINGS = (
     "accept",
     "verdict",
 )
+_FACTOR_HEADINGS = ("model", "log evidence", "log Bayes factor", "verdict")
 _LEGEND = (
     "cost: model calls, or evaluations; work: squared standard error times cost, or times seconds; "
     "gain: over plain Monte Carlo"
@@ -78,6 +80,8 @@ def show(board: Leaderboard) -> None:
             out.width = 200
         out.print(table)
         out.print(Text(_LEGEND + "\n", "dim"))
+    for comparison in board.comparisons:
+        _show_factors(comparison)
     notes = [
         f"{row.label} is {row.result.verdict}: {row.result.findings[0].message}"
         for row in board.finished
@@ -89,6 +93,20 @@ def show(board: Leaderboard) -> None:
     ]
     for note in (*notes, *board.disagreements()):
         out.print(Text(note + "\n"), soft_wrap=True)
+
+
+def factor_cells(factor: Factor) -> list[str]:
+    return [factor.row.label, cells(factor.row)[2], str(factor), factor.row.result.verdict]
+
+
+def _show_factors(comparison: Comparison) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 1, 0, 0))
+    for heading in _FACTOR_HEADINGS:
+        table.add_column(heading, justify="right" if "log" in heading else "left", overflow="fold")
+    for factor in comparison.factors:
+        *plain, verdict = factor_cells(factor)
+        table.add_row(*map(Text, plain), Text(verdict, terminal.VERDICT_COLORS[verdict]))
+    terminal.console().print(Text(f"Models of {comparison.data}\n", "bold"), table, "")
 
 
 def write_csv(board: Leaderboard, folder: Path) -> None:
@@ -109,6 +127,8 @@ def write_report(board: Leaderboard, folder: Path, winners: list[tuple[str, str 
         headings=_HEADINGS,
         legend=_LEGEND,
         cells=cells,
+        factor_headings=_FACTOR_HEADINGS,
+        factor_cells=factor_cells,
         comparison=_embedded(folder / COMPARISON),
         plots={
             row.record.uid: {name: _embedded(row.record.folder / f"{name}.png") for name in PLOTS}
