@@ -10,12 +10,14 @@ from rich.text import Text
 from pipeline.rounding import brief, to_error, with_error
 from pipeline.terminal import LABEL_WIDTH, VERDICT_COLORS, console, sentence
 from samplers import Result
-from samplers.basics.arrays import effective_size
+from samplers.basics.arrays import Array, effective_size
 from samplers.basics.errors import shorten
-from samplers.coordinates import ways_to_fail
+from samplers.coordinates import chief_columns, is_summed_up, summary_of, ways_to_fail
 from samplers.run import Outcome
 
 _MOST_CAUSES, _LEAST_IMPORTANCE = 3, 0.05
+_MOST_PARAMETERS = 12
+_HEADINGS = {"mean": "mean", "sd": "sd", "q05": "5%", "q50": "median", "q95": "95%"}
 
 
 def show_result(outcome: Outcome, seconds: float) -> None:
@@ -34,10 +36,35 @@ def show_result(outcome: Outcome, seconds: float) -> None:
     rows.add_column(style="dim", width=LABEL_WIDTH)
     for label, text in _rows(outcome, seconds):
         rows.add_row(label, text)
+    _show_indented(rows)
+    if is_summed_up(outcome):
+        with np.errstate(all="ignore"):
+            summary = summary_of(outcome, chief_columns(outcome.problem.target, _MOST_PARAMETERS))
+        if summary and np.isfinite(summary["mean"]).any():
+            _show_indented(_parameters(outcome.problem.target.columns, summary))
+
+
+def _show_indented(table: Table) -> None:
+    out = console()
     with out.capture() as captured:
-        out.print(Padding(rows, (0, 0, 0, 2), expand=False))
+        out.print(Padding(table, (0, 0, 0, 2), expand=False))
     for line in (*captured.get().splitlines(), ""):
         out.print(Text.from_ansi(line.rstrip()), soft_wrap=True)
+
+
+def _parameters(names: tuple[str, ...], summary: dict[str, Array]) -> Table:
+    """Each to the place that its spread gives a meaning to."""
+    table = Table(box=None, padding=(0, 2, 0, 0), header_style="dim")
+    table.add_column("parameter", overflow="fold")
+    for heading in _HEADINGS.values():
+        table.add_column(heading, justify="right", no_wrap=True)
+    for j in np.flatnonzero(np.isfinite(summary["mean"])):
+        unit = max(summary["sd"][j] / 10, summary["mean_error"][j])
+        numbers = [summary[key][j] for key in _HEADINGS]
+        table.add_row(Text(names[j]), *("" if np.isnan(x) else to_error(x, unit) for x in numbers))
+    if more := len(names) - table.row_count:
+        table.caption, table.caption_justify = f"and {more:,} more in summary.csv", "left"
+    return table
 
 
 def _cost(result: Result, seconds: float) -> str:
@@ -54,10 +81,9 @@ def _carried_by(outcome: Outcome) -> tuple[str, str]:
     """The weights' ESS says nothing of draws that are aimed at a tail or an integrand."""
 
     result, fold = outcome.result, outcome.fold
-    estimand = fold.estimand
-    if fold.kept.log_weights is None or estimand.ratio or estimand.quantity.is_constant:
+    if not fold.is_aimed:
         return "ESS", f"{brief(result.ess)} of {result.n:,} draws"
-    terms = np.abs(fold.kept.terms(estimand, fold.summary.record)[0])
+    terms = np.abs(fold.kept.terms(fold.estimand, fold.summary.record)[0])
     effective = effective_size(terms / (terms.max() or 1)) * result.n / len(terms)
     return "draws", f"{result.n:,}, worth {brief(effective)} equal terms"
 

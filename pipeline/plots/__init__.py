@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pipeline.plots import draws, estimates, failure, methods, proposals
+from pipeline.plots.corner import corner
 from pipeline.plots.scene import Scene
 from pipeline.plots.style import drawing, entitle
 from pipeline.terminal import sentence
@@ -17,7 +18,9 @@ Painter = Callable[[Scene, Figure], str | None]
 
 _PAINTERS: dict[str, Painter] = {
     "convergence": estimates.convergence,
-    "draws": draws.against_target,
+    "draws": lambda scene, figure: (corner if len(scene.names) > 1 else draws.against_target)(
+        scene, figure
+    ),
     "method": lambda scene, figure: methods.at_work(scene.outcome.sampler, scene, figure),
     "weights": draws.weights,
     "proposal": proposals.against_ideal,

@@ -11,7 +11,6 @@ from pipeline.plots.style import DOTS, DRAWS, REFERENCE, TARGET
 from samplers.basics.arrays import Array
 
 BINS = 60
-_MOST_COORDINATES = 4
 
 
 def histogram(
@@ -26,10 +25,8 @@ def histogram(
 
 
 def against_target(scene: Scene, figure: Figure) -> str:
-    if scene.rows.shape[1] > 1:
-        return _pairs(scene, figure)
     left, right = figure.subplots(1, 2)
-    label = _label(scene)
+    label = scene.label
     span = window((scene.x, scene.counts), *([scene.masses] if scene.masses else []))
     if scene.is_discrete:
         values, index = np.unique(scene.x, return_inverse=True)
@@ -84,55 +81,6 @@ def against_target(scene: Scene, figure: Figure) -> str:
         if scene.is_aimed or not scene.masses
         else "Do the draws follow the target?"
     )
-
-
-def _pairs(scene: Scene, figure: Figure) -> str:
-    count, names = min(scene.rows.shape[1], _MOST_COORDINATES), scene.names
-    figure.set_size_inches(9, 3.5 + 1.2 * count)
-    grid: Any = figure.subplots(count, count, sharex="col", squeeze=False)
-    spans = [window((column, scene.counts)) for column in scene.rows.T[:count]]
-    marginals = scene.density.marginals() if scene.density else None
-    shown = scene.rows[:SHOWN]
-    if np.ptp(scene.counts) > 0:
-        shown = scene.rows[
-            scene.rng.choice(len(scene.x), SHOWN, p=scene.counts / scene.counts.sum())
-        ]
-    label = _label(scene)
-    for i, j in np.ndindex(count, count):
-        axes = grid[i, j]
-        if j > i:
-            axes.remove()
-        elif j < i:
-            axes.plot(shown[:, j], shown[:, i], color=DRAWS, alpha=0.4, **DOTS)
-            axes.set_ylim(spans[i])
-        else:
-            histogram(
-                axes,
-                scene.rows[:, i],
-                scene.counts,
-                spans[i],
-                fill=True,
-                color=DRAWS,
-                alpha=0.5,
-                label=label,
-            )
-            if marginals and marginals[i].kinds == ("continuous",):
-                x = np.linspace(*spans[i], 200)
-                axes.plot(x, np.exp(marginals[i].logpdf(x)), color=TARGET, label="target")
-        axes.locator_params(axis="x", nbins=3)
-        axes.set(
-            xlim=spans[j],
-            xlabel=names[j] if i == count - 1 else "",
-            ylabel="" if j else names[i] if i else "density",
-        )
-    rest = f" (the first {count} of {scene.rows.shape[1]})" * (count < scene.rows.shape[1])
-    return f"Where do the draws lie, by coordinate and by pair{rest}?"
-
-
-def _label(scene: Scene) -> str:
-    if scene.log_weights is None:
-        return "draws"
-    return "draws, as proposed" if scene.is_aimed else "weighted draws"
 
 
 def weights(scene: Scene, figure: Figure) -> str | None:

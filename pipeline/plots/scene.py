@@ -53,11 +53,7 @@ class Scene:
         if self.log_weights is not None:
             self.weights = np.nan_to_num(np.exp(self.log_weights - self.log_weights.max()))
         self.rng = np.random.default_rng(0)
-        # Such draws aim at the integrand, and are not meant to stand for the whole target.
-        estimand = outcome.fold.estimand
-        self.is_aimed = not (
-            self.log_weights is None or estimand.ratio or estimand.quantity.is_constant
-        )
+        self.is_aimed = outcome.fold.is_aimed
         self.counts = np.ones(len(self.x)) if self.is_aimed else self.weights
 
     @cached_property
@@ -67,6 +63,12 @@ class Scene:
             return None
         probe = Probe(self.density, quantity_of(self.density, 1))
         return self.outcome.evidence.survey or survey_line(self.density, probe, [], _BUDGET)
+
+    @property
+    def label(self) -> str:
+        if self.log_weights is None:
+            return "draws"
+        return "draws, as proposed" if self.is_aimed else "weighted draws"
 
     @property
     def is_discrete(self) -> bool:
