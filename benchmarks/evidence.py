@@ -1,0 +1,130 @@
+"""The error of a log evidence, beside nautilus and dynesty at equal calls, our audit included.
+
+    python -m benchmarks.evidence [METHOD ...]
+
+nautilus stops by its own rule, and the others get the calls that it made. Each run's outcome is kept
+in outputs/evidence.json, so naming methods runs only those again.
+"""
+
+import itertools
+import json
+import math
+import sys
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
+
+import dynesty
+import nautilus
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import samplers
+from benchmarks.posterior_problems import POSTERIORS, Known, known
+from benchmarks.tables import print_table
+from samplers.basics.arrays import Array
+
+SEEDS, KEPT = range(100, 104), Path("outputs/evidence.json")
+
+
+class Run(NamedTuple):
+    estimate: float
+    error: float
+    calls: int
+    is_sound: bool = True  # as the run itself says
+    seconds: float = 0.0
+
+
+def by_nautilus(problem: Known, calls: int, seed: int) -> Run:
+    """With half its usual live points, which halves the calls that it needs."""
+    sampler = nautilus.Sampler(
+        problem.place, problem.log_likelihood, problem.dim, 1000, vectorized=True, seed=seed
+    )
+    sampler.run()
+    return Run(sampler.log_z, sampler.n_eff**-0.5, sampler.n_like)
+
+
+def by_dynesty(problem: Known, calls: int, seed: int) -> Run:
+    """A run that is not counted finds how many live points the calls pay for."""
+
+    def run(live: int) -> Run:
+        started = time.process_time()
+        sampler = dynesty.NestedSampler(
+            lambda x: problem.log_likelihood(x[None])[0],
+            lambda u: problem.place(u[None])[0],
+            problem.dim,
+            live,
+            rstate=np.random.default_rng(seed),
+        )
+        sampler.run_nested(print_progress=False)
+        found, seconds = sampler.results, time.process_time() - started
+        return Run(found.logz[-1], found.logzerr[-1], int(sampler.ncall), seconds=seconds)
+
+    return run(max(int(_TRIAL * calls / run(_TRIAL).calls), 3 * problem.dim))
+
+
+def by_ours(problem: Known, calls: int, seed: int) -> Run:
+    def log_likelihood(x: Array) -> Array:
+        return problem.log_likelihood(x)
+
+    target = samplers.posterior(problem.prior, log_likelihood)
+    found = samplers.estimate(target, "log_normalizer", budget=calls, n=calls, seed=seed)
+    estimate, error = found.estimate or math.nan, found.std_error or math.nan
+    return Run(estimate, error, found.model_calls or 0, found.verdict == "reliable")
+
+
+_TRIAL = 100  # live points
+METHODS = {"nautilus": by_nautilus, "ours": by_ours, "dynesty": by_dynesty}
+
+
+def solve(method: str, name: str, seed: int, calls: int) -> Run:
+    problem, started = known(name), time.process_time()
+    with threadpool_limits(1), np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        run = METHODS[method](problem, calls, seed)
+    return run._replace(seconds=run.seconds or time.process_time() - started)
+
+
+def report(kept: dict[str, Run]) -> None:
+    order = ["ours", "nautilus", "dynesty"]
+    runs = np.array(
+        [[[kept[f"{m}, {name}, {s}"] for s in SEEDS] for m in order] for name in POSTERIORS]
+    )
+    estimates, errors, calls, is_sound, seconds = np.moveaxis(runs, -1, 0)
+    off = estimates - np.array([known(name).log_evidence for name in POSTERIORS])[:, None, None]
+    sizes, times = np.sqrt((off**2).mean(axis=2)), seconds.mean(axis=2)
+    print_table(
+        ["posterior", "parameters", "calls", *order, "nautilus's time over ours", "dynesty's"],
+        (
+            [
+                name,
+                known(name).dim,
+                f"{round(calls[k, 1].mean(), -3):,.0f}",
+                *(f"{e:.2g}" for e in sizes[k]),
+            ]
+            + [f"{each / times[k, 0]:.2g}" for each in times[k, 1:]]
+            for k, name in enumerate(POSTERIORS)
+        ),
+    )
+    counts = [is_sound * (np.abs(off) > z * errors) for z in (-1, 1.96, 5)]
+    wins = np.bincount(sizes.argmin(axis=1), minlength=len(order))
+    print_table(
+        ["", "least error", "runs offered as sound", "missed", "missed far"],
+        ([m, wins[k], *(int(each[:, k].sum()) for each in counts)] for k, m in enumerate(order)),
+    )
+
+
+if __name__ == "__main__":
+    kept = {k: Run(*v) for k, v in json.loads(KEPT.read_text()).items()} if KEPT.exists() else {}
+    KEPT.parent.mkdir(exist_ok=True)
+    pairs = list(itertools.product(POSTERIORS, SEEDS))
+    for method in sys.argv[1:] or METHODS:
+        calls = [kept.get(f"nautilus, {name}, {s}", Run(0, 0, 0)).calls for name, s in pairs]
+        with ProcessPoolExecutor() as pool:
+            found = pool.map(solve, [method] * len(pairs), *zip(*pairs, strict=True), calls)
+            for (name, seed), run in zip(pairs, found, strict=True):
+                kept[f"{method}, {name}, {seed}"] = run
+                KEPT.write_text(json.dumps(kept))
+    if len(kept) == len(METHODS) * len(pairs):
+        report(kept)
