@@ -130,6 +130,7 @@ def report(kept: dict[str, Run]) -> None:
 
 if __name__ == "__main__":
     kept = json.loads(KEPT.read_text()) if KEPT.exists() else {}
+    KEPT.parent.mkdir(exist_ok=True)
     for method in sys.argv[1:] or [TRUTH, OURS, *PEERS]:
         jobs = jobs_of(method)
         with ProcessPoolExecutor() as pool:

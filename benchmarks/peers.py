@@ -97,9 +97,10 @@ def line_sampling(margin: Counted, rng: np.random.Generator) -> tuple[float, flo
 def subset_sampling(margin: Counted, rng: np.random.Generator) -> tuple[float, float]:
     """It is told the number of levels that the published probability needs, and one to spare."""
     levels = math.ceil(-math.log10(margin.structure.stated) + 0.3)
-    return _run(
-        ot.SubsetSampling(margin.event, 2.0, 0.1), 10, max(margin.budget // levels // 100, 1) * 10
-    )
+    algorithm = ot.SubsetSampling(margin.event, 2.0, 0.1)
+    # Chains that have stuck make no new calls, and would go on for ever.
+    algorithm.setMinimumProbability(1e-3 * margin.structure.stated)
+    return _run(algorithm, 10, max(margin.budget // levels // 100, 1) * 10)
 
 
 def active_kriging(margin: Counted, rng: np.random.Generator) -> tuple[float, float]:
