@@ -100,9 +100,13 @@ class Dependent(Input):
         )  # a support too far out to hold any mass
         if self.is_discrete:
             return x.clip(self.support.low, self.support.high)
-        low, high = self.family.support(**params)
-        low, high = np.maximum(low, self.support.low), np.minimum(high, self.support.high)
+        low, high = self.bounds(earlier)
         return x.clip(np.nextafter(low, high), np.nextafter(high, low))  # an edge may be a pole
+
+    def bounds(self, earlier: Array) -> tuple[Array, Array]:
+        low, high = self.family.support(**self.parameters(earlier))
+        return np.maximum(low, self.support.low), np.minimum(high, self.support.high)
+
 
     def scores(self, x: Array, earlier: Array) -> Array:
         params = self.parameters(earlier)

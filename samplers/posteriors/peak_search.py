@@ -26,7 +26,7 @@ MOST_PEAKS = 128
 STEPS_OF_A_CLIMB = 10  # as a first guess; each costs a call for each coordinate, and two more
 _WAVE = 8  # climbs that go together, for workers to share
 # One more peak among `k` with equal basins escapes `m` climbs with probability `exp(-m / k)`.
-_PATIENCE, _FOR_EACH_PEAK = 12, 5
+_PATIENCE, _FOR_EACH_PEAK = 12, 8
 _LEAST_SHARE = 0.04  # of the calls at hand go to climbs, however few peaks they find
 
 _MOST_IMAGES, _MOST_FALSE_IMAGES = 60, 4
@@ -67,8 +67,8 @@ class PeakSearch:
     def left(self) -> int:
         return self.land.left - self.spared
 
-    def run(self, likely: Array, patience: int = _PATIENCE) -> None:
-        """`likely` are rows at which there is reason to start."""
+    def run(self, likely: Array, patience: int = _PATIENCE, thrifty: int = 0) -> None:
+        """`likely` are rows at which there is reason to start. For one peak it keeps `thrifty` calls."""
         if not self.chart.normals:
             self.first(likely)
         scouts, barren, least = self._starts(likely), 0, _LEAST_SHARE * self.left
@@ -78,6 +78,9 @@ class PeakSearch:
             and self.left > 3 * (self.dim + 2)
         ):
             wanted = max(patience, least / self.cost) + _FOR_EACH_PEAK * self.roughness - self.idle
+            # With one peak and no sign of another, the calls do more for its fit, and the audit looks again.
+            if self.roughness == 0 and self.found <= 1 and self.left < thrifty and not self.unmirrored:
+                return
             if self.unmirrored and (self.climbs or self.left > 4 * self.cost):
                 self._mirror(self.unmirrored.pop(0))
             elif wanted > 0 and barren < patience:

@@ -113,15 +113,9 @@ class Refining:
         kept = {
             name: share for name, share in shares.items() if share > _DROPPED and name in families
         }
-        return _blend(
-            families,
-            kept
-            | {
-                name: max(shares.get(name, 0), least)
-                for name, least in _DEFENSIVE.items()
-                if name in families
-            },
-        )
+        floors = _DEFENSIVE | {WIDE: _wide_share(self.effective_draws, min(divergences, default=1))}
+        defenses = {name: max(shares.get(name, 0), floors[name]) for name in families if name in floors}
+        return _blend(families, kept | defenses)
 
     def _goal(self, pool: Pool) -> Array:
         """Weights for the best proposal there could be, or for a step toward an event that is still rare."""
@@ -137,7 +131,7 @@ class Refining:
         wanted = min(_FOR_EACH_COORDINATE * (self.normals.dim + 5), len(goal) / 5)
         points, log_weights = thinned(pool.z, capped(goal, wanted), self.rng)
         self.normals = better_normals(self.normals, points, log_weights, self.rng)
-        return {"normals": self.normals} | maps(self.normals, points, log_weights)
+        return {"normals": self.normals} | maps(self.normals, self.land.frame, points, log_weights)
 
     def _patch(self, source: Mixture, pool: Pool) -> bool:
         """Cover the places where the last round's source was thin. Says whether there were any."""
@@ -162,6 +156,11 @@ class Refining:
             else tail_guard(self.normals, self.land, self.estimand)
         )
         return Mixture([part], np.ones(1))
+
+
+def _wide_share(effective: float, divergence: float) -> float:
+    """A fit to few draws has seen little of the tails, which matters unless it is nearly exact."""
+    return float(np.clip(min(4 / math.sqrt(effective + 1), 2 * divergence), _DEFENSIVE[WIDE], 0.2))
 
 
 def _has_stalled(divergences: list[float], has_plenty: bool) -> bool:

@@ -1,5 +1,6 @@
 """The families that compete to fit weighted points: normals, one triangular map, and a map for each mode."""
 
+from samplers.posteriors.centered import Centered, hierarchy_of
 from collections.abc import Sequence
 
 import numpy as np
@@ -46,13 +47,15 @@ def map_in_order(z: Array, log_weights: Array) -> Mixture | None:
     return Mixture([Triangular.fit(z, weights / weights.sum(), np.arange(dim))], np.ones(1))
 
 
-def maps(normals: NormalMixture, z: Array, log_weights: Array) -> dict[str, Mixture]:
+def maps(normals: NormalMixture, frame: Frame, z: Array, log_weights: Array) -> dict[str, Mixture]:
     """Those that the points are enough for. Which order of the coordinates is best shows only in use."""
     if (in_order := map_in_order(z, log_weights)) is None:
         return {}
     weights, dim = np.exp(log_weights - log_sum(log_weights)), z.shape[1]
     reordered = Triangular.fit(z, weights, drivers_first(z, weights))
     found = {"map": in_order, "map, drivers first": Mixture([reordered], np.ones(1))}
+    if (prior := hierarchy_of(frame)) and (centered := Centered.fit(prior, z, weights)):
+        found["centered map"] = Mixture([centered], np.ones(1))
     parts = normals.log_parts(z)
     shares = np.exp(parts - log_sum(parts, axis=0))
     masses = shares @ weights

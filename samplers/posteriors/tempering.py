@@ -4,6 +4,7 @@ Each round raises the power as far as the pooled draws can bear, and fits a mixt
 triangular map to them. The one that foresaw the round better makes most of the next.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,7 @@ _KEPT = 0.35  # of the effective draws, by each rise of the power
 _FOR_EACH_COORDINATE = 6  # effective draws, without which a fit is noise
 _WIDE_SHARE, _PRIOR_SHARE = 0.2, 0.05
 _MOST_STALLS = 3  # rounds in a row in which the power could not rise, or the fit was lost
+_LEAST_PACE = 1.3  # the factor by which the power is expected to rise in a round
 _LOST = 0.01  # the effective share of such a round
 _WINNER, _TO_JUDGE = 0.85, 30  # its share, and the effective draws that decide it
 _STARTS, _ROUNDS_KEPT = 200, 5
@@ -62,7 +64,9 @@ def temper(land: Landscape, size: int, rng: Generator) -> Tempered | None:
         draws = points[rng.choice(len(points), _STARTS, p=np.exp(logs - log_sum(logs)))]
         fit = blend([(normals, 1 - share), *([(curved, share)] if curved else [])])
         found = Tempered(fit, power, log_sum(log_weights), efficiency, draws)
-        if before == 1:
+        # At its last pace, or half as fast again, it must be able to arrive.
+        pace = math.log(max(power / before, _LEAST_PACE)) if before else math.inf
+        if before == 1 or (power and 1.5 * pace * (land.left // size) < -math.log(power)):
             break
         wide, plain = defense_of(normals, land.frame), Mixture([prior], np.ones(1))
         source = blend([(fit, 1 - _WIDE_SHARE), (wide, _WIDE_SHARE), (plain, _PRIOR_SHARE)])

@@ -1,5 +1,6 @@
 """A fitted proposal, and the data in which it is saved."""
 
+from samplers.posteriors.centered import Centered, hierarchy_of
 from typing import Any
 
 import numpy as np
@@ -103,7 +104,7 @@ class Fitted(Distribution):
             else:
                 parts = data["mixture"]
                 mixture = Mixture(
-                    list(map(_component_of, parts)), np.array([c["weight"] for c in parts])
+                    [_component_of(each, frame) for each in parts], np.array([c["weight"] for c in parts])
                 )
                 fitted = cls(
                     frame,
@@ -128,12 +129,14 @@ class Fitted(Distribution):
             return "a fitted product of tables"
         if isinstance(self.shape, Subspace):
             return f"a fitted mixture of {self.shape}"
-        maps = sum(isinstance(each, Triangular) for each in self.shape.components)
+        maps = sum(isinstance(each, Triangular | Centered) for each in self.shape.components)
         among = f", {maps} of them curved" * bool(maps)
         return f"a fitted mixture of {len(self.shape.components)} components{among}"
 
 
-def _data_of(part: Affine | Triangular) -> dict[str, Any]:
+def _data_of(part: Affine | Triangular | Centered) -> dict[str, Any]:
+    if isinstance(part, Centered):
+        return {"centered": part.inner.data()}
     if isinstance(part, Triangular):
         return {"triangular": part.data()}
     return {
@@ -143,7 +146,9 @@ def _data_of(part: Affine | Triangular) -> dict[str, Any]:
     }
 
 
-def _component_of(data: dict[str, Any]) -> Distribution:
+def _component_of(data: dict[str, Any], frame: Frame) -> Distribution:
+    if "centered" in data and (prior := hierarchy_of(frame)):
+        return Centered(prior, Triangular.of_data(data["centered"]))
     if "triangular" in data:
         return Triangular.of_data(data["triangular"])
     standard = FAMILIES[data["standard"]["name"]](**data["standard"]["params"])

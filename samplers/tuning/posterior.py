@@ -52,7 +52,7 @@ def fit_posterior(
     history: list[tuple[int, float]] = []
     for is_last in (False, True):
         search = PeakSearch(land, chart, rng, spared=int((1 - _SEARCH_SHARE) * land.left))
-        search.run(likely)
+        search.run(likely, thrifty=search.left // 2)
         if is_last and not search.found:
             break
         if not chart.normals:
@@ -126,7 +126,7 @@ def _of_a_chain(
             "The target has no density at the draws in proposal.file. Give draws of this model's own "
             "parameters, or leave the file out."
         )
-    fixed = {f"the chain's {name}": each for name, each in maps(normals, z, log_weights).items()}
+    fixed = {f"the chain's {name}": each for name, each in maps(normals, land.frame, z, log_weights).items()}
     return Chart(normals, float(log_total)), np.empty((0, dim)), fixed
 
 
