@@ -7,7 +7,8 @@ import numpy as np
 from numpy.random import Generator
 
 from samplers.basics.arrays import Array
-from samplers.events.design_point import Part, cost_of_a_step, follow
+from samplers.events.design_point import Part, cost_of_a_step, follow, slopes_at
+
 from samplers.events.limit_state import LimitState
 
 MOST_PARTS = 24
@@ -15,7 +16,8 @@ _DEPTH = 12.0  # a part this many nats less likely than the likeliest is of no a
 _ENOUGH_IDLE = 3  # hits in a row that lead nowhere, after which the rest are taken to do the same
 _SAME = 0.9  # the cosine between two rough design points, past which they are taken for one
 _DEAR, _MANY_DIM = 4, 50  # steps' worth of calls for one search, and dimensions
-_MOST_NEAR_MISSES, _ODD = 3, 0.03
+_MOST_NEAR_MISSES, _DOWNHILL_STEPS = 3, 4
+_INSIDE, _LONGEST_STEP = 0.3, 5.0  # how far past a tangent plane a step goes, and how far at all
 _OUTSIDE = 0.05  # the share of a sharp part that must lie outside another
 
 
@@ -61,17 +63,7 @@ def hunt(
         if planes[-1].is_cut_short:
             best = planes[-1].at_best()
             is_cut_short |= matters(best) and _is_new(best, known, found)
-        # A path may slide from its own part into a known one, so the planes on the way count too.
-        new = [
-            planes[-1],
-            *(
-                replace(each, was_passed=True)
-                for each in planes[-2::-1]
-                if _stands_alone(each, planes[-1])
-            ),
-        ]
-        new = [each for each in new if _is_new(each, known, found)][:1]
-        found += new
+        found += (new := _new_on(planes, known, found))
         # A rough margin in many dimensions can be followed only once. The hit least like the known
         # parts then speaks for the rest, if it led back to one of them.
         is_as_far_as_it_goes = (
@@ -95,9 +87,12 @@ def from_near_misses(
         gaps = np.min([each.gap(z) for each in (*known, *found)], axis=0)
         # The share of the scouts that are nearer to a known part, and yet have a higher margin.
         oddness = ((gaps < gaps[:, None]) & (margins > margins[:, None])).mean(axis=1) * is_open
-        if oddness[index := oddness.argmax()] < _ODD or limit.left < 2 * cost_of_a_step(limit):
+        if not oddness[index := oddness.argmax()] or limit.left < 2 * cost_of_a_step(limit):
             break
-        reached = follow(limit, z[index], float(margins[index]), [*known, *found], rng)[-1:]
+        hit = _downhill(limit, z[index], float(margins[index]))
+        reached = _new_on(follow(limit, *hit, [*known, *found], rng), known, found) if hit else []
+        if hit and not reached and all(each.gap(hit[0][None]) > each.distance / 2 for each in known):
+            reached = [Part.beyond(hit[0] / (far := float(np.linalg.norm(hit[0]))), far)]
         if not reached or not all(_is_apart(reached[0], each) for each in (*known, *found)):
             break  # the margin is merely curved
         found, is_open[index] = [*found, *reached], False
@@ -108,6 +103,24 @@ def likeliest(parts: list[Part]) -> list[Part]:
     """Likeliest first, without those of no account."""
     ranked = sorted(parts, key=lambda each: each.distance)
     return [each for each in ranked if each.log_mass > ranked[0].log_mass - _DEPTH][:MOST_PARTS]
+
+
+def _new_on(path: list[Part], known: list[Part], found: list[Part]) -> list[Part]:
+    """At most one. A path may slide from its own part into a known one, so the hits on its way count too."""
+    passed = [replace(each, was_passed=True) for each in path[-2::-1] if _stands_alone(each, path[-1])]
+    return [each for each in (*path[-1:], *passed) if _is_new(each, known, found)][:1]
+
+
+def _downhill(limit: LimitState, z: Array, margin: float) -> tuple[Array, float] | None:
+    """The nearest hit, by Newton's method, which keeps to the margin that it starts on."""
+    for _ in range(_DOWNHILL_STEPS):
+        if limit.left <= limit.dim or (slopes := slopes_at(limit, z, margin)) is None:
+            return None
+        slope = float(np.linalg.norm(slopes))
+        z = z - slopes / slope * min(margin / slope + _INSIDE, _LONGEST_STEP)
+        if not (margin := float(limit(z[None])[0])) > 0:
+            return (z, margin) if margin <= 0 else None
+    return None
 
 
 def _stands_alone(passed: Part, last: Part) -> bool:

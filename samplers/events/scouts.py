@@ -14,7 +14,7 @@ from samplers.basics.arrays import Array
 _CHANCE = 0.11  # that a scout lands in a half-space at the distance that it is aimed at
 _LEAST_OVERSHOOT = 1.2  # in few dimensions, so that scouts land inside and not just on the edge
 _CLIP = 0.4  # no single input goes farther past that distance, so each stays plausible
-_MAIN = 40  # so many stand at the aimed radius; half of any more spread inward, for bounded regions
+_MAIN = 40  # so many stand at the aimed radius; most of any more spread inward, for bounded regions
 _TESTED_DIRECTIONS = 1000
 
 
@@ -28,7 +28,7 @@ def scouts(count: int, dim: int, distance: float, rng: Generator) -> Array:
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     cosine = math.sqrt(1 - special.betaincinv((dim - 1) / 2, 0.5, 2 * _CHANCE)) if dim > 1 else 1
     radii = np.full(pairs, distance * max(1 / cosine, _LEAST_OVERSHOOT))
-    inner = pairs - 1 if dim == 1 else max(pairs - _MAIN // 2, 0) // 2
+    inner = pairs - 1 if dim == 1 else 3 * max(pairs - _MAIN // 2, 0) // 4
     radii[pairs - inner :] *= 1 - 0.8 * (np.arange(inner) + rng.random()) / max(inner, 1)
     points = (directions * radii[:, None]).clip(-distance - _CLIP, distance + _CLIP)
     return np.vstack([points, -points])
