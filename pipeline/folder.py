@@ -87,6 +87,8 @@ class Record:
     digests: dict[str, str] = field(default_factory=dict)  # of the files that it read
     is_aimed: bool = False  # whether its draws aim at an integrand, and not at the whole target
     evidence_of: str | None = None  # the data, if the estimate is a posterior's log evidence
+    observed: list[str] = field(default_factory=list)  # the columns of those that it used
+
     format: int = FORMAT
 
     folder: Path = field(default=Path(), kw_only=True)

@@ -105,7 +105,8 @@ def _run(job: Job, config: dict[str, Any], alone: bool) -> tuple[Record, Options
                 job, "ok", started=started, settings=config, trace=trace, digests=digests
             )
             record.versions, record.result = saving.versions(), outcome.result
-            record.is_aimed, record.evidence_of = outcome.fold.is_aimed, _evidence_of(problem)
+            record.is_aimed = outcome.fold.is_aimed
+            record.evidence_of, record.observed = _evidence_of(problem)
             if alone:
                 show_result(outcome, time.time() - started)
             _save_result(record, {file.resolve() for file in files})
@@ -188,10 +189,14 @@ def _record(job: Job, status: str, **fields: Any) -> Record:
     )
 
 
-def _evidence_of(problem: Problem) -> str | None:
-    if isinstance(problem.target, Posterior) and isinstance(problem.estimand, LogNormalizer):
-        return problem.target.data or "the data that the likelihoods hold"
-    return None
+def _evidence_of(problem: Problem) -> tuple[str | None, list[str]]:
+    if isinstance(target := problem.target, Posterior) and isinstance(
+        problem.estimand, LogNormalizer
+    ):
+        return target.data or "the data that the likelihoods hold", list(
+            target.likelihood.function.data
+        )
+    return None, []
 
 
 def _save_result(record: Record, inputs: set[Path]) -> None:

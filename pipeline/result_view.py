@@ -118,7 +118,9 @@ def _rows(outcome: Outcome, seconds: float) -> Iterator[tuple[str, Text]]:
             "interval",
             Text(f"{ends} ({'95%' if result.verdict == 'reliable' else 'may not hold'})"),
         )
-    if result.reliability_index is not None and result.verdict != "unreliable":
+    density = outcome.problem.target.density
+    is_risk = result.reliability_index is not None and not (density and density.prior)
+    if is_risk and result.verdict != "unreliable":
         yield "reliability", Text(f"index {result.reliability_index:.3f}")
     for number, cause in enumerate(_causes(outcome)):
         yield "or at" if number else "likeliest", Text(cause)

@@ -15,8 +15,9 @@ from pipeline.reading.text import decode, read_bytes
 from samplers import Refusal, proposals, targets
 from samplers.basics import settings
 from samplers.basics.limits import MAX_FILE_BYTES
+from samplers.basics.names import Names
 from samplers.distributions.base import Density
-from samplers.distributions.input_specs import read_joint
+from samplers.distributions.input_specs import read_prior
 from samplers.distributions.proposal import Proposal
 from samplers.methods.imported import Imported
 from samplers.model.data import column_names, takes_all
@@ -38,10 +39,10 @@ def posterior_target(
     vectorized: Any = None,
     on_failure: Any = None,
 ) -> Density:
-    law, columns, name = read_joint("target.prior", prior), None, None
+    law, columns, name = read_prior(prior), None, None
     if data and callable(function):
         given = {*law.names.places, *settings.mapping("target.params", params)}
-        needed, optional = column_names(function, given, law.names)
+        needed, optional = column_names(function, given, law.names if prior else Names())
         if not (needed or optional or takes_all(function)):
             raise Refusal(
                 f"target.function takes no column of {data}. Give it a parameter for each column that it "
@@ -49,7 +50,8 @@ def posterior_target(
             )
         columns = read_data(data, needed, optional, takes_all(function))
         with data.open("rb") as opened:  # two files of one name may hold different data
-            name = f"{data.name} (#{hashlib.file_digest(opened, 'sha256').hexdigest()[:6]})"
+            digest = hashlib.file_digest(opened, "sha256").hexdigest()[:6]
+        name = f"{data.name} ({len(next(iter(columns.values()))):,} rows, #{digest})"
     return targets.posterior(law, function, columns, params, vectorized, on_failure, name)
 
 

@@ -14,7 +14,7 @@ from samplers.distributions import specs
 from samplers.distributions.base import Density, Distribution, Scaled, Target
 from samplers.distributions.families import LOG_SQRT_2PI, Normal
 from samplers.distributions.given import Computed, Flat, Written
-from samplers.distributions.input_specs import read_joint
+from samplers.distributions.input_specs import read_joint, read_prior
 from samplers.distributions.paths import CustomProcess, RandomWalk
 from samplers.distributions.posterior import Posterior
 from samplers.distributions.support import Support
@@ -98,7 +98,7 @@ def posterior(
     data_name: str | None = None,
 ) -> Density:
     """`data` maps names to columns. The function gets those that it names."""
-    law = prior if isinstance(prior, Distribution) else read_joint("target.prior", prior)
+    law = prior if isinstance(prior, Distribution) else read_prior(prior)
     policies = {"refuse": math.nan, "zero": -math.inf}
     likelihood = Function(
         "target.function",

@@ -62,7 +62,11 @@ class Scene:
         if self.density is None or self.density.dim > 1:
             return None
         probe = Probe(self.density, quantity_of(self.density, 1))
-        return self.outcome.evidence.survey or survey_line(self.density, probe, [], _BUDGET)
+        found = self.outcome.evidence.survey
+        is_smooth = found and (
+            found.errors is not None or self.is_discrete
+        )  # as random points are not
+        return found if is_smooth else survey_line(self.density, probe, [], _BUDGET)
 
     @property
     def label(self) -> str:

@@ -12,6 +12,7 @@ from samplers.basics.errors import shorten
 Fault = Callable[[str, int, str], Refusal]  # from a column, a row and what is wrong there
 
 _DRESSING = str.maketrans({"\u2212": "-", "\u2013": "-", "\u221e": "inf", "\u200b": None})
+_TRUTHS = {"true": "1", "false": "0"}
 _SPACED_GROUPS = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a thousand, or nearly one
 _NUMBER = {
@@ -55,7 +56,7 @@ def to_numbers(columns: dict[str, list[str]], separator: str, fault: Fault) -> d
 
 def _bare(cell: str) -> str:
     text = cell.translate(_DRESSING).strip().removeprefix("'").removesuffix("%").strip().lower()
-    return _SPACED_GROUPS.sub("", text)
+    return _TRUTHS.get(text) or _SPACED_GROUPS.sub("", text)
 
 
 def _decimal_mark(name: str, cells: list[str], fault: Fault) -> str | None:
@@ -65,7 +66,13 @@ def _decimal_mark(name: str, cells: list[str], fault: Fault) -> str | None:
         fits = [point for point, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
         if not fits:
             problem = f"{shorten(cell, 30)!r} is not a number" if cell else "the cell is empty"
-            raise fault(name, row, f"{problem}. Fill in a number, or remove the row")
+            is_text = not any(map(_NUMBER["."].fullmatch, cells)) and all(cells) and len(cells) > 1
+            advice = (
+                "Code its categories as numbers"
+                if is_text
+                else "Fill in a number, or remove the row"
+            )
+            raise fault(name, row, f"{problem}. {advice}")
         if len(fits) == 1 and not _EITHER.fullmatch(cell):
             if found not in (None, fits[0]):
                 raise fault(name, row, f"{cell} has another decimal mark than the rows above it")

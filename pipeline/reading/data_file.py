@@ -10,7 +10,9 @@ from samplers import Refusal
 from samplers.basics.arrays import Array
 from samplers.basics.errors import shorten
 
-_WHOLE = 2**53  # past this every float is a whole number
+_MOST_WHOLE = (
+    2**15
+)  # larger numbers stay floats, unless they could index a row: their powers would overflow
 
 
 def read_data(
@@ -56,7 +58,7 @@ def read_data(
         found.require(title, ~np.isnan(column), "Fill in a number, or remove the row")
     return {
         title: column.astype(int)
-        if ((column % 1 == 0) & (np.abs(column) < _WHOLE)).all()
+        if ((column % 1 == 0) & (np.abs(column) <= max(_MOST_WHOLE, len(column)))).all()
         else column
         for title, column in sorted(found.numbers.items())
     }

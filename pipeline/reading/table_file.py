@@ -110,6 +110,7 @@ def _from_text(path: Path, text: str, choose: _Header) -> Columns | None:
 def _header(rows: _Rows, choose: _Header) -> list[str]:
     """The names in the first row that `choose` takes. The rows are left just below it."""
     for _, row in itertools.islice(rows, _HEADER_WITHIN):
+        row = row[1:] if row[:1] == ["#"] else row  # as NumPy marks a header
         if choose(names := [choose.name(cell) for cell in row]):
             return names
     return []
@@ -123,10 +124,16 @@ def _from_rows(
     places = _places(path, names, choose)
     width = max(index for index, name in enumerate(names) if name) + 1
     cells: dict[str, list[str]] = {name: [] for name in places}
-    lines = []
+    lines: list[int] = []
+    has_row_names = False
     for line, row in rows:
         if not "".join(row).strip() or re.match(r"#(\s|$)", row[0]):
             continue
+        # R writes each row's name before it, and no title over those.
+        has_row_names |= (
+            not lines and separator in (" ", "\t") and len(row) == len(names) + 1 and bool(row[-1])
+        )
+        row = row[has_row_names:]
         if (separator and "".join(row[len(names) :]).strip()) or (
             separator == "," and "".join(row[width:]).strip().isdigit()
         ):

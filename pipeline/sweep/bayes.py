@@ -22,29 +22,32 @@ class Factor:
     error: float | None
 
     def __str__(self) -> str:
-        return (
-            with_error(self.value, self.error) if self.error else "" if self.value is None else "0"
-        )
+        return "" if self.value is None else with_error(self.value, self.error or None)
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """Each model's surest run, the leading model first."""
+    """Each model's surest run, the leading model first. If there are none, `obstacle` says why."""
 
     data: str
     factors: list[Factor]
+    obstacle: str | None = None
 
     @classmethod
-    def of(cls, data: str, rows: list["Row"]) -> "Comparison | None":
-        """None unless there are two models, of which one has a reliable run to compare with."""
+    def of(cls, data: str, rows: list["Row"]) -> "Comparison":
         rows = sorted(rows, key=lambda row: -(row.result.estimate or 0))
-        if len(rows) < 2 or (leader := next((row for row in rows if row.rank), None)) is None:
-            return None
+        used = [set(row.record.observed) for row in rows]
+        if any(used) and not set.intersection(*used):
+            return cls(data, [], "no column is used by them all")
+        if (leader := next((row for row in rows if row.rank), None)) is None:
+            return cls(data, [], "none has a reliable run")
         others = [_against(leader, row) for row in rows if row is not leader]
         return cls(data, [Factor(leader, 0.0, 0.0), *others])
 
     @property
     def sentence(self) -> str:
+        if self.obstacle:
+            return f"The models of {self.data} get no Bayes factors, since {self.obstacle}."
         leader, *others = self.factors
         if flagged := [each.row.label for each in others if not each.row.rank]:
             return (
@@ -62,10 +65,10 @@ def comparisons(problems: Iterable[list["Row"]]) -> list[Comparison]:
     """`problems` has the runs of each."""
     by_data: dict[str, list[Row]] = {}
     for rows in problems:
-        surest = min(rows, key=lambda row: (not row.rank, row.result.std_error or math.inf))
+        surest = min(rows, key=lambda row: (not row.rank, row.result.std_error or 0))
         if surest.record.evidence_of:
             by_data.setdefault(surest.record.evidence_of, []).append(surest)
-    return [found for data, rows in by_data.items() if (found := Comparison.of(data, rows))]
+    return [Comparison.of(data, rows) for data, rows in by_data.items() if len(rows) > 1]
 
 
 def _against(leader: "Row", row: "Row") -> Factor:

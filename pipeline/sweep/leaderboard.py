@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 import statistics
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -39,7 +40,8 @@ class Row:
 
     @property
     def label(self) -> str:
-        return " ".join(f"{key}={value}" for key, value in self.swept.items())
+        words = " ".join(f"{key}={value}" for key, value in self.swept.items())
+        return re.sub(r"\\([^\w\\])", r"\1", words)  # without Hydra's escapes
 
     @property
     def result(self) -> Result:
@@ -140,11 +142,15 @@ class Leaderboard:
         """For each problem, a sentence and the command that runs its winner again."""
         yield from ((each.sentence, None) for each in self.comparisons)
         for problem, (best, *others) in self.problems.items():
-            if best.record.uid in self.factors and not others:  # its rivals are the other models
+            if best.record.evidence_of and len(self.problems) > 1 and not others:  # it has no rival
                 continue
             where = f" for {problem}" if len(self.problems) > 1 else ""
             if best.rank is None:
-                yield f"No run{where} is reliable, so none wins. Try proposal=auto.", None
+                is_tried = any(
+                    row.record.choices.get("proposal") == "auto" for row in (best, *others)
+                )
+                advice = "See their findings" if is_tried else "Try proposal=auto"
+                yield f"No run{where} is reliable, so none wins. {advice}.", None
                 continue
             lead = ", the only reliable run"
             if others and others[0].rank:

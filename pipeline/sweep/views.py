@@ -81,7 +81,8 @@ def show(board: Leaderboard) -> None:
         out.print(table)
         out.print(Text(_LEGEND + "\n", "dim"))
     for comparison in board.comparisons:
-        _show_factors(comparison)
+        if comparison.factors:
+            _show_factors(comparison)
     notes = [
         f"{row.label} is {row.result.verdict}: {row.result.findings[0].message}"
         for row in board.finished

@@ -19,6 +19,7 @@ class Names:
 
     sizes: tuple[tuple[str, int | None], ...] = ()
     plain: str | None = None  # the one that a function gets if it names none; by default, all
+    whole: frozenset[str] = frozenset()  # those whose values are integers
 
     @classmethod
     def read(cls, setting: str, given: Any) -> "Names":

@@ -19,7 +19,7 @@ _ATTRIBUTES = ("problem", "estimate", "std_error", "ess", "verdict")
 
 @dataclass(frozen=True)
 class EqualDraws:
-    """No more of them than the weights were worth, so that ArviZ's own errors mean something."""
+    """A quarter as many as the weights were worth, so that ArviZ's own errors are about right."""
 
     rows: Array
     columns: tuple[str, ...]
@@ -29,7 +29,7 @@ class EqualDraws:
         if log_weights is None:
             return cls(as_rows(points)[:_MOST].copy(), columns)
         weights, rng = relative(log_weights), np.random.default_rng(0)
-        count, ends = min(int(effective_size(weights)), _MOST), np.cumsum(weights)
+        count, ends = min(int(effective_size(weights) / 4), _MOST), np.cumsum(weights)
         marks = (rng.permutation(count) + rng.random()) / max(count, 1) * ends[-1]
         return cls(as_rows(points)[ends.searchsorted(marks)], columns)
 

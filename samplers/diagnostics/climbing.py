@@ -22,7 +22,7 @@ from samplers.posteriors.chart import Chart
 from samplers.posteriors.patches import Patching
 from samplers.posteriors.peak_search import STEPS_OF_A_CLIMB, PeakSearch
 from samplers.posteriors.scope import is_posterior
-from samplers.space.defenses import widened
+from samplers.space.defenses import widened, wider
 from samplers.space.explore import Exploration
 from samplers.space.frame import Frame
 from samplers.space.normal_mixture import NormalMixture
@@ -35,6 +35,7 @@ from samplers.tuning.fitted import Fitted
 _LEAST_CLIMBS, _ENOUGH_CLIMBS = 4, 40
 _LEAST_DRAWS, _MOST_DRAWS, _DRAWS_SHARE = 100, 20_000, 0.3
 _HEAVIEST = 8  # of the draws, from which climbs look for places that the fit covers too thinly
+_BROADEST, _MOST_RUNGS = 30, 20  # widths of a peak where there is no prior, and copies of it
 _FAR = 2.5  # times as wide as the fit, are the draws that look for more of an event
 _LOOKED_FOR = (
     "other peaks",
@@ -94,7 +95,7 @@ def by_climbs(task: Task, claim: Mixture, fold: Fold, probe: Probe, rng: Generat
     share = 1 - 0.05 ** (1 / search.climbs)
     summary = (
         f"{search.climbs} climbs from starts of its own, and {len(z):,} wide draws, looked for mass that the "
-        f"fit lacks. A peak that under {share:.0%} of such starts lead to could still hide."
+        f"fit lacks. A peak that under {share:.0%} of such starts lead to could still hide, however heavy."
     )
     return Evidence(Account(summary, _LOOKED_FOR), survey, own)
 
@@ -113,6 +114,15 @@ def _wider(task: Task, claim: Mixture, fitted: list[Affine], chart: Chart, frame
             0.3,
         ),
         ([unit_normal(frame.dim)] if frame.standard else [], 0.1),
+        (_ladder(fitted[0], frame), 0.4),
     ]
     weights = [share / len(parts) for parts, share in groups for _ in parts]
     return Mixture([each for parts, _ in groups for each in parts], np.array(weights))
+
+
+def _ladder(peak: Affine, frame: Frame) -> list[Affine]:
+    """Ever wider copies, up to the prior's width: a broad base has no peak of its own to climb."""
+    step = wider(frame.dim)
+    log_room = -peak.log_volume / frame.dim if frame.standard else math.log(_BROADEST)
+    rungs = min(int(log_room / math.log(step)), _MOST_RUNGS)
+    return [Affine(peak.mean, peak.factor * step**k) for k in range(2, rungs + 1)]

@@ -5,7 +5,7 @@ from scipy import special
 
 from samplers.basics.arrays import Array
 
-_HUGE = 1e7  # a shape past which the limits below are exact to 1e-7
+_HUGE = 1e7  # a shape past which the limits below are within 1e-5
 
 
 def beta_quantile(area: Array, a: Array, b: Array, is_above: bool = False) -> Array:
@@ -14,7 +14,9 @@ def beta_quantile(area: Array, a: Array, b: Array, is_above: bool = False) -> Ar
     is_normal, is_gamma = least > _HUGE, (least <= _HUGE) & (most > _HUGE * np.maximum(least, 1))
     plain = ~(is_normal | is_gamma)
     invert = special.betainccinv if is_above else special.betaincinv
-    x[plain] = invert(a[plain], b[plain], area[plain])
+    # SciPy 1.17 fails at a shape of exactly 1000, beside a much larger one.
+    shapes = (np.where(each == 1000, each + 1e-9, each)[plain] for each in (a, b))
+    x[plain] = invert(*shapes, area[plain])
     if is_normal.any():  # in the log odds
         z, a_n, b_n = (
             special.ndtri(area[is_normal]) * (1 - 2 * is_above),

@@ -20,6 +20,7 @@ from samplers.formula import Formula
 from samplers.formula.scope import Scope
 from samplers.formula.tokens import tokenize
 
+NOTHING = "nothing"
 _KEYS = ("name", "params", *by_moments.KEYS, "support", "values", "weights", "size", "ordered")
 
 
@@ -37,12 +38,23 @@ def read_joint(setting: str, given: Any, correlation: Any = None, kind: Any = No
         later = list(declared)[len(inputs) :]
         found, size = _Reader(f"{setting}.{name}", names, later).input(spec)
         inputs.append(found)
-        names = Names((*names.sizes, (name, size)))
+        whole = names.whole | {name} if _is_whole(found) else names.whole
+        names = Names((*names.sizes, (name, size)), whole=whole)
         settings.integer(f"the dim of {setting}", sum(each.width for each in inputs), most=MAX_DIM)
     joint = Joint(inputs, names, *read_copula(correlation, kind, inputs, names))
     if joint.dim == 1 and inputs[0].marginals:  # which every method for one variable can serve
         return inputs[0].marginals[0].named(names)
     return joint
+
+
+def read_prior(given: Any) -> Distribution:
+    """A model with no parameters gets one that has a single value."""
+    return read_joint("target.prior", given if given != {} else {NOTHING: {"values": [0]}})
+
+
+def _is_whole(found: Input) -> bool:
+    is_discrete = set(found.kinds) == {"discrete"}
+    return is_discrete and not any((each.atoms()[0] % 1).any() for each in found.marginals or ())
 
 
 class _Reader:

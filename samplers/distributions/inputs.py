@@ -78,12 +78,16 @@ class Dependent(Input):
         self.is_cut = bool(np.isfinite([cut.low, cut.high]).any())
         kind: Kind = "discrete" if self.is_discrete else "continuous"
         self.kinds = (kind,) * width
+        self.is_normal = family.name == "norm" and not self.is_cut  # whose scores have no limit
         self.inverses: Any = (family.ppf, family.isf)
         if family.name == "beta":
             self.inverses = (partial(_beta, is_above=False), partial(_beta, is_above=True))
 
     def place(self, z: Array, earlier: Array) -> Array:
         params = self.parameters(earlier)
+        if self.is_normal:
+            scale = np.where(params.get("scale", 1) > 0, params.get("scale", 1), np.nan)
+            return np.where(np.isfinite(x := params.get("loc", 0) + scale * z), x, np.nan)
         below, above, share = self._cut(params)
         z = z.clip(
             -_REACH, _REACH if has_own(self.family, "_isf") or np.any(below > 0.5) else PLAIN_REACH
@@ -107,9 +111,10 @@ class Dependent(Input):
         low, high = self.family.support(**self.parameters(earlier))
         return np.maximum(low, self.support.low), np.minimum(high, self.support.high)
 
-
     def scores(self, x: Array, earlier: Array) -> Array:
         params = self.parameters(earlier)
+        if self.is_normal:
+            return (x - params.get("loc", 0)) / params.get("scale", 1)
         below, above, share = self._cut(params)
         cdf, sf = self.family.cdf(x, **params), self.family.sf(x, **params)
         # Each area is measured in the tail that the support lies in, where floats are finer.

@@ -60,8 +60,8 @@ class Posterior(Density):
         if not np.isnan(value):
             return super().fault_at(point, value)
         return Refusal(
-            f"{self.likelihood.failure_at(point)}. Give the prior a support on which it is defined, "
-            "or set target.on_failure=zero if the likelihood is zero there."
+            f"{self.likelihood.failure_at(point)}. Check its data, or give the prior a support on "
+            "which it is defined, or set target.on_failure=zero if the likelihood is zero there."
         )
 
     @property

@@ -5,6 +5,7 @@ from scipy import special
 
 from samplers.basics.arrays import Array, log_sum
 from samplers.distributions.base import Univariate
+from samplers.distributions.families import Normal
 
 _TRIED = np.array([5, 5.5, 6, 7, 8, 10, 15, 25, 37])  # Phi(-37) is near the smallest float
 PLAIN_REACH = 8.0  # past it, Phi rounds to 1
@@ -25,6 +26,8 @@ class Scores:
 
     def place(self, z: Array) -> Array:
         """The value at each score. That of a discrete variable is a step function."""
+        if isinstance(self.base, Normal):  # which has no limit to its reach
+            return self.base.loc + self.base.scale * z
         held = np.clip(z, *self.reach)
         if self.steps:
             return self.steps[0][self.steps[1][1:-1].searchsorted(held)]
@@ -36,6 +39,8 @@ class Scores:
 
     def of(self, x: Array) -> Array:
         """The score of each value. An atom has many, and gets one of them by chance."""
+        if isinstance(self.base, Normal):
+            return (x - self.base.loc) / self.base.scale
         if self.exact:
             z = special.ndtri(self.exact.cdf(x))
             z[z > 0] = -special.ndtri(self.exact.sf(x[z > 0]))

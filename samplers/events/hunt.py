@@ -8,7 +8,6 @@ from numpy.random import Generator
 
 from samplers.basics.arrays import Array
 from samplers.events.design_point import Part, cost_of_a_step, follow, slopes_at
-
 from samplers.events.limit_state import LimitState
 
 MOST_PARTS = 24
@@ -91,7 +90,11 @@ def from_near_misses(
             break
         hit = _downhill(limit, z[index], float(margins[index]))
         reached = _new_on(follow(limit, *hit, [*known, *found], rng), known, found) if hit else []
-        if hit and not reached and all(each.gap(hit[0][None]) > each.distance / 2 for each in known):
+        if (
+            hit
+            and not reached
+            and all(each.gap(hit[0][None]) > each.distance / 2 for each in known)
+        ):
             reached = [Part.beyond(hit[0] / (far := float(np.linalg.norm(hit[0]))), far)]
         if not reached or not all(_is_apart(reached[0], each) for each in (*known, *found)):
             break  # the margin is merely curved
@@ -107,7 +110,9 @@ def likeliest(parts: list[Part]) -> list[Part]:
 
 def _new_on(path: list[Part], known: list[Part], found: list[Part]) -> list[Part]:
     """At most one. A path may slide from its own part into a known one, so the hits on its way count too."""
-    passed = [replace(each, was_passed=True) for each in path[-2::-1] if _stands_alone(each, path[-1])]
+    passed = [
+        replace(each, was_passed=True) for each in path[-2::-1] if _stands_alone(each, path[-1])
+    ]
     return [each for each in (*path[-1:], *passed) if _is_new(each, known, found)][:1]
 
 

@@ -219,7 +219,11 @@ class _Parser:
                 raise self.error(bracket, f"{name} has {name}[0] to {name}[{len(place) - 1}].")
             return Column(place[int(index)])
         if not self.reducing:
-            first = "x0" if name not in self.scope.declared else f"{name}[0]"
+            first = (
+                next(iter(self.scope.declared), "x0")
+                if name not in self.scope.declared
+                else f"{name}[0]"
+            )
             raise self.error(
                 token,
                 f"{name} stands for {len(place)} coordinates. Use one, such as {first}, or put it "

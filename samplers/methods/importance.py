@@ -43,8 +43,9 @@ class Importance(SelfNormalized):
     def check(self, problem: Task) -> None:
         super().check(problem)
         if problem.estimand.needs_normalized and not problem.target.normalized:
+            may_be = not (problem.target.density and problem.target.density.prior)
             raise Refusal(
                 f"method=importance needs a normalized target for {problem.estimand}, and "
-                f"{problem.target} is not known to integrate to 1. Use method=self_normalized, or "
-                "estimand=integral, or set target.normalized=true if it does."
+                f"{problem.target} is not known to integrate to 1. Use method=self_normalized"
+                f"{', or estimand=integral, or set target.normalized=true if it does' * may_be}."
             )

@@ -5,6 +5,7 @@ are used only if that gives the same answers. Later batches are spot-checked.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -121,6 +122,8 @@ class Batching:
             word in str(bare.error)
             for word in ("'float' ", "too many indices", "axis", "dimension")
         )
+        if is_about_arrays and all("out of bounds" in str(each.error) for each in replies):
+            return replace(bare, error=f"{bare.error}, and as a batch of one it {batch.error}")
         return batch if is_about_arrays else bare
 
     def _try_batch(self) -> None:

@@ -26,7 +26,7 @@ def column_names(
         for each in parameters_of(code).values()
         if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
     ]
-    if not takes_all(code) and not any(each.name in inputs.places for each in named):
+    if inputs and not takes_all(code) and not any(each.name in inputs.places for each in named):
         named = named[1:]  # which is the array of all coordinates
     left = [each for each in named if each.name not in given]
     return [e.name for e in left if e.default is e.empty], [

@@ -84,7 +84,7 @@ class Function:
         fixed = {*self.params, *self.data}
         parameters = [each for each in parameters_of(self.code).values() if each.name not in fixed]
         if not (parameters and self.names):
-            return None
+            return [] if self.data and not parameters else None
         if (
             parameters[0].kind is not parameters[0].VAR_KEYWORD
             and parameters[0].name not in self.names.places
@@ -119,10 +119,12 @@ class Function:
             return Reply(error=str(fault), is_misshapen=not gave_up, seconds=seconds)
 
     def _called(self, form: Form, rows: Array) -> Any:
-        def shaped(part: Array) -> Any:
+        def shaped(part: Array, name: str | None) -> Any:
+            if name in self.names.whole and not (part % 1).any():
+                part = part.astype(int)  # which can index
             if form is Form.BATCH:
                 return part
-            return float(part[0]) if part.ndim == 1 else part[0]
+            return part[0].item() if part.ndim == 1 else part[0]
 
         fixed = {name: column.copy() for name, column in self.data.items()} | self.params
         if self.inputs is None:
@@ -131,8 +133,8 @@ class Function:
                 if self.names.plain
                 else as_points(rows)
             )
-            return self.code(shaped(points), **fixed)
-        given = {name: shaped(rows[:, self.names.places[name]]) for name in self.inputs}
+            return self.code(shaped(points, None), **fixed)
+        given = {name: shaped(rows[:, self.names.places[name]], name) for name in self.inputs}
         given |= fixed
         return self.code(*[given.pop(name) for name in self.leading if name in given], **given)
 
@@ -170,7 +172,11 @@ class Function:
             raise Refusal(
                 f"{self.label}: {name} is both an input and a column of data. Rename one."
             )
-        given = {*self.params, *self.data, *(self.inputs or [each.name for each in parameters[:1]])}
+        given = {
+            *self.params,
+            *self.data,
+            *([each.name for each in parameters[:1]] if self.inputs is None else self.inputs),
+        }
         for each in parameters:
             is_spread = each.kind in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
             unused = {name.lower() for name in self.names.places if name not in given}

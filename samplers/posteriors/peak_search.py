@@ -9,7 +9,7 @@ from numpy.random import Generator
 from samplers.basics.arrays import Array
 from samplers.distributions.affine import Affine
 from samplers.posteriors.chart import Chart
-from samplers.posteriors.summit import climb_in, heights_in, new_peak
+from samplers.posteriors.summit import climb_in, heights_in, log_breadth, new_peak
 from samplers.posteriors.symmetries import images
 from samplers.space.climb import climb, widths
 from samplers.space.peaks import (
@@ -32,6 +32,10 @@ _LEAST_SHARE = 0.04  # of the calls at hand go to climbs, however few peaks they
 _MOST_IMAGES, _MOST_FALSE_IMAGES = 60, 4
 _MOST_PICKY = 64  # scouts, of which the best becomes a start
 _FIRST_SCOUTS = 2000
+_ODD_PART, _ODD_CLIMBS = (
+    6,
+    25,
+)  # such scouts get one part in so many of the calls, or so many climbs' worth
 
 
 class PeakSearch:
@@ -79,7 +83,12 @@ class PeakSearch:
         ):
             wanted = max(patience, least / self.cost) + _FOR_EACH_PEAK * self.roughness - self.idle
             # With one peak and no sign of another, the calls do more for its fit, and the audit looks again.
-            if self.roughness == 0 and self.found <= 1 and self.left < thrifty and not self.unmirrored:
+            if (
+                self.roughness == 0
+                and self.found <= 1
+                and self.left < thrifty
+                and not self.unmirrored
+            ):
                 return
             if self.unmirrored and (self.climbs or self.left > 4 * self.cost):
                 self._mirror(self.unmirrored.pop(0))
@@ -135,6 +144,22 @@ class PeakSearch:
                 heights = self._heights(scouts)
                 yield scouts[heights.argmax()] if heights.max() > -np.inf else None
             yield from itertools.islice(given, 2)
+            if count > 1 and self.roughness < 2:  # among many peaks, plain climbs find more
+                yield self._oddest()
+
+    def _oddest(self) -> Array | None:
+        """Of many scouts, the highest for its distance from the known peaks. Each costs only a call."""
+        count = int(min(max(self.left // _ODD_PART, 1), _ODD_CLIMBS * self.cost))
+        view = unit_normal(self.dim) if self.land.frame.standard else self.chart.normals[0]
+        scale = 1.0 if self.land.frame.standard else self.rng.choice(AROUND_A_PEAK)
+        scouts = view.place(scale * self.rng.standard_normal((count, self.dim)))
+        parts = self.chart.parts
+        top = parts[0].log_mass - log_breadth(parts[0].shape)
+        foreseen = np.max([each.log_mass + each.shape.logpdf(scouts) for each in parts], axis=0)
+        falls = (top + self.dim - self._heights(scouts)) / (
+            np.maximum(top - foreseen, 0) + self.dim
+        )
+        return scouts[falls.argmin()] if falls.min() < np.inf else None
 
     def _from_scouts(self, starts: Array) -> None:
         if not len(starts):

@@ -114,7 +114,9 @@ class Refining:
             name: share for name, share in shares.items() if share > _DROPPED and name in families
         }
         floors = _DEFENSIVE | {WIDE: _wide_share(self.effective_draws, min(divergences, default=1))}
-        defenses = {name: max(shares.get(name, 0), floors[name]) for name in families if name in floors}
+        defenses = {
+            name: max(shares.get(name, 0), floors[name]) for name in families if name in floors
+        }
         return _blend(families, kept | defenses)
 
     def _goal(self, pool: Pool) -> Array:
@@ -160,7 +162,7 @@ class Refining:
 
 def _wide_share(effective: float, divergence: float) -> float:
     """A fit to few draws has seen little of the tails, which matters unless it is nearly exact."""
-    return float(np.clip(min(4 / math.sqrt(effective + 1), 2 * divergence), _DEFENSIVE[WIDE], 0.2))
+    return float(np.clip(min(4 / math.sqrt(effective + 1), 4 * divergence), _DEFENSIVE[WIDE], 0.2))
 
 
 def _has_stalled(divergences: list[float], has_plenty: bool) -> bool:

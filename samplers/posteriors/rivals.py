@@ -1,6 +1,5 @@
 """The families that compete to fit weighted points: normals, one triangular map, and a map for each mode."""
 
-from samplers.posteriors.centered import Centered, hierarchy_of
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +9,7 @@ from scipy.sparse import csgraph
 from samplers.basics.arrays import Array, effective_size, log_sum, relative
 from samplers.distributions.base import Distribution
 from samplers.distributions.mixture import Mixture
+from samplers.posteriors.centered import Centered, hierarchy_of
 from samplers.posteriors.triangular import Triangular, drivers_first
 from samplers.space.defenses import widened
 from samplers.space.frame import Frame

@@ -10,6 +10,9 @@ from samplers.space.climb import Heights, climb, spread_at, widths
 from samplers.space.peaks import Landscape, Peak
 
 _MOST_POLISHES, _POLISHED = 8, 0.5  # and the gain in nats below which the top is reached
+_LONGEST_STEP = (
+    20.0  # in widths, beyond the way back: a steep slope must not throw a climb out of reach
+)
 _WIDEST = 1e12  # of a width, in units of the last one
 _ROUNDING_STEP, _ROUNDING = (
     1e-9,
@@ -30,16 +33,26 @@ def heights_in(land: Landscape, view: Affine) -> Heights:
 def climb_in(
     land: Landscape, view: Affine, starts: Array, chart: Chart, tolerance: float = 0.02
 ) -> tuple[Array, Array]:
-    """Where the climbs from these rows end, and how high. They stop at a top that is known."""
+    """Where the climbs from these rows end, and how high. They stop at a top that is known.
+
+    A discrete parameter keeps its value, or the prior's pull alone would carry it to the middle one.
+    """
+    is_held = np.array(land.frame.kinds)[land.frame.scored_columns] == "discrete"
+
+    def place(v: Array, which: Array) -> Array:
+        return np.where(is_held, starts[which], view.place(v))
+
+    everyone, own = np.arange(len(starts)), view.standardize(starts)
     ends, tops = climb(
-        heights_in(land, view),
-        view.standardize(starts),
+        lambda v, which: land.read(place(v, which), with_quantity=False).log_f,
+        own,
         np.ones(starts.shape),
         30 + 2 * view.dim,
         tolerance,
-        has_arrived=lambda v, heights: chart.is_at_a_top(view.place(v), heights),
+        longest=2 * np.linalg.norm(own, axis=1) + _LONGEST_STEP,
+        has_arrived=lambda v, heights: chart.is_at_a_top(place(v, everyone), heights),
     )
-    return view.place(ends), tops
+    return place(ends, everyone), tops
 
 
 def new_peak(

@@ -88,9 +88,9 @@ class Probe:
         """Raises `OutOfBudget` if it cannot evaluate so many more."""
         if points > self.left:
             raise OutOfBudget(
-                f"budget={self.door.budget} is too small: beside its draws and its audit, this method "
-                f"needs at least {self.evaluations + points:,} evaluations. Raise budget, "
-                "or use method=importance or self_normalized with proposal=auto."
+                f"budget={self.door.budget} is too small: this method needs at least "
+                f"{self.evaluations + points:,} evaluations to prepare, and more to draw and audit. "
+                "Raise budget, or use method=importance or self_normalized with proposal=auto."
             )
 
     def count(self, points: int, of_density: bool = True) -> None:

@@ -27,6 +27,7 @@ from samplers.line.search import check_density
 from samplers.methods.problem import Problem, Tuner
 from samplers.posteriors.scope import is_posterior
 from samplers.space.explore import explore
+from samplers.space.frame import Frame
 from samplers.space.probe import Probe
 from samplers.surveys.survey import survey_line
 from samplers.tuning.budget import LEAST_PILOT, pilot_budget, posterior_pilot, read_pilot, unsettled
@@ -91,6 +92,10 @@ class Auto(Tuner):
         if self._is_for_a_posterior(problem):
             if proposal := fit_posterior(density, problem.estimand, probe, self.chain, rng):
                 return proposal
+            frame = Frame.around(density)
+            middle = frame.place(np.zeros((1, frame.dim)))
+            if density.prior and probe.door.points_left and np.isnan(density.logpdf(middle)[0]):
+                raise density.fault_at(middle[0], math.nan)
             raise _found_nothing(probe.evaluations, None)
         if estimand and has_limit_state(density, estimand.quantity):
             limit = LimitState(density, probe)
@@ -156,7 +161,7 @@ def _found_nothing(points: int, estimand: Estimand | None) -> Refusal:
     return Refusal(
         f"Tuning failed: none of {points:,} pilot points contributes to {estimand or 'the target'}. "
         "It may be zero, or too hidden to find. Raise budget or proposal.pilot, narrow "
-        "the target, or give a margin in place of booleans."
+        f"the target{', or give a margin in place of booleans' * bool(estimand and estimand.quantity.event)}."
     )
 
 

@@ -1,6 +1,5 @@
 """A fitted proposal, and the data in which it is saved."""
 
-from samplers.posteriors.centered import Centered, hierarchy_of
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from samplers.distributions.affine import Affine
 from samplers.distributions.base import Density, Distribution, Kind
 from samplers.distributions.families import FAMILIES
 from samplers.distributions.mixture import Mixture
+from samplers.posteriors.centered import Centered, hierarchy_of
 from samplers.posteriors.triangular import Triangular
 from samplers.space.frame import Frame, MismatchedFit, Own, log_normal
 from samplers.tuning.separable import Separable
@@ -104,7 +104,8 @@ class Fitted(Distribution):
             else:
                 parts = data["mixture"]
                 mixture = Mixture(
-                    [_component_of(each, frame) for each in parts], np.array([c["weight"] for c in parts])
+                    [_component_of(each, frame) for each in parts],
+                    np.array([c["weight"] for c in parts]),
                 )
                 fitted = cls(
                     frame,
@@ -130,6 +131,8 @@ class Fitted(Distribution):
         if isinstance(self.shape, Subspace):
             return f"a fitted mixture of {self.shape}"
         maps = sum(isinstance(each, Triangular | Centered) for each in self.shape.components)
+        if len(self.shape.components) == 1:
+            return "one fitted component"
         among = f", {maps} of them curved" * bool(maps)
         return f"a fitted mixture of {len(self.shape.components)} components{among}"
 

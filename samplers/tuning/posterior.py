@@ -8,7 +8,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics.arrays import Array, as_points, relative
+from samplers.basics.arrays import Array, as_points, as_rows, relative
 from samplers.basics.errors import Refusal
 from samplers.basics.limits import MAX_POSTERIOR_DIM
 from samplers.basics.result import Remark, Severity, remark
@@ -38,6 +38,7 @@ _FAITHFUL = (
     0.15  # the effective share of its last round, with which a tempered fit stands for the mass
 )
 _CHAIN_SPLITS, _CHAIN_TESTS = 4, 24
+_FAR_OUT = 4.5  # a score
 _STRAY = 1e-3  # the weight of a start that owes nothing to the peaks
 
 
@@ -66,7 +67,10 @@ def fit_posterior(
             break
         chart, fixed = Chart(refining.normals, refining.log_total), {"earlier": shape}
     fitted = Fitted(land.frame, shape, history)
-    remarks = unsettled(probe.evaluations, refining.effective_draws) or _unfinished(search, is_last)
+    remarks = _at_the_end_of_the_prior(density, land.frame, refining.normals)
+    remarks += unsettled(probe.evaluations, refining.effective_draws) or _unfinished(
+        search, is_last
+    )
     return Proposal(fitted, {"pilot": pilot, "fit": str(fitted)}, remarks)
 
 
@@ -126,7 +130,10 @@ def _of_a_chain(
             "The target has no density at the draws in proposal.file. Give draws of this model's own "
             "parameters, or leave the file out."
         )
-    fixed = {f"the chain's {name}": each for name, each in maps(normals, land.frame, z, log_weights).items()}
+    fixed = {
+        f"the chain's {name}": each
+        for name, each in maps(normals, land.frame, z, log_weights).items()
+    }
     return Chart(normals, float(log_total)), np.empty((0, dim)), fixed
 
 
@@ -150,6 +157,29 @@ def _for_light_peaks(normals: NormalMixture, frame: Frame) -> dict[str, Mixture]
 def _round_size(land: Landscape, rounds: int) -> int:
     dim = land.frame.dim
     return max(min(land.left // rounds, 1000 + 60 * dim), min(60 + 12 * dim, land.left), 1)
+
+
+def _at_the_end_of_the_prior(
+    density: Density, frame: Frame, normals: NormalMixture
+) -> tuple[Remark, ...]:
+    """Far enough out, a prior's quantiles stop moving, and so hide what lies beyond."""
+    z = normals.components[int(normals.weights.argmax())].mean
+    if not (density.prior and len(far := np.flatnonzero(np.abs(z) > _FAR_OUT))):
+        return ()
+    pushes, columns = np.eye(len(z))[far] * np.sign(z), frame.scored_columns[far]
+    near, beyond = (
+        as_rows(frame.place(z + by * pushes))[range(len(far)), columns] for by in (1, 30)
+    )
+    edges = np.array([frame.support.low, frame.support.high])[:, columns]
+    is_stuck = (near == beyond) & ~np.isclose(near, edges, rtol=1e-9, atol=1e-12).any(axis=0)
+    if not is_stuck.any():
+        return ()
+    name = density.columns[columns[is_stuck.argmax()]]
+    message = (
+        f"The data pull {name} farther into its prior's tail than can be computed. The prior and the "
+        "data conflict: check their units, or widen the prior."
+    )
+    return (remark(Severity.unreliable, "tuning_failed", message),)
 
 
 def _unfinished(search: PeakSearch, is_last: bool) -> tuple[Remark, ...]:
