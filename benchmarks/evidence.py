@@ -26,7 +26,7 @@ from benchmarks.posterior_problems import POSTERIORS, Known, known
 from benchmarks.tables import print_table
 from samplers.basics.arrays import Array
 
-SEEDS, KEPT = range(100, 104), Path("outputs/evidence.json")
+SEEDS, KEPT = range(100, 103), Path("outputs/evidence.json")
 
 
 class Run(NamedTuple):
@@ -38,9 +38,15 @@ class Run(NamedTuple):
 
 
 def by_nautilus(problem: Known, calls: int, seed: int) -> Run:
-    """With half its usual live points, which halves the calls that it needs."""
+    """With a quarter of its usual live points and half its networks, which saves it calls and time."""
     sampler = nautilus.Sampler(
-        problem.place, problem.log_likelihood, problem.dim, 1000, vectorized=True, seed=seed
+        problem.place,
+        problem.log_likelihood,
+        problem.dim,
+        500,
+        n_networks=2,
+        vectorized=True,
+        seed=seed,
     )
     sampler.run()
     return Run(sampler.log_z, sampler.n_eff**-0.5, sampler.n_like)
@@ -108,7 +114,7 @@ def report(kept: dict[str, Run]) -> None:
         ),
     )
     counts = [is_sound * (np.abs(off) > z * errors) for z in (-1, 1.96, 5)]
-    wins = np.bincount(sizes.argmin(axis=1), minlength=len(order))
+    wins = np.bincount(np.nan_to_num(sizes, nan=np.inf).argmin(axis=1), minlength=len(order))
     print_table(
         ["", "least error", "runs offered as sound", "missed", "missed far"],
         ([m, wins[k], *(int(each[:, k].sum()) for each in counts)] for k, m in enumerate(order)),

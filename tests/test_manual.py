@@ -104,7 +104,7 @@ def test_the_tutorial(here, capsys):
     assert shown[3].split("cost")[0] == shown[5].split("cost")[0]
 
 
-@pytest.mark.parametrize("name", ["tuning.md", "python.md", "sweeps.md"])
+@pytest.mark.parametrize("name", ["tuning.md", "python.md", "sweeps.md", "posteriors.md"])
 def test_the_other_commands(name, run, here):
     shutil.copytree(ROOT / "examples", here / "examples")
     lines = [

@@ -11,10 +11,14 @@ from samplers.coordinates import summary_of, ways_to_fail
 from samplers.distributions.affine import Affine
 from samplers.distributions.mixture import Mixture
 from samplers.estimands.mean import Probability
+from samplers.events.design_point import Part
+from samplers.events.hunt import from_near_misses
 from samplers.events.kriging import Kriging
+from samplers.events.limit_state import LimitState
 from samplers.events.surrogate import Surrogate
 from samplers.methods.importance import Importance
 from samplers.methods.monte_carlo import MonteCarlo
+from samplers.space.probe import Probe
 from samplers.tuning.auto import Auto
 from samplers.tuning.fitted import Fitted
 from samplers.tuning.guided import Guide
@@ -200,3 +204,22 @@ def test_a_crash_is_placed_where_it_happens():
     )
     (message,) = [each.message for each in result.findings if each.code == "model_failed"]
     assert "b = -3." in message
+
+
+def test_a_near_miss_leads_to_a_way_to_fail_that_no_scout_hit():
+    center = np.array([0, 3.0, 3.0, 2.0, 0, 0])
+
+    def margin(x):
+        return np.minimum(4.5 - x[..., 0], 3 * (np.linalg.norm(x - center, axis=-1) - 1.5))
+
+    target = targets.scipy("norm", dim=6)
+    limit = LimitState(
+        target, Probe(target, Probability(target, function=margin).quantity, most=300)
+    )
+    z = np.vstack(
+        [np.random.default_rng(0).standard_normal((20, 6)), center / 2 + [0, 0, 0, 0, 0.5, 0]]
+    )
+    assert (margin(z) > 0).all()
+    plane = Part.beyond(np.eye(6)[0], 4.5)
+    (ball,) = from_near_misses(limit, z, margin(z), [plane], np.random.default_rng(0))
+    assert ball.distance == pytest.approx(np.linalg.norm(center) - 1.5, abs=0.3)
