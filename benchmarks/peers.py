@@ -15,6 +15,7 @@ from benchmarks.structures import Structure
 from samplers.basics.arrays import Array
 from samplers.space.frame import Frame
 
+_SUBSETS_DIM = 500
 _KRIGING_DIM, _KRIGING_CALLS, _KRIGING_BATCH = 20, 250, 12
 
 
@@ -97,9 +98,10 @@ def line_sampling(margin: Counted, rng: np.random.Generator) -> tuple[float, flo
 def subset_sampling(margin: Counted, rng: np.random.Generator) -> tuple[float, float]:
     """It is told the number of levels that the published probability needs, and one to spare."""
     levels = math.ceil(-math.log10(margin.structure.stated) + 0.3)
+    if margin.dim > _SUBSETS_DIM:
+        raise RuntimeError("It asks for over 12 GB at 1,000 inputs.")
     algorithm = ot.SubsetSampling(margin.event, 2.0, 0.1)
-    # Chains that have stuck make no new calls, and would go on for ever.
-    algorithm.setMinimumProbability(1e-3 * margin.structure.stated)
+
     return _run(algorithm, 10, max(margin.budget // levels // 100, 1) * 10)
 
 

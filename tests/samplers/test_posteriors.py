@@ -35,7 +35,8 @@ def assert_sound(result, truth, error):
 
 def assert_honest(results, truth):
     """Some are trusted, and those are right."""
-    assert (trusted := [each for each in results if each.verdict == "reliable"])
+    trusted = [each for each in results if each.verdict == "reliable"]
+    assert trusted
     for each in trusted:
         assert_estimates(each, truth)
 
