@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import textwrap
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pipeline.folder import atomically
+from samplers.basics.quiet import quietly
 
 TARGET, PROPOSAL, DRAWS, REJECTED = "#000000", "#E69F00", "#0072B2", "#AAAAAA"
 REFERENCE, ALARM, IDEAL = "#009E73", "#D55E00", "#CC79A7"
@@ -40,8 +40,8 @@ def plain(text: str, width: int = 200) -> str:
 def drawing(path: Path) -> Iterator[Figure]:
     """A figure that is saved at `path`, with one legend below it, unless it is left empty."""
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
-    with mpl.rc_context(_RC), warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # of glyphs that the font lacks, and of empty log axes
+    # It would warn of glyphs that the font lacks, and of empty log axes.
+    with mpl.rc_context(_RC), quietly(), np.errstate(all="ignore"):
         figure = Figure(figsize=(9, 4.4), dpi=100, layout="constrained")
         yield figure
         if not figure.axes:

@@ -1,6 +1,5 @@
 """Any distribution of one variable from `scipy.stats`."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
@@ -10,6 +9,7 @@ from numpy.random import Generator
 
 from samplers.basics.arrays import Array, log_sum
 from samplers.basics.errors import Refusal
+from samplers.basics.quiet import quietly
 from samplers.basics.result import Remark, Severity, remark
 from samplers.distributions.base import ClosedForm, Kind, Univariate, describe
 from samplers.distributions.support import Support
@@ -33,8 +33,7 @@ def has_own(family: Any, method: str) -> bool:
 def _quietly(method: Callable[[Array], Array], x: Array) -> Array:
     """SciPy's special functions raise or warn at arguments far out, where a search goes."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with quietly():
             return np.asarray(method(x), dtype=float)
     except OverflowError:
         if len(x) == 1:
