@@ -64,6 +64,11 @@ def _decimal_mark(name: str, cells: list[str], fault: Fault) -> str | None:
     found = None
     for row, cell in enumerate(cells):
         fits = [point for point, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
+        if not fits and cell.startswith("="):
+            problem = f"the formula {shorten(cell.upper(), 30)} has no computed value"
+            raise fault(
+                name, row, f"{problem}. Open the file in a spreadsheet program, and save it"
+            )
         if not fits:
             problem = f"{shorten(cell, 30)!r} is not a number" if cell else "the cell is empty"
             is_text = not any(map(_NUMBER["."].fullmatch, cells)) and all(cells) and len(cells) > 1

@@ -4,8 +4,7 @@ import csv
 import io
 import itertools
 import re
-import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -13,6 +12,7 @@ import numpy as np
 
 from pipeline.reading.cells import to_numbers
 from pipeline.reading.text import decode, read_bytes
+from pipeline.reading.workbook import sheets_of
 from samplers import Refusal
 from samplers.basics.arrays import Array
 from samplers.basics.errors import shorten
@@ -150,28 +150,12 @@ def _from_rows(
 
 
 def _from_workbook(path: Path, data: bytes, choose: _Header) -> Columns | None:
-    import openpyxl
-
-    def rows(values: Iterable[tuple[object, ...]]) -> _Rows:
-        for line, row in enumerate(values, start=1):
-            # An exponent marks a true number, whose point is surely a decimal one.
-            yield (
-                line,
-                [f"{c:.17e}" if isinstance(c, float) else "" if c is None else str(c) for c in row],
-            )
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(part.file_size for part in archive.infolist()) > MAX_FILE_BYTES:
-                raise Refusal(f"{path} unpacks past the limit of {MAX_FILE_BYTES:,} bytes.")
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        sheets = [s for s in book.worksheets if _header(rows(s.values), choose)]
-    except (zipfile.BadZipFile, KeyError, OSError, SyntaxError) as error:
-        raise Refusal(f"{path} is not an xlsx workbook. Save it as xlsx or CSV.") from error
+    sheets = {
+        title: rows for title, rows in sheets_of(path, data).items() if _header(rows(), choose)
+    }
     if len(sheets) > 1:
-        names = ", ".join(sheet.title for sheet in sheets)
-        raise Refusal(f"{path} has such a table on several sheets ({names}). Keep one.")
-    return _from_rows(path, rows(sheets[0].values), choose, "", "row") if sheets else None
+        raise Refusal(f"{path} has such a table on several sheets ({', '.join(sheets)}). Keep one.")
+    return next((_from_rows(path, rows(), choose, "", "row") for rows in sheets.values()), None)
 
 
 def _from_parquet(path: Path, data: bytes, choose: _Header) -> Columns | None:

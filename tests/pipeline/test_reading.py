@@ -1,6 +1,10 @@
 import contextlib
+import io
+import re
+import zipfile
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -153,3 +157,29 @@ def test_imported_columns(here):
     (here / "d.csv").write_text("x,logw\n1,0\n")
     with pytest.raises(Refusal, match="Name it weight or log_weight"):
         imported_method(here / "d.csv")
+
+
+def _workbook(here, rows, edit=lambda xml: xml):
+    """As another program may save one: `edit` changes the sheet's XML."""
+    book = openpyxl.Workbook()
+    for row in [("value", "weight"), *rows]:
+        book.active.append(row)
+    book.save(saved := io.BytesIO())
+    with zipfile.ZipFile(saved) as source, zipfile.ZipFile(here / "t.xlsx", "w") as edited:
+        for name in source.namelist():
+            text = source.read(name).decode()
+            edited.writestr(name, edit(text) if "sheet1" in name else text)
+    return "target=table", "target.file=t.xlsx", "method=monte_carlo", "n=99"
+
+
+def test_a_workbook_whose_stated_size_is_stale(run, here):
+    words = _workbook(here, [(1, 1), (2, 1), (6, 1)], lambda xml: xml.replace("A1:B4", "A1:A2"))
+    assert run(*words).reference == pytest.approx(3)
+
+
+def test_a_workbooks_formulas_count_only_if_they_were_computed(run, here):
+    rows = [(1, 1), ("=A2+2", "=B2")]
+    with pytest.raises(Refusal, match=r"row 3, column value: the formula =A2\+2 has no computed"):
+        run(*_workbook(here, rows))
+    words = _workbook(here, rows, lambda xml: re.sub(r"<v ?/>|<v></v>", "<v>3</v>", xml))
+    assert run(*words).reference == pytest.approx(2.5)
