@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
+import rich.text
 from rich.padding import Padding
 from rich.table import Table
-from rich.text import Text
 
 from pipeline.rounding import brief, to_error, with_error
-from pipeline.terminal import LABEL_WIDTH, VERDICT_COLORS, console, sentence
+from pipeline.terminal import LABEL_WIDTH, VERDICT_COLORS, Text, console, sentence
 from samplers import Result
 from samplers.basics.arrays import Array, effective_size
 from samplers.basics.errors import shorten
@@ -49,7 +49,7 @@ def _show_indented(table: Table) -> None:
     with out.capture() as captured:
         out.print(Padding(table, (0, 0, 0, 2), expand=False))
     for line in (*captured.get().splitlines(), ""):
-        out.print(Text.from_ansi(line.rstrip()), soft_wrap=True)
+        out.print(rich.text.Text.from_ansi(line.rstrip()), soft_wrap=True)
 
 
 def _parameters(names: tuple[str, ...], summary: dict[str, Array]) -> Table:

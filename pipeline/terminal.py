@@ -1,4 +1,4 @@
-"""What a person sees. Users' text goes in as `Text`, so that none of it is read as markup."""
+"""What a person sees. Users' text goes in as `Text`, so that none of it is read as markup or control."""
 
 import contextlib
 import os
@@ -6,18 +6,24 @@ import shlex
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
+import rich.text
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
-from rich.text import Text
 
-from samplers.basics.errors import shorten
+from samplers.basics.errors import inert, shorten
 
 Advance = Callable[[str, int, int], None]  # what is being done, how much so far, and of how much
 
 VERDICT_COLORS = {"reliable": "green", "doubtful": "yellow", "unreliable": "red"}
 LABEL_WIDTH = 11
 _QUIET_SECONDS = 0.7  # a run that is over this soon shows no bar
+
+
+class Text(rich.text.Text):
+    def __init__(self, text: str = "", *args: Any, **kwargs: Any) -> None:
+        super().__init__(inert(text), *args, **kwargs)
 
 
 class _Console(Console):
@@ -48,7 +54,9 @@ def may_fail(what: str) -> Iterator[None]:
 
 def show_line(label: str, text: str) -> None:
     """A line that is never wrapped, so that a path or a link in it can be copied."""
-    console().print(Text.assemble((f"  {label:<{LABEL_WIDTH}} ", "dim"), text), soft_wrap=True)
+    console().print(
+        Text.assemble((f"  {label:<{LABEL_WIDTH}} ", "dim"), inert(text)), soft_wrap=True
+    )
 
 
 def show_folder(folder: Path) -> None:

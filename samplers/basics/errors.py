@@ -1,7 +1,10 @@
 """The one exception that users are meant to see, and the phrases that its messages share."""
 
 import difflib
+import re
 from collections.abc import Iterable
+
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 class Refusal(ValueError):
@@ -22,3 +25,8 @@ def shorten(value: object, width: int = 80) -> str:
     """A value as one line that fits in a message."""
     text = " ".join(str(value).split())
     return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def inert(text: str) -> str:
+    """With each control character written out, so that a terminal does not obey it."""
+    return _CONTROLS.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
