@@ -25,6 +25,10 @@ audit:
 
 tracking:
   enabled: true # log to MLflow: MLFLOW_TRACKING_URI if it is set, else outputs/mlflow.db
+  experiment: null # null for MLFLOW_EXPERIMENT_NAME or _ID, or else one for each problem
+  run_name: null
+  tags: null # as in tracking.tags.team=bridges
+
 
 hydra:
   run:

@@ -13,12 +13,16 @@ def run(overrides: Sequence[str] = ()) -> Result | list[Result]:
 
     A sweep returns the results of the jobs that gave one, in order. Raises `samplers.Refusal`.
     """
-    from pipeline.command import carry_out
+    from pipeline.command import TERMINATED, carry_out
+    from pipeline.stopping import Terminated
     from samplers import Refusal
 
     if isinstance(overrides, str):
         raise Refusal(f"overrides must be a list of words, such as {overrides.split()}.")
-    done = carry_out(list(overrides))
+    try:
+        done = carry_out(list(overrides))
+    except Terminated as signalled:  # all is saved, and the program ends as it was asked to
+        raise SystemExit(TERMINATED) from signalled
     return done.results if done.is_sweep or not done.results else done.results[0]
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from pipeline.catalog import MOVED
 from pipeline.config import Origin
 from pipeline.folder import FIT
 from pipeline.reading import code
@@ -16,9 +17,6 @@ from samplers.basics.errors import shorten
 from samplers.methods.problem import Problem
 from samplers.methods.task import Task, density_of
 from samplers.tuning.auto import declare
-
-# Stored configs name what once read an option's settings, which may know only some of today's.
-_MOVED = {"samplers.tuning.auto.Auto": "pipeline.sources.AutoProposal"}
 
 
 @dataclass(frozen=True)
@@ -61,7 +59,7 @@ class Builder:
     def _maker(self, group: str) -> Callable[..., Any]:
         given = settings.mapping(group, self.config.get(group))
         path = str(given.pop("_target_", ""))
-        module, _, name = _MOVED.get(path, path).rpartition(".")
+        module, _, name = MOVED.get(path, path).rpartition(".")
         label = f"{group}={self.choices[group]}"
         if not module:
             raise Refusal(f"{label} has no _target_. Start its file with 'defaults: [OPTION]'.")

@@ -1,5 +1,6 @@
 """The config files on offer: those shipped, overlaid by the user's folders."""
 
+import copy
 import re
 from pathlib import Path
 from typing import Any
@@ -10,31 +11,49 @@ from samplers.basics.errors import nearest
 
 GROUPS = ("target", "proposal", "method", "estimand")
 
+# Stored configs name what once read an option's settings, which may know only some of today's.
+MOVED = {"samplers.tuning.auto.Auto": "pipeline.sources.AutoProposal"}
+
 _HERE = Path(__file__).resolve().parent
 SHIPPED = _HERE / "conf" if (_HERE / "conf").is_dir() else _HERE.parent / "conf"
-_FOLDER_FLAGS = ("--config-dir", "-cd", "--config-path", "-cp")
+_DIR_FLAGS, _PATH_FLAGS, _NAME_FLAGS = (
+    ("--config-dir", "-cd"),
+    ("--config-path", "-cp"),
+    ("--config-name", "-cn"),
+)
+MAIN = "config"
+_ENDINGS = (".yaml", ".yml")
 
 
-def split_folders(words: list[str]) -> tuple[list[Path], list[str]]:
-    """The user's config folders, and the other words of the command."""
-    folders, rest, remaining = [], [], iter(words)
+def split_folders(words: list[str]) -> tuple[list[Path], str | None, list[str]]:
+    """The user's config folders, the name of their own main config, and the command's other words."""
+    folders, name, rest, remaining = [], None, [], iter(words)
     for word in remaining:
         flag, _, value = word.partition("=")
-        if flag not in _FOLDER_FLAGS:
+        if flag not in _DIR_FLAGS + _PATH_FLAGS + _NAME_FLAGS:
             rest.append(word)
-            continue
-        value = value or next(remaining, "")
-        if not value or not Path(value).expanduser().is_dir():
+        elif flag in _NAME_FLAGS:
+            name = value or next(remaining, "")
+        elif (value := value or next(remaining, "")) and Path(value).expanduser().is_dir():
+            folders.append(Path(value).expanduser())
+            if flag in _PATH_FLAGS and name is None and _file_named(MAIN, folders[-1:]):
+                name = MAIN
+        else:
             raise Refusal(f"{flag} {value} is not a folder. Name the one that holds experiment/.")
-        folders.append(Path(value).expanduser())
-    return folders, rest
+    return folders, name, rest
+
+
+def _file_named(name: str, folders: list[Path]) -> Path | None:
+    paths = (folder / f"{name}{ending}" for folder in folders[::-1] for ending in ("", *_ENDINGS))
+    return next((path for path in paths if path.suffix in _ENDINGS and path.is_file()), None)
 
 
 class Catalog:
     """`files[group][name]`. A user's file beats a shipped one of the same name."""
 
     def __init__(self, folders: list[Path]) -> None:
-        self.files: dict[str, dict[str, Path]] = {}
+        self.folders, self.files = folders, dict[str, dict[str, Path]]()
+        self.given: dict[Path, dict[str, Any]] = {}  # files that are read in another way
         for folder in (SHIPPED, *folders):
             for group in (*GROUPS, "experiment", "hydra/launcher", "hydra/sweeper"):
                 self._add(group, folder)
@@ -57,7 +76,27 @@ class Catalog:
         return found
 
     def read(self, group: str, name: str) -> dict[str, Any]:
-        return read_yaml(self.files[group][name])
+        path = self.files[group][name]
+        return copy.deepcopy(self.given[path]) if path in self.given else read_yaml(path)
+
+    def main_file(self, name: str) -> Path | None:
+        """A user's file at the top of their folders. None stands for the shipped main config."""
+        if (found := _file_named(name, self.folders)) or name in (MAIN, f"{MAIN}.yaml"):
+            return found
+        known = [path.stem for folder in self.folders for path in folder.glob("*.y*ml")]
+        hint = f" For the experiment, write +experiment={name}." * (
+            name in self.files["experiment"]
+        )
+        raise Refusal(
+            f"There is no {name}.yaml in a folder named by --config-path or --config-dir. "
+            f"{nearest(name, known)}{hint}"
+        )
+
+    def option_for(self, group: str, target: Any) -> str | None:
+        """The shipped option that has this `_target_`."""
+        path = MOVED.get(str(target), target)
+        files = sorted((SHIPPED / group).glob("*.yaml"))
+        return next((file.stem for file in files if read_yaml(file)["_target_"] == path), None)
 
     def summary(self, group: str, name: str) -> str:
         """The file's first comment."""
@@ -83,7 +122,7 @@ class Catalog:
     def _add(self, group: str, folder: Path) -> None:
         found: dict[str, Path] = {}
         for path in sorted((folder / group).rglob("*")):
-            if path.suffix.lower() in (".yaml", ".yml") and not path.name.startswith("."):
+            if path.suffix.lower() in _ENDINGS and not path.name.startswith("."):
                 name = path.relative_to(folder / group).with_suffix("").as_posix()
                 if found.setdefault(name, path) != path:
                     raise Refusal(f"{found[name]} and {path} have the same name. Keep one.")

@@ -1,16 +1,22 @@
 """Chooses who does the work: this process's threads, other processes, or a Dask cluster."""
 
 import contextlib
+import functools
 import logging
-from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, CancelledError
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, InvalidStateError
+from typing import Any
 
+from pipeline import terminal
 from pipeline.config import Options
+from pipeline.folder import CutShort
 from samplers import Refusal
 from samplers.basics.errors import shorten
 from samplers.model.workers import Workers, all_cores, local_workers
 
 _PATIENCE = 4  # seconds to wait for a scheduler, and again for its first worker
+_DESERTED = 20  # seconds without a worker, in which one that crashed may be started again
 
 
 @contextlib.contextmanager
@@ -24,7 +30,7 @@ def workers_for(options: Options) -> Iterator[Workers]:
         with local_workers(count, processes=options.processes) as workers:
             yield workers
     except BrokenExecutor as error:
-        raise Refusal("A worker process died. Run with processes=false to see why.") from error
+        raise CutShort("A worker process died. Run with processes=false to see why.") from error
 
 
 @contextlib.contextmanager
@@ -51,10 +57,59 @@ def _dask(address: str) -> Iterator[Workers]:
                 f"dask={address} has no workers. Start some: dask worker {address}"
             ) from error
         threads = sum(client.nthreads().values())
+        executor = _Watched(client, address)
         try:
-            yield Workers(client.get_executor(pure=False), threads, remote=True)
+            yield Workers(executor, threads, remote=True)
         except (CancelledError, distributed.KilledWorker, ImportError) as error:
-            raise Refusal(
+            raise CutShort(
                 f"dask={address} could not do the work: {shorten(repr(error), 200)}. Check that "
                 "the cluster is up, and that its workers have proposal-lab installed."
             ) from error
+        finally:
+            executor.is_over.set()
+
+
+class _Watched(Executor):
+    """Its tasks fail once the cluster has had no worker for a while. Dask would wait for ever."""
+
+    def __init__(self, client: Any, address: str) -> None:
+        self.client, self.address, self.inner = client, address, client.get_executor(pure=False)
+        self.is_over, self.abandoned = threading.Event(), Future[Any]()
+        self.flying: set[Future[Any]] = set()
+        threading.Thread(target=self._watch, daemon=True).start()
+
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        if self.abandoned.done():
+            return self.abandoned
+        own, task = Future[Any](), self.inner.submit(fn, *args, **kwargs)
+        self.flying.add(own)
+        own.add_done_callback(self.flying.discard)
+        own.add_done_callback(lambda _: task.cancel())
+        task.add_done_callback(functools.partial(_pass_on, own))
+        return own
+
+    def _watch(self) -> None:
+        idle = 0
+        while idle < _DESERTED and not self.is_over.wait(1):
+            try:
+                idle = 0 if self.client.nthreads(callback_timeout=_PATIENCE) else idle + 1
+            except (OSError, RuntimeError, CancelledError):  # the scheduler has gone too
+                idle += _PATIENCE
+            if idle == 2:
+                terminal.warn(
+                    f"dask={self.address} has no workers left. Waiting {_DESERTED} s for one."
+                )
+        message = (
+            f"dask={self.address} has lost all its workers. Start some: dask worker {self.address}"
+        )
+        self.abandoned.set_exception(CutShort(message))
+        for own in list(self.flying):
+            _pass_on(own, self.abandoned)
+
+
+def _pass_on(own: Future[Any], task: Future[Any]) -> None:
+    with contextlib.suppress(InvalidStateError):  # it was cancelled, or abandoned
+        if error := CancelledError() if task.cancelled() else task.exception():
+            own.set_exception(error)
+        else:
+            own.set_result(task.result())

@@ -6,12 +6,14 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pipeline.stopping import Terminated, stoppable
 from samplers import Refusal
+from samplers.basics.errors import inert
 
 if TYPE_CHECKING:
     from pipeline.folder import Done
 
-REFUSED, CRASHED, INTERRUPTED = 2, 1, 130
+REFUSED, CUT_SHORT, INTERRUPTED, TERMINATED = 2, 1, 130, 143
 
 _USAGE = """\
 proposal-lab: choose how to sample, and learn whether to believe the number.
@@ -38,17 +40,27 @@ def main(words: list[str] | None = None) -> int:
     try:
         return _dispatch(sys.argv[1:] if words is None else words)
     except Refusal as refusal:
-        print(f"Refused: {refusal}", *getattr(refusal, "__notes__", ()), sep="\n", file=sys.stderr)
+        _say(f"Refused: {refusal}", refusal)
         return REFUSED
     except KeyboardInterrupt as interrupt:
-        print("Interrupted.", *getattr(interrupt, "__notes__", ()), file=sys.stderr)
-        return INTERRUPTED
+        is_terminated = isinstance(interrupt, Terminated)
+        _say("Terminated." if is_terminated else "Interrupted.", interrupt)
+        return TERMINATED if is_terminated else INTERRUPTED
+
+
+def _say(message: str, error: BaseException) -> None:
+    print(inert("\n".join([message, *getattr(error, "__notes__", ())])), file=sys.stderr)
 
 
 def _dispatch(words: list[str]) -> int:
     if {"-h", "--help"} & set(words):
         with contextlib.suppress(BrokenPipeError):
-            print(_help(words), flush=True)
+            print(inert(_help(words)), flush=True)
+        return 0
+    if flags := {"-sc", "--shell-completion"} & set(words):
+        from pipeline.completion import complete
+
+        complete([word for word in words if word not in flags])
         return 0
     match words:
         case ["ui", *port]:
@@ -62,18 +74,16 @@ def _dispatch(words: list[str]) -> int:
             return 0
         case ["repeat"]:
             raise Refusal("repeat needs a run folder, such as outputs/runs/2025-01-31_12-00-00.")
-    return CRASHED if carry_out(words).crashed else 0
+    return 0 if carry_out(words).is_whole else CUT_SHORT
 
 
 def carry_out(words: list[str]) -> "Done":
     """The words that run something."""
-    if words[:1] == ["resume"]:
-        from pipeline.resume import resume
-
-        return resume(words[1:])
     from pipeline.launch import launch
+    from pipeline.resume import resume
 
-    return launch(words)
+    with stoppable():
+        return resume(words[1:]) if words[:1] == ["resume"] else launch(words)
 
 
 def _help(words: list[str]) -> str:

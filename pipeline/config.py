@@ -1,6 +1,7 @@
 """A job, and its config with every general key checked."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,8 @@ from samplers import Refusal
 from samplers.basics import settings
 from samplers.basics.limits import MAX_DRAWS, MAX_WORKERS
 
+MAX_NAME = 250  # of an experiment, a run or a key, in MLflow
+
 
 @dataclass(frozen=True)
 class Origin:
@@ -23,6 +26,7 @@ class Origin:
     config_folders: tuple[Path, ...]
     uid: str
     is_resumed: bool = False
+    main_name: str | None = None  # of the user's own main config
 
     @property
     def search_path(self) -> list[Path]:
@@ -41,6 +45,36 @@ class Job:
 
 
 @dataclass(frozen=True)
+class Tracking:
+    """Where a run goes in MLflow. None leaves it to MLflow's own variables, and then to us."""
+
+    experiment: str | None = None
+    run_name: str | None = None
+    tags: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, given: dict[str, Any]) -> "Tracking | None":
+        """None if it is off."""
+        names = [given.get(key) for key in ("experiment", "run_name")]
+        for key, name in zip(("experiment", "run_name"), names, strict=True):
+            if isinstance(name, dict | list) or len(str(name)) > MAX_NAME:
+                raise Refusal(f"tracking.{key} must be a name of at most {MAX_NAME} characters.")
+        tags = flattened(settings.mapping("tracking.tags", given.get("tags")))
+        experiment, run_name = (None if name in (None, "") else str(name) for name in names)
+        found = cls(experiment, run_name, {key: str(value) for key, value in tags})
+        return found if settings.flag("tracking.enabled", given["enabled"]) else None
+
+
+def flattened(nested: dict[str, Any], with_null: bool = False) -> Iterator[tuple[str, Any]]:
+    """Each value with its dotted key."""
+    for key, value in nested.items():
+        if isinstance(value, dict):
+            yield from ((f"{key}.{inner}", each) for inner, each in flattened(value, with_null))
+        elif value is not None or with_null:
+            yield str(key), value
+
+
+@dataclass(frozen=True)
 class Options:
     """The keys that do not change the result."""
 
@@ -49,7 +83,7 @@ class Options:
     dask: str | None
     save_draws: int
     plots: bool
-    tracking: bool
+    tracking: Tracking | None
 
     @classmethod
     def read(cls, config: dict[str, Any]) -> "Options":
@@ -63,7 +97,7 @@ class Options:
             if str(saved).lower() == "all"
             else settings.integer("save_draws", saved, least=0, most=MAX_DRAWS),
             settings.flag("plots", config["plots"]),
-            settings.flag("tracking.enabled", config["tracking"]["enabled"]),
+            Tracking.read(config["tracking"]),
         )
 
 

@@ -43,14 +43,8 @@ def atomically(path: Path) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
-def check_is_ours(folder: Path) -> None:
-    """A run replaces an earlier run's files, and nobody else's."""
-    taken = [name for name in ARTIFACTS if (folder / name).exists()]
-    if taken and RECORD not in taken and not (taken == [CALLS] and (folder / UNFINISHED).exists()):
-        raise Refusal(
-            f"{folder} is not a run folder, and a run would replace its {taken[0]}. "
-            "Choose another with hydra.run.dir=FOLDER."
-        )
+class CutShort(Refusal):
+    """The machine stopped a job, which `resume` may yet finish: the disk was full, or a worker died."""
 
 
 def write_text(path: Path, text: str) -> None:
@@ -89,6 +83,8 @@ class Record:
     evidence_of: str | None = None  # the data, if the estimate is a posterior's log evidence
     observed: list[str] = field(default_factory=list)  # the columns of those that it used
 
+    main_name: str | None = None  # of the user's own main config
+    files: list[str] | None = None  # that the run wrote in its folder
     format: int = FORMAT
 
     folder: Path = field(default=Path(), kw_only=True)
@@ -104,10 +100,10 @@ class Record:
             write_text(self.folder / RESULT, to_json(self.result.to_dict()))
 
     @classmethod
-    def read(cls, folder: Path) -> "Record":
+    def read(cls, folder: Path, with_result: bool = True) -> "Record":
         try:
             record = cls(**json.loads((folder / RECORD).read_bytes()), folder=folder)
-            if record.status == "ok":
+            if record.status == "ok" and with_result:
                 record.result = Result.from_dict(json.loads((folder / RESULT).read_bytes()))
         except (OSError, ValueError, TypeError, KeyError) as error:
             raise Refusal(f"{folder} is not a whole run folder of this version: {error}") from error
@@ -122,6 +118,7 @@ class Record:
     def command(self, *extra: str) -> str:
         """The command that runs this job alone."""
         folders = [word for folder in self.config_folders for word in ("--config-dir", folder)]
+        folders += ["--config-name", self.main_name] if self.main_name else []
         return shlex.join(["python", "-m", "pipeline", *folders, *self.overrides, *extra])
 
 
@@ -146,7 +143,7 @@ class Done:
 
     results: list[Result]
     is_sweep: bool = False
-    crashed: bool = False
+    is_whole: bool = True  # whether no job crashed or was cut short
 
 
 def read_jobs(folder: Path, sweep: str | None = None) -> list[Record]:

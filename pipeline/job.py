@@ -4,7 +4,7 @@ import contextlib
 import shutil
 import time
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,14 +17,18 @@ from pipeline.folder import (
     CALLS,
     RECORD,
     UNFINISHED,
+    CutShort,
     Record,
-    check_is_ours,
     read_jobs,
     to_json,
 )
 from pipeline.journal import Journal
+from pipeline.owning import check_run_folder, earlier_files, files_of
+from pipeline.reading.code import modules_put_back
 from pipeline.result_view import show_result
-from pipeline.unfinished import JOURNAL, Order, claimed, clear, digests_of
+from pipeline.stopping import finishing
+from pipeline.sweep.leaderboard import objective_of
+from pipeline.unfinished import FREE_KEYS, JOURNAL, Order, claimed, clear, digests_of
 from samplers import Refusal, Result
 from samplers.basics import settings
 from samplers.basics.arrays import finite_or_none
@@ -49,37 +53,53 @@ def run_alone(job: Job, config: Config) -> Result:
         record, options = _run(job, config(), alone=True)
     except (Refusal, KeyboardInterrupt):
         if [path.name for path in job.folder.iterdir()] == [".hydra"]:
-            shutil.rmtree(job.folder)
+            shutil.rmtree(job.folder / ".hydra")
+            if job.folder.resolve() != job.origin.directory.resolve():
+                job.folder.rmdir()
         raise
     terminal.show_folder(job.folder)
     if options.tracking:
         from pipeline.tracking.runs import track
 
-        track([record], job.origin.directory)
+        with finishing():
+            track([record], job.origin.directory)
     return record.result_with_draws()
 
 
-def run_in_sweep(job: Job, config: Config) -> None:
-    """Whatever happens is left in the folder. The sweep reads it, and logs to MLflow at its end."""
-    is_done = not (job.folder / UNFINISHED).exists() and read_jobs(job.folder, job.origin.uid)
-    if job.origin.is_resumed and is_done:
-        return
+def run_in_sweep(job: Job, config: Config) -> float:
+    """Returns what a sweeper should minimize. All else is left in the folder, for the sweep to read."""
+    if job.origin.is_resumed and not (job.folder / UNFINISHED).exists():
+        for done in read_jobs(job.folder, job.origin.uid):
+            if done.status != "failed" and _swept(done.overrides) == _swept(job.overrides):
+                return objective_of(done.result)
     try:
-        _run(job, config(), alone=False)
+        return objective_of(_run(job, config(), alone=False)[0].result)
     except Refusal as refusal:
-        _record(job, "refused", message=str(refusal)).write()
+        status, message = "failed" if isinstance(refusal, CutShort) else "refused", str(refusal)
     except Exception as error:  # one job's crash must not end the others
-        (job.folder / "traceback.txt").write_text(traceback.format_exc(), encoding="utf-8")
-        _record(job, "failed", message=f"{type(error).__name__}: {shorten(error, 300)}").write()
+        with contextlib.suppress(OSError):
+            (job.folder / "traceback.txt").write_text(traceback.format_exc(), encoding="utf-8")
+        status, message = "failed", f"{type(error).__name__}: {shorten(error, 300)}"
+    with contextlib.suppress(OSError):  # the sweep then counts it as not finished
+        if RECORD in (earlier := earlier_files(job.folder)) or not (job.folder / RECORD).exists():
+            _record(job, status, message=message, files=sorted(earlier)).write()
+    return objective_of(None)
 
 
+def _swept(overrides: Iterable[str]) -> set[str]:
+    """Those that `resume` cannot have added."""
+    return {word for word in overrides if word.partition("=")[0] not in FREE_KEYS}
+
+
+@modules_put_back()
 def _run(job: Job, config: dict[str, Any], alone: bool) -> tuple[Record, Options]:
     started, options, audit = time.time(), Options.read(config), config["audit"]
     budget = audit["budget"] if settings.flag("audit.enabled", audit["enabled"]) else 0
     plan = Plan.read(
         config["n"], config["seed"], config["replicates"], config["rtol"], budget, config["budget"]
     )
-    check_is_ours(job.folder)
+    check_run_folder(job.folder)
+
     builder = Builder(config, job.choices, job.origin)
     with steady_numerics():
         problem = builder.problem()
@@ -88,9 +108,14 @@ def _run(job: Job, config: dict[str, Any], alone: bool) -> tuple[Record, Options
     digests = digests_of(files, job.origin.directory)
     order = Order(job.origin, list(job.overrides), config, job.choices, job.number, digests)
     with _journal(job, order, problem.target.columns) as journal:
-        from pipeline import (
-            saving,
-        )  # PyArrow is slow to import, and a refusal should not wait for it
+        from pipeline import saving  # PyArrow is slow to import, and a refusal should not wait
+
+        copies = [
+            n
+            for n, file in saving.copies_of(builder).items()
+            if (job.folder / n).resolve() != file.resolve()
+        ]
+        check_run_folder(job.folder, copies)
 
         draws = saving.DrawsFile(job.folder, problem.target.columns, options.save_draws)
         draws.check_room(0 if plan.rtol else min(plan.n, plan.budget or plan.n))
@@ -109,7 +134,7 @@ def _run(job: Job, config: dict[str, Any], alone: bool) -> tuple[Record, Options
             record.evidence_of, record.observed = _evidence_of(problem)
             if alone:
                 show_result(outcome, time.time() - started)
-            _save_result(record, {file.resolve() for file in files})
+            _save_result(record, {file.resolve() for file in files}, copies)
             with terminal.may_fail("The config could not be saved"):
                 saving.save_config(job.folder, builder)
             with terminal.may_fail("The draws could not be saved"):
@@ -118,6 +143,9 @@ def _run(job: Job, config: dict[str, Any], alone: bool) -> tuple[Record, Options
             saving.save_extras(job.folder, outcome)
     if options.plots:
         _plot(outcome, job)
+    with contextlib.suppress(OSError):  # a file that turns up later is the user's
+        record.files = files_of(record)
+        record.write()
     return record, options
 
 
@@ -184,6 +212,7 @@ def _record(job: Job, status: str, **fields: Any) -> Record:
         [str(folder) for folder in origin.config_folders],
         origin.uid if in_sweep else None,
         job.number,
+        main_name=origin.main_name,
         folder=job.folder,
         **fields,
     )
@@ -199,16 +228,19 @@ def _evidence_of(problem: Problem) -> tuple[str | None, list[str]]:
     return None, []
 
 
-def _save_result(record: Record, inputs: set[Path]) -> None:
+def _save_result(record: Record, inputs: set[Path], copies: list[str]) -> None:
+    """An earlier run's files go, but for those that this run read."""
     assert record.result is not None
+    earlier = earlier_files(record.folder) - {RECORD}
+    kept = {name for name in earlier if (record.folder / name).resolve() in inputs}
+    record.files = sorted({*ARTIFACTS, *copies, *kept})
     try:
-        for name in ARTIFACTS:  # an earlier run may have had this folder
-            if name != RECORD and (record.folder / name).resolve() not in inputs:
-                (record.folder / name).unlink(missing_ok=True)
+        for name in earlier - kept:
+            (record.folder / name).unlink(missing_ok=True)
         record.write()
     except OSError as error:
         print(to_json(record.result.to_dict()))
-        raise Refusal(
+        raise CutShort(
             f"The result, printed above, could not be saved in {record.folder}: {error.strerror}. "
             "Free some space, or choose another folder with hydra.run.dir=FOLDER."
         ) from error

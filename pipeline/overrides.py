@@ -29,7 +29,14 @@ def split_flags(words: list[str]) -> tuple[list[str], list[str]]:
         elif word.startswith("-"):
             known = [
                 flag
-                for flag in (*_FLAGS, *_FLAGS_WITH_VALUES, "--config-dir", "--help")
+                for flag in (
+                    *_FLAGS,
+                    *_FLAGS_WITH_VALUES,
+                    "--config-dir",
+                    "--config-path",
+                    "--config-name",
+                    "--help",
+                )
                 if len(flag) > 2
             ]
             raise Refusal(
@@ -56,14 +63,14 @@ def rewrite(word: str, catalog: Catalog, is_sweep: bool) -> str:
             f"{name}: a key on the command line must be ASCII. Set it in an experiment file."
         )
     if name.startswith("hydra"):
-        return f"{key}={value if _parse(f'{key}={value}') else _quoted(value)}"
+        return f"{key}={value if _parse(f'{key}={value}') else quoted(value)}"
     if name.lower() in (*GROUPS, "experiment"):
         group = name.lower()
         return f"{group}={_options(group, value, catalog)}"
     if not is_sweep and _THOUSANDS.fullmatch(value):
-        value = _quoted(value)
+        value = quoted(value)
     elif not _parse(f"{name}={value}"):
-        value = ",".join(map(_quoted, _alternatives(value) if is_sweep else [value]))
+        value = ",".join(map(quoted, _alternatives(value) if is_sweep else [value]))
     # With ++ a key that some job does not know refuses that job, and not the whole sweep.
     return f"++{name}={value}"
 
@@ -88,6 +95,19 @@ def count_jobs(overrides: list[str]) -> int:
     return jobs
 
 
+def first_job(overrides: list[str]) -> list[str]:
+    """Each swept key with its first value, and none that an optimizer would choose."""
+    words = []
+    for word in overrides:
+        if (override := _parse(word)) is None or not override.is_sweep_override():
+            words.append(word)
+        elif _is_listed(override):
+            words.append(
+                f"{override.get_key_element()}={next(iter(override.sweep_string_iterator()))}"
+            )
+    return words
+
+
 def as_typed(override: str) -> str:
     """A job's override as a person would write it."""
     key, equals, value = override.removeprefix("++").partition("=")
@@ -110,7 +130,7 @@ def _options(group: str, value: str, catalog: Catalog) -> str:
         names = parsed.sweep_string_iterator()
     found = [catalog.find(group, name.strip().strip("'\"")) for name in names]
     return ",".join(
-        name if re.fullmatch(r"[A-Za-z_][\w/-]*", name, re.A) else _quoted(name) for name in found
+        name if re.fullmatch(r"[A-Za-z_][\w/-]*", name, re.A) else quoted(name) for name in found
     )
 
 
@@ -135,5 +155,5 @@ def _alternatives(value: str) -> list[str]:
     return [part.strip().strip("'\"") for part in parts]
 
 
-def _quoted(text: str) -> str:
+def quoted(text: str) -> str:
     return QuotedString(text, Quote.single).with_quotes()

@@ -10,15 +10,10 @@ from pipeline import terminal
 from pipeline.config import Job
 from pipeline.folder import RECORD, Done, read_jobs
 from pipeline.launch import launch
-from pipeline.unfinished import Order, check_unchanged
+from pipeline.overrides import quoted
+from pipeline.unfinished import FREE_KEYS, Order, check_unchanged
 from samplers import Refusal
 from samplers.basics.errors import nearest
-
-# None of these makes a kept answer untrue.
-_FREE_KEYS = (
-    *("workers", "processes", "dask", "plots", "save_draws", "tracking.enabled"),
-    *("budget", "n", "audit.budget", "estimand.of", "estimand.on_failure", "target.on_failure"),
-)
 
 
 def resume(words: list[str]) -> Done:
@@ -37,7 +32,9 @@ def resume(words: list[str]) -> Done:
         check_unchanged(each, origin.directory)
     with contextlib.chdir(origin.directory):
         if order.config is None:
-            return launch([*order.words, *overrides, f"hydra.sweep.dir={folder}"], origin)
+            return launch(
+                [*order.words, *overrides, f"hydra.sweep.dir={quoted(str(folder))}"], origin
+            )
         for key, value in changes.items():
             group, _, name = key.rpartition(".")
             (order.config[group] if group else order.config)[name] = value
@@ -49,9 +46,9 @@ def resume(words: list[str]) -> Done:
 
 def _change(word: str) -> tuple[str, Any]:
     key, _, value = word.lstrip("+").partition("=")
-    if key not in _FREE_KEYS:
+    if key not in FREE_KEYS:
         raise Refusal(
-            f"resume cannot change {key}: start a new run for that. {nearest(key, _FREE_KEYS)}"
+            f"resume cannot change {key}: start a new run for that. {nearest(key, FREE_KEYS)}"
         )
     try:
         return key, yaml.safe_load(value)

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-import yaml
 
 from pipeline.build import Builder
 from pipeline.catalog import GROUPS, Catalog
@@ -22,12 +21,13 @@ from pipeline.folder import (
     INPUTS,
     REPLICATES,
     SUMMARY,
+    CutShort,
     atomically,
     to_json,
     write_text,
 )
 from pipeline.reading.table_file import OUR_MARK
-from samplers import Refusal
+from pipeline.reading.yaml_file import to_yaml
 from samplers.basics.arrays import as_rows
 from samplers.basics.result import SCALARS
 from samplers.coordinates import summary_of
@@ -52,7 +52,7 @@ class DrawsFile:
     def check_room(self, n: int) -> None:
         needed = min(n, self.limit) * 8 * (len(self.columns) + 1) + _SPARE_BYTES
         if needed > (free := shutil.disk_usage(self.path.parent).free):
-            raise Refusal(
+            raise CutShort(
                 f"The run needs {needed / 1e6:,.0f} MB in {self.path.parent}, and the disk has "
                 f"{free / 1e6:,.0f} MB free. Free some space, or lower save_draws."
             )
@@ -121,25 +121,39 @@ def versions() -> dict[str, str]:
     return found
 
 
+def copies_of(builder: Builder) -> dict[str, Path]:
+    """Each file that the run read, by the path of its copy in the run's folder."""
+    copies: dict[str, Path] = {}
+    for (group, key), named in builder.inputs.items():
+        files = {file for used in named for file in (used.path, *used.beside)}
+        root = Path(os.path.commonpath([file.parent for file in files]))
+        for home in (Path(INPUTS, group), Path(INPUTS, group, key)):  # the second, if names collide
+            own = {(home / file.relative_to(root)).as_posix(): file for file in files}
+            if all(copies.get(name, file) == file for name, file in own.items()):
+                break
+        copies |= own
+    return copies
+
+
 def save_config(folder: Path, builder: Builder) -> None:
     """The resolved config as an experiment, which names copies of the files that it read."""
     config = {key: dict(value) if key in GROUPS else value for key, value in builder.config.items()}
-    for (group, key), named in builder.inputs.items():
-        files = {file for used in named for file in (used.path, *used.beside)}
-        root, home = Path(os.path.commonpath([file.parent for file in files])), Path(INPUTS, group)
-        for file in files:
-            copy = folder / home / file.relative_to(root)
-            copy.parent.mkdir(parents=True, exist_ok=True)
-            with atomically(copy) as partial:
+    copies = copies_of(builder)
+    for name, file in copies.items():
+        if (folder / name).resolve() != file.resolve():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            with atomically(folder / name) as partial:
                 shutil.copyfile(file, partial)
-        copies = [(home / used.path.relative_to(root)).as_posix() + used.suffix for used in named]
-        config[group][key] = copies[0] if len(copies) == 1 else copies
+    for (group, key), named in builder.inputs.items():
+        own = {file: name for name, file in copies.items() if name.startswith(f"{INPUTS}/{group}/")}
+        paths = [own[used.path] + used.suffix for used in named]
+        config[group][key] = paths[0] if len(paths) == 1 else paths
     shipped, defaults = Catalog([]), []
     for group, choice in builder.choices.items():
         # A user's own option may be gone later, so the shipped one that it builds on is named.
-        targets = {shipped.read(group, name)["_target_"]: name for name in shipped.options(group)}
-        defaults.append({f"override /{group}": targets.get(config[group]["_target_"], choice)})
-    text = yaml.safe_dump({"defaults": defaults, **config}, sort_keys=False, allow_unicode=True)
+        option = shipped.option_for(group, config[group]["_target_"])
+        defaults.append({f"override /{group}": option or choice})
+    text = to_yaml({"defaults": defaults, **config})
     write_text(folder / CONFIG, "# @package _global_\n" + text.replace("${", "\\${"))
 
 

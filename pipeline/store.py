@@ -4,13 +4,16 @@ Hydra's own file reader would run the defaults in silence for a file with a byte
 package line, and would let a shipped file beat the user's.
 """
 
+import contextlib
+import re
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from hydra.core.config_store import ConfigStore
 from omegaconf.errors import OmegaConfBaseException
 
-from pipeline.catalog import GROUPS, SHIPPED, Catalog
+from pipeline.catalog import GROUPS, MAIN, SHIPPED, Catalog
 from pipeline.overrides import rewrite
 from pipeline.reading.yaml_file import read_yaml
 from samplers import Refusal
@@ -33,14 +36,16 @@ class _Experiment:
                 self.node.pop(group, None)
         self.node = _merged(self.node, other.node)
         self.choices |= other.choices
+        self.for_hydra = [
+            each for each in self.for_hydra if all(each.keys() != o.keys() for o in other.for_hydra)
+        ]
         self.for_hydra += other.for_hydra
 
 
-def fill_store(catalog: Catalog) -> None:
-    for group in (*GROUPS, "experiment", _SETTINGS):
-        ConfigStore.instance().repo.pop(group, None)
+def fill_store(catalog: Catalog, main_name: str | None) -> None:
+    """The user's own main config, if they name one, lies under every experiment."""
     main = read_yaml(SHIPPED / "config.yaml")
-    _store(f"experiment/{_NO_EXPERIMENT}", {})
+    _store_experiment(_NO_EXPERIMENT, _layers(catalog, main_name, None), catalog)
     main["defaults"].insert(1 + len(GROUPS), {"experiment": _NO_EXPERIMENT})
     for group in GROUPS:
         entry = {f"optional {_SETTINGS}@_global_.{group}": f"${{experiment}}/{group}/${{{group}}}"}
@@ -50,12 +55,32 @@ def fill_store(catalog: Catalog) -> None:
         for name, path in files.items():
             try:
                 if group == "experiment":
-                    _store_experiment(name, _read(catalog, name, [name]), catalog)
+                    _store_experiment(name, _layers(catalog, main_name, name), catalog)
                 else:
                     _store(f"{group}/{name}", catalog.read(group, name), group.replace("/", "."))
             except (Refusal, OmegaConfBaseException) as error:
                 text = str(error) if str(path) in str(error) else f"{path}: {error}"
                 _store(f"{group}/{name}", {BROKEN: text.replace("${", "$ {")})
+
+
+def is_preset_sweep(catalog: Catalog, main_name: str | None, typed: list[str]) -> bool:
+    """Whether a word, the experiment or the main config sets Hydra's mode to MULTIRUN."""
+    given = {key.strip("+ ").lower(): value for key, _, value in (w.partition("=") for w in typed)}
+    mode = given.get("hydra.mode")
+    with contextlib.suppress(Refusal):  # which the job itself will give
+        name = catalog.find("experiment", given["experiment"]) if "experiment" in given else None
+        mode = mode or _layers(catalog, main_name, name).node.get("hydra", {}).get("mode")
+    return str(mode).upper().endswith("MULTIRUN")
+
+
+def _layers(catalog: Catalog, main_name: str | None, experiment: str | None) -> _Experiment:
+    found, main = _Experiment(), catalog.main_file(main_name) if main_name else None
+    if main:
+        found.overlay(_read(catalog, read_yaml(main), [main], is_replaced=bool(experiment)))
+    if experiment:
+        path = catalog.files["experiment"][experiment]
+        found.overlay(_read(catalog, catalog.read("experiment", experiment), [path]))
+    return found
 
 
 def _store(path: str, node: dict[str, Any], package: str = "_global_") -> None:
@@ -77,12 +102,15 @@ def _store_experiment(name: str, experiment: _Experiment, catalog: Catalog) -> N
     _store(f"experiment/{name}", node)
 
 
-def _read(catalog: Catalog, name: str, seen: list[str]) -> _Experiment:
-    """An experiment laid over those that it builds on, however its choices are written."""
+def _read(
+    catalog: Catalog, given: dict[str, Any], seen: list[Path], is_replaced: bool = False
+) -> _Experiment:
+    """A config laid over those that it builds on, however its choices are written.
+
+    `seen` ends with its file. If `is_replaced`, the command names an experiment in place of its own.
+    """
     sections = (*GROUPS, "defaults", "hydra")
-    node = {
-        _section(key, sections): value for key, value in catalog.read("experiment", name).items()
-    }
+    node = {_section(key, sections): value for key, value in given.items()}
     node = {key: value for key, value in node.items() if not (key in sections and value is None)}
     entries = node.pop("defaults", [])
     entries = [dict([item]) for item in entries.items()] if isinstance(entries, dict) else entries
@@ -92,26 +120,48 @@ def _read(catalog: Catalog, name: str, seen: list[str]) -> _Experiment:
         if not isinstance(node[key], dict):
             raise Refusal(f"{key}={shorten(node[key])} must hold settings, as in 'c: 3'.")
 
-    base, own = _Experiment(), _Experiment(node)
+    base, own, is_under = _Experiment(), _Experiment(node), False
+    for group in GROUPS:  # as in a config that Hydra has composed and saved
+        target = node.get(group, {}).get("_target_")
+        if target and (saved := catalog.option_for(group, target)):
+            own.choices[group] = saved
+    over = _Experiment()
     for entry in entries:
-        if isinstance(entry, dict):
-            for key, option in entry.items():
-                group = str(key).lower().removeprefix("override").strip().lstrip("/")
-                if group in GROUPS:
-                    own.choices[group] = catalog.find(group, option)
-                elif group.startswith("hydra/"):
-                    own.for_hydra.append({f"override /{group}": option})
-                else:
-                    raise Refusal(
-                        f"defaults names {key}, which is no group. {nearest(group, GROUPS)}"
-                    )
-        elif entry != "_self_":
-            parent = catalog.find("experiment", str(entry).removeprefix("/experiment/"))
-            if parent in seen:
-                raise Refusal(f"defaults names {parent}, which builds on this very experiment.")
-            base.overlay(_read(catalog, parent, [*seen, parent]))
+        is_under |= entry == "_self_"
+        pairs: Any = entry.items() if isinstance(entry, dict) else [(None, entry)]
+        for key, option in pairs:
+            group = re.sub(r"^(override|optional)?\s*/?", "", str(key).lower())
+            if group in GROUPS:
+                own.choices[group] = catalog.find(group, option)
+            elif group.startswith("hydra/"):
+                own.for_hydra.append({f"override /{group}": option})
+            elif group == "experiment":
+                if option and not is_replaced:
+                    parent = _parent(catalog, f"/experiment/{option}", seen)
+                    (over if is_under else base).overlay(parent)
+            elif key is not None:
+                raise Refusal(f"defaults names {key}, which is no group. {nearest(group, GROUPS)}")
+            elif option != "_self_":
+                base.overlay(_parent(catalog, str(option), seen))
     base.overlay(own)
+    base.overlay(over)
     return base
+
+
+def _parent(catalog: Catalog, name: str, seen: list[Path]) -> _Experiment:
+    """An experiment builds on experiments, and a main config on the files beside it."""
+    if "experiment/" in name or seen[-1] in catalog.files["experiment"].values():
+        option = catalog.find("experiment", name.removeprefix("/").removeprefix("experiment/"))
+        path, given = catalog.files["experiment"][option], catalog.read("experiment", option)
+    elif (found := catalog.main_file(name.removeprefix("/"))) is None or (
+        found == seen[-1] and found.stem == MAIN
+    ):
+        return _Experiment()  # the shipped one, which lies under all
+    else:
+        path, given = found, read_yaml(found)
+    if path in seen:
+        raise Refusal(f"defaults names {name}, which builds on this very experiment or config.")
+    return _read(catalog, given, [*seen, path])
 
 
 def _section(key: Any, sections: tuple[str, ...]) -> str:

@@ -17,6 +17,12 @@ from pipeline.folder import UNFINISHED, write_text
 from samplers import Refusal
 
 _ORDER, JOURNAL = "order.yaml", "calls.jsonl"
+# None of these makes a kept answer untrue.
+FREE_KEYS = (
+    *("workers", "processes", "dask", "plots", "save_draws"),
+    *("tracking.enabled", "tracking.experiment", "tracking.run_name"),
+    *("budget", "n", "audit.budget", "estimand.of", "estimand.on_failure", "target.on_failure"),
+)
 
 
 @dataclass(frozen=True)
@@ -32,7 +38,12 @@ class Order:
 
     def write(self, folder: Path) -> None:
         origin = self.origin
-        where = [str(origin.directory), list(map(str, origin.config_folders)), origin.uid]
+        where = [
+            str(origin.directory),
+            list(map(str, origin.config_folders)),
+            origin.uid,
+            origin.main_name,
+        ]
         text = yaml.safe_dump(vars(self) | {"origin": where}, sort_keys=False)
         write_text(folder / UNFINISHED / _ORDER, text)
 
@@ -43,9 +54,11 @@ class Order:
             return None
         try:
             data = yaml.safe_load(path.read_bytes())
-            directory, folders, uid = data["origin"]
+            directory, folders, uid, main_name = data["origin"]
             home = Path(directory) if Path(directory).is_dir() else Path.cwd()
-            return cls(**data | {"origin": Origin(home, tuple(map(Path, folders)), uid, True)})
+            return cls(
+                **data | {"origin": Origin(home, tuple(map(Path, folders)), uid, True, main_name)}
+            )
         except (OSError, yaml.YAMLError, TypeError, KeyError, ValueError) as error:
             raise Refusal(
                 f"{path} is damaged, so the run cannot be resumed. Start it anew."
@@ -76,6 +89,17 @@ def claimed(folder: Path, is_resumed: bool) -> Iterator[Path]:
                 with contextlib.suppress(FileNotFoundError):
                     (home / name).rename(aside / name)
         yield home
+
+
+def is_claimed(folder: Path) -> bool:
+    """Whether a run is going on in it."""
+    if not (path := folder / UNFINISHED / "lock").exists():
+        return False
+    try:
+        with FileLock(path, timeout=0):
+            return False
+    except OSError as error:
+        return isinstance(error, Timeout)
 
 
 def clear(folder: Path) -> None:

@@ -51,7 +51,7 @@ def compare(board: Leaderboard, path: Path) -> None:
 def _estimates(axes: Axes, board: Leaderboard, rows: list[Row], is_one: bool) -> None:
     """Several problems share an axis only as differences from their own true or best values."""
     for place, row in enumerate(rows):
-        result, best = row.result, board.problems[row.result.problem][0].result
+        result, best = row.result, board.problems[row.problem][0].result
         center = 0.0 if is_one else best.estimate if best.reference is None else best.reference
         value, low, high = np.array([result.estimate, result.ci_low, result.ci_high], float) - (
             center or 0

@@ -1,57 +1,44 @@
-"""What a sweep does after its last job, or after Ctrl-C."""
+"""What a sweep does after its last job, or after it was cut short."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rich.text import Text
-
 from pipeline import terminal
-from pipeline.config import Options
-from pipeline.folder import Record, read_jobs
+from pipeline.config import Tracking
+from pipeline.folder import Record
 from pipeline.sweep import views
 from pipeline.sweep.leaderboard import Leaderboard
-from pipeline.sweep.watch import Watch
-from samplers import Refusal
+from pipeline.terminal import Text
 
 if TYPE_CHECKING:
     from pipeline.tracking.runs import Labels
 
 
-def finish(watch: Watch, interrupted: bool) -> list[Record]:
-    records = read_jobs(watch.folder, watch.origin.uid)
-    if len(records) < watch.jobs:
-        advice = terminal.how_to_resume(watch.folder)
-        terminal.warn(f"Only {len(records)} of the sweep's {watch.jobs} jobs finished. {advice}")
-    if not records:
-        if interrupted:
-            return []
-        raise Refusal(
-            f"No job of the sweep left a result in {watch.folder}. See the launcher's logs there."
-        )
+def present(records: list[Record], folder: Path, directory: Path, is_preset: bool) -> None:
     board = Leaderboard(records)
-    winners = list(board.winners(*["hydra.mode=RUN"] * watch.is_preset))
+    winners = list(board.winners(*["hydra.mode=RUN"] * is_preset))
     views.show(board)
-    views.write_csv(board, watch.folder)
+    with terminal.may_fail(f"{views.CSV} could not be written"):
+        views.write_csv(board, folder)
     if board.problems:
         with terminal.may_fail(f"{views.COMPARISON} could not be drawn"):
             from pipeline.plots.comparison import compare
 
-            compare(board, watch.folder / views.COMPARISON)
+            compare(board, folder / views.COMPARISON)
     with terminal.may_fail(f"{views.REPORT} could not be written"):
-        views.write_report(board, watch.folder, winners)
-    terminal.show_line("report", str(terminal.near(watch.folder / views.REPORT)))
+        views.write_report(board, folder, winners)
+    terminal.show_line("report", str(terminal.near(folder / views.REPORT)))
     if tracked := [
-        row.record for row in board.finished if Options.read(row.record.settings).tracking
+        row.record for row in board.finished if Tracking.read(row.record.settings["tracking"])
     ]:
         from pipeline.tracking.runs import track
 
-        track(tracked, watch.origin.directory, labels_for(board, watch.folder))
+        track(tracked, directory, labels_for(board, folder))
     out = terminal.console()
     for sentence, command in winners:
         out.print(Text(f"\n{sentence}", "bold"), soft_wrap=True)
         if command:
             out.print(Text(f"  {command}"), soft_wrap=True)
-    return records
 
 
 def labels_for(board: Leaderboard, folder: Path) -> dict[str, "Labels"]:

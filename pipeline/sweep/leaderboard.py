@@ -2,8 +2,10 @@
 
 import itertools
 import math
+import os
 import re
 import statistics
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -27,6 +29,12 @@ def work_of(result: Result) -> float | None:
     return _times_squared_error(result, cost_of(result))
 
 
+def objective_of(result: Result | None) -> float:
+    """For a sweeper to minimize: the work, or infinity for a run that the leaderboard would not rank."""
+    work = work_of(result) if result and result.verdict == "reliable" else None
+    return math.inf if work is None else work
+
+
 def _times_squared_error(result: Result, cost: float) -> float | None:
     error = result.std_error
     return None if error is None or error > 1e140 else error * error * cost
@@ -37,6 +45,7 @@ class Row:
     record: Record
     swept: dict[str, str]  # the overrides in which the jobs differ
     rank: int | None = None
+    problem: str = ""  # in words that tell it from the sweep's other problems
 
     @property
     def label(self) -> str:
@@ -76,9 +85,13 @@ class Leaderboard:
         ]
         self.unfinished = [row for row in rows if row.record.result is None]
         self.problems: dict[str, list[Row]] = {}
-        for row in rows:
-            if row.record.result:
-                self.problems.setdefault(row.result.problem, []).append(row)
+        finished, models = [row for row in rows if row.record.result], defaultdict(set)
+        for row in finished:
+            models[row.result.problem].add(_code_of(row.record))
+        for row in finished:  # a problem names a file without its folder
+            is_shared = len(models[row.result.problem]) > 1
+            row.problem = row.result.problem + f", from {_code_of(row.record)}" * is_shared
+            self.problems.setdefault(row.problem, []).append(row)
         for own in self.problems.values():
             ranked = [
                 row for row in own if row.result.verdict == "reliable" and row.work is not None
@@ -188,6 +201,15 @@ class Leaderboard:
             for label, own in sets.items()
             if len(own) > 1
         ]
+
+
+def _code_of(record: Record) -> str:
+    named = (
+        record.settings.get(g, {}).get(k)
+        for g in ("target", "estimand")
+        for k in ("function", "model")
+    )
+    return " and ".join(os.path.normpath(str(each)) for each in named if each)
 
 
 def _apart(a: Row, b: Row) -> float:

@@ -8,15 +8,14 @@ import jinja2
 import pandas as pd
 from rich import box
 from rich.table import Table
-from rich.text import Text
 
 from pipeline import terminal
 from pipeline.folder import PLOTS, write_text
+from pipeline.owning import COMPARISON, CSV, REPORT
 from pipeline.rounding import brief, to_error, with_error
 from pipeline.sweep.bayes import Comparison, Factor
 from pipeline.sweep.leaderboard import Leaderboard, Row, cost_of
-
-CSV, COMPARISON, REPORT = "leaderboard.csv", "comparison.png", "report.html"
+from pipeline.terminal import Text
 
 _HEADINGS = (
     "rank",

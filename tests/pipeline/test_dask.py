@@ -66,3 +66,10 @@ def test_a_cluster_gives_the_same_bits_though_a_worker_dies(cluster, run, here):
 def test_an_address_that_does_not_answer(run):
     with pytest.raises(Refusal, match="does not answer"):
         run("+experiment=truncnorm_c3", f"dask=tcp://{HOST}:{free_port()}")
+
+
+def test_a_cluster_that_loses_all_its_workers(cluster, run, here, monkeypatch):
+    monkeypatch.setattr("pipeline.cluster._DESERTED", 3)
+    (here / "model.py").write_text("import os\ndef f(x):\n    os._exit(1)\n")
+    with pytest.raises(Refusal, match="lost all its workers"):
+        run("+experiment=quartic", "estimand.function=model.py:f", f"dask={cluster[0]}")

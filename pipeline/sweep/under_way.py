@@ -1,0 +1,118 @@
+"""A sweep from its start to its end, however that comes."""
+
+import contextlib
+import os
+import shutil
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from omegaconf import DictConfig, read_write
+
+from pipeline import terminal
+from pipeline.config import Origin
+from pipeline.folder import UNFINISHED, Done, read_jobs
+from pipeline.overrides import count_jobs
+from pipeline.owning import check_sweep_folder
+from pipeline.stopping import finishing
+from pipeline.sweep.lease import Lease
+from pipeline.sweep.watch import watched
+from pipeline.unfinished import Order, claimed, clear, is_claimed
+from samplers import Refusal
+from samplers.basics import settings
+from samplers.basics.errors import shorten
+from samplers.basics.limits import MAX_JOBS
+
+_RESERVED = 2**23  # bytes, which are freed for the leaderboard and MLflow if the disk has filled
+
+
+@dataclass
+class Sweep:
+    """`is_preset` says that a config, and not the command, made it a sweep."""
+
+    folder: Path
+    origin: Origin
+    jobs: int
+    is_preset: bool
+    has_begun: bool = False
+    running: contextlib.ExitStack = field(default_factory=contextlib.ExitStack)
+
+    @classmethod
+    def of(cls, config: DictConfig, origin: Origin, overrides: list[str]) -> "Sweep":
+        sweeper = config.hydra.sweeper
+        swept = [f"{key}={value}" for key, value in (sweeper.get("params") or {}).items()]
+        jobs = _trials(sweeper) if "n_trials" in sweeper else count_jobs([*swept, *overrides])
+        return cls(Path(config.hydra.sweep.dir).absolute(), origin, jobs, bool(swept))
+
+    @contextlib.contextmanager
+    def under_way(self, words: list[str], lease: Lease) -> Iterator[None]:
+        check_sweep_folder(self.folder)
+        with claimed(self.folder, self.origin.is_resumed) as home, self.running:
+            Order(self.origin, [w for w in words if not w.startswith("hydra.sweep.dir=")]).write(
+                self.folder
+            )
+            self.running.enter_context(_reserving(home / "reserve"))
+            self.running.enter_context(lease.granted(self.folder))
+            self.running.enter_context(watched(self.folder, self.jobs))
+            self.has_begun = True
+            yield
+
+    def finish(self, cause: BaseException | None) -> Done:
+        """`cause` is what cut it short. The finished jobs are ranked and logged all the same."""
+        from pipeline.sweep.finish import present
+
+        try:  # one job's death need not end those beside it
+            while isinstance(cause, Exception) and any(map(is_claimed, self.folder.glob("[0-9]*"))):
+                time.sleep(0.5)
+        except KeyboardInterrupt as interrupt:
+            cause = interrupt
+        with finishing():
+            self.running.close()
+            records = read_jobs(self.folder, self.origin.uid)
+            left = self.jobs - sum(record.status != "failed" for record in records)
+            if isinstance(cause, Refusal) and not records:
+                clear(self.folder)
+                raise cause
+            if isinstance(cause, Exception):
+                terminal.warn(f"The sweep was cut short. {_in_words(cause)}")
+            if left > 0:
+                done = f"Only {self.jobs - left} of the sweep's {self.jobs} jobs finished."
+                terminal.warn(f"{done} {terminal.how_to_resume(self.folder)}")
+            elif not any(self.folder.glob(f"*/{UNFINISHED}")):
+                clear(self.folder)
+            if records:
+                present(records, self.folder, self.origin.directory, self.is_preset)
+        if isinstance(cause, KeyboardInterrupt):
+            raise cause
+        results = [record.result_with_draws() for record in records if record.result]
+        if not (results or left or cause):
+            raise Refusal(f"No job of the sweep gave a result. The first: {records[0].message}")
+        return Done(results, is_sweep=True, is_whole=left <= 0 and cause is None)
+
+
+def _trials(sweeper: DictConfig) -> int:
+    """Of an optimizer. Its choices are seeded, so that `resume` makes the same ones."""
+    if str(getattr(sweeper.direction, "name", sweeper.direction)) != "minimize":
+        raise Refusal(
+            "A job returns its work, and less is better. Set hydra.sweeper.direction=minimize."
+        )
+    if "seed" in sweeper.sampler and sweeper.sampler.seed is None:
+        with read_write(sweeper):
+            sweeper.sampler.seed = 0
+    return settings.integer("hydra.sweeper.n_trials", sweeper.n_trials, most=MAX_JOBS)
+
+
+@contextlib.contextmanager
+def _reserving(path: Path) -> Iterator[None]:
+    with contextlib.suppress(OSError):
+        path.write_bytes(os.urandom(min(_RESERVED, shutil.disk_usage(path.parent).free // 3)))
+    try:
+        yield
+    finally:
+        path.unlink(missing_ok=True)
+
+
+def _in_words(cause: Exception) -> str:
+    name = "" if isinstance(cause, Refusal) else f"{type(cause).__name__}: "
+    return name + shorten(cause, 300)
