@@ -11,7 +11,9 @@ ROOT = Path(__file__).resolve().parents[1]
 
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 os.environ["PYTHONPATH"] = str(ROOT)
-os.environ.pop("MLFLOW_TRACKING_URI", None)
+os.environ["MLFLOW_SERVER_ENABLE_JOB_EXECUTION"] = "false"
+for name in ("TRACKING_URI", "EXPERIMENT_NAME", "EXPERIMENT_ID", "RUN_ID", "RUN_CONTEXT"):
+    os.environ.pop(f"MLFLOW_{name}", None)
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=150
 )

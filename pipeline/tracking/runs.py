@@ -1,5 +1,6 @@
 """Logs run folders to MLflow. Names of metrics and artifacts are the same for every method."""
 
+import contextlib
 import json
 import re
 import shlex
@@ -8,17 +9,21 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from mlflow.entities import Metric, Param
+from mlflow.entities import Metric, Param, Run
 
 from pipeline import terminal
 from pipeline.catalog import GROUPS
-from pipeline.folder import ARTIFACTS, DRAWS, INPUTS, RESULT, Record, to_json, write_text
+from pipeline.config import MAX_NAME, flattened
+from pipeline.folder import DRAWS, RESULT, Record, to_json, write_text
+from pipeline.owning import files_of
 from pipeline.sweep.leaderboard import work_of
-from pipeline.tracking.store import Store
+from pipeline.tracking.store import QUIET, Store, unless_set
+from pipeline.tracking.wishes import Wishes
 from samplers.basics.errors import shorten
 from samplers.basics.result import NUMBERS
 
-_MOST_PARAMS, _PARAM_LENGTH = 100, 500
+_PARAM_LENGTH, _TAG_LENGTH = 6000, 5000
+_PENDING = "files_pending"  # a tag, until a run has its artifacts
 _LARGEST_DRAWS = 200 * 10**6  # bytes; a larger file stays in the run folder alone
 
 
@@ -34,8 +39,9 @@ class Labels:
 def track(records: list[Record], directory: Path, labels: dict[str, Labels] | None = None) -> bool:
     """Log the runs and show the link. If MLflow fails, warn and say how to log them later."""
     try:
-        store = Store(directory)
-        ids = [_log(store, record, (labels or {}).get(record.uid, Labels())) for record in records]
+        with unless_set(QUIET):
+            store = Store(directory)
+            ids = _log(store, records, labels or {})
     except Exception as error:  # the result is safe, and no fault of a store may take it away
         folder = records[0].folder if records[0].sweep is None else records[0].folder.parent
         terminal.warn(
@@ -52,61 +58,98 @@ def track(records: list[Record], directory: Path, labels: dict[str, Labels] | No
     return True
 
 
-def _log(store: Store, record: Record, labels: Labels) -> tuple[str, str]:
-    """Log one run, unless the store has it whole already. Returns its experiment and its id."""
-    assert record.result is not None
-    client, experiment = store.client, store.experiment(record.result.problem)
-    run_id = None
-    for earlier in client.search_runs([experiment], f"tags.uid = '{record.uid}'"):
+def _log(store: Store, records: list[Record], labels: dict[str, Labels]) -> list[tuple[str, str]]:
+    """Runs of one sweep, or one run. Returns the experiment and the id of each.
+
+    All numbers go before any file, since time or space may run out. Nothing is logged twice.
+    """
+    client, first, runs = store.client, records[0], dict[str, Run]()
+    for earlier in store.runs_tagged(
+        *(("sweep", first.sweep) if first.sweep else ("uid", first.uid))
+    ):
         if earlier.info.status == "FINISHED":
-            run_id = earlier.info.run_id
+            runs[earlier.data.tags.get("uid", "")] = earlier
         else:
             client.delete_run(earlier.info.run_id)
-    if run_id is None:
-        run_id = _create(store, experiment, record, labels)
-    record.result = replace(record.result, mlflow_run_id=run_id)
-    write_text(record.folder / RESULT, to_json(record.result.to_dict()))
-    return experiment, run_id
+    for record in records:
+        assert record.result is not None
+        own = labels.get(record.uid, Labels())
+        if record.uid in runs:  # a sweep that was resumed has new ranks and a new leaderboard
+            runs[record.uid] = _relabeled(store, runs[record.uid], own)
+        else:
+            runs[record.uid] = _create(store, record, own)
+        record.result = replace(record.result, mlflow_run_id=runs[record.uid].info.run_id)
+        with contextlib.suppress(OSError):
+            write_text(record.folder / RESULT, to_json(record.result.to_dict()))
+    for record in records:
+        _upload(store, runs[record.uid], record, labels.get(record.uid, Labels()))
+    return [(runs[each.uid].info.experiment_id, runs[each.uid].info.run_id) for each in records]
 
 
-def _create(store: Store, experiment: str, record: Record, labels: Labels) -> str:
-    result, client = record.result, store.client
+def _create(store: Store, record: Record, labels: Labels) -> Run:
+    result, client, wishes = record.result, store.client, Wishes.of(record, store)
     assert result is not None
     notes = "\n".join(
         [result.problem, *(f"{each.code}: {each.message}" for each in result.findings)]
     )
     tags = {
-        "uid": record.uid,
         "verdict": result.verdict,
         "findings": ", ".join(finding.code for finding in result.findings),
-        "command": record.command()[:5000],
-        "mlflow.note.content": re.sub("(?m)^", "    ", notes)[:5000],  # indented, so not Markdown
+        "command": record.command(),
+        "mlflow.note.content": re.sub("(?m)^", "    ", notes),  # indented, so not Markdown
         **{f"version.{name}": version for name, version in record.versions.items()},
+        **{_key(key): value for key, value in wishes.tags.items()},
         **labels.tags,
+        "uid": record.uid,
+        _PENDING: "true",
     }
-    started = int(record.started * 1000)
-    status, run_id = "KILLED", None
+    name = " ".join(filter(None, (wishes.run_name, labels.name))) or _name(record)
+    tags = {key: value[:_TAG_LENGTH] for key, value in tags.items()}
+    started, status, run = int(record.started * 1000), "KILLED", None
     try:
-        run_id = client.create_run(
-            experiment, started, tags, (labels.name or _name(record))[:250]
-        ).info.run_id
-        client.log_batch(run_id, list(_metrics(record, started)), _params(record))
-        client.log_text(run_id, to_json(replace(result, mlflow_run_id=run_id).to_dict()), RESULT)
-        for path in (
-            *(record.folder / name for name in ARTIFACTS if name != RESULT),
-            *labels.files,
-        ):
-            if path.is_file() and not (path.name == DRAWS and path.stat().st_size > _LARGEST_DRAWS):
-                client.log_artifact(run_id, str(path))
-        if (record.folder / INPUTS).is_dir():
-            client.log_artifacts(run_id, str(record.folder / INPUTS), INPUTS)
+        run = client.create_run(wishes.experiment, started, tags, name[:MAX_NAME])
+        client.log_batch(run.info.run_id, list(_metrics(record, started)), _params(record))
         status = "FINISHED"
-        return run_id
+        return run
     finally:
         # An interrupt may come after the run is made and before its id is known here.
-        made = [] if run_id else client.search_runs([experiment], f"tags.uid = '{record.uid}'")
-        for each in [run_id] if run_id else [run.info.run_id for run in made]:
-            client.set_terminated(each, status, started + int(1000 * result.seconds))
+        made = (
+            [run] if run else client.search_runs([wishes.experiment], f"tags.uid = '{record.uid}'")
+        )
+        for each in made:
+            client.set_terminated(each.info.run_id, status, started + int(1000 * result.seconds))
+
+
+def _relabeled(store: Store, run: Run, labels: Labels) -> Run:
+    for key, value in labels.tags.items():
+        if run.data.tags.get(key) != value:
+            store.client.set_tag(run.info.run_id, key, value)
+    return run
+
+
+def _upload(store: Store, run: Run, record: Record, labels: Labels) -> None:
+    client, run_id, is_pending = store.client, run.info.run_id, _PENDING in run.data.tags
+    try:
+        for name in files_of(record) if is_pending else ():
+            if name != DRAWS or (record.folder / name).stat().st_size <= _LARGEST_DRAWS:
+                client.log_artifact(
+                    run_id, str(record.folder / name), name.rpartition("/")[0] or None
+                )
+        for path in filter(Path.is_file, labels.files):
+            client.log_artifact(run_id, str(path))
+    except KeyboardInterrupt:
+        if is_pending and record.sweep is None:
+            client.set_terminated(run_id, "KILLED")
+        raise
+    if is_pending:
+        client.delete_tag(run_id, _PENDING)
+
+
+def _key(text: str) -> str:
+    """With each character that MLflow would refuse written as its number."""
+    return re.sub(r"[^A-Za-z0-9_.-]|^\.+$", lambda found: f"_u{ord(found[0][0]):x}", text)[
+        :MAX_NAME
+    ]
 
 
 def _name(record: Record) -> str:
@@ -124,10 +167,8 @@ def _name(record: Record) -> str:
 def _metrics(record: Record, time: int) -> Iterator[Metric]:
     result = record.result
     assert result is not None
-    numbers = {name: getattr(result, name) for name in NUMBERS}
-    numbers |= {"work": work_of(result)} | {
-        f"replicates.{k}": v for k, v in (result.replicates or {}).items()
-    }
+    numbers = {"work": work_of(result)} | {name: getattr(result, name) for name in NUMBERS}
+    numbers |= {f"replicates.{k}": v for k, v in (result.replicates or {}).items()}
     yield from (
         Metric(name, float(value), time, 0) for name, value in numbers.items() if value is not None
     )
@@ -148,16 +189,9 @@ def _params(record: Record) -> list[Param]:
         choices["proposal"], given["proposal"] = "none", {}
     else:
         given["proposal"] = given["proposal"] | record.result.proposal
-    params: dict[str, str] = {}
-    for key, value in [*choices.items(), *_flatten(given)]:
-        safe = re.sub(r"[^A-Za-z0-9_.-]", lambda found: f"_u{ord(found[0]):x}", key)[:240]
-        params[safe] = (value if isinstance(value, str) else json.dumps(value))[:_PARAM_LENGTH]
-    return [Param(key, value) for key, value in list(params.items())[:_MOST_PARAMS]]
-
-
-def _flatten(nested: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in nested.items():
-        if isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{key}.")
-        elif value is not None and key != "_target_":
-            yield f"{prefix}{key}", value
+    params = {
+        _key(key): (value if isinstance(value, str) else json.dumps(value))[:_PARAM_LENGTH]
+        for key, value in [*choices.items(), *flattened(given)]
+        if not key.endswith("._target_")
+    }
+    return [Param(key, value) for key, value in params.items()]

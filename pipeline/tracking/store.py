@@ -9,56 +9,121 @@ import os
 import re
 import sqlite3
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
-from urllib.parse import quote, urlsplit
+from urllib.parse import quote, unquote, urlsplit
 
+import mlflow
 from filelock import FileLock
 from mlflow import MlflowClient
+from mlflow.entities import Experiment, Run
 from mlflow.exceptions import MlflowException
 
 from pipeline.folder import atomically
+from samplers import Refusal
 
 UI_PORT = 5000
+QUIET = {
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",  # or a server that is down costs four minutes
+}
+
 _LOCK_SECONDS = 90  # another process may be creating the store, on a busy machine
 _BUSY_SECONDS = 4
-_NAME_LENGTH = 200
+_FIRST_ANSWER = "5"  # seconds
+_DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
+_NAME_LENGTH, _PAGE = 200, 100
 _CLASSIC = "workflowType=machine_learning"  # or else the UI opens its pages for language models
 
 
+@contextlib.contextmanager
+def unless_set(variables: dict[str, str]) -> Iterator[None]:
+    """For a while only, since the user's own calls of MLflow may follow."""
+    added = {name: value for name, value in variables.items() if name not in os.environ}
+    os.environ.update(added)
+    try:
+        yield
+    finally:
+        for name in added:
+            del os.environ[name]
+
+
 class Store:
-    """The server in `MLFLOW_TRACKING_URI`, or else SQLite under `directory/outputs`."""
+    """The one that MLflow has been told of, or else SQLite under `directory/outputs`."""
 
     def __init__(self, directory: Path) -> None:
         for name in ("alembic", "urllib3"):
             logging.getLogger(name).setLevel(logging.ERROR)
+        is_told = mlflow.is_tracking_uri_set() or mlflow.active_run()
+        self.uri = (
+            mlflow.get_tracking_uri() if is_told else _sqlite_uri(directory / "outputs/mlflow.db")
+        )
         self.home = (directory / "outputs").resolve()
-        self.given = os.environ.get("MLFLOW_TRACKING_URI")
-        self.uri = self.given or _sqlite_uri(self.home / "mlflow.db")
-        self.is_server = urlsplit(self.uri).scheme not in ("sqlite", "postgresql", "mysql")
+        self.is_server = urlsplit(self.uri).scheme.partition("+")[0] not in _DATABASES
+        if file := re.fullmatch(r"sqlite:///([^?]+)(\?.*)?", self.uri):
+            # The working folder may have changed since, and artifacts lie beside their store.
+            path = (directory / unquote(file[1])).resolve()
+            self.uri, self.home = _sqlite_uri(path) + (file[2] or ""), path.parent
         with self._locked():
-            if not self.given:
-                self._make_ready(self.home / "mlflow.db")
+            if file:
+                self._make_ready(path)
             self.client = MlflowClient(self.uri)
+        if self.is_server:  # only this first question must be answered soon
+            with unless_set({"MLFLOW_HTTP_REQUEST_TIMEOUT": _FIRST_ANSWER}):
+                self.client.search_experiments(max_results=1)
+
+    def named_experiment(self, name: str) -> str:
+        if (found := self._experiment_named(name, {})).lifecycle_stage != "active":
+            raise Refusal(f"the experiment {name} was deleted; restore it, or name another")
+        return found.experiment_id
 
     def experiment(self, problem: str) -> str:
-        """The id of the experiment for a problem. One that was deleted still blocks its name."""
-        digest = hashlib.sha256(problem.encode()).hexdigest()[:10]
+        """The id of the experiment for a problem, under any new name. A deleted one still blocks its name."""
+        digest = _digest(problem)
+        for found in self.client.search_experiments(filter_string=f"tags.problem = '{digest}'"):
+            return found.experiment_id
         title = (
             problem if len(problem) <= _NAME_LENGTH else f"{problem[:_NAME_LENGTH]}... #{digest}"
         )
-        location = None if self.is_server else (self.home / "artifacts" / digest).as_uri()
         for name in itertools.chain([title], (f"{title} ({k})" for k in itertools.count(2))):
-            if (found := self.client.get_experiment_by_name(name)) is None:
-                try:
-                    with self._locked():
-                        tags = {"mlflow.experimentKind": "custom_model_development"}
-                        return self.client.create_experiment(name, location, tags)
-                except MlflowException:  # another process may just have made it
-                    if (found := self.client.get_experiment_by_name(name)) is None:
-                        raise
+            found = self._experiment_named(name, {"problem": digest})
             if found.lifecycle_stage == "active":
                 return found.experiment_id
         raise AssertionError
+
+    def runs_tagged(self, name: str, value: str) -> list[Run]:
+        """In any experiment."""
+        found, token = list[Run](), None
+        while True:
+            page = self.client.search_experiments(max_results=_PAGE, page_token=token)
+            ids, later = [each.experiment_id for each in page], None
+            while ids:
+                found += (
+                    runs := self.client.search_runs(
+                        ids, f"tags.{name} = '{value}'", page_token=later
+                    )
+                )
+                if not (later := runs.token):
+                    break
+            if not (token := page.token):
+                return found
+
+    def _experiment_named(self, name: str, tags: dict[str, str]) -> Experiment:
+        if found := self.client.get_experiment_by_name(name):
+            return found
+        location = (self.home / "artifacts" / _digest(name)).as_uri()
+        tags = tags | {"mlflow.experimentKind": "custom_model_development"}
+        try:
+            with self._locked():
+                made = self.client.create_experiment(
+                    name, None if self.is_server else location, tags
+                )
+        except MlflowException:  # another process may just have made it
+            if found := self.client.get_experiment_by_name(name):
+                return found
+            raise
+        return self.client.get_experiment(made)
 
     def link(self, experiments: list[str], runs: list[str], port: int = UI_PORT) -> str:
         """To one run, to the comparison of several, or with none to an experiment's list."""
@@ -90,7 +155,8 @@ class Store:
             here = (self.home / "artifacts").as_uri()
             for (old,) in database.execute("SELECT artifact_location FROM experiments").fetchall():
                 ours = re.fullmatch(r"file:.*/artifacts(/[0-9a-f]{10})", old)
-                if ours and (new := here + ours[1]) != old:
+                has_moved = ours and (self.home / f"artifacts{ours[1]}").is_dir()
+                if ours and has_moved and (new := here + ours[1]) != old:
                     for table, column in (
                         ("experiments", "artifact_location"),
                         ("runs", "artifact_uri"),
@@ -107,6 +173,10 @@ def _create(path: Path) -> None:
         MlflowClient(_sqlite_uri(draft)).search_experiments(max_results=1)
         with atomically(path) as partial, contextlib.closing(sqlite3.connect(draft)) as database:
             database.execute("VACUUM INTO ?", (str(partial),))
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:10]
 
 
 def _sqlite_uri(path: Path) -> str:

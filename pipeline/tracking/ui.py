@@ -9,7 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from pipeline.tracking.store import UI_PORT, Store
+from pipeline.tracking.store import QUIET, UI_PORT, Store, unless_set
 from samplers import Refusal
 from samplers.basics import settings
 
@@ -18,7 +18,8 @@ _HOST = "127.0.0.1"
 
 def serve(port_text: str = str(UI_PORT)) -> int:
     port = settings.integer("the port", port_text, most=65535)
-    store = Store(Path.cwd())
+    with unless_set(QUIET):
+        store = Store(Path.cwd())
     newest = store.client.search_experiments(max_results=1, order_by=["creation_time DESC"])
     link = store.link([newest[0].experiment_id if newest else "0"], [], port)
     if store.is_server:

@@ -1,9 +1,12 @@
 """Real servers on 127.0.0.1, for as long as a test needs them."""
 
 import contextlib
+import select
 import socket
+import socketserver
 import subprocess
 import sys
+import threading
 import time
 
 HOST = "127.0.0.1"
@@ -28,6 +31,25 @@ def python_process(*words, cwd, port=None):
             yield process
         finally:
             process.terminate()
+
+
+@contextlib.contextmanager
+def slow_proxy(port, word, seconds):
+    """The port of a way to that server on which a request that holds `word` is held up."""
+
+    class Relay(socketserver.BaseRequestHandler):
+        def handle(self):
+            with socket.create_connection((HOST, port)) as server, contextlib.suppress(OSError):
+                other = {self.request: server, server: self.request}
+                while data := (source := select.select(other, [], [])[0][0]).recv(2**16):
+                    time.sleep(seconds * (data.startswith(b"PUT") and word in data))
+                    other[source].sendall(data)
+
+    with socketserver.ThreadingTCPServer((HOST, 0), Relay) as proxy:
+        proxy.daemon_threads = True
+        threading.Thread(target=proxy.serve_forever, daemon=True).start()
+        yield proxy.server_address[1]
+        proxy.shutdown()
 
 
 def _answers(port):

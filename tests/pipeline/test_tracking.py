@@ -4,6 +4,8 @@ import os
 import re
 import shutil
 import sqlite3
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -13,7 +15,7 @@ import pytest
 import pipeline.tracking.store
 from pipeline.command import main
 from pipeline.folder import Record
-from tests.pipeline.servers import HOST, free_port, python_process
+from tests.pipeline.servers import HOST, free_port, python_process, slow_proxy
 
 MAIN = ["+experiment=truncnorm_c3", "n=2000"]
 TRACKED = [*MAIN, "tracking.enabled=true"]
@@ -146,6 +148,7 @@ def test_the_link_opens_the_comparison_in_a_browser(served, here):
         )
         page.goto(served)
         expect(page.get_by_text("Comparing 3 Runs")).to_be_visible(timeout=90_000)
+        expect(page.locator(".axis-title", has_text="work")).to_be_attached(timeout=60_000)
         for rate in ("1", "3.3", "6"):
             expect(page.get_by_text(f"proposal.rate={rate}", exact=True).first).to_be_attached()
         page.get_by_text("method.png").first.dispatch_event("click", timeout=60_000)
@@ -155,3 +158,82 @@ def test_the_link_opens_the_comparison_in_a_browser(served, here):
             path=Path(os.environ.get("SCREENSHOTS", here), "mlflow.png"), full_page=True
         )
         browser.close()
+
+
+def test_a_runs_experiment_name_and_tags(run, here, monkeypatch):
+    monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", "by the variable")
+    monkeypatch.setenv("MLFLOW_RUN_CONTEXT", '{"job": 7, "team": "other"}')
+    named = ["tracking.experiment=bridges", "tracking.run_name=first", "tracking.tags.team=b"]
+    client, ids = client_in(here), [run(*TRACKED, *words).mlflow_run_id for words in (named, [])]
+    first, second = map(client.get_run, ids)
+    assert (first.info.run_name, first.data.tags["team"], first.data.tags["job"]) == (
+        "first",
+        "b",
+        "7",
+    )
+    names = [client.get_experiment(each.info.experiment_id).name for each in (first, second)]
+    assert names == ["bridges", "by the variable"]
+    monkeypatch.delenv("MLFLOW_EXPERIMENT_NAME")
+    monkeypatch.setenv("MLFLOW_EXPERIMENT_ID", first.info.experiment_id)
+    assert (
+        client.get_run(run(*TRACKED).mlflow_run_id).info.experiment_id == first.info.experiment_id
+    )
+
+
+def test_a_renamed_experiment_keeps_its_runs_and_long_params_are_whole(run, here):
+    formula = "x" + " + 0*x" * 400
+    words = [*TRACKED, f"estimand.of={formula}", *(f"estimand.params.a{k}=1" for k in range(110))]
+    client, first = client_in(here), run(*words).mlflow_run_id
+    logged = client.get_run(first)
+    assert (
+        logged.data.params["estimand.of"] == formula
+        and "estimand.params.a109" in logged.data.params
+    )
+    client.rename_experiment(logged.info.experiment_id, "renamed")
+    assert main(["log", "out"]) == 0 and len(all_runs(client)) == 1
+    assert client.get_run(run(*words).mlflow_run_id).info.experiment_id == logged.info.experiment_id
+
+
+def test_a_store_shared_by_two_folders_by_a_relative_address(run, here, monkeypatch):
+    ids = []
+    for folder, uri, c in (
+        ("a", None, 1),
+        ("b", "sqlite:///../a/outputs/mlflow.db", 2),
+        ("a", None, 3),
+    ):
+        (here / folder).mkdir(exist_ok=True)
+        with monkeypatch.context() as patch:
+            patch.chdir(here / folder)
+            patch.setenv("MLFLOW_TRACKING_URI", uri or "")
+            ids.append(run(*TRACKED, f"target.c={c}", "hydra.job.chdir=true").mlflow_run_id)
+    assert all(map(client_in(here / "a").list_artifacts, ids))
+    assert list(here.rglob("mlflow.db")) == [here / "a/outputs/mlflow.db"]
+
+
+PARENT = """
+import mlflow, pipeline, sys
+
+mlflow.set_tracking_uri(sys.argv[1])
+mlflow.set_experiment("the team's")
+with mlflow.start_run() as parent:
+    result = pipeline.run(["n=200", "plots=false", "tracking.tags={a: 1}"])
+    assert mlflow.active_run().info.run_id == parent.info.run_id
+child = mlflow.get_run(result.mlflow_run_id)
+assert child.data.tags["mlflow.parentRunId"] == parent.info.run_id
+assert child.info.experiment_id == parent.info.experiment_id
+assert "draws.parquet" in [each.path for each in mlflow.artifacts.list_artifacts(run_id=child.info.run_id)]
+"""
+
+
+def test_a_teams_server_with_a_parent_run_and_a_slow_upload(here):
+    port, words = (
+        free_port(),
+        ["--host", HOST, "--workers", "1", "--backend-store-uri", "sqlite:///team.db"],
+    )
+    with (
+        python_process("-m", "mlflow", "server", *words, "--port", str(port), cwd=here, port=port),
+        slow_proxy(port, b"draws.parquet", seconds=7) as proxy,
+    ):
+        command = [sys.executable, "-c", PARENT, f"http://{HOST}:{proxy}"]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=200)
+    assert done.returncode == 0 and "Warning" not in done.stderr, done.stderr
