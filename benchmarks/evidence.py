@@ -48,7 +48,7 @@ def by_nautilus(problem: Known, calls: int, seed: int) -> Run:
         vectorized=True,
         seed=seed,
     )
-    sampler.run()
+    sampler.run(discard_exploration=True)  # without which it is biased, by up to 0.14 here
     return Run(sampler.log_z, sampler.n_eff**-0.5, sampler.n_like)
 
 

@@ -143,12 +143,12 @@ def labelings() -> Known:
 
 
 def eggbox() -> Known:
-    """This and the shells are from Feroz and Hobson (2008)."""
+    """Eight peaks. This and the shells are after Feroz and Hobson (2008)."""
 
     def f(x: Array) -> Array:
         return (2 + np.cos(x[:, 0] / 2) * np.cos(x[:, 1] / 2)) ** 5
 
-    return _in_a_box(2, 0, 10 * np.pi, f, _on_a_grid(f, 0, 10 * np.pi, 2, 1000))
+    return _in_a_box(2, 0, 6 * np.pi, f, _on_a_grid(f, 0, 6 * np.pi, 2, 1000))
 
 
 def shells(dim: int) -> Known:
