@@ -70,7 +70,7 @@ def rewrite(word: str, catalog: Catalog, is_sweep: bool) -> str:
     if not is_sweep and _THOUSANDS.fullmatch(value):
         value = quoted(value)
     elif not _parse(f"{name}={value}"):
-        value = ",".join(map(quoted, _alternatives(value) if is_sweep else [value]))
+        value = ",".join(map(_for_hydra, _alternatives(value) if is_sweep else [value]))
     # With ++ a key that some job does not know refuses that job, and not the whole sweep.
     return f"++{name}={value}"
 
@@ -141,6 +141,20 @@ def _parse(word: str) -> Override | None:
         return OverridesParser.create().parse_overrides([word])[0]
     except (HydraException, RecursionError):
         return None
+
+
+def _for_hydra(value: str) -> str:
+    """Text in quotes. In a list or a mapping, only those entries that Hydra cannot read, such as `x^2`."""
+    brackets = value[:1] + value[-1:]
+    if brackets not in ("[]", "{}") or re.search(r"[(\[{]{20}", value):
+        return quoted(value)
+    entries = []
+    for entry in _alternatives(value[1:-1]):
+        key, colon, own = entry.partition(":") if brackets == "{}" else ("", "", entry)
+        own = own.strip().strip("'\"")
+        entries.append(key + colon + (own if own and _parse(f"key=[{own}]") else _for_hydra(own)))
+    whole = brackets[0] + ",".join(entries) + brackets[1]
+    return whole if _parse(f"key={whole}") else quoted(value)
 
 
 def _alternatives(value: str) -> list[str]:

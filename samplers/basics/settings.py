@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
+from samplers.basics.constants import constant
 from samplers.basics.errors import Refusal, nearest, shorten
 
 AUTO = "auto"
@@ -109,7 +110,7 @@ def _real(name: str, value: Any, example: str = "2.5") -> float:
         try:
             found = float(text.replace(".inf", "inf"))
         except ValueError:
-            found = math.nan
+            found = constant(value)
     if math.isnan(found):
         comma = isinstance(value, str) and "," in value
         advice = (
