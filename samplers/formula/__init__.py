@@ -1,5 +1,6 @@
 """The formula language. A formula is data: it is parsed into a tree, and never run as code."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from samplers.basics import settings
 from samplers.basics.arrays import Array, as_rows
 from samplers.basics.errors import Refusal, shorten
+from samplers.formula.derivative import derivative
 from samplers.formula.log_space import evaluate_log
 from samplers.formula.parser import parse
 from samplers.formula.plain import evaluate
@@ -52,6 +54,12 @@ class Formula:
     def margin(self, points: Array) -> Array | None:
         """A number that falls to 0 as the formula's condition comes true, if it has one."""
         return self._column(self.margin_tree, points) if self.margin_tree else None
+
+    def slope(self) -> "Formula":
+        """Its derivative, if it has one variable."""
+        found = copy.copy(self)
+        found.tree, found.margin_tree = derivative(self.tree), None
+        return found
 
     def landmarks(self) -> Array:
         return landmarks_of(self.tree, self.dim)

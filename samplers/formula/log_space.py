@@ -22,6 +22,10 @@ def evaluate_log(node: Node, rows: Array) -> Signed:
             return 1.0, evaluate(power, rows)
         case Call("Phi", (value,)):
             return 1.0, special.log_ndtr(evaluate(value, rows))
+        case Call("phi", (value,)):
+            return 1.0, -(evaluate(value, rows) ** 2 + np.log(2 * np.pi)) / 2
+        case Call("gamma", (value,)):
+            return special.gammasgn(at := evaluate(value, rows)), special.gammaln(at)
         case Call("neg", (value,)):
             sign, size = evaluate_log(value, rows)
             return -sign, size
@@ -117,7 +121,7 @@ def _extreme(largest: bool, a: Signed, b: Signed) -> Signed:
 def _is_exponential(node: Node) -> bool:
     """Whether the value may underflow or overflow at points of ordinary size."""
     match node:
-        case Call("exp" | "Phi" | "prod"):
+        case Call("exp" | "phi" | "Phi" | "gamma" | "prod"):
             return True
         case Call("^", (base, Number(power))):
             return abs(power) > 10 or _is_exponential(base)

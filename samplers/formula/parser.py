@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from samplers.basics.constants import CONSTANTS
 from samplers.basics.errors import Refusal, nearest
 from samplers.basics.limits import MAX_FORMULA_DEPTH, MAX_FORMULA_LENGTH
 from samplers.formula.log_space import evaluate_log
@@ -15,11 +16,13 @@ from samplers.formula.scope import Scope
 from samplers.formula.tokens import Token, syntax_error, tokenize
 from samplers.formula.tree import COMPARISONS, REDUCTIONS, Call, Column, Node, Number, is_condition
 
-CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e, "inf": math.inf}
 _ALIASES = {
     "ln": "log",
     "Φ": "Phi",
     "lgamma": "gammaln",
+    "arctan": "atan",
+    "φ": "phi",
+    "Γ": "gamma",
     "fabs": "abs",
     "absolute": "abs",
     "minimum": "min",
@@ -28,13 +31,30 @@ _ALIASES = {
 _REPAIRS = {
     "=": "Use == to compare. Write only the right-hand side of an equation.",
     "|": "Write abs(x) for an absolute value, and the word or between conditions.",
-    "!": "Write exp(gammaln(x + 1)) for a factorial.",
+    "!": "Write gamma(x + 1) for a factorial.",
     "[": "Square brackets pick an entry of a vector. To group, use round ones.",
     "{": "Use round brackets.",
     "\\": "LaTeX is not read: write exp(x) and (a)/(b).",
     ",": "Write decimals with a point; a comma only separates a function's arguments.",
     ")": "This bracket closes nothing. Remove it, or open one before it.",
     "%": "Write a - b*floor(a/b) for a remainder.",
+}
+_RECIPES = {
+    "log2": "log(x)/log(2)",
+    "log10": "log(x)/log(10)",
+    "sinh": "(exp(x) - exp(-x))/2",
+    "cosh": "(exp(x) + exp(-x))/2",
+    "asin": "atan(x/sqrt(1 - x^2))",
+    "acos": "pi/2 - atan(x/sqrt(1 - x^2))",
+    "erf": "2*Phi(sqrt(2)*x) - 1",
+    "erfc": "2*Phi(-sqrt(2)*x)",
+    "expm1": "exp(x) - 1",
+    "ceil": "-floor(-x)",
+    "sign": "(x > 0) - (x < 0)",
+    "factorial": "gamma(x + 1)",
+    "pow": "x^y",
+    "pnorm": "Phi(x)",
+    "dnorm": "phi(x)",
 }
 _NO_POINTS = np.empty((1, 0))
 
@@ -137,36 +157,43 @@ class _Parser:
 
     def function(self, token: Token) -> Node:
         name = _ALIASES.get(token.text, token.text)
-        name = name.lower() if name.lower() in ARITIES else name
+        name = name.lower() if name.lower() in ARITIES.keys() - {"phi"} else name
+        is_variable = name in {*self.scope.built_in, *self.scope.declared, *self.params, *CONSTANTS}
+        if is_variable and (name not in ARITIES or name in ("gamma", "phi", "mean")):
+            raise self.error(self.next, f"A * is missing: write {name}*(...).")
         if name not in ARITIES:
-            if name in {*self.scope.built_in, *self.scope.declared, *self.params, *CONSTANTS}:
-                raise self.error(self.next, f"A * is missing: write {name}*(...).")
-            raise self.error(token, f"{name} is not a known function. {nearest(name, ARITIES)}")
+            recipe = _RECIPES.get(name.lower().replace("arc", "a"))
+            advice = f"Write {recipe}." if recipe else nearest(name, ARITIES, strict=True)
+            raise self.error(token, f"{name} is not a known function. {advice}")
+        if name == "cumsum" and not self.reducing:
+            raise self.error(
+                token, "cumsum gives a vector. Put it inside max(...), sum(...) or mean(...)."
+            )
         bracket, outer = self.next, (self.reducing, self.width)
         self.at += 1
-        if name in ("min", "max") and self.has_vectors and self.has_one_argument():
+        if name in ("min", "max") and self.has_one_argument():
             name += "_of"
-        if name in REDUCTIONS:
+        if is_reduction := name in (*REDUCTIONS, "mean"):
             self.reducing, self.width = True, None
         args = [self.nested(self.disjunction)]
         while self.take(","):
             args.append(self.nested(self.disjunction))
         self.close(bracket)
-        if name in REDUCTIONS and len(args) == 1:
-            everything = (
-                1 if "x" in self.scope.columns or self.scope.declared else len(self.scope.columns)
-            )
-            width, (self.reducing, self.width) = self.width or everything, outer
+        if (is_reduction or name == "cumsum") and len(args) == 1:
+            is_plain = "x" in self.scope.columns or self.scope.declared
+            self.width = width = self.width or (1 if is_plain else len(self.scope.columns))
+            if is_reduction:
+                self.reducing, self.width = outer
+            if name in ("all", "any") and not is_condition(args[0]):
+                raise self.error(token, f"{name} takes a condition, as in {name}(x > 0).")
+            if name == "mean":
+                return Call("*", (Call("sum", (args[0],), width), Call("over", (Number(width),))))
             return Call(name, (args[0],), width)
         least, most = ARITIES.get(name, (1, 1))
         if not least <= len(args) <= most:
             wanted = f"{least}" if least == most else f"at least {least}"
             raise self.error(token, f"{name} takes {wanted} argument(s), not {len(args)}.")
         return self.call(name, *args)
-
-    @property
-    def has_vectors(self) -> bool:
-        return "x" not in self.scope.columns or bool(self.scope.declared)
 
     def has_one_argument(self) -> bool:
         """Whether the bracket just opened closes before any comma of its own."""
@@ -227,7 +254,7 @@ class _Parser:
             raise self.error(
                 token,
                 f"{name} stands for {len(place)} coordinates. Use one, such as {first}, or put it "
-                "inside sum(...) or prod(...).",
+                "inside sum, mean, prod, min, max, all or any.",
             )
         if self.width not in (None, len(place)):
             raise self.error(
@@ -302,5 +329,5 @@ class _Parser:
 
 def _is_constant(node: Node) -> bool:
     if isinstance(node, Call):
-        return node.name not in REDUCTIONS and all(map(_is_constant, node.args))
+        return node.name not in (*REDUCTIONS, "cumsum") and all(map(_is_constant, node.args))
     return isinstance(node, Number)

@@ -26,9 +26,13 @@ _ELEMENTWISE: dict[str, Callable[..., Any]] = {
     "tan": np.tan,
     "tanh": np.tanh,
     "floor": np.floor,
+    "atan": np.arctan,
+    "phi": lambda x: np.exp(-x * x / 2) / math.sqrt(2 * math.pi),
     "Phi": special.ndtr,
     "log_Phi": special.log_ndtr,
+    "gamma": special.gamma,
     "gammaln": special.gammaln,
+    "digamma": special.digamma,
 }
 _COMPARE: dict[str, Callable[..., Any]] = {
     "<": np.less,
@@ -40,7 +44,7 @@ _COMPARE: dict[str, Callable[..., Any]] = {
 _FOLDS: dict[str, Callable[..., Any]] = {"+": np.add, "min": np.minimum, "max": np.maximum}
 
 ARITIES: dict[str, tuple[int, float]] = {
-    **dict.fromkeys([*_ELEMENTWISE, "sum", "prod"], (1, 1)),
+    **dict.fromkeys([*_ELEMENTWISE, "sum", "prod", "mean", "cumsum", "all", "any"], (1, 1)),
     "min": (2, math.inf),
     "max": (2, math.inf),
     "where": (3, 3),
@@ -60,6 +64,12 @@ def evaluate(node: Node, rows: Array) -> Any:
             value = evaluate(base, rows)
             square = value * value  # many times as quick as pow
             return square if power == 2 else square * (value if power == 3 else square)
+        case Call("cumsum", (term,)):
+            return np.cumsum(spread(evaluate(term, rows), rows, node.width), axis=1)
+        case Call("all" | "any" as name, (term,)):
+            truths, settled = spread(evaluate(term, rows), rows, node.width), float(name == "any")
+            is_settled = (truths == settled).any(axis=1, keepdims=True)
+            return np.where(is_settled, settled, truths.min(axis=1, keepdims=True))
         case Call(name, (term,)) if name in REDUCTIONS:
             return getattr(np, name.removesuffix("_of"))(
                 spread(evaluate(term, rows), rows, node.width), axis=1, keepdims=True

@@ -20,6 +20,8 @@ def margin_of(node: Node) -> Node | None:
             return _difference(small, large)
         case Call("==", (left, right)):
             return Call("abs", (_difference(left, right),))
+        case Call("all" | "any" as word, (part,)) if each := margin_of(part):
+            return Call("max_of" if word == "all" else "min_of", (each,), node.width)
         case Call("and" | "or" | "not" as word, parts):
             margins = [margin for part in parts if (margin := margin_of(part))]
             name = {"and": "max", "or": "min", "not": "neg"}[word]

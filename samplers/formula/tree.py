@@ -30,11 +30,11 @@ class Call:
 Node = Number | Column | Call
 
 COMPARISONS = ("<", "<=", ">", ">=", "==")
-REDUCTIONS = ("sum", "prod", "min_of", "max_of")  # the last two are min and max of one argument
+REDUCTIONS = ("sum", "prod", "all", "any", "min_of", "max_of")  # the last: of one argument
 
 
 def is_condition(node: Node) -> bool:
-    return isinstance(node, Call) and node.name in (*COMPARISONS, "and", "or", "not")
+    return isinstance(node, Call) and node.name in (*COMPARISONS, "and", "or", "not", "all", "any")
 
 
 def walk(node: Node) -> Iterator[Node]:
