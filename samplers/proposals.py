@@ -13,12 +13,14 @@ from samplers.basics.errors import Refusal
 from samplers.distributions import specs
 from samplers.distributions.adapters import from_scipy
 from samplers.distributions.base import Density
+from samplers.distributions.by_formula import Normalized
 from samplers.distributions.consistency import check_consistent
 from samplers.distributions.families import Cauchy, Exponential, Normal, StudentT, Uniform
-from samplers.distributions.given import Custom
+from samplers.distributions.given import Custom, Written
 from samplers.distributions.proposal import Proposal
 from samplers.distributions.specs import from_columns, per_coordinate
-from samplers.targets import instance_of
+from samplers.distributions.support import Support
+from samplers.targets import instance_of, one_of
 
 
 def normal(target: Density, loc: Any = 0, scale: Any = 1) -> Proposal:
@@ -69,6 +71,26 @@ def scipy(
     moments = {key: v for key, v in (("mean", mean), ("sd", sd), ("cv", cv)) if v is not None}
     made = specs.named("proposal", name, params, support, target.dim, **moments)
     return Proposal(made, {"name": name, "params": params or {}, "support": support, **moments})
+
+
+def formula(
+    target: Density, pdf: Any = None, logpdf: Any = None, params: Any = None, support: Any = None
+) -> Proposal:
+    if target.dim > 1:
+        raise Refusal(
+            f"proposal=formula is of one variable, and the target has dim {target.dim}. Use "
+            "proposal=product or proposal=auto."
+        )
+    setting, text = one_of(logpdf, pdf, "proposal")
+    where = target.support if support is None else Support.read("proposal.support", support, 1)
+    written = Written(target.formula(setting, text, params), pdf is None, where, False)
+    try:
+        made = Normalized(written)
+    except Refusal as refusal:  # the search for mass speaks of targets
+        raise Refusal(str(refusal).replace("target", "proposal")) from refusal
+    return Proposal(
+        made, {setting.partition(".")[2]: text, "params": params or {}, "support": support}
+    )
 
 
 def table(target: Density, values: Any, weights: Any = None) -> Proposal:

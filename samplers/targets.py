@@ -12,6 +12,7 @@ from samplers.basics.limits import MAX_DIM, MAX_STEPS
 from samplers.basics.names import Names
 from samplers.distributions import specs
 from samplers.distributions.base import Density, Distribution, Scaled, Target
+from samplers.distributions.by_formula import ByCdf
 from samplers.distributions.families import LOG_SQRT_2PI, Normal
 from samplers.distributions.given import Computed, Flat, Written
 from samplers.distributions.input_specs import read_joint, read_prior
@@ -64,9 +65,16 @@ def formula(
     dim: Any = None,
     normalized: Any = False,
     names: Any = None,
+    cdf: Any = None,
 ) -> Density:
-    setting, text = one_of(logpdf, pdf)
     box = flat(support, dim, names)
+    if cdf is not None:
+        if logpdf is not None or pdf is not None or box.dim > 1:
+            raise Refusal(
+                "target.cdf is of one variable, and takes the place of target.pdf and logpdf."
+            )
+        return ByCdf(box.formula("target.cdf", cdf, params), box.support).named(box.names)
+    setting, text = one_of(logpdf, pdf)
     if callable(text):
         return computed(setting, text, params, box, normalized, None, None)
     claimed = settings.flag("target.normalized", normalized)
@@ -206,14 +214,14 @@ def process(
     return _named(own, names)
 
 
-def one_of(logpdf: Any, pdf: Any) -> tuple[str, Any]:
+def one_of(logpdf: Any, pdf: Any, group: str = "target") -> tuple[str, Any]:
     """The key that is set, and its value."""
     if (logpdf is None) == (pdf is None):
         raise Refusal(
-            "Give exactly one of target.pdf and target.logpdf, such as target.pdf=exp(-x^2/2). "
+            f"Give exactly one of {group}.pdf and {group}.logpdf, such as {group}.pdf=exp(-x^2/2). "
             "Set the other to null."
         )
-    return ("target.pdf", pdf) if logpdf is None else ("target.logpdf", logpdf)
+    return (f"{group}.pdf", pdf) if logpdf is None else (f"{group}.logpdf", logpdf)
 
 
 def instance_of(setting: str, given: Any, params: dict[str, Any]) -> Any:
