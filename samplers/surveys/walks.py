@@ -11,7 +11,9 @@ from numpy.random import Generator
 from scipy import special
 
 from samplers.basics.arrays import Array, log_quotient, log_sum
-from samplers.distributions.base import Distribution, Target, Walk
+from samplers.distributions.base import Distribution, Target, Univariate, Walk
+from samplers.distributions.scores import Scores
+from samplers.distributions.tilted import Tilted, is_heavy
 from samplers.line.scan import scan
 from samplers.space.probe import Probe
 from samplers.surveys.survey import Integrand, Survey
@@ -19,6 +21,10 @@ from samplers.surveys.survey import Integrand, Survey
 _SCORES = np.linspace(-7, 7, 71)
 _MOST_VALUES = 200
 _TILTS = np.array([0, 0.05, 0.12, 0.25, 0.5, 1, 2, 4])  # per standard deviation of a step
+_JUMPS, _CHANCES = (
+    (3.0, 4.0, 5.5),
+    (0.01, 0.15),
+)  # the score of a large step, and how often it comes
 _MOST_PATHS, _MOST_STEPS = 3000, 2_500_000
 
 
@@ -47,7 +53,7 @@ class WalkSurvey(Survey):
         self, second_moment: Integrand, proposal: Distribution | None
     ) -> str | None:
         """A path's weight has no finite variance if one step's has none."""
-        if proposal is None or self.step.kinds != ("continuous",):
+        if proposal is None or isinstance(proposal, Tilted) or self.step.kinds != ("continuous",):
             return None
         step = self.step
         found = scan(lambda x: log_quotient(2 * step.logpdf(x), proposal.logpdf(x)), step.terrain())
@@ -56,17 +62,13 @@ class WalkSurvey(Survey):
 
 def survey_walk(walk: Walk, probe: Probe, budget: int, rng: Generator) -> WalkSurvey:
     values, log_chances = _reduced(walk.step)
-    mean = np.exp(log_chances) @ values
-    variance = max(np.exp(log_chances) @ (values - mean) ** 2, 1e-300)
-    # The last tilt reverses the drift, which is how a walk most often reaches a far boundary.
-    tilts = np.append(np.outer([-1, 1], _TILTS) / np.sqrt(variance), -2 * mean / variance)
-    tilted = log_chances + np.outer(tilts, values - mean)
+    tilted = _tilts(walk.step, values, log_chances)
     tilted -= log_sum(tilted, axis=1)[:, None]
     ladder = (
-        np.cumsum(np.exp(tilted), axis=1).clip(max=1) + np.arange(len(tilts))[:, None]
+        np.cumsum(np.exp(tilted), axis=1).clip(max=1) + np.arange(len(tilted))[:, None]
     ).ravel()
 
-    tilt = np.repeat(np.arange(len(tilts)), max(min(budget, _MOST_PATHS) // len(tilts), 1))
+    tilt = np.repeat(np.arange(len(tilted)), max(min(budget, _MOST_PATHS) // len(tilted), 1))
     x, counts = np.full(len(tilt), walk.start), np.zeros((len(tilt), len(values)))
     live, spent = np.arange(len(tilt)), 0
     for _ in range(walk.max_steps):
@@ -80,12 +82,36 @@ def survey_walk(walk: Walk, probe: Probe, budget: int, rng: Generator) -> WalkSu
     steps = counts.sum(axis=1)
     whole = ~np.isin(np.arange(len(x)), live) | (steps == walk.max_steps)
     counts, points = counts[whole], np.column_stack([walk.settled(x), steps])[whole]
-    log_density = log_sum(counts @ tilted.T, axis=1) + np.log(len(tilt) / len(tilts))
+    log_density = log_sum(counts @ tilted.T, axis=1) + np.log(len(tilt) / len(tilted))
     log_f = counts @ log_chances
     reading = probe.read_at(points, log_f)
     return WalkSurvey(
-        points, reading, log_f - log_density, None, step=walk.step, values=values, counts=counts
+        points,
+        reading,
+        reading.log_f - log_density,
+        None,
+        step=walk.step,
+        values=values,
+        counts=counts,
     )
+
+
+def _tilts(step: Distribution, values: Array, log_chances: Array) -> Array:
+    """A row of log chances, up to a constant, for each law that paths are drawn under."""
+    if isinstance(step, Univariate) and is_heavy(step):  # whose exponential tilts have no mass
+        scores, ways = (
+            Scores(step),
+            [(shift, 0.0, 0.0) for shift in np.outer([-1, 1], _TILTS[:-2]).flat],
+        )
+        ways += [
+            (0.0, side * jump, chance) for side in (-1, 1) for jump in _JUMPS for chance in _CHANCES
+        ]
+        return log_chances + np.array([Tilted(scores, *way).log_tilt(_SCORES) for way in ways])
+    mean = np.exp(log_chances) @ values
+    variance = max(np.exp(log_chances) @ (values - mean) ** 2, 1e-300)
+    # The last tilt reverses the drift, which is how a walk most often reaches a far boundary.
+    tilts = np.append(np.outer([-1, 1], _TILTS) / np.sqrt(variance), -2 * mean / variance)
+    return log_chances + np.outer(tilts, values - mean)
 
 
 def _reduced(step: Distribution) -> tuple[Array, Array]:

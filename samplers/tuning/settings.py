@@ -65,10 +65,7 @@ class AutoSettings(Tuner):
         else:
             cost, log_ideal = _log_second_moment(survey, problem)
         if not np.isfinite(log_ideal).any():
-            raise Refusal(
-                f"Tuning failed: no point was found that contributes to {problem.estimand}. "
-                "Check the condition, or give the proposal's settings as numbers."
-            )
+            raise nothing_contributes(problem)
         paths = list(auto_paths(self.given))
         knobs = [knob_for(path, self.given, *survey.cloud(log_ideal)) for path in paths]
         if (count := sum(knob.size for knob in knobs)) > MAX_TUNED_SETTINGS:
@@ -102,7 +99,7 @@ class AutoSettings(Tuner):
                 f"No value of {names} gives {goal}: the proposal's tails are too light, or it "
                 "does not cover the target's support. Use proposal=cauchy or proposal=auto."
             )
-        return built(_minimize(cost_of, starts[int(np.argmin(costs))]))
+        return built(minimize(cost_of, starts[int(np.argmin(costs))]))
 
     def _survey(self, problem: Problem, probe: Probe, budget: int, rng: Generator) -> Survey:
         estimand = problem.estimand
@@ -115,6 +112,13 @@ class AutoSettings(Tuner):
         return survey_line(
             problem.density, probe, [] if problem.method.needs_bound else sizes, budget
         )
+
+
+def nothing_contributes(problem: Problem) -> Refusal:
+    return Refusal(
+        f"Tuning failed: no point was found that contributes to {problem.estimand}. "
+        "Check the condition, or give the proposal's settings as numbers."
+    )
 
 
 def _log_bound(survey: Survey) -> Callable[[Distribution], float]:
@@ -187,7 +191,7 @@ def _filled(
     return filled
 
 
-def _minimize(cost: Callable[[Array], float], start: Array) -> Array:
+def minimize(cost: Callable[[Array], float], start: Array) -> Array:
     """A simplex copes with kinks and walls, but only a gradient scales to many settings."""
     from scipy import optimize  # slow to import
 
