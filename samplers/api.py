@@ -67,12 +67,16 @@ def density(
     names: Sequence[str] | None = None,
     vectorized: bool | str = "auto",
     on_failure: str = "refuse",
+    cdf: str | None = None,
 ) -> Density:
     """A target known up to a constant, from a formula or a function of one point or many.
 
     `support` is `(low, high)`, or one such pair for each coordinate. `pdf="1"` makes
-    `estimand="integral"` a plain integral.
+    `estimand="integral"` a plain integral. `cdf` is a formula for a distribution function.
     """
+    if cdf is not None:
+        with steady_numerics():
+            return targets.formula(logpdf, pdf, params, support, dim, True, names, cdf)
     if isinstance(pdf, str) and pdf.strip() == "1" and logpdf is None and not normalized:
         return targets.flat(support, dim, names)
     setting, given = targets.one_of(logpdf, pdf)
@@ -151,17 +155,20 @@ def estimate(
     on_failure: str = "refuse",
     processes: int | None = None,
     chain: Any = None,
+    given: str | None = None,
+    controls: Sequence[Mapping[str, Any]] | None = None,
 ) -> Result:
     """Estimate a number, with its interval and a verdict on whether to believe it.
 
-    `target` is a SciPy distribution or a `density(...)`. `of` is a formula or a function, and `p`
-    a quantile's level. `proposal` is a SciPy distribution, `"auto"`, `"laplace"`, or an object with
-    `sample(size, rng)` and `logpdf(x)`. `audit` may be a number of evaluations.
+       `target` is a SciPy distribution or a `density(...)`. `of` is a formula or a function, and `p`
+       a quantile's level. `proposal` is a SciPy distribution, `"auto"`, `"laplace"`, or an object with
+       `sample(size, rng)` and `logpdf(x)`. `audit` may be a number of evaluations.
 
-    `budget` caps all calls of your functions, and `processes` is how many share them. `model`
-    returns named outputs for the formula `of`. `params`, `vectorized` and `on_failure` are the
-    estimand's settings of those names. `chain` starts the fit from MCMC draws: an array with a
-    row for each, or a data frame or dict by name. Raises `Refusal`.
+       `budget` caps all calls of your functions, and `processes` is how many share them. `model`
+       returns named outputs for the formula `of`. `params`, `vectorized`, `on_failure`, `given` and
+       `controls` are the estimand's settings of those names.
+    `chain` starts the fit from MCMC draws: an array with a
+       row for each, or a data frame or dict by name. Raises `Refusal`.
     """
     with steady_numerics():
         law = _target(target)
@@ -172,10 +179,11 @@ def estimate(
             proposal = Auto(law, chain=rows_of(chain, law.names, law.columns))
         name = method or (weighted if proposal is not None else _exact_method(law) or weighted)
         chosen = _method(name, _EXACT + _WEIGHTED, {} if points == "random" else {"points": points})
-        given = {"of": of, "p": p, "model": model, "params": params}
-        given["vectorized"] = None if settings.is_auto(vectorized) else vectorized
-        given["on_failure"] = None if on_failure == "refuse" else on_failure
-        problem = _problem(law, proposal, chosen, _estimand(estimand, law, **given))
+        own: dict[str, Any] = {"of": of, "p": p, "model": model, "params": params}
+        own |= {"given": given, "controls": controls}
+        own["vectorized"] = None if settings.is_auto(vectorized) else vectorized
+        own["on_failure"] = None if on_failure == "refuse" else on_failure
+        problem = _problem(law, proposal, chosen, _estimand(estimand, law, **own))
     plan = Plan.read(n, seed, 1, rtol, audit, budget)
     count = (
         all_cores()

@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from samplers.basics.arrays import Array
+from samplers.basics.arrays import EPSILON, Array
 from samplers.basics.blocks import SCRAMBLES, Block, Schedule, Slot
 from samplers.basics.errors import Refusal
 from samplers.basics.moments import LOG_2, Moments, Weights
 from samplers.estimands.base import Estimand, Estimate
+from samplers.estimands.groups import Groups
+from samplers.estimands.quantity import Quantity
 from samplers.methods.base import Sampler
 from samplers.model.door import Observer, OutOfBudget
 from samplers.model.workers import Workers
@@ -22,7 +24,8 @@ _KEPT_NUMBERS = 4 * 10**6
 _UNDERFLOW = 745.0  # a weight this many nats below the largest is zero as a float
 
 # `rtol` waits for this many hits, at which the standard error is itself known to about 3%.
-_HITS_TO_STOP = 300
+_HITS_TO_STOP, _GROUPS_TO_STOP = 300, 50
+_FOR_STEPS = 2**15  # draws, among which a step in the terms is looked for
 # Estimates from scrambles have heavy tails. At an excess kurtosis of 4, Satterthwaite's rule
 # leaves their variance a third of its usual degrees of freedom.
 _SCRAMBLE_FREEDOM = 1 / 3
@@ -148,10 +151,10 @@ class Summarizer:
         block = self.sampler.draw(slot)
         (draws, unanswered), candidates = self._evaluated(block), block.candidates or slot.size
         values, logs = draws.summed()
-        own = None if block.log_weights is None else Weights.of(block.log_weights)
-        weights = own if logs is None or logs is block.log_weights else Weights.of(logs)
-        if self.estimand.ratio and block.copies is not None:
-            weights = Weights.of(np.log(block.copies))
+        own = None if draws.log_weights is None else Weights.of(draws.log_weights)
+        weights = own if logs is None or logs is draws.log_weights else Weights.of(logs)
+        if self.estimand.ratio and draws.copies is not None:
+            weights = Weights.of(np.log(draws.copies))
         elif not self.estimand.ratio and own is None:
             weights = Weights.of(np.full(slot.size, self.sampler.log_envelope))
         summary = Summary(
@@ -170,7 +173,10 @@ class Summarizer:
     def _evaluated(self, block: Block) -> tuple[Draws, Unanswered | None]:
         """The quantity, evaluated only where the weight is positive."""
         quantity, logs = self.estimand.quantity, block.log_weights
-        if logs is None or logs.min() > -np.inf:
+        if quantity.condition:
+            block, values = _confined(block, quantity)
+            logs = block.log_weights
+        elif logs is None or logs.min() > -np.inf:
             values = quantity(block.points)
         else:
             values = np.zeros(len(logs))
@@ -210,6 +216,17 @@ class Summarizer:
         )
 
 
+def _confined(block: Block, quantity: Quantity) -> tuple[Block, Array]:
+    """With no weight outside the quantity's condition; and its values."""
+    values = np.zeros(len(block.points))
+    logs = np.zeros(len(values)) if block.log_weights is None else block.log_weights.copy()
+    alive = np.flatnonzero(logs > -np.inf)
+    values[alive], _, margins = quantity.read(block.points[alive])
+    logs[alive[margins > 0]] = -np.inf
+    copies = None if block.copies is None else block.copies * (logs > -np.inf)
+    return replace(block, log_weights=logs, copies=copies), values
+
+
 @dataclass
 class Fold:
     """A run's draws, summed up so far."""
@@ -221,6 +238,7 @@ class Fold:
     scrambles: Moments | None = None  # of the estimates from each set of Sobol' points
     relative_error: float = 0.0  # that the sampler's own normalizing constant brings
     jump: float = 0.0  # the largest step in the terms, in their standard deviations
+    groups: Groups | None = None
 
     @property
     def is_aimed(self) -> bool:
@@ -230,6 +248,14 @@ class Fold:
 
     def estimate(self) -> Estimate:
         found = self.estimand.estimate(self.summary.record, self.summary.ess)
+        if self.groups and math.isfinite(found.std_error):
+            # Pairs may cancel exactly, but for rounding, or for the rare one that lies across a step.
+            factor = max(self.groups.factor, _LEAST_STEPS * self.jump / math.sqrt(self.summary.n))
+            error = max(found.std_error * factor, 4 * EPSILON * abs(found.value))
+            count = (
+                self.groups.effective if self.estimand.ratio else self.summary.n / self.groups.size
+            )
+            found = Estimate.around(found.value, error, count - 1)
         if self.relative_error and not self.estimand.ratio:
             record = self.summary.record
             size = np.exp(self.estimand.log_offset(record) + self.estimand.log_slope(record))
@@ -257,7 +283,7 @@ class Fold:
     def log_error(self) -> float:
         """The log of the standard error in the units of the influence, however it was found."""
         plain = self.estimand.estimate(self.summary.record, self.summary.ess).std_error
-        is_adjusted = self.scrambles or self.summary.foreseen
+        is_adjusted = self.scrambles or self.summary.foreseen or self.groups
         gain = self.estimate().std_error / plain if is_adjusted and plain > 0 else 1.0
         return self.estimand.terms(self.summary.record).log_error + float(np.log(gain))
 
@@ -267,6 +293,13 @@ class Fold:
         self.scrambles = self.scrambles + value if self.scrambles else value
         if draws and not self.jump:
             self.jump = _largest_step(draws.points, draws.terms(self.estimand, scramble.record)[0])
+
+    def regroup(self, size: int, draws: Draws) -> None:
+        """Measure on these draws what their dependence does to the error."""
+        terms = draws.terms(self.estimand, self.summary.record)[0]
+        self.groups = Groups.of(size, terms, draws.log_weights)
+        if size == 2:
+            self.jump = _largest_step(draws.points[:_FOR_STEPS], terms[:_FOR_STEPS])
 
     def check_answered(self) -> None:
         """Refuse once the draws that the model failed at could move the estimate."""
@@ -278,7 +311,10 @@ class Fold:
     def is_within(self, rtol: float) -> bool:
         if self.scrambles and self.scrambles.count < SCRAMBLES:
             return False
+        if self.groups and self.groups.effective < _GROUPS_TO_STOP:
+            return False
         found, terms = self.estimate(), self.estimand.terms(self.summary.record)
+
         return terms.hits >= _HITS_TO_STOP and found.std_error <= rtol * abs(found.value)
 
 
@@ -318,11 +354,17 @@ def fold(
                 state.add_scramble(scramble, draws)
                 scramble = None
             if not state.trace or state.summary.n >= 1.15 * state.trace[-1][0]:
+                if schedule.group > 1 and slot.start < most:
+                    state.regroup(schedule.group, Draws.join(kept, most))
+
                 state.trace.append((state.summary.n, state.estimate()))
             if rtol and state.is_within(rtol):
                 break
     assert state is not None
     state.kept = Draws.join(kept, most)
+    if schedule.group > 1:
+        state.regroup(schedule.group, state.kept)
+
     state.trace = [each for each in state.trace if each[0] < state.summary.n]
     state.trace.append((state.summary.n, state.estimate()))
     return state

@@ -39,7 +39,7 @@ def report(
     variance = None if error is None else finite_or_none(summary.n * np.float64(error) ** 2)
     if error and not variance:  # it underflows before the error does
         variance = None
-    is_plain_sum = not problem.method.sobol and folded.kept.copies is None
+    is_plain_sum = not problem.method.sobol and folded.kept.copies is None and not folded.groups
     plain = truth.plain_variance
     if plain is None and is_event and 0 < estimate.value < 1:
         plain = estimate.value * (1 - estimate.value)

@@ -6,16 +6,18 @@ import time
 from dataclasses import dataclass, replace
 from functools import partial
 
-from samplers.basics.blocks import Schedule, Seed
+from samplers.basics.blocks import Schedule, Seed, Slot
 from samplers.basics.errors import Refusal
 from samplers.basics.result import Result
 from samplers.diagnostics.evidence import Evidence
 from samplers.diagnostics.gather import gather
 from samplers.distributions.base import Distribution
+from samplers.estimands.controlled import Controlled
 from samplers.fold import Fold, Listener, fold
 from samplers.methods.accepting import BoundExceeded
 from samplers.methods.base import Sampler, block_size
 from samplers.methods.problem import Problem
+from samplers.methods.task import weighted_method_for
 from samplers.model.batching import BatchesDiffer
 from samplers.model.door import Door, Ledger, OutOfBudget
 from samplers.model.workers import Workers, steady_numerics
@@ -25,7 +27,11 @@ from samplers.report import Cost, report
 from samplers.space.probe import Probe
 
 _MOST_RESTARTS = 12  # a bound that fails so often is no bound
-_AUDIT_STREAM = 99  # of a replicate's seed, past those of its fit, its draws and their restarts
+_CONTROLS_STREAM, _AUDIT_STREAM = (
+    98,
+    99,
+)  # of a replicate's seed, past those of its fit and its draws
+_FOR_EACH_CONTROL, _MOST_TRIED = 100, 10_000  # draws, on which their slopes are fitted
 _FIRST_TRIES = 4  # if so many replicates are all refused, the fault is not one of chance
 
 
@@ -111,13 +117,43 @@ def prepare(problem: Problem, plan: Plan, replicate: int) -> Prepared:
     problem.door.expect(plan.replicates * (shares.pilot + plan.n + shares.audit))
     quantity = problem.estimand.quantity
     probe = Probe(problem.target.weighed, quantity, problem.door, shares.before_audit)
-    if tuner := problem.tuner:
-        rng = Seed(plan.seed).child(replicate).child(1).rng()
-        n = int(min(plan.n, shares.before_audit - shares.pilot))
-        problem = replace(problem, proposal=tuner.tune(problem, probe, shares.pilot, n, rng))
-    sampler = problem.method.prepare(problem, probe, min(plan.n, probe.left))
+    try:
+        if tuner := problem.tuner:
+            rng = Seed(plan.seed).child(replicate).child(1).rng()
+            n = int(min(plan.n, shares.before_audit - shares.pilot))
+            problem = replace(problem, proposal=tuner.tune(problem, probe, shares.pilot, n, rng))
+        sampler = problem.method.prepare(problem, probe, min(plan.n, probe.left))
+    except Refusal as refusal:
+        if problem.method.needs_bound and "method" not in str(refusal):
+            refusal.args = (
+                f"{refusal} Or use method={weighted_method_for(problem)}, which needs no bound.",
+            )
+        raise
+    if problem.estimand.controls:
+        seed = Seed(plan.seed).child(replicate).child(_CONTROLS_STREAM)
+        problem, sampler = _controlled(problem, sampler, probe, plan.n, seed)
     cost = Cost(probe.evaluations, probe.density_evaluations, time.perf_counter() - started)
     return Prepared(problem, sampler, shares, cost)
+
+
+def _controlled(
+    problem: Problem, sampler: Sampler, probe: Probe, n: int, seed: Seed
+) -> tuple[Problem, Sampler]:
+    """With the slopes of its control variates fitted, on draws that the estimate does not use."""
+    affordable = int(probe.left / sampler.evaluations_per_draw)
+    least = _FOR_EACH_CONTROL * len(problem.estimand.controls)
+    size = max(min(max(min(n, affordable) // 40, least), _MOST_TRIED, affordable // 4), 2)
+    for _ in range(_MOST_RESTARTS):
+        try:
+            block = sampler.draw(Slot(0, 0, size, seed))
+        except BoundExceeded as exceeded:
+            sampler = exceeded.sampler
+        else:
+            probe.evaluations += size + block.discarded_evaluations
+            probe.density_evaluations += block.density_evaluations
+            estimand = Controlled.fit(problem.estimand, block.points, block.log_weights)
+            return replace(problem, estimand=estimand), sampler
+    raise Refusal("No bound holds for this proposal. Use method=self_normalized.")
 
 
 def draw(
@@ -135,7 +171,9 @@ def draw(
         door.expect((plan.replicates - replicate) * n * sampler.evaluations_per_draw + shares.audit)
         seed = Seed(plan.seed).child(replicate).child(0 if restarts == 0 else restarts + 1)
         size = block_size(problem, sampler, n)
-        schedule = Schedule(n, seed, size, problem.method.sobol, may_stop=bool(plan.rtol))
+        is_paired = problem.method.points == "antithetic"
+        group = 2 if is_paired else sampler.group_size()
+        schedule = Schedule(n, seed, size, problem.method.sobol, bool(plan.rtol), is_paired, group)
         try:
             ready = sampler.for_run(schedule, workers)
             most = math.inf if door.calls_per_point else left
@@ -193,7 +231,8 @@ def _audited(
     is_fresh: bool,
 ) -> Evidence:
     """A quadrature serves every replicate, and so does any audit of one and the same proposal."""
-    if first and (not is_fresh or (first.survey and first.survey.errors is not None)):
+    is_whole = first and first.survey and first.survey.errors is not None
+    if first and (not is_fresh or (is_whole and not prepared.problem.estimand.controls)):
         return first
     budget = None if plan.audit == 0 else prepared.shares.audit
     rng = Seed(plan.seed).child(replicate).child(_AUDIT_STREAM).rng()

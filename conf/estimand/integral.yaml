@@ -5,3 +5,4 @@ function: null # or path/to/file.py:name in its place
 params: null # values for names in the formula, or keyword arguments for the function
 model: null # or path/to/file.py:name, returning named outputs for the formula to use
 vectorized: auto # true if it takes many points at once, false if one; auto finds out
+controls: null # control variates with their known integrals, as in [{of: x, mean: 0.5}]

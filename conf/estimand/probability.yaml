@@ -6,3 +6,5 @@ params: null # values for names in the formula, or keyword arguments for the fun
 model: null # or path/to/file.py:name, returning named outputs for the formula to use
 vectorized: auto # true if it takes many points at once, false if one; auto finds out
 on_failure: refuse # or hit or miss: how a call counts if it raises or gives NaN
+given: null # a condition, such as x > 4, on which it is conditional
+controls: null # control variates with their known means, as in [{of: x, mean: 0.5}]

@@ -1,3 +1,3 @@
 # Weighted draws for a target known up to a constant.
 _target_: samplers.methods.importance.SelfNormalized
-points: random # or sobol, for scrambled Sobol' points; best if n is a power of 2
+points: random # or antithetic, for pairs u and 1 - u; or sobol, best if n is a power of 2

@@ -86,13 +86,17 @@ class Slot:
     size: int
     seed: Seed
     scramble: Scramble | None = None
+    is_antithetic: bool = False  # whether each second point is the mirror of the one before it
 
     def sample(self, distribution: Source) -> Array:
-        if self.scramble:
+        if self.scramble or self.is_antithetic:
             return distribution.ppf(self.uniforms(distribution.dim))
         return distribution.sample(self.size, self.seed.rng())
 
     def uniforms(self, dim: int = 1) -> Array:
+        if self.is_antithetic:
+            u = self.seed.rng().random((-(-self.size // 2), dim)).clip(min=2.0**-53)
+            return as_points(np.hstack([u, 1 - u]).reshape(-1, dim)[: self.size])
         if not self.scramble:
             return as_points(self.seed.rng().random((self.size, dim)))
         return as_points(sobol(dim, self.size, self.scramble.seed.rng(), self.scramble.offset))
@@ -121,19 +125,22 @@ class Schedule:
     block_size: int
     sobol: bool = False
     may_stop: bool = False
+    is_antithetic: bool = False
+    group: int = 1  # so many draws in a row depend on each other, and are never parted
 
     def __iter__(self) -> Iterator[Slot]:
         start = 0
         for index, (size, scramble) in enumerate(
             self._scrambled() if self.sobol else self._growing()
         ):
-            yield Slot(index, start, size, self.seed.child(index), scramble)
+            yield Slot(index, start, size, self.seed.child(index), scramble, self.is_antithetic)
             start += size
 
     def _growing(self) -> Iterator[tuple[int, None]]:
         done = 0
         while done < self.n:
-            size = min(max(_FIRST_BLOCK, done // 2), self.block_size, self.n - done)
+            size = min(max(_FIRST_BLOCK, done // 2), self.block_size)
+            size = min(max(size - size % self.group, self.group), self.n - done)
             yield size, None
             done += size
 

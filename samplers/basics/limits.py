@@ -19,3 +19,4 @@ MAX_SEARCH_DIM = 100
 MAX_EVENT_DIM = 2000
 MAX_POSTERIOR_DIM = 300  # a peak's curvature costs a call for each pair of parameters
 MAX_TUNED_SETTINGS = 200
+MAX_CONTROLS = 50

@@ -28,6 +28,7 @@ def of_the_weights(task: Task, fold: Fold) -> Iterator[Remark]:
         return
     mean = float(np.exp(summary.log_sums[0] - math.log(summary.n)))
     noise = thresholds.SIGMAS * mean * math.sqrt(max(1 / summary.ess - 1 / summary.n, 0)) + 1e-9
+    noise *= math.sqrt(fold.groups.size if fold.groups else 1)
     paths, is_event = task.target.paths, estimand.quantity.event
     if paths and not paths.walk and (paths.is_normalized or is_event):
         # Rare large weights make a sound mean look low. Even ones do not, unless all go to the event.

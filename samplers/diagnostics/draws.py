@@ -10,6 +10,7 @@ from samplers.basics.moments import Weights
 from samplers.basics.result import Remark, Severity, remark
 from samplers.diagnostics import thresholds
 from samplers.diagnostics.pareto import pareto_k, usable_below
+from samplers.estimands.groups import Groups
 from samplers.fold import Fold
 
 
@@ -38,13 +39,18 @@ def from_draws(fold: Fold, more: str, surely_constant: bool) -> Iterator[Remark]
     """`surely_constant` is the audit's word that no draw could have given another term."""
     summary, estimand = fold.summary, fold.estimand
     terms, estimate = estimand.terms(summary.record), fold.estimate()
+    yield from _of_the_groups(fold.groups)
+
     # A surrogate's few misses skew the terms, but its error bar allows for those that it foresaw.
     foreseen = math.sqrt(summary.foreseen or 0) / summary.n
     is_skewed = (
         abs(terms.skewness) > thresholds.SKEWNESS
         and math.exp(min(terms.log_error, 700)) >= thresholds.SURPRISE * foreseen
     )
-    if summary.ess == 0:
+    if summary.ess == 0 and estimand.quantity.condition:
+        message = f"None of the {summary.n:,} draws meets estimand.given. Check it. {more}."
+        yield remark(Severity.unreliable, "few_hits", message)
+    elif summary.ess == 0:
         yield remark(
             Severity.unreliable,
             "few_hits",
@@ -102,6 +108,20 @@ def from_tail(fold: Fold, k: float | None) -> Iterator[Remark]:
             "heavy_tail",
             f"The largest terms have a Pareto tail index of {k:.2f}. Above 0.5 the variance is "
             "infinite and the error bar too small. Draw from a proposal with heavier tails.",
+        )
+
+
+def _of_the_groups(groups: Groups | None) -> Iterator[Remark]:
+    """Pairs are as many as the draws, near enough; groups of resampled paths are few."""
+    if groups is None or groups.size == 2:
+        return
+    is_skewed = abs(groups.terms.skewness) > thresholds.GROUP_SKEWNESS
+    if groups.effective < thresholds.FEW_HITS or is_skewed:
+        yield remark(
+            Severity.unreliable if groups.effective < thresholds.TOO_LOW_ESS else Severity.doubtful,
+            "low_ess",
+            f"The error comes from independent groups of {groups.size:,} paths, and a few of them "
+            f"hold too much of it: they are worth {groups.effective:.0f} equal ones. Raise n.",
         )
 
 

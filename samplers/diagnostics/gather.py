@@ -11,8 +11,10 @@ from samplers.basics.errors import Refusal
 from samplers.basics.result import Severity, remark
 from samplers.diagnostics import reference
 from samplers.diagnostics.climbing import by_climbs, claim_of
+from samplers.diagnostics.controls import by_quadrature
 from samplers.diagnostics.evidence import Account, Evidence
 from samplers.diagnostics.scouting import by_scouts
+from samplers.estimands.controlled import Controlled
 from samplers.events.limit_state import has_limit_state
 from samplers.fold import Fold
 from samplers.methods.base import Sampler
@@ -111,6 +113,11 @@ def _on_a_line(task: Task, sampler: Sampler, fold: Fold, probe: Probe) -> Eviden
     assert survey.errors is not None
     fixed = survey if task.door.effort.refines else replace(survey, cells=None)
     truth = reference.from_quadrature(fixed, estimand, sampler)
+    if isinstance(estimand, Controlled) and truth.value is not None:  # whatever means were stated
+        slip = by_quadrature(estimand, survey)[0] - estimand.means
+        truth = replace(
+            truth, value=truth.value + slip @ estimand.quantity.slopes, plain_variance=None
+        )
     error = float(min(survey.errors[1], 1))
     could_hide = error * math.exp(
         min(estimand.log_offset(record) + np.nan_to_num(estimand.log_slope(record)), 700)

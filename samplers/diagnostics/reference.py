@@ -49,6 +49,9 @@ def from_quadrature(survey: Survey, estimand: Estimand, sampler: Sampler) -> Ref
         value = 0.0 if value == estimand.offset(summary) else value  # what cancels, cancels exactly
 
     log_total, rate = survey.log_total, 1.0
+    if estimand.quantity.condition:  # a draw from the whole target weighs all of that
+        log_mass = estimand.quantity.target.log_mass
+        log_total = math.nan if log_mass is None else log_mass
     log_weights: Any = log_total
     if sampler.weighted_by:
         log_weights = survey.log_weights(sampler.weighted_by)

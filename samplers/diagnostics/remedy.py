@@ -1,6 +1,7 @@
 """The advice that a finding ends with, which must fit how the run was made."""
 
 from samplers.methods.problem import Problem
+from samplers.methods.task import weighted_method_for
 from samplers.tuning.auto import Auto
 
 
@@ -11,7 +12,7 @@ def remedy_for(problem: Problem) -> str:
     if problem.target.density is None:
         return "draw from a proposal that goes there more often"
     if problem.method.needs_bound or problem.proposal is None:
-        return f"use method={'importance' if problem.target.normalized else 'self_normalized'} proposal=auto"
+        return f"use method={weighted_method_for(problem)} proposal=auto"
     if isinstance(problem.tuner, Auto) and "pilot" in problem.proposal.settings:
         return (
             "raise proposal.pilot"

@@ -4,6 +4,9 @@
 # This is Cochran's rule, n > 25 times one draw's squared skewness.
 SKEWNESS = 0.2
 
+# That of a sum over 100 groups is itself known only to about 0.1.
+GROUP_SKEWNESS = 0.35
+
 # A count of this many has the skewness above, and of this many an interval that means little.
 FEW_HITS, TOO_FEW_HITS = 25, 5
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from samplers.basics.result import Finding, Remark, Severity, remark
 from samplers.diagnostics import claims
 from samplers.diagnostics.audit import Audit, false_claim
+from samplers.diagnostics.controls import wrong_means
 from samplers.diagnostics.draws import from_draws, from_order, from_tail, is_constant, tail_index
 from samplers.diagnostics.evidence import Evidence
 from samplers.diagnostics.failures import failing_points
@@ -30,6 +31,7 @@ def judge(
     audit = survey and Audit(survey, sampler, fold)
     remarks = [*given, *evidence.remarks, *sampler.remarks(fold.summary.n, fold.summary.cut_off)]
     remarks += [*claims.of_the_sources(problem, fold), *claims.of_the_weights(problem, fold)]
+    remarks += wrong_means(survey, sampler, fold)
     if evidence.of_density:
         remarks += false_claim(evidence.of_density, fold)
     if survey and audit:

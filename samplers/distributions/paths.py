@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.random import Generator
@@ -14,6 +14,7 @@ from samplers.basics.errors import Refusal
 from samplers.basics.result import Remark
 from samplers.distributions.base import Distribution, Paths, Process, Walk, describe
 from samplers.distributions.freshness import stale_draws
+from samplers.distributions.particles import Resampler
 from samplers.distributions.weights import log_ratios
 from samplers.model.blame import blamed_on, name_of, one_each
 from samplers.model.door import Door
@@ -110,7 +111,7 @@ class CustomProcess(Paths):
     def _flaws(self) -> list[Remark]:
         def some_steps(rng: Generator) -> Array:
             rows = np.zeros((_TESTED_PATHS, 2))
-            for live, state, logs, _ in advance(
+            for live, state, logs, *_ in advance(
                 self, len(rows), min(self.max_steps, _TESTED_STEPS), rng
             ):
                 rows[live] += np.column_stack(
@@ -156,17 +157,34 @@ class CustomProcess(Paths):
         )
 
 
+class Step(NamedTuple):
+    """The paths that took a step, and how they stand after it."""
+
+    live: Array
+    state: Array
+    log_weights: Array
+    ended: Array
+    parents: Array  # the path that each went on from, which is itself unless it was resampled
+
+
 def advance(
-    process: Process, size: int, max_steps: int, rng: Generator
-) -> Iterator[tuple[Array, Array, Array, Array]]:
-    """After each step: which paths took it, their states, their log weights, and which ended."""
+    process: Process, size: int, max_steps: int, rng: Generator, resampler: Resampler | None = None
+) -> Iterator[Step]:
     live, state, log_weights = np.arange(size), process.start(size), np.zeros(size)
+    parents = live
     for _ in range(max_steps):
         state, log_step, finished = process.step(state, rng)
         log_weights = log_weights + log_step
         ended = finished | (log_weights == -np.inf)
-        yield live, state, log_weights, ended
+        if resampler and (ended & ~finished).any():  # a dead path's place goes to one that lives on
+            groups = live // resampler.group
+            ended = finished | (ended & ~np.isin(groups, groups[~ended]))
+        yield Step(live, state, log_weights, ended, parents)
         if ended.any():
             live, state, log_weights = live[~ended], state[~ended], log_weights[~ended]
             if not len(live):
                 return
+        parents = live
+        if resampler:
+            places, log_weights = resampler(live, log_weights, rng)
+            state, parents = state[places], live[places]

@@ -18,6 +18,7 @@ from samplers.basics.arrays import Array
 from samplers.basics.moments import Weights
 from samplers.distributions.base import Target
 from samplers.estimands.quantity import Quantity
+from samplers.formula import Formula
 from samplers.model.door import Door
 
 LEVEL = 0.95
@@ -65,6 +66,14 @@ class Estimate:
         return cls(value, std_error, value - reach, value + reach)
 
 
+@dataclass(frozen=True)
+class Control:
+    """A formula whose mean is known: under the target, or for an integral against its density."""
+
+    formula: Formula
+    mean: float
+
+
 class Estimand(ABC):
     """A summary is the estimand's own record of some draws. Summaries merge by `+`."""
 
@@ -72,6 +81,7 @@ class Estimand(ABC):
     needs_normalized: ClassVar[bool] = True  # whether it is of the normalized target
     quantity: Quantity
     ratio = True
+    controls: tuple["Control", ...] = ()
 
     @property
     def is_linear(self) -> bool:
@@ -81,7 +91,7 @@ class Estimand(ABC):
     def given_weights(self, absolute: bool) -> Self:
         """The estimand as it is computed from weights that are, or are not, `f/g` itself."""
         bound = copy.copy(self)
-        bound.ratio = self.needs_normalized and not absolute
+        bound.ratio = self.needs_normalized and not (absolute and self.quantity.condition is None)
         return bound
 
     def of_target(self, target: Target) -> str:

@@ -1,16 +1,20 @@
 """The estimands that are averages: a mean, a probability, an integral and a log normalizer."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from samplers.basics import settings
 from samplers.basics.arrays import Array
 from samplers.basics.errors import Refusal
+from samplers.basics.limits import MAX_CONTROLS
 from samplers.basics.moments import LOG_2, Moments, Weights, halved
 from samplers.distributions.base import Target
-from samplers.estimands.base import LEVEL, Estimand, Estimate, Terms, critical_value
+from samplers.estimands.base import LEVEL, Control, Estimand, Estimate, Terms, critical_value
+from samplers.estimands.outputs import params_in
 from samplers.estimands.quantity import quantity_of
 
 _LOG_SMALLEST, _LOG_LARGEST = -690.0, 690.0  # a float's range, less room for an error bar
@@ -27,8 +31,11 @@ class Mean(Estimand):
         params: Any = None,
         model: Any = None,
         vectorized: Any = None,
+        given: Any = None,
+        controls: Any = None,
     ) -> None:
-        self.quantity = quantity_of(target, of, function, params, model, vectorized)
+        self.quantity = quantity_of(target, of, function, params, model, vectorized, given=given)
+        self.controls = read_controls(target, controls, params, given)
 
     def summarize(self, values: Array, weights: Weights | None, candidates: int) -> Moments:
         if self.ratio or weights is None:
@@ -80,12 +87,15 @@ class Probability(Mean):
         model: Any = None,
         vectorized: Any = None,
         on_failure: Any = None,
+        given: Any = None,
+        controls: Any = None,
     ) -> None:
         if of is None and function is None:
             raise Refusal("estimand.of is missing. Give a condition, such as estimand.of='x > 4'.")
         self.quantity = quantity_of(
-            target, of, function, params, model, vectorized, on_failure, event=True
+            target, of, function, params, model, vectorized, on_failure, event=True, given=given
         )
+        self.controls = read_controls(target, controls, params, given)
 
     def estimate(self, summary: Moments, ess: float) -> Estimate:
         found = super().estimate(summary, ess)
@@ -112,6 +122,18 @@ class Integral(Mean):
 
     needs_normalized = False
 
+    def __init__(
+        self,
+        target: Target,
+        of: Any = "x",
+        function: Any = None,
+        params: Any = None,
+        model: Any = None,
+        vectorized: Any = None,
+        controls: Any = None,
+    ) -> None:
+        super().__init__(target, of, function, params, model, vectorized, None, controls)
+
     def __str__(self) -> str:
         return f"the integral of {self.quantity}"
 
@@ -135,3 +157,23 @@ class LogNormalizer(Integral):
     def of_target(self, target: Target) -> str:
         is_evidence = target.density and target.density.prior
         return f"the log evidence for {target.title}" if is_evidence else super().of_target(target)
+
+
+def read_controls(target: Target, listed: Any, params: Any, given: Any) -> tuple[Control, ...]:
+    if listed is None or (settings.is_list(listed) and not len(listed)):
+        return ()
+    if given is not None:
+        raise Refusal(
+            "estimand.controls cannot be used with estimand.given. Set one of them to null."
+        )
+    entries = (
+        [listed] if isinstance(listed, Mapping) else settings.items("estimand.controls", listed)
+    )
+    settings.integer("the number of estimand.controls", len(entries), most=MAX_CONTROLS)
+    found = []
+    for k, entry in enumerate(entries):
+        own = settings.mapping(where := f"estimand.controls[{k}]", entry, ("of", "mean"))
+        used = params_in(own.get("of"), settings.mapping("estimand.params", params))
+        formula = target.formula(f"{where}.of", own.get("of"), used)
+        found.append(Control(formula, settings.number(f"{where}.mean", own.get("mean"))))
+    return tuple(found)

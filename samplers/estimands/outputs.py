@@ -19,16 +19,24 @@ from samplers.model.model import Model
 _ANY_SIZE = 10**6  # of an output that the formula indexes, until its true size is known
 
 
+def params_in(text: Any, params: dict[str, Any]) -> dict[str, Any]:
+    """Those that a formula names. The others may be a function's, and no numbers."""
+    used = {token.text for token in tokenize(str(text))}
+    return {name: value for name, value in params.items() if name in used}
+
+
 class OfOutputs:
     """The outputs' sizes are known only once the model has answered, so the formula is read twice:
     at once, on a guess, to refuse a slip before any call; and again when they are known.
     """
 
-    def __init__(self, target: Target, text: Any, params: dict[str, Any]) -> None:
-        self.target, self.text = target, text
+    def __init__(
+        self, target: Target, text: Any, params: dict[str, Any], setting: str = "estimand.of"
+    ) -> None:
+        self.target, self.text, self.setting = target, text, setting
         tokens = tokenize(str(text))
         self.used = {token.text for token in tokens if token.kind == "name"}
-        self.params = {name: value for name, value in params.items() if name in self.used}
+        self.params = params_in(text, params)
         guessed: dict[str, int | None] = {}
         for token, after in itertools.pairwise(tokens):
             is_known = token.text in self.params or token.text in target.names.places
@@ -37,17 +45,19 @@ class OfOutputs:
         self.guess = self._read(Names(tuple(guessed.items())))
         self.known: Formula | None = None
 
-    def params_for(self, code: Callable[..., Any], params: dict[str, Any]) -> dict[str, Any]:
-        """Those that the function names. One that neither it nor the formula names is a slip."""
+    def params_for(
+        self, code: Callable[..., Any], params: dict[str, Any], other: "OfOutputs"
+    ) -> dict[str, Any]:
+        """Those that the function names. One that neither it nor a formula names is a slip."""
         named = parameters_of(code)
         if any(each.kind is each.VAR_KEYWORD for each in named.values()):
             return params
-        settings.mapping("estimand.params", params, sorted({*named, *self.params}))
+        settings.mapping("estimand.params", params, sorted({*named, *self.params, *other.params}))
         return {name: value for name, value in params.items() if name in named}
 
-    def read(self, model: Model, points: Array, inputs: Array) -> tuple[Array, Array, Array]:
+    def read(self, model: Model, points: Array, answers: Array) -> tuple[Array, Array, Array]:
         """The values, the margin (NaN if there is none), and where the model failed."""
-        answers = model.answers(inputs)
+
         failed: Any = np.isnan(answers).any(axis=1)
         if model.outputs is None or failed.all():
             return np.full(len(points), np.nan), np.full(len(points), np.nan), failed
@@ -71,4 +81,4 @@ class OfOutputs:
         return self.known
 
     def _read(self, outputs: Names) -> Formula:
-        return self.target.formula("estimand.of", self.text, self.params, outputs)
+        return self.target.formula(self.setting, self.text, self.params, outputs)

@@ -110,9 +110,10 @@ class Quantile(Estimand):
         params: Any = None,
         model: Any = None,
         vectorized: Any = None,
+        given: Any = None,
     ) -> None:
         self.p = settings.number("estimand.p", p, above=0, below=1)
-        self.quantity = quantity_of(target, of, function, params, model, vectorized)
+        self.quantity = quantity_of(target, of, function, params, model, vectorized, given=given)
 
     def summarize(self, values: Array, weights: Weights | None, candidates: int) -> Sketch:
         count = len(values) if self.ratio else candidates

@@ -11,12 +11,13 @@ from samplers.basics import settings
 from samplers.basics.arrays import Array
 from samplers.basics.errors import Refusal
 from samplers.distributions.base import Target
-from samplers.estimands.outputs import OfOutputs
+from samplers.estimands.outputs import OfOutputs, params_in
 from samplers.model.door import Door
 from samplers.model.function import Function, read_vectorized
 from samplers.model.model import Model
 
 _MARGINS = {"refuse": math.nan, "hit": -math.inf, "miss": math.inf}  # that a failed call has
+_TINY = 1e-300
 _ENOUGH_TO_TELL = 30  # answers that are all 0 or 1 are no margins
 
 
@@ -35,6 +36,7 @@ class Quantity(ABC):
     has_steps = True
     link = "that"  # the word between "the probability" and it
     model: Model | None = None
+    condition: "Quantity | None" = None  # the event that the target is confined to
 
     def __init__(self, target: Target, event: bool) -> None:
         self.target, self.event, self.dim = target, event, target.dim
@@ -60,9 +62,11 @@ class Quantity(ABC):
 
 
 class ByFormula(Quantity):
-    def __init__(self, target: Target, of: Any, params: Any, event: bool) -> None:
+    def __init__(
+        self, target: Target, of: Any, params: Any, event: bool, setting: str = "estimand.of"
+    ) -> None:
         super().__init__(target, event)
-        self.formula = target.formula("estimand.of", of, params)
+        self.formula = target.formula(setting, of, params)
         self.is_constant, self.has_steps = self.formula.is_constant, self.formula.has_steps
         _require_condition(self.formula, event)
 
@@ -139,7 +143,13 @@ class ByOutputs(ByFunction):
         _require_condition(formula.guess, event)
 
     def read(self, points: Array) -> Values:
-        values, margin, failed = self.formula.read(self.model, points, self._inputs(points))
+        return self.read_from(points, self.answers(points))
+
+    def answers(self, points: Array) -> Array:
+        return self.model.answers(self._inputs(points))
+
+    def read_from(self, points: Array, answers: Array) -> Values:
+        values, margin, failed = self.formula.read(self.model, points, answers)
         if failed.any():
             settled = self.model.with_fallback(margin, failed)
             values = np.where(failed, _of_margin(settled).values, values)
@@ -147,6 +157,58 @@ class ByOutputs(ByFunction):
 
     def __str__(self) -> str:
         return f"{self.formula.guess} in {super().__str__()}"
+
+
+class Conditional(Quantity):
+    """`inner` where a condition holds, and 0 elsewhere. Its margin is the condition's, and tells which."""
+
+    condition: Quantity
+
+    def __init__(self, inner: Quantity, condition: Quantity) -> None:
+        super().__init__(inner.target, inner.event)
+        self.inner, self.condition, self.model, self.link = (
+            inner,
+            condition,
+            inner.model,
+            inner.link,
+        )
+
+    def read(self, points: Array) -> Values:
+        inner, condition = self.inner, self.condition
+        if isinstance(inner, ByOutputs) and isinstance(condition, ByOutputs):
+            answers = inner.answers(points)
+            holds, _, margin = condition.read_from(points, answers)
+            values, log_size, _ = inner.read_from(points, answers)
+        else:
+            holds, _, margin = condition.read(points)
+            values, log_size = np.zeros((2, len(points)))
+            if (inside := holds == 1).any():
+                values[inside], log_size[inside], _ = inner.read(points[inside])
+        values = np.where(np.isnan(holds), np.nan, np.where(holds == 1, values, 0.0))
+        margin = np.where(holds == 0, np.fmax(margin, _TINY), np.fmin(margin, 0.0))
+        return Values(values, np.where(holds == 1, log_size, -np.inf), margin)
+
+    def fault_at(self, point: Array, value: float) -> Refusal:
+        is_conditions = self.condition.model is None and np.isnan(
+            self.condition(np.array([point]))[0]
+        )
+        return (self.condition if is_conditions else self.inner).fault_at(point, value)
+
+    def landmarks(self) -> Array:
+        return np.vstack([self.condition.landmarks(), self.inner.landmarks()])
+
+    def through(self, door: Door) -> Self:
+        inner, condition = self.inner.through(door), copy.copy(self.condition)
+        condition.model = condition.model and inner.model
+        return type(self)(inner, condition)
+
+    def __str__(self) -> str:
+        given = (
+            self.condition.formula.guess
+            if isinstance(self.condition, ByOutputs)
+            else self.condition
+        )
+        return f"{self.inner}, given {given},"
 
 
 def quantity_of(
@@ -158,6 +220,7 @@ def quantity_of(
     vectorized: Any = None,
     on_failure: Any = None,
     event: bool = False,
+    given: Any = None,
 ) -> Quantity:
     """From an estimand's settings."""
     function = of if callable(of) else function
@@ -168,20 +231,38 @@ def quantity_of(
             f"estimand.on_failure={policy} says how a failed call counts toward a probability. "
             "It needs estimand=probability, with estimand.function or estimand.model."
         )
-    if function is None and model is None:
-        return ByFormula(target, of, params, event)
     if function is not None and model is not None:
         raise Refusal("Give estimand.function, or estimand.model with estimand.of, and not both.")
-    given, names = settings.mapping("estimand.params", params), target.names
-    if model is None:
-        declared = Function(
-            "estimand.function", function, given, names, in_batches, _MARGINS[policy], None, event
+    own, names = settings.mapping("estimand.params", params), target.names
+    if model is not None:
+        formula = OfOutputs(target, of, own)
+        condition = OfOutputs(target, of if given is None else given, own, "estimand.given")
+        own, wanted = (
+            formula.params_for(model, own, condition),
+            frozenset(formula.used | condition.used),
         )
-        return ByFunction(target, declared, event)
-    formula = OfOutputs(target, of, given)
-    own, wanted = formula.params_for(model, given), frozenset(formula.used)
-    declared = Function("estimand.model", model, own, names, in_batches, _MARGINS[policy], wanted)
-    return ByOutputs(target, declared, formula, event)
+        declared = Function(
+            "estimand.model", model, own, names, in_batches, _MARGINS[policy], wanted
+        )
+        found = ByOutputs(target, declared, formula, event)
+        return (
+            found
+            if given is None
+            else Conditional(found, ByOutputs(target, declared, condition, True))
+        )
+    plain: Quantity
+    if function is None:
+        plain = ByFormula(target, of, own, event)
+    else:
+        declared = Function(
+            "estimand.function", function, own, names, in_batches, _MARGINS[policy], None, event
+        )
+        plain = ByFunction(target, declared, event)
+    if given is None:
+        return plain
+    return Conditional(
+        plain, ByFormula(target, given, params_in(given, own), True, "estimand.given")
+    )
 
 
 def _of_margin(margin: Array) -> Values:
@@ -193,6 +274,6 @@ def _of_margin(margin: Array) -> Values:
 def _require_condition(formula: Any, event: bool) -> None:
     if event and not formula.is_condition:
         raise Refusal(
-            f"{formula.label} is not a condition, so it has no probability. "
-            "Write one such as estimand.of='x > 4', or use estimand=mean."
+            f"{formula.label} is not a condition, so it has no probability. Write one such as "
+            f"{formula.setting}='x > 4'{', or use estimand=mean' * (formula.setting == 'estimand.of')}."
         )

@@ -22,8 +22,9 @@ class Variance(Estimand):
         params: Any = None,
         model: Any = None,
         vectorized: Any = None,
+        given: Any = None,
     ) -> None:
-        self.quantity = quantity_of(target, of, function, params, model, vectorized)
+        self.quantity = quantity_of(target, of, function, params, model, vectorized, given=given)
 
     def given_weights(self, absolute: bool) -> Self:
         """Always a ratio: `mean(w h^2) - mean(w h)^2` can be negative, and changes with a shift."""

@@ -17,7 +17,11 @@ _TINY = 1e-300
 def has_limit_state(density: Density | None, quantity: Quantity) -> bool:
     """Whether the quantity is an event, and the target a function of normal scores."""
     return bool(
-        quantity.event and density and density.distribution() and Frame.around(density).standard
+        quantity.event
+        and not quantity.condition
+        and density
+        and density.distribution()
+        and Frame.around(density).standard
     )
 
 

@@ -50,6 +50,10 @@ class Sampler(ABC):
         """What a budget must allow for each."""
         return 1.0
 
+    def group_size(self) -> int:
+        """So many draws in a row depend on each other, and are independent of all others."""
+        return 1
+
     def for_run(self, schedule: Schedule, workers: Workers) -> "Sampler":
         """The sampler for one run. Only one that must first see all of its blocks differs."""
         return self
@@ -65,9 +69,20 @@ class Method(ABC):
     uses_proposal: ClassVar[bool] = False
     needs_bound: ClassVar[bool] = False  # whether a proposal is judged by the supremum of `f/g`
     can_stop: ClassVar[bool] = True  # whether a run may end early, once it is precise enough
-    sobol = False
+    can_try: ClassVar[bool] = True  # whether it can make a few draws apart from a run's
+    points = "random"
+
     own_target: Target | None = None  # for a method that brings its draws with it
     own_n: int | None = None
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether its draws follow the target without weights."""
+        return self.needs_bound or not (self.uses_proposal or self.absolute_weights or self.own_n)
+
+    @property
+    def sobol(self) -> bool:
+        return self.points == "sobol"
 
     def takes_proposal(self, target: Target) -> bool:
         return self.uses_proposal
@@ -78,6 +93,12 @@ class Method(ABC):
             raise Refusal(
                 f"method={self.name} needs a density, and the target is {problem.target}. "
                 "Use method=sequential."
+            )
+        is_endless = problem.density.is_flat and problem.density.log_mass is None
+        if is_endless and not problem.estimand.needs_normalized and self.is_exact:
+            raise Refusal(
+                f"method={self.name} draws from the target, and {problem.target} has infinite mass. "
+                "Use method=importance, which needs only the integrand to have a finite one."
             )
 
     @abstractmethod
@@ -99,10 +120,10 @@ class Method(ABC):
 
 
 class PointsMethod(Method):
-    """A method that turns each uniform point into one draw, and so can take Sobol' points."""
+    """A method that turns each uniform point into one draw, and so can take other points."""
 
     def __init__(self, points: str = "random") -> None:
-        self.sobol = settings.choice("method.points", points, ["random", "sobol"]) == "sobol"
+        self.points = settings.choice("method.points", points, ["random", "sobol", "antithetic"])
 
 
 def block_size(problem: Task, sampler: Sampler, n: int) -> int:

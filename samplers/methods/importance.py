@@ -42,7 +42,9 @@ class Importance(SelfNormalized):
 
     def check(self, problem: Task) -> None:
         super().check(problem)
-        if problem.estimand.needs_normalized and not problem.target.normalized:
+        estimand = problem.estimand
+        is_absolute = estimand.needs_normalized and estimand.quantity.condition is None
+        if is_absolute and not problem.target.normalized:
             may_be = not (problem.target.density and problem.target.density.prior)
             raise Refusal(
                 f"method=importance needs a normalized target for {problem.estimand}, and "

@@ -43,6 +43,7 @@ class Imported(Method):
     """`of_paths` says that the columns of `points` are a last state and a length."""
 
     name = "imported"
+    can_try = False
 
     def __init__(
         self,

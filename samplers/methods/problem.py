@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from numpy.random import Generator
 
+from samplers.basics.errors import Refusal
 from samplers.distributions.base import Target
 from samplers.distributions.proposal import Proposal
 from samplers.distributions.weights import check_comparable
@@ -51,6 +52,12 @@ class Problem(Task):
         )
         problem = cls(target, given, estimand.given_weights(is_absolute), method, tuner)
         method.check(problem)
+        if estimand.controls and not method.can_try:
+            raise Refusal(
+                f"method={method.name} cannot make the trial draws that estimand.controls are fitted on. "
+                "Use method=self_normalized, or set estimand.controls=null."
+            )
+
         if given:
             check_comparable(problem.density, given.distribution)
         return problem.through(Door())

@@ -126,7 +126,7 @@ class Resampled(Sampler):
 class Resampling(Method):
     name = "resampling"
     uses_proposal = True
-    can_stop = False
+    can_stop = can_try = False
 
     def __init__(self, size: Any = None, scheme: Any = "systematic") -> None:
         self.size = None if size is None else settings.integer("method.size", size, most=MAX_DRAWS)

@@ -2,17 +2,23 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from samplers.basics import settings
 from samplers.basics.blocks import Block, Slot
 from samplers.basics.errors import Refusal
 from samplers.basics.result import Remark, Severity, remark
 from samplers.distributions.base import Distribution, Paths, Process, Target
+from samplers.distributions.particles import Resampler
 from samplers.distributions.paths import advance
 from samplers.methods.base import Method, Sampler
 from samplers.methods.task import Task
 from samplers.space.probe import Probe
+
+# Enough groups for their spread to be known, each as large as that allows and a block can hold.
+_GROUPS, _LEAST_GROUP, _LARGEST_GROUP = 100, 8, 8192
 
 
 @dataclass(frozen=True)
@@ -22,6 +28,10 @@ class AlongPaths(Sampler):
     target: Paths
     process: Process
     proposal: Distribution | None
+    resampler: Resampler | None = None
+
+    def group_size(self) -> int:
+        return self.resampler.group if self.resampler else 1
 
     @property
     def weighted_by(self) -> Distribution | None:
@@ -33,8 +43,10 @@ class AlongPaths(Sampler):
 
     def draw(self, slot: Slot) -> Block:
         points, log_weights = np.empty((slot.size, 2)), np.empty(slot.size)
-        paths = advance(self.process, slot.size, self.target.max_steps, slot.seed.rng())
-        for steps, (live, state, so_far, ended) in enumerate(paths, start=1):
+        paths = advance(
+            self.process, slot.size, self.target.max_steps, slot.seed.rng(), self.resampler
+        )
+        for steps, (live, state, so_far, ended, _) in enumerate(paths, start=1):
             over = ended | (steps == self.target.max_steps)
             if over.any():
                 points[live[over], 0] = self.process.value(state[over])
@@ -58,6 +70,11 @@ class Sequential(Method):
     name = "sequential"
     absolute_weights = True
 
+    def __init__(self, resample: Any = None) -> None:
+        self.resample = None if resample is None else settings.number("method.resample", resample)
+        if self.resample is not None and not 0 <= self.resample <= 1:
+            raise Refusal(f"method.resample={resample} must be a share of the paths, such as 0.5.")
+
     def takes_proposal(self, target: Target) -> bool:
         return target.walk is not None
 
@@ -71,4 +88,6 @@ class Sequential(Method):
     def prepare(self, problem: Task, probe: Probe, n: int) -> Sampler:
         paths, proposal = problem.target.paths, problem.drawn if problem.target.walk else None
         assert paths is not None
-        return AlongPaths(paths, paths.process(proposal), proposal)
+        group = min(max(n // _GROUPS, _LEAST_GROUP), _LARGEST_GROUP)
+        resampler = Resampler(group, self.resample) if self.resample else None
+        return AlongPaths(paths, paths.process(proposal), proposal, resampler)

@@ -48,3 +48,9 @@ def density_of(target: Target) -> Density:
     if (found := target.weighed) is None:
         raise Refusal(f"The target, {target}, has no density. Use method=sequential.")
     return found
+
+
+def weighted_method_for(task: Task) -> str:
+    """The name of the one that can serve it."""
+    is_absolute = task.target.normalized or not task.estimand.needs_normalized
+    return "importance" if is_absolute else "self_normalized"

@@ -7,7 +7,7 @@ from samplers.estimands.base import Estimand
 
 def is_posterior(density: Density | None, estimand: Estimand) -> bool:
     """Whether the density's own mass has to be found, and is where the estimand lies."""
-    if density is None or density.distribution() or density.is_flat:
+    if density is None or density.distribution() or density.is_flat or estimand.quantity.condition:
         return False
     if density.prior:
         return density.dim > 1 or density.kinds == ("continuous",)

@@ -159,7 +159,11 @@ def _seed(
         )
         home = own[0].shape if own else home
     peaks = list(design_points or ())
-    if estimand and has_quantity and design_points is None:
+    if estimand and (condition := estimand.quantity.condition):
+        asked = Landscape(land.frame, land.probe.asking(condition))
+        peaks = find_design_points(asked, home or unit, budget, rng)
+        own = [each for each in own if not peaks or asked.read(each.shape.mean[None]).values[0]]
+    elif estimand and has_quantity and design_points is None:
 
         def height(land: Landscape, z: Array) -> Array:
             found = land.read(z)

@@ -69,6 +69,12 @@ class Probe:
         part.evaluations = part.density_evaluations = 0
         return part
 
+    def asking(self, quantity: Quantity) -> "Probe":
+        """The same window, on another quantity."""
+        other = self.within(math.inf)
+        other.quantity, other.reach = quantity, Reach(self.density, quantity)
+        return other
+
     @property
     def left(self) -> int:
         """How many more points it may evaluate."""
@@ -125,6 +131,8 @@ class Probe:
         found = np.tile([[0.0], [-np.inf], [np.nan]], len(points))
         if (alive := log_f > -np.inf).any():
             found[:, alive] = self.reach.read(points[alive], self._pay)
+        if self.quantity.condition:  # outside which the target has no mass
+            log_f = np.where(found[2] > 0, -np.inf, log_f)
         return Reading(log_f, *found)
 
     def _pay(self, points: int) -> bool:

@@ -114,7 +114,9 @@ def survey_line(
     values, log_masses = density.atoms()
     values, log_masses = _at_most(budget // 2, values, log_masses)
     atoms = probe.read_at(values, density.logpdf(values))
+    log_masses = np.where(atoms.log_f == -np.inf, -np.inf, log_masses)  # outside a condition
     budget -= len(values)
+
     if (smooth := density.continuous_part()) is None:
         points, first = np.unique(values, return_index=True)
         edges = np.add(density.support.interval, [-1, 1])

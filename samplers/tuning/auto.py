@@ -10,12 +10,10 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from samplers.basics import settings
 from samplers.basics.arrays import Array, log_sum
 from samplers.basics.errors import Refusal
 from samplers.basics.limits import MAX_EVENT_DIM, MAX_SEARCH_DIM
-from samplers.distributions import specs
-from samplers.distributions.base import ClosedForm, Density
+from samplers.distributions.base import Density
 from samplers.distributions.mixture import mix
 from samplers.distributions.proposal import Proposal
 from samplers.distributions.table import Table
@@ -37,6 +35,7 @@ from samplers.tuning.posterior import fit_posterior
 from samplers.tuning.rare import fit_rare
 from samplers.tuning.settings import AutoSettings, auto_paths
 from samplers.tuning.shapes import TRIAL_EVALUATIONS, best_shape
+from samplers.tuning.walks import tune_walk
 
 # A mixture in all of an event's dimensions needs a pilot of this size. A smaller one gets a surrogate.
 _FOR_A_WHOLE_FIT, _FOR_EACH_SCORE = 2400, 250
@@ -73,8 +72,7 @@ class Auto(Tuner):
                 "or importance, or set proposal.file=null."
             )
         if problem.target.walk:
-            tuner = AutoSettings(_stepping_by, {"step": _tilted(density)})
-            return tuner.tune(problem, probe, pilot, n, rng)
+            return tune_walk(problem, probe, pilot, n, rng)
         is_smooth = set(density.kinds) == {"continuous"}
         if problem.method.needs_bound and (density.transport() or not is_smooth):
             return _itself(density)
@@ -151,7 +149,7 @@ def _from_few_calls(problem: Problem, limit: LimitState, n: int, rng: Generator)
     fitted = Fitted(limit.frame, found.guide.base)
     if estimand.ratio:  # which must cover the whole target too
         fitted = Fitted(limit.frame, found.guide.base.with_target())
-    elif not problem.method.sobol:
+    elif problem.method.points == "random" and not estimand.controls:
         fitted = Guided(limit.frame, found.guide, found.history)
     used = {"pilot": pilot, "fit": str(fitted)}
     return Proposal(fitted, used, (), tuple(found.parts), tuple(found.leads))
@@ -195,22 +193,3 @@ def _scanned_peaks(density: Density, probe: Probe, budget: int) -> Array | None:
     found = scan(probe.logpdf, replace(probe.terrain(density), fineness=16, budget=budget // 2))
     check_density(probe.logpdf, found)
     return found.x[landmarks_in(found.x, found.y[:, 0]), None]
-
-
-def _stepping_by(target: Density, step: Any) -> Proposal:
-    return Proposal(specs.univariate("proposal.step", step), {"step": step})
-
-
-def _tilted(step: Density) -> dict[str, Any]:
-    """The step of a walk, with `auto` for the setting that moves its drift and keeps its support."""
-    values = step.atoms()[0]
-    if step.kinds == ("discrete",) and len(values) <= 30:
-        return {"values": values.tolist(), "weights": settings.AUTO}
-    low, high = step.support.interval
-    if not isinstance(step, ClosedForm) or math.isfinite(high - low):
-        raise Refusal(
-            f"proposal=auto cannot tilt steps of {step}. Use proposal=random_walk, with auto for "
-            "the settings of its step."
-        )
-    spec, moved = step.spec(), "loc" if math.isinf(low) and math.isinf(high) else "scale"
-    return {**spec, "params": {**spec["params"], moved: settings.AUTO}}

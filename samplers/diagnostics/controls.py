@@ -1,0 +1,64 @@
+"""Are the means that were stated for the control variates true? A wrong one is a bias."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from samplers.basics.arrays import Array, log_sum
+from samplers.basics.result import Remark, Severity, remark
+from samplers.diagnostics import thresholds
+from samplers.estimands.controlled import Controlled, values_of
+from samplers.fold import Fold
+from samplers.methods.base import Sampler
+from samplers.surveys.survey import Survey
+
+_QUADRATURE = 1e-7  # of a control's size, is as near as a survey made for another integrand comes
+
+
+def by_quadrature(estimand: Controlled, survey: Survey) -> tuple[Array, Array]:
+    """Each control's mean, and its error."""
+    alive = survey.log_masses > survey.log_total - 700
+    masses = np.exp(survey.log_masses[alive] - survey.log_total * estimand.needs_normalized)
+    values = np.nan_to_num(values_of(estimand.controls, survey.points[alive]))
+    assert survey.errors is not None
+    return masses @ values, masses @ np.abs(values) * max(_QUADRATURE, 10 * survey.errors[1])
+
+
+def wrong_means(survey: Survey | None, sampler: Sampler, fold: Fold) -> Iterator[Remark]:
+    if not isinstance(estimand := fold.estimand, Controlled):
+        return
+    means, errors = _by_draws(estimand, sampler, fold)
+    is_wrong = np.abs(means - estimand.means) > thresholds.SIGMAS * errors + 1e-12 * np.abs(means)
+    if survey and survey.errors is not None and survey.errors[1] < _QUADRATURE:
+        means, errors = by_quadrature(estimand, survey)
+        biases = (np.abs(means - estimand.means) - errors) * np.abs(estimand.quantity.slopes)
+        is_wrong = biases > thresholds.BIAS * fold.estimate().std_error
+    for k in np.flatnonzero(is_wrong):
+        yield remark(
+            Severity.unreliable,
+            "wrong_control",
+            f"The mean of the control {estimand.controls[k].formula} is given as {estimand.means[k]:.10g}, "
+            f"but is about {means[k]:.{max(int(math.log10(abs(means[k]) / (errors[k] or 1) + 1)) + 1, 2)}g}. "
+            "The estimate is biased by the difference. Correct it, or leave the control out.",
+        )
+
+
+def _by_draws(estimand: Controlled, sampler: Sampler, fold: Fold) -> tuple[Array, Array]:
+    kept, summary = fold.kept, fold.summary
+    logs = np.zeros(len(kept.points)) if kept.log_weights is None else kept.log_weights
+    values = np.zeros((len(logs), len(estimand.controls)))
+    values[logs > -np.inf] = values_of(estimand.controls, kept.points[logs > -np.inf])
+    noise = 0.0
+    if estimand.ratio:
+        weights = np.exp(logs - log_sum(logs))
+        means = weights @ values
+        terms = weights[:, None] * (values - means)
+    else:
+        rate = summary.n / summary.candidates
+        scale = sampler.log_envelope + math.log(rate) if kept.log_weights is None else 0.0
+        terms = np.exp(logs + scale)[:, None] * values / len(logs)
+        means, noise = terms.sum(axis=0), math.sqrt((1 - rate) / summary.n)
+        terms -= means / len(logs)
+    size = fold.groups.size if fold.groups else 1
+    return means, np.hypot(np.linalg.norm(terms, axis=0) * math.sqrt(size), noise * means)
