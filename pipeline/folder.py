@@ -16,7 +16,10 @@ from samplers.basics.result import with_draws
 RESULT, RECORD, CONFIG, FIT = "result.json", "run.json", "config.yaml", "proposal.json"
 DRAWS, REPLICATES, INPUTS = "draws.parquet", "replicates.parquet", "inputs"
 CALLS, SUMMARY, UNFINISHED = "calls.parquet", "summary.csv", ".unfinished"
-PLOTS = ("convergence", "draws", "method", "weights", "proposal", "tuning", "failure", "replicates")
+PLOTS = (
+    *("convergence", "draws", "method", "reduction", "weights"),
+    *("proposal", "tuning", "failure", "replicates"),
+)
 ARTIFACTS = (
     RESULT,
     RECORD,

@@ -10,7 +10,7 @@ from samplers import Refusal
 _MARK = b"pipeline.launch.SweepStarted"  # in what Hydra saves of a config of ours
 _HYDRAS, _MULTIRUN = ".hydra/hydra.yaml", "multirun.yaml"
 CSV, COMPARISON, REPORT = "leaderboard.csv", "comparison.png", "report.html"
-_NOT_IN_FORMAT_1 = (CALLS, SUMMARY, "failure.png")
+_NOT_IN_FORMAT_1 = (CALLS, SUMMARY, "failure.png", "reduction.png")
 
 
 def files_of(record: Record) -> list[str]:

@@ -7,7 +7,7 @@ import rich.text
 from rich.padding import Padding
 from rich.table import Table
 
-from pipeline.rounding import brief, to_error, with_error
+from pipeline.rounding import brief, of_log, to_error, with_error
 from pipeline.terminal import LABEL_WIDTH, VERDICT_COLORS, Text, console, sentence
 from samplers import Result
 from samplers.basics.arrays import Array, effective_size
@@ -16,22 +16,29 @@ from samplers.coordinates import chief_columns, is_summed_up, summary_of, ways_t
 from samplers.run import Outcome
 
 _MOST_CAUSES, _LEAST_IMPORTANCE = 3, 0.05
+_POINTS = {"random": "", "sobol": ", with Sobol' points", "antithetic": ", in antithetic pairs"}
 _MOST_PARAMETERS = 12
 _HEADINGS = {"mean": "mean", "sd": "sd", "q05": "5%", "q50": "median", "q95": "95%"}
 
 
-def show_result(outcome: Outcome, seconds: float) -> None:
-    result, out = outcome.result, console()
-    proposal = outcome.proposal
-    how = f"by {outcome.problem.method.name}" + (f" from {proposal}" if proposal else "")
+def how_made(outcome: Outcome) -> str:
+    """The method and the proposal, in words."""
+    method, proposal, fold = outcome.problem.method, outcome.proposal, outcome.fold
+    how = f"by {method.name}" + (f" from {shorten(proposal, 130)}" if proposal else "")
     if not outcome.sampler.is_independent:  # the file alone decides this
-        how += (
-            ", with weights" if outcome.fold.kept.log_weights is not None else ", without weights"
-        )
-    out.print(Text(shorten(sentence(result.problem), 300), "bold"))
-    out.print(
-        Text(shorten(how + ", with Sobol' points" * outcome.problem.method.sobol, 200) + "\n")
+        how += ", with weights" if fold.kept.log_weights is not None else ", without weights"
+    if (size := outcome.sampler.group_size()) > 1:
+        how += f", resampled in groups of {size:,}"
+    controls = ", ".join(str(each.formula) for each in fold.estimand.controls)
+    return shorten(
+        how + _POINTS[method.points] + f", controlled by {controls}" * bool(controls), 200
     )
+
+
+def show_result(outcome: Outcome, seconds: float) -> None:
+    out = console()
+    out.print(Text(shorten(sentence(outcome.result.problem), 300), "bold"))
+    out.print(Text(how_made(outcome) + "\n"))
     rows = Table.grid(padding=(0, 1))
     rows.add_column(style="dim", width=LABEL_WIDTH)
     for label, text in _rows(outcome, seconds):
@@ -133,7 +140,10 @@ def _rows(outcome: Outcome, seconds: float) -> Iterator[tuple[str, Text]]:
         yield "variance", Text(f"{brief(result.variance)} for one draw{exact}")
     yield carried_by[0], Text(carried_by[1])
     if result.acceptance_rate is not None:
-        yield "acceptance", Text(f"{result.acceptance_rate:.4g} of {result.draws:,} candidates")
+        rate = f"{result.acceptance_rate:.4g} of {result.draws:,} candidates"
+        if outcome.problem.method.needs_bound and result.log_bound is not None:
+            rate += f", under M = {of_log(result.log_bound)}"
+        yield "acceptance", Text(rate)
     yield "cost", Text(_cost(result, seconds))
     if runs := result.replicates:
         line = (

@@ -27,3 +27,8 @@ def brief(value: float | None, digits: int = 3) -> str:
     if value is None:
         return ""
     return f"{value:,.0f}" if 10**digits - 0.5 <= abs(value) < 1e13 else f"{value:.{digits}g}"
+
+
+def of_log(log_value: float) -> str:
+    """A number that a float may not hold."""
+    return f"{math.exp(log_value):.5g}" if abs(log_value) < 700 else f"exp({log_value:.6g})"

@@ -9,8 +9,10 @@ from matplotlib.figure import Figure
 
 from pipeline.plots import draws, estimates, failure, methods, proposals
 from pipeline.plots.corner import corner
+from pipeline.plots.reduction import reduction
 from pipeline.plots.scene import Scene
 from pipeline.plots.style import drawing, entitle
+from pipeline.result_view import how_made
 from pipeline.terminal import sentence
 from samplers.run import Outcome
 
@@ -22,6 +24,7 @@ _PAINTERS: dict[str, Painter] = {
         scene, figure
     ),
     "method": lambda scene, figure: methods.at_work(scene.outcome.sampler, scene, figure),
+    "reduction": reduction,
     "weights": draws.weights,
     "proposal": proposals.against_ideal,
     "tuning": proposals.tuning,
@@ -40,5 +43,5 @@ def painters(outcome: Outcome) -> dict[str, Callable[[Path], None]]:
 def _paint(painter: Painter, scene: Scene, path: Path) -> None:
     with drawing(path) as figure:
         if question := painter(scene, figure):
-            caption = f"{sentence(scene.result.problem)}, by {scene.outcome.problem.method.name}"
+            caption = f"{sentence(scene.result.problem)}\n{how_made(scene.outcome)}"
             entitle(figure, question, caption, scene.result.verdict)

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pipeline.plots.draws import histogram
+from pipeline.plots.marks import boundary
 from pipeline.plots.scene import SHOWN, Scene, quantiles, window
 from pipeline.plots.style import DOTS, DRAWS, REFERENCE, TARGET, plain
 from samplers.coordinates import chief_columns, is_summed_up
@@ -40,6 +41,8 @@ def corner(scene: Scene, figure: Figure) -> str:
             axes.set(title=names[i], yticks=[])
         axes.locator_params(nbins=3)
         axes.set(xlim=spans[j], xlabel=names[j] * (i == count - 1), ylabel=names[i] * (j == 0 < i))
+        if j < i:
+            boundary(axes, scene, (j, i))
     return f"Where do the draws lie, by coordinate and by pair{f' ({count} of {dim})' * (count < dim)}?"
 
 

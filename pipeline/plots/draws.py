@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pipeline.plots.marks import boundary, heaviest_atoms, label_atom
 from pipeline.plots.scene import SHOWN, Scene, window
 from pipeline.plots.style import DOTS, DRAWS, REFERENCE, TARGET
 from samplers.basics.arrays import Array
@@ -14,12 +15,12 @@ BINS = 60
 
 
 def histogram(
-    axes: Axes, x: Array, weights: Array, span: tuple[float, float], **style: Any
+    axes: Axes, x: Array, weights: Array, span: tuple[float, float], whole: float = 0, **style: Any
 ) -> float:
     """On the scale of a density of the whole sample, whatever the span. Returns its height."""
     low, high = np.clip(span, x.min(), x.max())  # a bin must not hang over the edge of a support
     counts, edges = np.histogram(x, BINS, (low, high) if low < high else span, weights=weights)
-    heights = counts / np.diff(edges) / (weights.sum() or 1)
+    heights = counts / np.diff(edges) / (whole or weights.sum() or 1)
     axes.stairs(heights, edges, **style)
     return float(heights.max())
 
@@ -33,9 +34,16 @@ def against_target(scene: Scene, figure: Figure) -> str:
         shares = np.bincount(index, scene.counts) / (scene.counts.sum() or 1)
         left.vlines(values[:SHOWN], 0, shares[:SHOWN], color=DRAWS, lw=4, alpha=0.6, label=label)
     else:
-        top = histogram(
-            left, scene.x, scene.counts, span, fill=True, color=DRAWS, alpha=0.5, label=label
-        )
+        atoms, masses = heaviest_atoms(scene)
+        smooth = scene.counts * ~np.isin(scene.x, atoms)
+        style = {"fill": True, "color": DRAWS, "alpha": 0.5, "label": label}
+        top = histogram(left, scene.x, smooth, span, scene.counts.sum(), **style)
+        for value, mass in zip(atoms, masses, strict=True):  # which has no density, and is an arrow
+            left.annotate(
+                "", (value, 1.15 * top), (value, 0), arrowprops={"arrowstyle": "-|>", "lw": 2}
+            )
+            left.plot(value, 1.35 * top, alpha=0)
+            label_atom(left, value, mass, (value, 1.12 * top))
     order = np.argsort(scene.x)
     below = np.cumsum(scene.counts[order]) / (scene.counts.sum() or 1)
     grid = np.linspace(*span, 800)
@@ -76,6 +84,8 @@ def against_target(scene: Scene, figure: Figure) -> str:
         ylabel="probability" if scene.is_discrete else "density",
     )
     right.set(xlim=span, xlabel=scene.names[0], ylabel="distribution function")
+    for axes in (left, right):
+        boundary(axes, scene)
     return (
         "Where do the draws lie?"
         if scene.is_aimed or not scene.masses
@@ -84,7 +94,11 @@ def against_target(scene: Scene, figure: Figure) -> str:
 
 
 def weights(scene: Scene, figure: Figure) -> str | None:
-    if scene.log_weights is None or not scene.weights.any():
+    if (
+        scene.log_weights is None
+        or not scene.weights.any()
+        or scene.outcome.problem.method.is_exact
+    ):
         return None
     left, right = figure.subplots(1, 2)
     sizes, name_of_size = scene.weights, "weight"

@@ -4,24 +4,24 @@ from functools import singledispatch
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from pipeline.plots.draws import histogram
-from pipeline.plots.scene import SHOWN, Scene, window
+from pipeline.plots.marks import heaviest_atoms, label_atom
+from pipeline.plots.paths import particles, weighted_paths
+from pipeline.plots.scene import SHOWN, Scene, quantiles, window
 from pipeline.plots.style import DOTS, DRAWS, IDEAL, PROPOSAL, REJECTED, TARGET
+from pipeline.rounding import of_log
 from samplers.basics.arrays import Array
-from samplers.distributions.paths import advance
 from samplers.methods.adaptive_rejection import UnderHull
 from samplers.methods.base import Sampler
+from samplers.methods.hull import Hull
 from samplers.methods.inverse_cdf import Inverted
 from samplers.methods.ratio_of_uniforms import InRectangle
 from samplers.methods.rejection import UnderEnvelope
 from samplers.methods.resampling import Resampled
 from samplers.methods.sequential import AlongPaths
-
-_PATHS = 30
 
 
 @singledispatch
@@ -32,6 +32,12 @@ def at_work(sampler: Sampler, scene: Scene, figure: Figure) -> str | None:
 def _candidates(axes: Axes, x: Array, y: Array, accepted: Array) -> None:
     axes.plot(x[~accepted], y[~accepted], color=REJECTED, label="rejected", **DOTS)
     axes.plot(x[accepted], y[accepted], color=DRAWS, label="accepted", **DOTS)
+
+
+def _rate(scene: Scene) -> str:
+    result, is_bound = scene.result, scene.outcome.problem.method.needs_bound
+    bound = f", under M = {of_log(result.log_bound or 0)}" * is_bound
+    return f"{100 * (result.acceptance_rate or 0):.3g}% of the candidates are accepted{bound}"
 
 
 @at_work.register
@@ -53,6 +59,7 @@ def _envelope(sampler: UnderEnvelope, scene: Scene, figure: Figure) -> str:
             ylabel=names[1],
             xlim=window((points[:, 0], u)),
             ylim=window((points[:, 1], u)),
+            title=_rate(scene),
         )
         return "Which candidates are accepted?"
     span = window((points, np.ones(SHOWN)), *([scene.masses] if scene.masses else []))
@@ -61,13 +68,16 @@ def _envelope(sampler: UnderEnvelope, scene: Scene, figure: Figure) -> str:
     _candidates(axes, points + jitter, np.exp(log_heights - unit), accepted)
     mark = "_" if scene.is_discrete else "-"
     envelope = np.exp(sampler.log_bound + proposal.logpdf(x) - unit)
-    axes.plot(x, envelope, mark, color=PROPOSAL, markersize=9, label="envelope")
+    axes.plot(
+        x, envelope, mark, color=PROPOSAL, markersize=9, label="envelope, M times the proposal"
+    )
     axes.plot(x, np.exp(log_f - unit), mark, color=TARGET, markersize=9, label="target")
     axes.set(
         xlim=span,
         ylim=(0, 1.1 * np.exp(log_heights.max() - unit)),
         xlabel=scene.names[0],
         ylabel="density",
+        title=_rate(scene),
     )
     return "How much of the envelope does the target fill?"
 
@@ -83,12 +93,14 @@ def _inverse(sampler: Inverted, scene: Scene, figure: Figure) -> str:
         np.insert(u, jumps + 1, np.nan),
         np.insert(x, jumps + 1, np.nan),
         color=TARGET,
-        label="inverse CDF (level at an atom)",
+        label="inverse CDF",
     )
     if len(jumps):
         axes.vlines(
             u[jumps], x[jumps], x[jumps + 1], color=REJECTED, linestyle=":", label="jump over a gap"
         )
+    for value, mass in zip(*heaviest_atoms(scene), strict=True):
+        label_atom(axes, value, mass, (u[x.searchsorted(value).clip(max=len(u) - 1)], value))
     some = scene.rng.random(25)
     axes.plot(some, sampler.ppf(some), "o", color=DRAWS, markersize=4, label="some draws")
     axes.set(xlim=(0, 1), ylim=scene.span, xlabel="uniform u", ylabel=f"draw {scene.names[0]}")
@@ -109,42 +121,46 @@ def _region(sampler: InRectangle, scene: Scene, figure: Figure) -> str:
             (sampler.v_low, 0), width, 1, fill=False, color=PROPOSAL, lw=1.4, label="rectangle"
         )
     )
-    axes.set(xlabel=f"v, where {scene.names[0]} =  {sampler.mode:.4g} + v/u", ylabel="u")
+    axes.set(
+        xlabel=f"v, where {scene.names[0]} = {sampler.mode:.4g} + v/u",
+        ylabel="u",
+        title=_rate(scene),
+    )
     return "How much of the rectangle does the region fill?"
 
 
 @at_work.register
 def _hull(sampler: UnderHull, scene: Scene, figure: Figure) -> str:
-    left, right = figure.subplots(1, 2)
-    x = np.linspace(
-        max(scene.span[0], sampler.hull.low), min(scene.span[1], sampler.hull.high), 1500
-    )[1:-1]
-    log_f, hull = sampler.target.logpdf(x), sampler.hull
-    for axes, base in ((left, 0), (right, log_f)):
+    final, panels = sampler.hull, figure.subplots(1, 2, sharey=True)
+    x = np.linspace(max(scene.span[0], final.low), min(scene.span[1], final.high), 1500)[1:-1]
+    log_f = sampler.target.logpdf(x)
+    marks = [
+        np.abs(final.x - at).argmin()
+        for at in quantiles(scene.x, scene.counts, [0.01, 0.25, 0.75, 0.99])
+    ]
+    knots = np.unique(marks) if len(set(marks)) > 2 else np.arange(len(final.x))
+    early = Hull(final.x[knots], final.y[knots], x[0], x[-1])
+    for axes, hull, stage in zip(
+        panels, (early, final), ("A coarse hull", "The hull as used"), strict=True
+    ):
+        axes.plot(x, hull.envelope(x), color=PROPOSAL, lw=2.5, label="hull: the chords, extended")
+        axes.plot(hull.x, hull.y, color=IDEAL, lw=2, label="squeeze: the chords")
+        axes.plot(x, log_f, color=TARGET, lw=1, label="log density")
         axes.plot(
-            x, hull.envelope(x) - base, color=PROPOSAL, lw=5 if axes is left else 1, label="hull"
+            hull.x, hull.y, "o", color=DRAWS, markersize=6 if hull is early else 2, label="knots"
         )
-        axes.plot(
-            x, hull.squeeze(x) - base, color=IDEAL, lw=3 if axes is left else 1, label="squeeze"
+        rate = np.trapezoid(np.exp(np.nan_to_num(log_f, nan=-np.inf) - hull.log_mass), x)
+        rate = rate if hull is early else scene.result.acceptance_rate
+        axes.set(
+            xlim=scene.span,
+            xlabel=scene.names[0],
+            title=f"{stage}: {len(hull.x)} knots accept {100 * (rate or 0):.4g}%",
         )
-        axes.plot(x, log_f - base, color=TARGET, lw=1, label="log density")
-    left.plot(
-        hull.x,
-        np.full(len(hull.x), 0.02),
-        "|",
-        color=DRAWS,
-        transform=left.get_xaxis_transform(),
-        label=f"{len(hull.x)} knots",
+    low = max(np.nanmin(log_f), np.nanmax(log_f) - 6)
+    panels[0].set(
+        ylim=(low - 0.3, min(early.envelope(x).max(), low + 9) + 0.3), ylabel="log density"
     )
-    left.set(
-        xlim=scene.span,
-        ylim=(max(np.nanmin(log_f), log_f.max() - 9) - 0.6, log_f.max() + 0.4),
-        xlabel=scene.names[0],
-        ylabel="log density",
-    )
-    reach = 3 * np.nanquantile(np.nan_to_num(hull.envelope(x) - log_f, posinf=0), 0.9) + 1e-12
-    right.set(ylim=(-reach, reach), xlabel=scene.names[0], ylabel="difference from the log density")
-    return "How closely do the hull and the squeeze hold the log density?"
+    return "How do chords bound the log density from above and below?"
 
 
 @at_work.register
@@ -165,18 +181,4 @@ def _resampled(sampler: Resampled, scene: Scene, figure: Figure) -> str:
 
 @at_work.register
 def _paths(sampler: AlongPaths, scene: Scene, figure: Figure) -> str:
-    left, right = figure.subplots(1, 2)
-    process = sampler.process
-    tracks = [[(0.0, x, 0.0)] for x in process.value(process.start(_PATHS))]
-    walk = advance(process, _PATHS, min(sampler.target.max_steps, 2000), scene.rng)
-    for step, (live, state, log_weights, _) in enumerate(walk, start=1):
-        for path, x, log_weight in zip(live, process.value(state), log_weights, strict=True):
-            tracks[path].append((step, x, log_weight))
-    for axes, column, name in ((left, 1, scene.names[0]), (right, 2, "log weight so far")):
-        lines = [np.array(track, dtype=float)[:, [0, column]] for track in tracks]
-        axes.add_collection(
-            LineCollection(lines, color=DRAWS, alpha=0.5, lw=1, label=f"{_PATHS} paths")
-        )
-        axes.autoscale()
-        axes.set(xlabel="step", ylabel=name)
-    return "Where do the paths go, and how far do their weights spread?"
+    return (particles if sampler.resampler else weighted_paths)(sampler, scene, figure)

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pipeline.plots.marks import boundary
 from pipeline.plots.scene import SHOWN, Scene, window
 from pipeline.plots.style import ALARM, DOTS, DRAWS, IDEAL, PROPOSAL
 from samplers.basics.arrays import Array, as_rows, log_sum
@@ -11,34 +12,39 @@ from samplers.distributions.base import Distribution
 from samplers.surveys.survey import Survey
 from samplers.tuning.fitted import Fitted
 
+_VISIBLE = 0.004  # of the tallest curve
+
 
 def against_ideal(scene: Scene, figure: Figure) -> str | None:
     proposal, survey = scene.outcome.sampler.weighted_by, scene.outcome.evidence.survey
     if not (proposal and survey and np.isfinite(log_ideal := _log_ideal(scene, survey)).any()):
         return None
-    left, right = figure.subplots(1, 2)
-    span = _overlay(left, scene, survey, proposal)
+    question, (left, right) = "How far is the proposal from the ideal", figure.subplots(1, 2)
+    _overlay(left, scene, survey, proposal)
+    if any(finding.code == "infinite_variance" for finding in scene.result.findings):
+        left.set_title("The variance is infinite.", color=ALARM)
+        if proposal.dim > 1:
+            right.remove()
+            left.set_subplotspec(left.get_gridspec()[:])
+        else:
+            _overlay(right, scene, survey, proposal)
+            top = right.get_ylim()[1]
+            right.set(ylim=(1e-9 * top, 3 * top), yscale="log", title="The same, on a log scale")
+        return f"{question}?"
     logs = 2 * log_ideal - survey.log_masses + survey.log_weights(proposal)
     logs = np.where(logs < np.inf, logs, -np.inf)
     rows, weights = survey.cloud(logs)
-    own = window((rows[:, 0], weights))
-    span = (min(span[0], own[0]), max(span[1], own[1]))
+    span = window((rows[:, 0], weights))
     order = np.argsort(rows[:, 0])
     running = np.cumsum(weights[order]) / weights.sum()
     right.plot(
         np.r_[min(span[0], rows.min()), rows[order, 0]],
         np.r_[0, running],
-        color=ALARM,
+        color=DRAWS,
         label="share of the second moment",
     )
     right.set(xlim=span, ylim=(-0.02, 1.02), xlabel=left.get_xlabel(), ylabel="share to the left")
-    if any(finding.code == "infinite_variance" for finding in scene.result.findings):
-        right.clear()
-        right.set_axis_off()
-        right.text(
-            0.5, 0.5, "The variance is infinite.\nThe findings say where.", ha="center", color=ALARM
-        )
-    return "How far is the proposal from the ideal, and where does the variance arise?"
+    return f"{question}, and where does the variance arise?"
 
 
 def tuning(scene: Scene, figure: Figure) -> str | None:
@@ -68,10 +74,8 @@ def _log_ideal(scene: Scene, survey: Survey) -> Array:
     return survey.log_masses + survey.log_influence(fold.estimand, survey.summary(fold.estimand))
 
 
-def _overlay(
-    axes: Axes, scene: Scene, survey: Survey, proposal: Distribution
-) -> tuple[float, float]:
-    """Draws the proposal over the ideal, and returns the range shown along the first axis."""
+def _overlay(axes: Axes, scene: Scene, survey: Survey, proposal: Distribution) -> None:
+    """Draws the proposal over the ideal, where either has a height to be seen."""
     log_ideal, ratio = _log_ideal(scene, survey), scene.outcome.fold.estimand.ratio
     label = (
         "target"
@@ -98,7 +102,8 @@ def _overlay(
         )
         axes.plot(drawn[:1000, 0], drawn[:1000, 1], color=PROPOSAL, label="proposal", **DOTS)
         axes.set(xlim=spans[0], ylim=spans[1], xlabel=scene.names[0], ylabel=scene.names[1])
-        return spans[0]
+        boundary(axes, scene, (0, 1))
+        return
     x, is_discrete = rows[:, 0], proposal.kinds == ("discrete",)
     if scene.density:
         heights = np.exp(log_ideal - survey.log_masses + survey.reading.log_f - log_sum(log_ideal))
@@ -112,11 +117,13 @@ def _overlay(
     axes.plot(grid, own, mark, color=PROPOSAL, label="proposal")
     inside = (x > spans[0][0]) & (x < spans[0][1]) & (weights > 1e-6 * weights.max())
     top = max(np.nanmax(own[own < np.inf]), np.nanmax(heights[inside], initial=0))
+    seen = np.append(grid[own > _VISIBLE * top], x[inside & (heights > _VISIBLE * top)])
+    pad = 0.08 * np.ptp(seen) or 0.5
     name = scene.names[0] if scene.density else "step"
     axes.set(
-        xlim=spans[0],
+        xlim=(seen.min() - pad, seen.max() + pad),
         ylim=(0, 1.08 * top),
         xlabel=name,
         ylabel="probability" if is_discrete else "density",
     )
-    return spans[0]
+    boundary(axes, scene)

@@ -61,7 +61,10 @@ class Scene:
         """The survey of a target of one variable."""
         if self.density is None or self.density.dim > 1:
             return None
-        probe = Probe(self.density, quantity_of(self.density, 1))
+        quantity = self.outcome.fold.estimand.quantity
+        probe = Probe(
+            self.density, quantity if quantity.condition else quantity_of(self.density, 1)
+        )
         found = self.outcome.evidence.survey
         is_smooth = found and (
             found.errors is not None or self.is_discrete
@@ -70,6 +73,11 @@ class Scene:
 
     @property
     def label(self) -> str:
+        if (
+            self.outcome.sampler.weighted_by is None
+            and self.outcome.fold.estimand.quantity.condition
+        ):
+            return "draws that meet the condition"
         if self.log_weights is None:
             return "draws"
         return "draws, as proposed" if self.is_aimed else "weighted draws"
@@ -102,5 +110,9 @@ class Scene:
         known = self.line.points[(self.line.points >= low) & (self.line.points <= high)]
         if smooth := self.density.continuous_part():
             x = np.union1d(known[:: len(known) // 600 + 1], np.linspace(low, high, 300))
-            return x, smooth.logpdf(x)
-        return np.unique(known), self.density.logpdf(np.unique(known))
+            return x, self._confined(x, smooth.logpdf(x))
+        return (x := np.unique(known)), self._confined(x, self.density.logpdf(x))
+
+    def _confined(self, x: Array, log_f: Array) -> Array:
+        condition = self.outcome.fold.estimand.quantity.condition
+        return np.where(condition(x) == 1, log_f, -np.inf) if condition else log_f

@@ -19,6 +19,7 @@ REFERENCE, ALARM, IDEAL = "#009E73", "#D55E00", "#CC79A7"
 VERDICTS = {"reliable": DRAWS, "doubtful": PROPOSAL, "unreliable": ALARM}
 DOTS: dict[str, Any] = {"linestyle": "none", "marker": ".", "markersize": 3, "markeredgewidth": 0}
 
+_DPI = 200  # which fills a slide
 _RC: Any = {
     "font.size": 10,
     "axes.spines.top": False,
@@ -42,7 +43,7 @@ def drawing(path: Path) -> Iterator[Figure]:
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     # It would warn of glyphs that the font lacks, and of empty log axes.
     with mpl.rc_context(_RC), quietly(), np.errstate(all="ignore"):
-        figure = Figure(figsize=(9, 4.4), dpi=100, layout="constrained")
+        figure = Figure(figsize=(9, 4.4), dpi=_DPI, layout="constrained")
         yield figure
         if not figure.axes:
             return
@@ -57,12 +58,13 @@ def drawing(path: Path) -> Iterator[Figure]:
                 entries.values(), entries, loc="outside lower center", ncols=columns, markerscale=2
             )
         with atomically(path) as partial:
-            figure.savefig(partial, format="png")
+            figure.savefig(partial, format="png", pil_kwargs={"compress_level": 2})
 
 
 def entitle(figure: Figure, question: str, caption: str, verdict: str | None = None) -> None:
     """The question, with the problem below it and the verdict beside it."""
-    height, wrapped = figure.get_figheight(), textwrap.fill(plain(caption, 230), 125)
+    height = figure.get_figheight()
+    wrapped = "\n".join(textwrap.fill(plain(line, 230), 125) for line in caption.splitlines())
     figure.text(0.01, 1 - 0.1 / height, question, fontsize=12, weight="bold", va="top")
     figure.text(0.01, 1 - 0.36 / height, wrapped, fontsize=9, color="#555555", va="top")
     if verdict:
