@@ -249,3 +249,14 @@ def test_draws_with_no_weight_give_no_error_bar(estimand, run, capsys):
     result = run(MAIN, *outside, f"estimand={estimand}", "n=100", "plots=true")
     assert (result.std_error, result.ci_low, result.verdict) == (None, None, "unreliable")
     assert capsys.readouterr().err == ""
+
+
+def test_formulas_inside_a_list_need_no_quotes(run, capsys):
+    words = ["target=formula", "target.pdf=sin(x)", "target.support=[0, sqrt(pi^2)]", "n=2000"]
+    result = run(
+        *words,
+        "proposal=uniform",
+        "estimand.of=x^3",
+        "estimand.controls=[{of: (x - pi/2)^3, mean: 0}]",
+    )
+    assert result.verdict == "reliable" and "under M = 3.14" in capsys.readouterr().out
