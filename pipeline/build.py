@@ -9,7 +9,7 @@ from typing import Any
 
 from pipeline.catalog import MOVED
 from pipeline.config import Origin
-from pipeline.folder import FIT
+from pipeline.folder import FIT, INPUTS, RECORD
 from pipeline.reading import code
 from samplers import Refusal
 from samplers.basics import settings
@@ -26,6 +26,7 @@ class Input:
     path: Path
     beside: list[Path]
     suffix: str = ""  # `:name`, for code
+    root: Path | None = None  # the folder that holds its package, if it is named as a module of one
 
 
 @dataclass
@@ -109,11 +110,17 @@ class Builder:
             module, files = code.load_file(label, path)
             self.inputs[group, key] = [Input(path.resolve(), files, f":{name}")]
         else:
-            module, files = code.load_module(label, place, self.origin.search_path)
+            repeated = [
+                each / INPUTS / group
+                for each in self.origin.search_path[1:]
+                if (each / RECORD).exists()
+            ]
+            module, files = code.load_module(label, place, [*repeated, *self.origin.search_path])
             if files and module.__file__:
-                self.inputs[group, key] = [
-                    Input(Path(module.__file__).resolve(), files, f":{name}")
-                ]
+                path = Path(module.__file__).resolve()
+                depth = place.count(".") + (path.name == "__init__.py")
+                root = path.parents[depth] if depth else None
+                self.inputs[group, key] = [Input(path, files, f":{name}", root)]
         return code.attribute(label, module, name)
 
     def _find(self, setting: str, text: str) -> Path:

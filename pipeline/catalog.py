@@ -21,7 +21,7 @@ _DIR_FLAGS, _PATH_FLAGS, _NAME_FLAGS = (
     ("--config-path", "-cp"),
     ("--config-name", "-cn"),
 )
-MAIN = "config"
+MAIN, NO_EXPERIMENT = "config", "none"
 _ENDINGS = (".yaml", ".yml")
 
 
@@ -40,6 +40,17 @@ def split_folders(words: list[str]) -> tuple[list[Path], str | None, list[str]]:
                 name = MAIN
         else:
             raise Refusal(f"{flag} {value} is not a folder. Name the one that holds experiment/.")
+    for folder in (
+        folders if name is None and {w.partition("=")[0] for w in words} & set(_PATH_FLAGS) else ()
+    ):
+        chosen = {word.partition("=")[0].lstrip("+").lower() for word in rest}
+        mains = sorted(path.name for path in folder.glob("*.y*ml"))
+        if mains and not any(
+            (folder / group).is_dir() for group in chosen & {*GROUPS, "experiment"}
+        ):
+            raise Refusal(
+                f"{folder} has no {MAIN}.yaml. Choose one of {', '.join(mains)} with --config-name."
+            )
     return folders, name, rest
 
 

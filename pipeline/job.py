@@ -16,7 +16,6 @@ from pipeline.folder import (
     ARTIFACTS,
     CALLS,
     RECORD,
-    UNFINISHED,
     CutShort,
     Record,
     read_jobs,
@@ -28,7 +27,7 @@ from pipeline.reading.code import modules_put_back
 from pipeline.result_view import show_result
 from pipeline.stopping import finishing
 from pipeline.sweep.leaderboard import objective_of
-from pipeline.unfinished import FREE_KEYS, JOURNAL, Order, claimed, clear, digests_of
+from pipeline.unfinished import FREE_KEYS, JOURNAL, Order, claimed, clear, digests_of, is_unfinished
 from samplers import Refusal, Result
 from samplers.basics import settings
 from samplers.basics.arrays import finite_or_none
@@ -68,7 +67,7 @@ def run_alone(job: Job, config: Config) -> Result:
 
 def run_in_sweep(job: Job, config: Config) -> float:
     """Returns what a sweeper should minimize. All else is left in the folder, for the sweep to read."""
-    if job.origin.is_resumed and not (job.folder / UNFINISHED).exists():
+    if job.origin.is_resumed and not is_unfinished(job.folder):
         for done in read_jobs(job.folder, job.origin.uid):
             if done.status != "failed" and _swept(done.overrides) == _swept(job.overrides):
                 return objective_of(done.result)

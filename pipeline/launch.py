@@ -1,6 +1,7 @@
 """Runs the command's words through Hydra, as one job or as a sweep."""
 
 import contextlib
+import copy
 import uuid
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -18,7 +19,7 @@ from pipeline.config import Job, Origin, resolve
 from pipeline.folder import CONFIG, Done
 from pipeline.hosting import as_command, own_hydra
 from pipeline.overrides import as_typed, count_jobs, first_job, rewrite, split_flags
-from pipeline.owning import check_run_folder
+from pipeline.owning import check_hydras_folder, check_run_folder
 from pipeline.repeat import saved_config
 from pipeline.store import fill_store, is_preset_sweep
 from pipeline.sweep.lease import Lease
@@ -37,9 +38,13 @@ class SweepStarted(Callback):
     listener: ClassVar[Callable[[DictConfig], None]]
 
     def on_run_start(self, config: DictConfig, **kwargs: Any) -> None:
-        _past_hydra(lambda: check_run_folder(Path(config.hydra.run.dir)))
+        HydraConfig.instance().set_config(copy.deepcopy(config))  # which a folder's name may use
+        folder = Path(config.hydra.run.dir)
+        _past_hydra(lambda: check_run_folder(folder))
+        _past_hydra(lambda: check_hydras_folder(folder, config.hydra.output_subdir))
 
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
+        HydraConfig.instance().set_config(copy.deepcopy(config))
         _past_hydra(lambda: SweepStarted.listener(config))
 
 

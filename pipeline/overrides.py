@@ -8,7 +8,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException
 
-from pipeline.catalog import GROUPS, Catalog
+from pipeline.catalog import GROUPS, NO_EXPERIMENT, Catalog
 from samplers import Refusal
 from samplers.basics.errors import nearest, shorten
 from samplers.basics.limits import MAX_FORMULA_DEPTH, MAX_JOBS
@@ -49,6 +49,8 @@ def split_flags(words: list[str]) -> tuple[list[str], list[str]]:
 
 def rewrite(word: str, catalog: Catalog, is_sweep: bool) -> str:
     """One override, as Hydra needs it."""
+    if word.lstrip("+") in ("~experiment", "experiment=null", f"experiment={NO_EXPERIMENT}"):
+        return f"experiment={NO_EXPERIMENT}"
     if word.startswith("~"):
         return word
     key, equals, value = word.partition("=")

@@ -8,7 +8,7 @@ from pipeline.folder import ARTIFACTS, CALLS, INPUTS, RECORD, SUMMARY, UNFINISHE
 from samplers import Refusal
 
 _MARK = b"pipeline.launch.SweepStarted"  # in what Hydra saves of a config of ours
-_HYDRAS, _MULTIRUN = ".hydra/hydra.yaml", "multirun.yaml"
+_HYDRAS, _MULTIRUN = ("hydra.yaml", "config.yaml", "overrides.yaml"), "multirun.yaml"
 CSV, COMPARISON, REPORT = "leaderboard.csv", "comparison.png", "report.html"
 _NOT_IN_FORMAT_1 = (CALLS, SUMMARY, "failure.png", "reduction.png")
 
@@ -39,27 +39,39 @@ def earlier_files(folder: Path) -> set[str]:
 
 
 def check_run_folder(folder: Path, names: Iterable[str] = ARTIFACTS) -> None:
-    ours = earlier_files(folder) | ({_HYDRAS} if _is_marked(folder / _HYDRAS) else set())
-    _refuse_any(folder, [name for name in (*names, _HYDRAS) if name not in ours], "run")
+    ours = earlier_files(folder)
+    _refuse_any(folder, [name for name in names if name not in ours], "run")
 
 
-def check_sweep_folder(folder: Path) -> None:
-    if not _is_marked(folder / _MULTIRUN):
+def check_hydras_folder(folder: Path, subdir: str | None) -> None:
+    """Where Hydra saves its copies of a job's config, which it does before the job begins."""
+    if subdir and not _is_marked(folder / subdir / _HYDRAS[0]):
+        _refuse_any(folder, [f"{subdir}/{name}" for name in _HYDRAS], "run")
+
+
+def check_sweep_folder(folder: Path, jobs: Iterable[Path], subdir: str | None) -> None:
+    """`jobs` are the folders in it that a job may get."""
+    was_a_sweep = _is_marked(folder / _MULTIRUN) or any(map(_is_a_sweeps_job, folder.glob("*/")))
+    if not was_a_sweep:
         _refuse_any(
             folder, [CSV, COMPARISON, REPORT, _MULTIRUN, "optimization_results.yaml"], "sweep"
         )
-    for job in folder.glob("[0-9]*"):
-        if job.name.isdigit():
-            _refuse_any(
-                job,
-                [] if _is_marked(job / _HYDRAS) or (job / RECORD).exists() else [_HYDRAS],
-                "sweep",
-            )
+    for job in jobs:
+        check_hydras_folder(job, subdir)
+
+
+def _is_a_sweeps_job(folder: Path) -> bool:
+    try:
+        return Record.read(folder, with_result=False).sweep is not None
+    except Refusal:
+        return False
 
 
 def _is_marked(path: Path) -> bool:
     """An empty one was cut short while it was written, and holds nothing to lose."""
-    return path.is_file() and (_MARK in (text := path.read_bytes()) or not text)
+    if not path.is_file():
+        return (path.parent.parent / UNFINISHED).is_dir() and path.name == _HYDRAS[0]
+    return _MARK in (text := path.read_bytes()) or not text
 
 
 def _refuse_any(folder: Path, names: list[str], kind: str) -> None:

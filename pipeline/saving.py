@@ -53,8 +53,8 @@ class DrawsFile:
         needed = min(n, self.limit) * 8 * (len(self.columns) + 1) + _SPARE_BYTES
         if needed > (free := shutil.disk_usage(self.path.parent).free):
             raise CutShort(
-                f"The run needs {needed / 1e6:,.0f} MB in {self.path.parent}, and the disk has "
-                f"{free / 1e6:,.0f} MB free. Free some space, or lower save_draws."
+                f"The run needs {needed / 1e6:,.2f} MB in {self.path.parent}, and the disk has "
+                f"{free / 1e6:,.2f} MB free. Free some space, or lower save_draws."
             )
 
     def restart(self) -> None:
@@ -126,7 +126,11 @@ def copies_of(builder: Builder) -> dict[str, Path]:
     copies: dict[str, Path] = {}
     for (group, key), named in builder.inputs.items():
         files = {file for used in named for file in (used.path, *used.beside)}
-        root = Path(os.path.commonpath([file.parent for file in files]))
+        root = Path(
+            os.path.commonpath(
+                [*(file.parent for file in files), named[0].root or named[0].path.parent]
+            )
+        )
         for home in (Path(INPUTS, group), Path(INPUTS, group, key)):  # the second, if names collide
             own = {(home / file.relative_to(root)).as_posix(): file for file in files}
             if all(copies.get(name, file) == file for name, file in own.items()):
@@ -147,7 +151,8 @@ def save_config(folder: Path, builder: Builder) -> None:
     for (group, key), named in builder.inputs.items():
         own = {file: name for name, file in copies.items() if name.startswith(f"{INPUTS}/{group}/")}
         paths = [own[used.path] + used.suffix for used in named]
-        config[group][key] = paths[0] if len(paths) == 1 else paths
+        if named[0].root is None:  # a package keeps its name, which `repeat` finds among the copies
+            config[group][key] = paths[0] if len(paths) == 1 else paths
     shipped, defaults = Catalog([]), []
     for group, choice in builder.choices.items():
         # A user's own option may be gone later, so the shipped one that it builds on is named.

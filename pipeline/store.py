@@ -13,14 +13,14 @@ from typing import Any
 from hydra.core.config_store import ConfigStore
 from omegaconf.errors import OmegaConfBaseException
 
-from pipeline.catalog import GROUPS, MAIN, SHIPPED, Catalog
+from pipeline.catalog import GROUPS, MAIN, NO_EXPERIMENT, SHIPPED, Catalog
 from pipeline.overrides import rewrite
-from pipeline.reading.yaml_file import read_yaml
+from pipeline.reading.yaml_file import read_yaml, read_yaml_text
 from samplers import Refusal
 from samplers.basics.errors import nearest, shorten
 
 BROKEN = "_broken_"  # holds the refusal of a file, which matters only to a job that chooses it
-_NO_EXPERIMENT = "_none_"
+_AS_IT_IS = "_own_"  # the experiment that the main config has, if any
 _SETTINGS = "_settings_"  # holds what an experiment wrote for an option, to apply to that one only
 
 
@@ -29,6 +29,7 @@ class _Experiment:
     node: dict[str, Any] = field(default_factory=dict)
     choices: dict[str, str] = field(default_factory=dict)
     for_hydra: list[Any] = field(default_factory=list)  # entries of `defaults` for its own groups
+    has_experiment: bool = False  # whether its defaults have a place for one
 
     def overlay(self, other: "_Experiment") -> None:
         for group, option in other.choices.items():
@@ -36,6 +37,8 @@ class _Experiment:
                 self.node.pop(group, None)
         self.node = _merged(self.node, other.node)
         self.choices |= other.choices
+        self.has_experiment |= other.has_experiment
+
         self.for_hydra = [
             each for each in self.for_hydra if all(each.keys() != o.keys() for o in other.for_hydra)
         ]
@@ -45,8 +48,9 @@ class _Experiment:
 def fill_store(catalog: Catalog, main_name: str | None) -> None:
     """The user's own main config, if they name one, lies under every experiment."""
     main = read_yaml(SHIPPED / "config.yaml")
-    _store_experiment(_NO_EXPERIMENT, _layers(catalog, main_name, None), catalog)
-    main["defaults"].insert(1 + len(GROUPS), {"experiment": _NO_EXPERIMENT})
+    for name, chosen in ((_AS_IT_IS, None), (NO_EXPERIMENT, NO_EXPERIMENT)):
+        _store_experiment(name, _layers(catalog, main_name, chosen), catalog)
+    main["defaults"].insert(1 + len(GROUPS), {"experiment": _AS_IT_IS})
     for group in GROUPS:
         entry = {f"optional {_SETTINGS}@_global_.{group}": f"${{experiment}}/{group}/${{{group}}}"}
         main["defaults"].insert(1 + len(GROUPS), entry)
@@ -76,8 +80,8 @@ def is_preset_sweep(catalog: Catalog, main_name: str | None, typed: list[str]) -
 def _layers(catalog: Catalog, main_name: str | None, experiment: str | None) -> _Experiment:
     found, main = _Experiment(), catalog.main_file(main_name) if main_name else None
     if main:
-        found.overlay(_read(catalog, read_yaml(main), [main], is_replaced=bool(experiment)))
-    if experiment:
+        found.overlay(_read(catalog, read_yaml(main), [main], experiment))
+    if experiment and experiment != NO_EXPERIMENT and not found.has_experiment:
         path = catalog.files["experiment"][experiment]
         found.overlay(_read(catalog, catalog.read("experiment", experiment), [path]))
     return found
@@ -103,11 +107,11 @@ def _store_experiment(name: str, experiment: _Experiment, catalog: Catalog) -> N
 
 
 def _read(
-    catalog: Catalog, given: dict[str, Any], seen: list[Path], is_replaced: bool = False
+    catalog: Catalog, given: dict[str, Any], seen: list[Path], chosen: str | None = None
 ) -> _Experiment:
     """A config laid over those that it builds on, however its choices are written.
 
-    `seen` ends with its file. If `is_replaced`, the command names an experiment in place of its own.
+    `seen` ends with its file. The experiment `chosen` by the command takes the place of its own.
     """
     sections = (*GROUPS, "defaults", "hydra")
     node = {_section(key, sections): value for key, value in given.items()}
@@ -125,30 +129,57 @@ def _read(
         target = node.get(group, {}).get("_target_")
         if target and (saved := catalog.option_for(group, target)):
             own.choices[group] = saved
-    over = _Experiment()
+    over, overridden = _Experiment(), dict[str, str]()
+
     for entry in entries:
         is_under |= entry == "_self_"
         pairs: Any = entry.items() if isinstance(entry, dict) else [(None, entry)]
         for key, option in pairs:
             group = re.sub(r"^(override|optional)?\s*/?", "", str(key).lower())
+            if option == "???" and group != "experiment":  # which the command is to choose
+                continue
             if group in GROUPS:
                 own.choices[group] = catalog.find(group, option)
             elif group.startswith("hydra/"):
                 own.for_hydra.append({f"override /{group}": option})
             elif group == "experiment":
-                if option and not is_replaced:
-                    parent = _parent(catalog, f"/experiment/{option}", seen)
+                own.has_experiment = True
+                if (name := chosen or option) not in (None, "???", NO_EXPERIMENT):
+                    parent = _parent(catalog, f"/experiment/{name}", seen)
                     (over if is_under else base).overlay(parent)
+                    overridden |= parent.choices
             elif key is not None:
-                raise Refusal(f"defaults names {key}, which is no group. {nearest(group, GROUPS)}")
+                (over if is_under else base).overlay(_other_group(catalog, str(key), group, option))
             elif option != "_self_":
-                base.overlay(_parent(catalog, str(option), seen))
+                base.overlay(_parent(catalog, str(option), seen, chosen))
+    own.choices |= (
+        overridden if not over.choices else {}
+    )  # an experiment's choices win, wherever it stands
     base.overlay(own)
     base.overlay(over)
     return base
 
 
-def _parent(catalog: Catalog, name: str, seen: list[Path]) -> _Experiment:
+def _other_group(catalog: Catalog, key: str, group: str, option: Any) -> _Experiment:
+    """A file in a folder of the user's own, such as tracking/team.yaml."""
+    files = (
+        folder / group / f"{option}.{end}"
+        for folder in catalog.folders[::-1]
+        for end in ("yaml", "yml")
+    )
+    if file := next(filter(Path.is_file, files), None):
+        is_global = "@package _global_" in read_yaml_text(file) or group not in read_yaml(
+            SHIPPED / "config.yaml"
+        )
+        return _Experiment(read_yaml(file) if is_global else {group: read_yaml(file)})
+    if option is None or key.startswith("optional"):
+        return _Experiment()
+    raise Refusal(f"defaults names {key}, which is no group. {nearest(group, GROUPS)}")
+
+
+def _parent(
+    catalog: Catalog, name: str, seen: list[Path], chosen: str | None = None
+) -> _Experiment:
     """An experiment builds on experiments, and a main config on the files beside it."""
     if "experiment/" in name or seen[-1] in catalog.files["experiment"].values():
         option = catalog.find("experiment", name.removeprefix("/").removeprefix("experiment/"))
@@ -161,7 +192,7 @@ def _parent(catalog: Catalog, name: str, seen: list[Path]) -> _Experiment:
         path, given = found, read_yaml(found)
     if path in seen:
         raise Refusal(f"defaults names {name}, which builds on this very experiment or config.")
-    return _read(catalog, given, [*seen, path])
+    return _read(catalog, given, [*seen, path], chosen)
 
 
 def _section(key: Any, sections: tuple[str, ...]) -> str:

@@ -3,7 +3,6 @@
 import contextlib
 import hashlib
 import itertools
-import shutil
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -91,6 +90,10 @@ def claimed(folder: Path, is_resumed: bool) -> Iterator[Path]:
         yield home
 
 
+def is_unfinished(folder: Path) -> bool:
+    return (folder / UNFINISHED / _ORDER).exists()
+
+
 def is_claimed(folder: Path) -> bool:
     """Whether a run is going on in it."""
     if not (path := folder / UNFINISHED / "lock").exists():
@@ -103,7 +106,12 @@ def is_claimed(folder: Path) -> bool:
 
 
 def clear(folder: Path) -> None:
-    shutil.rmtree(folder / UNFINISHED, ignore_errors=True)
+    with contextlib.suppress(OSError):  # it stays if it holds anything else
+        for name in (_ORDER, JOURNAL, "lock"):
+            (folder / UNFINISHED / name).unlink(missing_ok=True)
+        for partial in (folder / UNFINISHED).glob(".*.partial"):
+            partial.unlink()
+        (folder / UNFINISHED).rmdir()
 
 
 def digests_of(files: Iterable[Path], directory: Path) -> dict[str, str]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from samplers.basics.arrays import EPSILON, Array
+from samplers.basics.arrays import Array
 from samplers.basics.blocks import SCRAMBLES, Block, Schedule, Slot
 from samplers.basics.errors import Refusal
 from samplers.basics.moments import LOG_2, Moments, Weights
@@ -251,11 +251,11 @@ class Fold:
         if self.groups and math.isfinite(found.std_error):
             # Pairs may cancel exactly, but for rounding, or for the rare one that lies across a step.
             factor = max(self.groups.factor, _LEAST_STEPS * self.jump / math.sqrt(self.summary.n))
-            error = max(found.std_error * factor, 4 * EPSILON * abs(found.value))
+
             count = (
                 self.groups.effective if self.estimand.ratio else self.summary.n / self.groups.size
             )
-            found = Estimate.around(found.value, error, count - 1)
+            found = self.estimand.in_groups(self.summary.record, found, factor, count)
         if self.relative_error and not self.estimand.ratio:
             record = self.summary.record
             size = np.exp(self.estimand.log_offset(record) + self.estimand.log_slope(record))
@@ -300,6 +300,7 @@ class Fold:
         self.groups = Groups.of(size, terms, draws.log_weights)
         if size == 2:
             self.jump = _largest_step(draws.points[:_FOR_STEPS], terms[:_FOR_STEPS])
+            self.jump = self.jump or 2.0 * self.estimand.quantity.has_steps  # as a fair coin's
 
     def check_answered(self) -> None:
         """Refuse once the draws that the model failed at could move the estimate."""

@@ -151,7 +151,9 @@ def _controlled(
         else:
             probe.evaluations += size + block.discarded_evaluations
             probe.density_evaluations += block.density_evaluations
-            estimand = Controlled.fit(problem.estimand, block.points, block.log_weights)
+            drawn = sampler.weighted_by
+            covers = bool(drawn and drawn.support.covers(problem.density.support))
+            estimand = Controlled.fit(problem.estimand, block.points, block.log_weights, covers)
             return replace(problem, estimand=estimand), sampler
     raise Refusal("No bound holds for this proposal. Use method=self_normalized.")
 

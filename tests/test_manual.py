@@ -8,6 +8,8 @@ import shutil
 import pytest
 
 import samplers
+from docs import gallery
+from pipeline import plots
 from pipeline.catalog import GROUPS, SHIPPED, Catalog
 from pipeline.command import main
 from pipeline.reading.yaml_file import read_yaml
@@ -124,3 +126,11 @@ def test_the_new_method():
     names = {}
     exec(blocks("architecture.md", "python")[0], names)
     assert_estimates(solve(targets.truncnorm(1), names["Naive"]()).result, 1.525135276)
+
+
+@pytest.mark.parametrize(("words", "plot", "picture"), gallery.entries())
+def test_the_gallery(words, plot, picture, here, monkeypatch, capsys):
+    shutil.copytree(ROOT / "examples", here / "examples")
+    monkeypatch.setattr("pipeline.plots._PAINTERS", {plot[:-4]: plots._PAINTERS[plot[:-4]]})
+    gallery.draw(["n=5000", *words], plot, here / picture)
+    assert (here / picture).stat().st_size > 5000 and not capsys.readouterr().err

@@ -54,7 +54,8 @@ def _marginal(axes: Axes, scene: Scene, j: int, span: tuple[float, float]) -> No
         axes.bar(values, np.bincount(index, scene.counts) / (scene.counts.sum() or 1), 0.6, **style)
     else:
         histogram(axes, x, scene.counts, span, fill=True, **style)
-    marginals = density.marginals() if density else None
+    is_whole = scene.outcome.fold.estimand.quantity.condition is None
+    marginals = density.marginals() if density and is_whole else None
     if marginals and marginals[j].kinds == ("continuous",):
         along = np.linspace(*span, 200)
         axes.plot(along, np.exp(marginals[j].logpdf(along)), color=TARGET, label="target")

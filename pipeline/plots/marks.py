@@ -19,7 +19,7 @@ def boundary(axes: Axes, scene: Scene, columns: tuple[int, ...] = (0,)) -> None:
         isinstance(event, ByFormula) and event.event and scene.density and len(columns) == event.dim
     ):
         return
-    limits, label = (axes.get_xlim(), axes.get_ylim()), f"where {plain(str(event), 40)} begins"
+    limits, label = (axes.get_xlim(), axes.get_ylim()), f"edge of {plain(str(event), 40)}"
     if event.dim == 1:
         x = np.linspace(*limits[0], _GRID * 10)
         for k in np.flatnonzero(np.abs(np.diff(event(x))) == 1)[:_MOST_EDGES]:

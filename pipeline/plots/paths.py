@@ -50,7 +50,12 @@ def particles(sampler: AlongPaths, scene: Scene, figure: Figure) -> str:
         lines[live, -1] = process.value(state)
         cloud += [(step, x) for x in lines[live, -1]]
         shares.append(effective_size(relative(log_weights)) / len(live))
-    left.plot(*np.transpose(cloud), color=REJECTED, label=f"{_PARTICLES} particles", **DOTS)
+    left.plot(
+        *np.transpose(cloud),
+        color=REJECTED,
+        label=f"a small filter of {_PARTICLES} particles",
+        **DOTS,
+    )
     left.plot(lines.T, color=DRAWS, lw=0.7, label="ancestors of the last ones")
     left.set(xlabel="step", ylabel=scene.names[0])
     _barriers(left, sampler)

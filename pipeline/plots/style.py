@@ -53,7 +53,7 @@ def drawing(path: Path) -> Iterator[Figure]:
             for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
         }
         if entries:
-            columns = min(len(entries), 4)
+            columns = min(len(entries), 4 if sum(map(len, list(entries)[:4])) < 85 else 2)
             figure.legend(
                 entries.values(), entries, loc="outside lower center", ncols=columns, markerscale=2
             )

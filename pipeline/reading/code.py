@@ -32,7 +32,7 @@ def load_file(label: str, path: Path) -> tuple[ModuleType, list[Path]]:
     with _Importing(label, [path.parent]) as importing:
         module = sys.modules[name] = importlib.util.module_from_spec(spec)
         exec(compile(path.read_bytes(), path, "exec"), vars(module))
-        _import_neighbors(path, [path.parent], set())
+        _import_neighbors(path, None, [path.parent], set())
     return module, importing.files
 
 
@@ -41,29 +41,36 @@ def load_module(label: str, name: str, folders: list[Path]) -> tuple[ModuleType,
     with _Importing(label, folders, name) as importing:
         module = importlib.import_module(name)
         if file := _users_file(name, module):
-            _import_neighbors(file, [*folders, file.parents[name.count(".")]], set())
+            _import_neighbors(
+                file, module.__package__, [*folders, file.parents[name.count(".")]], set()
+            )
     return module, importing.files
 
 
-def _import_neighbors(path: Path, folders: list[Path], seen: set[Path]) -> None:
+def _import_neighbors(
+    path: Path, package: str | None, folders: list[Path], seen: set[Path]
+) -> None:
     """Those that a function imports only when it is called, by which time its folder is off the path."""
     seen.add(path)
+    for name in _imported_in(path, package):
+        stems = [folder.joinpath(*name.split(".")) for folder in folders]
+        for file in {f for s in stems for f in (s.with_suffix(".py"), s / "__init__.py")} - seen:
+            if file.is_file():
+                with contextlib.suppress(Exception):  # its branch may never run
+                    _import_neighbors(
+                        file, importlib.import_module(name).__package__, folders, seen
+                    )
+
+
+def _imported_in(path: Path, package: str | None) -> Iterator[str]:
+    """The names of all that may be modules."""
     for node in ast.walk(ast.parse(path.read_bytes())):
-        names = [each.name for each in node.names] if isinstance(node, ast.Import) else []
-        names += (
-            [node.module]
-            if isinstance(node, ast.ImportFrom) and node.module and not node.level
-            else []
-        )
-        for name in names:
-            stems = [folder.joinpath(*name.split(".")) for folder in folders]
-            for file in {
-                f for s in stems for f in (s.with_suffix(".py"), s / "__init__.py")
-            } - seen:
-                if file.is_file():
-                    with contextlib.suppress(Exception):  # its branch may never run
-                        importlib.import_module(name)
-                        _import_neighbors(file, folders, seen)
+        if isinstance(node, ast.Import):
+            yield from (each.name for each in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            with contextlib.suppress(ImportError):
+                base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+                yield from (base, *(f"{base}.{each.name}" for each in node.names))
 
 
 def attribute(label: str, module: ModuleType, name: str) -> Any:

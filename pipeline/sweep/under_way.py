@@ -12,13 +12,13 @@ from omegaconf import DictConfig, read_write
 
 from pipeline import terminal
 from pipeline.config import Origin
-from pipeline.folder import UNFINISHED, Done, read_jobs
+from pipeline.folder import Done, read_jobs
 from pipeline.overrides import count_jobs
 from pipeline.owning import check_sweep_folder
 from pipeline.stopping import finishing
 from pipeline.sweep.lease import Lease
 from pipeline.sweep.watch import watched
-from pipeline.unfinished import Order, claimed, clear, is_claimed
+from pipeline.unfinished import Order, claimed, clear, is_claimed, is_unfinished
 from samplers import Refusal
 from samplers.basics import settings
 from samplers.basics.errors import shorten
@@ -35,6 +35,8 @@ class Sweep:
     origin: Origin
     jobs: int
     is_preset: bool
+    is_numbered: bool  # whether each job surely has a folder of its own
+
     has_begun: bool = False
     running: contextlib.ExitStack = field(default_factory=contextlib.ExitStack)
 
@@ -43,11 +45,15 @@ class Sweep:
         sweeper = config.hydra.sweeper
         swept = [f"{key}={value}" for key, value in (sweeper.get("params") or {}).items()]
         jobs = _trials(sweeper) if "n_trials" in sweeper else count_jobs([*swept, *overrides])
-        return cls(Path(config.hydra.sweep.dir).absolute(), origin, jobs, bool(swept))
+        folder = Path(config.hydra.sweep.dir).absolute()
+        is_numbered = "${hydra.job.num}" in str(config.hydra.sweep._get_node("subdir"))
+        taken = [each for each in folder.glob("*/") if each.name.isdigit() or not is_numbered]
+        check_sweep_folder(folder, taken, config.hydra.output_subdir)
+        return cls(folder, origin, jobs, bool(swept), is_numbered)
 
     @contextlib.contextmanager
     def under_way(self, words: list[str], lease: Lease) -> Iterator[None]:
-        check_sweep_folder(self.folder)
+
         with claimed(self.folder, self.origin.is_resumed) as home, self.running:
             Order(self.origin, [w for w in words if not w.startswith("hydra.sweep.dir=")]).write(
                 self.folder
@@ -63,7 +69,7 @@ class Sweep:
         from pipeline.sweep.finish import present
 
         try:  # one job's death need not end those beside it
-            while isinstance(cause, Exception) and any(map(is_claimed, self.folder.glob("[0-9]*"))):
+            while isinstance(cause, Exception) and any(map(is_claimed, self.folder.glob("*/"))):
                 time.sleep(0.5)
         except KeyboardInterrupt as interrupt:
             cause = interrupt
@@ -78,8 +84,10 @@ class Sweep:
                 terminal.warn(f"The sweep was cut short. {_in_words(cause)}")
             if left > 0:
                 done = f"Only {self.jobs - left} of the sweep's {self.jobs} jobs finished."
+                if not (cause or self.is_numbered):
+                    done += " If hydra.sweep.subdir gave two jobs one folder, change that and start anew."
                 terminal.warn(f"{done} {terminal.how_to_resume(self.folder)}")
-            elif not any(self.folder.glob(f"*/{UNFINISHED}")):
+            elif not any(map(is_unfinished, self.folder.glob("*/"))):
                 clear(self.folder)
             if records:
                 present(records, self.folder, self.origin.directory, self.is_preset)

@@ -93,12 +93,12 @@ def _create(store: Store, record: Record, labels: Labels) -> Run:
         [result.problem, *(f"{each.code}: {each.message}" for each in result.findings)]
     )
     tags = {
+        **{_key(key): value for key, value in wishes.tags.items()},
         "verdict": result.verdict,
         "findings": ", ".join(finding.code for finding in result.findings),
         "command": record.command(),
         "mlflow.note.content": re.sub("(?m)^", "    ", notes),  # indented, so not Markdown
         **{f"version.{name}": version for name, version in record.versions.items()},
-        **{_key(key): value for key, value in wishes.tags.items()},
         **labels.tags,
         "uid": record.uid,
         _PENDING: "true",

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from samplers.basics.arrays import Array, log_sum
+from samplers.basics.arrays import Array, as_points, log_sum
+from samplers.basics.blocks import SCRAMBLES, sobol
+from samplers.basics.errors import Refusal
 from samplers.basics.result import Remark, Severity, remark
 from samplers.diagnostics import thresholds
 from samplers.estimands.controlled import Controlled, values_of
@@ -13,6 +15,7 @@ from samplers.fold import Fold
 from samplers.methods.base import Sampler
 from samplers.surveys.survey import Survey
 
+_SOBOL_POINTS, _SOBOL_DIM = 2**12, 64
 _QUADRATURE = 1e-7  # of a control's size, is as near as a survey made for another integrand comes
 
 
@@ -28,12 +31,23 @@ def by_quadrature(estimand: Controlled, survey: Survey) -> tuple[Array, Array]:
 def wrong_means(survey: Survey | None, sampler: Sampler, fold: Fold) -> Iterator[Remark]:
     if not isinstance(estimand := fold.estimand, Controlled):
         return
-    means, errors = _by_draws(estimand, sampler, fold)
+    means, errors = min(
+        filter(None, (_by_draws(estimand, sampler, fold), _by_sobol(estimand))),
+        key=lambda found: found[1] @ np.abs(estimand.quantity.slopes),
+    )
+
     is_wrong = np.abs(means - estimand.means) > thresholds.SIGMAS * errors + 1e-12 * np.abs(means)
     if survey and survey.errors is not None and survey.errors[1] < _QUADRATURE:
         means, errors = by_quadrature(estimand, survey)
         biases = (np.abs(means - estimand.means) - errors) * np.abs(estimand.quantity.slopes)
         is_wrong = biases > thresholds.BIAS * fold.estimate().std_error
+    unseen = thresholds.SIGMAS * errors @ np.abs(estimand.quantity.slopes)
+    if not is_wrong.any() and unseen > thresholds.GRAVE_BIAS * fold.estimate().std_error:
+        message = (
+            "The controls' means are taken on your word: a slip that moves the estimate by "
+            f"{unseen:.1g} would not show."
+        )
+        yield remark(Severity.reliable, "unchecked_control", message)
     for k in np.flatnonzero(is_wrong):
         yield remark(
             Severity.unreliable,
@@ -42,6 +56,25 @@ def wrong_means(survey: Survey | None, sampler: Sampler, fold: Fold) -> Iterator
             f"but is about {means[k]:.{max(int(math.log10(abs(means[k]) / (errors[k] or 1) + 1)) + 1, 2)}g}. "
             "The estimate is biased by the difference. Correct it, or leave the control out.",
         )
+
+
+def _by_sobol(estimand: Controlled) -> tuple[Array, Array] | None:
+    """Controls are formulas, so where the target can be drawn from they cost little to check closely."""
+    target = estimand.quantity.target.density
+    law = target.distribution() if target else None
+    if not (law and estimand.needs_normalized and target and target.dim <= _SOBOL_DIM):
+        return None
+    rng = np.random.default_rng(0)
+    try:
+        draws = (law.ppf(as_points(sobol(law.dim, _SOBOL_POINTS, rng))) for _ in range(SCRAMBLES))
+        means = np.array([values_of(estimand.controls, each).mean(axis=0) for each in draws])
+    except Refusal:  # it has no inverse
+        return None
+    # Scrambles may agree by chance, and are few.
+    errors = (
+        2 * means.std(axis=0) / math.sqrt(SCRAMBLES) + np.abs(means.mean(axis=0)) / _SOBOL_POINTS
+    )
+    return means.mean(axis=0), errors + 1 / (_SOBOL_POINTS * SCRAMBLES)
 
 
 def _by_draws(estimand: Controlled, sampler: Sampler, fold: Fold) -> tuple[Array, Array]:

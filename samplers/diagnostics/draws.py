@@ -121,7 +121,8 @@ def _of_the_groups(groups: Groups | None) -> Iterator[Remark]:
             Severity.unreliable if groups.effective < thresholds.TOO_LOW_ESS else Severity.doubtful,
             "low_ess",
             f"The error comes from independent groups of {groups.size:,} paths, and a few of them "
-            f"hold too much of it: they are worth {groups.effective:.0f} equal ones. Raise n.",
+            "hold too much of it. Raise n; or, if a proposal steers the paths, set method.resample=null, "
+            "since resampling undoes that.",
         )
 
 

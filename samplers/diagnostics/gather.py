@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics.arrays import Array, effective_size
+from samplers.basics.arrays import Array, effective_size, log_sum
 from samplers.basics.errors import Refusal
 from samplers.basics.result import Severity, remark
-from samplers.diagnostics import reference
+from samplers.diagnostics import reference, thresholds
 from samplers.diagnostics.climbing import by_climbs, claim_of
 from samplers.diagnostics.controls import by_quadrature
 from samplers.diagnostics.evidence import Account, Evidence
@@ -27,6 +27,7 @@ from samplers.surveys.walks import survey_walk
 
 _FOR_QUADRATURE = 1000  # evaluations; with fewer, a line is surveyed as a space is
 _FOR_PEAKS, _FOR_EACH_COORDINATE = 200, 60  # which pay for some scouts and two climbs
+_PAST = 30
 _LOOKED_FOR = (
     "regions that the draws did not reach",
     "gaps in the proposal",
@@ -130,7 +131,23 @@ def _on_a_line(task: Task, sampler: Sampler, fold: Fold, probe: Probe) -> Eviden
     rest = "" if survey.is_listed else " Only a needle between the points of its scan could hide."
     summary = f"{what}, to a relative error of {max(error, 1e-15):.0e}.{rest}"
     account = Account(summary, _LOOKED_FOR, could_hide if error < 1 and estimand.degree else None)
-    return Evidence(account, survey, survey if _is_claimed(task) else None, reference=truth)
+    found = Evidence(account, survey, survey if _is_claimed(task) else None, reference=truth)
+    return _past_the_last_atoms(found, survey, task, fold) if len(density.last_atoms()) else found
+
+
+def _past_the_last_atoms(found: Evidence, survey: Survey, task: Task, fold: Fold) -> Evidence:
+    """What lies past the outermost atoms is taken to be many times what they hold themselves."""
+    parts = survey.log_masses + survey.log_influence(task.estimand, fold.summary.record)
+    log_rest = log_sum(parts[np.isin(survey.points, task.density.last_atoms())]) + math.log(_PAST)
+    if not log_rest < log_sum(parts) + math.log(reference.ACCURACY):
+        found = replace(found, reference=reference.Reference())
+    if not log_rest > fold.log_error() + math.log(thresholds.BIAS):
+        return found
+    message = (
+        "The least jumps of target.cdf that floats can show still move the estimate, so those past "
+        "them would too. Use target=scipy with a discrete family, or ask for a quantile."
+    )
+    return replace(found, remarks=(remark(Severity.unreliable, "missed_mass", message),))
 
 
 def _in_space(task: Task, probe: Probe, rng: Generator) -> Evidence:

@@ -175,6 +175,10 @@ class Density(Target):
         """In one dimension, the values that have mass of their own, and its log."""
         return np.empty(0), np.empty(0)
 
+    def last_atoms(self) -> Array:
+        """Those of its atoms past which there may be more, too light to be known."""
+        return np.empty(0)
+
     def continuous_part(self) -> "Density | None":
         """The density without its atoms."""
         return None if "discrete" in self.kinds else self

@@ -1,5 +1,6 @@
 """Distributions of one variable that are written down: by a density, or by a distribution function."""
 
+import contextlib
 import math
 
 import numpy as np
@@ -48,18 +49,24 @@ class ByCdf(UnivariateMixture):
         weights = [masses.sum()] if len(values) else []
         if masses.sum() < 1 - _TOLERANCE / 1000:
             marks = np.append(rising.inverse(np.linspace(0.01, 0.99, 9)), values[:20])
-            parts.append(smooth := Normalized(_Slope(cdf, support, marks)))
-            weights.append(math.exp(smooth.log_total))
+            with contextlib.suppress(Refusal):  # it may have no slope, and the sum then tells
+                parts.append(smooth := Normalized(_Slope(cdf, support, marks)))
+                weights.append(math.exp(smooth.log_total))
         if abs(sum(weights) - 1) > _TOLERANCE:
             raise Refusal(
                 f"{cdf.label} must never fall, and its rises and jumps must add up to 1. Those that were "
                 f"found add up to {sum(weights):.7g}. Check it, or use target=table for many small jumps."
             )
         super().__init__(parts, np.array(weights))
-        self.has_steps = cdf.has_steps
+        self.has_steps, ends = cdf.has_steps, [0, -1][: 2 * len(values)]
+        self.ends = values[ends][masses[ends] < _TOLERANCE]
+
         self.words = f"the distribution function {cdf}" + f" on {support}" * bool(
             np.isfinite(support.interval).any()
         )
+
+    def last_atoms(self) -> Array:
+        return self.ends
 
     def __str__(self) -> str:
         return self.words

@@ -49,6 +49,9 @@ class Support:
         inside: Any = (points >= self.low) & (points <= self.high)
         return inside if inside.ndim == 1 else inside.all(axis=1)
 
+    def covers(self, other: "Support") -> bool:
+        return bool((self.low <= other.low).all() and (self.high >= other.high).all())
+
     def holds_all(self, points: Array) -> bool:
         """A quick test that no point is outside. It may say no when none is."""
         low, high = self.low.max(), self.high.min()

@@ -45,8 +45,12 @@ class Tilted(Univariate):
 
     def __str__(self) -> str:
         (shift, jump), chance = self.centers, self.chances[1]
-        jumps = f", or to {jump:.3g} once in {1 / chance:.3g} steps" if chance else ""
-        return f"{self.base} with its normal score moved by {shift:.3g}{jumps}"
+        jumps = (
+            f", and with one step in {1 / chance:.0f} from {abs(jump):.1f} deviations out"
+            if chance
+            else ""
+        )
+        return f"{self.base}, pushed by {shift:.2g} deviations{jumps}"
 
 
 def is_heavy(step: Univariate) -> bool:

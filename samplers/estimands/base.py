@@ -14,7 +14,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import special
 
-from samplers.basics.arrays import Array
+from samplers.basics.arrays import EPSILON, Array
 from samplers.basics.moments import Weights
 from samplers.distributions.base import Target
 from samplers.estimands.quantity import Quantity
@@ -96,7 +96,7 @@ class Estimand(ABC):
 
     def of_target(self, target: Target) -> str:
         """The problem in words."""
-        return f"{self} under {target.title}"
+        return f"{self}{',' * bool(self.quantity.condition)} under {target.title}"
 
     def through(self, door: Door) -> Self:
         bound = copy.copy(self)
@@ -148,6 +148,11 @@ class Estimand(ABC):
         return Estimate.around(
             self.value(summary), error, (ess if self.ratio else summary.count) - 1
         )
+
+    def in_groups(self, summary: Any, found: Estimate, factor: float, groups: float) -> Estimate:
+        """`found`, where the draws are so many groups, and the error is `factor` times what it seems."""
+        error = max(found.std_error * factor, 4 * EPSILON * abs(found.value))
+        return Estimate.around(found.value, error, groups - 1)
 
     def influence(self, values: Array, summary: Any) -> Array:
         return self.averaged(values, summary) - (self.offset(summary) if self.ratio else 0.0)

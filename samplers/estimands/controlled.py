@@ -1,6 +1,7 @@
 """Control variates: the mean of `h - slopes . c - level`, to which what was taken away is added back."""
 
 import copy
+import math
 from typing import Self
 
 import numpy as np
@@ -8,10 +9,13 @@ import numpy as np
 from samplers.basics.arrays import Array
 from samplers.basics.errors import Refusal
 from samplers.basics.moments import Moments
+from samplers.distributions.base import Target
 from samplers.estimands.base import Control, Estimand
 from samplers.estimands.mean import Mean
 from samplers.estimands.quantity import Quantity, Values
 from samplers.model.door import Door
+
+_EVEN = 4.0  # four standard deviations of weights that are even enough
 
 
 def values_of(controls: tuple[Control, ...], points: Array) -> Array:
@@ -43,6 +47,9 @@ class Residual(Quantity):
         bound.model = bound.inner.model
         return bound
 
+    def __str__(self) -> str:
+        return str(self.inner)
+
 
 class Controlled(Mean):
     """The slopes come from other draws than it is given, so it is as unbiased as `of` is."""
@@ -56,8 +63,10 @@ class Controlled(Mean):
         self.known = float(slopes @ self.means) + level
 
     @classmethod
-    def fit(cls, of: Estimand, points: Array, log_weights: Array | None) -> "Controlled":
-        """By least squares on the terms of some draws."""
+    def fit(
+        cls, of: Estimand, points: Array, log_weights: Array | None, covers: bool
+    ) -> "Controlled":
+        """By least squares on the terms of some draws. If `covers`, they may fall on all of the target."""
         logs = np.zeros(len(points)) if log_weights is None else log_weights
         w, alive = np.exp(logs - max(logs.max(), -1e300)), logs > -np.inf
         if fault := undefined_control(of.controls, points[alive], of.quantity):
@@ -73,8 +82,11 @@ class Controlled(Mean):
             terms = w[:, None] * (columns - w @ columns / (w.sum() or 1))
         else:
             terms = w[:, None] * columns - w @ columns / len(w)
-        # The weight itself is a control too, where it must average 1.
-        is_used = np.append(np.ones(len(of.controls), bool), of.needs_normalized and not of.ratio)
+        # The weight itself is a control too, where it must average 1 and the draws show that it does.
+        error = np.exp(logs).std() / math.sqrt(len(w))
+        is_sound = covers and abs(np.exp(logs).mean() - 1) < 4 * error < _EVEN / math.sqrt(len(w))
+        is_known = is_sound and of.needs_normalized and not of.ratio
+        is_used = np.append(np.ones(len(of.controls), bool), is_known)
         sizes = np.linalg.norm(terms[:, 1:], axis=0)
         is_used &= sizes > 1e-10 * np.linalg.norm(w[:, None] * columns[:, 1:], axis=0)
         found = np.zeros(len(is_used))
@@ -87,7 +99,10 @@ class Controlled(Mean):
         return self.offset(summary) + self.known
 
     def __str__(self) -> str:
-        return str(self.of)
+        return f"{self.of}, or the mean of one of its controls,"
+
+    def of_target(self, target: Target) -> str:
+        return self.of.of_target(target)
 
 
 def undefined_control(

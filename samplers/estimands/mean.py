@@ -15,7 +15,7 @@ from samplers.basics.moments import LOG_2, Moments, Weights, halved
 from samplers.distributions.base import Target
 from samplers.estimands.base import LEVEL, Control, Estimand, Estimate, Terms, critical_value
 from samplers.estimands.outputs import params_in
-from samplers.estimands.quantity import quantity_of
+from samplers.estimands.quantity import Quantity, quantity_of
 
 _LOG_SMALLEST, _LOG_LARGEST = -690.0, 690.0  # a float's range, less room for an error bar
 
@@ -96,6 +96,13 @@ class Probability(Mean):
             target, of, function, params, model, vectorized, on_failure, event=True, given=given
         )
         self.controls = read_controls(target, controls, params, given)
+
+    @classmethod
+    def of(cls, event: Quantity) -> "Probability":
+        """As a plain sum, for a search to aim at."""
+        found = cls.__new__(cls)
+        found.quantity, found.ratio = event, False
+        return found
 
     def estimate(self, summary: Moments, ess: float) -> Estimate:
         found = super().estimate(summary, ess)

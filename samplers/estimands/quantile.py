@@ -157,8 +157,15 @@ class Quantile(Estimand):
         return math.nan
 
     def estimate(self, summary: Sketch, ess: float) -> Estimate:
-        z = critical_value((ess if self.ratio else summary.count) - 1)
-        reach = z * math.exp(self.terms(summary).log_error)
+        return self._inverted(summary, 1.0, ess if self.ratio else summary.count)
+
+    def in_groups(self, summary: Sketch, found: Estimate, factor: float, groups: float) -> Estimate:
+        """At an atom the factor was measured on only one side of it."""
+        return self._inverted(summary, max(factor, float(self.is_stepped(summary))), groups)
+
+    def _inverted(self, summary: Sketch, factor: float, count: float) -> Estimate:
+        z = critical_value(count - 1)
+        reach = z * factor * math.exp(self.terms(summary).log_error)
         outer, inner = summary.tail - reach, summary.tail + reach
         places = [summary.locate(outer) if outer > 0 else -1, summary.locate(inner)]
         ends = [summary.values[i] if 0 <= i < len(summary.values) else math.nan for i in places]

@@ -208,7 +208,7 @@ class Conditional(Quantity):
             if isinstance(self.condition, ByOutputs)
             else self.condition
         )
-        return f"{self.inner}, given {given},"
+        return f"{self.inner}, given {given}"
 
 
 def quantity_of(

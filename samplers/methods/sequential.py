@@ -62,7 +62,9 @@ class AlongPaths(Sampler):
                 f"{cut_off:,} of {n:,} paths were cut off at max_steps={self.target.max_steps} "
                 "before they finished, so the estimate is for that horizon. Raise "
                 "target.max_steps, steer the proposal toward the boundary, or set "
-                "target.finite_horizon=true if the horizon is meant.",
+                "target.finite_horizon=true if the horizon is meant."
+                + " Resampling undoes a tilt: try method.resample=null."
+                * bool(self.resampler),
             )
 
 

@@ -14,6 +14,7 @@ from samplers.distributions.affine import Affine
 from samplers.distributions.base import Density
 from samplers.distributions.mixture import Mixture
 from samplers.estimands.base import Estimand
+from samplers.estimands.mean import Probability
 from samplers.space.defenses import guard, widened
 from samplers.space.events import find_design_points
 from samplers.space.frame import Frame
@@ -67,9 +68,15 @@ def explore(
     marks = [density.landmarks(), *([] if landmarks is None else [landmarks])]
     marks += [estimand.quantity.landmarks()] if estimand else []
     climbing = int(budget * _CLIMBING_SHARE)
-    mixture = _seed(
-        land, density, estimand, land.place(np.vstack(marks)), climbing, rng, design_points
-    )
+    if estimand and (condition := estimand.quantity.condition):  # which is first found as an event
+        event = Probability.of(condition)
+        mixture = explore(
+            density, event, probe.asking(condition), budget // 2, rng, landmarks
+        ).mixture
+    else:
+        mixture = _seed(
+            land, density, estimand, land.place(np.vstack(marks)), climbing, rng, design_points
+        )
     land = land.within(budget - (probe.evaluations - spent))
     rounds = min(max(land.left // (50 + 15 * frame.dim), 2), _ROUNDS)
     size, pool, history = max(land.left // rounds, 1), Pool(frame.dim, _ROUNDS), []
@@ -104,6 +111,8 @@ def first_guess(
     density: Density, estimand: Estimand | None, probe: Probe, rng: Generator
 ) -> tuple[Frame, NormalMixture]:
     """Where `explore` would start: a normal curve on each peak, the integrand's heaviest first."""
+    if estimand and (condition := estimand.quantity.condition):
+        estimand, probe = Probability.of(condition), probe.asking(condition)
     land = Landscape(_frame_for(density), probe)
     marks = np.vstack([density.landmarks(), *([estimand.quantity.landmarks()] if estimand else [])])
     return land.frame, _seed(land, density, estimand, land.place(marks), probe.left, rng, None)
@@ -159,11 +168,7 @@ def _seed(
         )
         home = own[0].shape if own else home
     peaks = list(design_points or ())
-    if estimand and (condition := estimand.quantity.condition):
-        asked = Landscape(land.frame, land.probe.asking(condition))
-        peaks = find_design_points(asked, home or unit, budget, rng)
-        own = [each for each in own if not peaks or asked.read(each.shape.mean[None]).values[0]]
-    elif estimand and has_quantity and design_points is None:
+    if estimand and has_quantity and design_points is None:
 
         def height(land: Landscape, z: Array) -> Array:
             found = land.read(z)

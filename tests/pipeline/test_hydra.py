@@ -39,6 +39,7 @@ OWN = {
     "own/config.yaml": "defaults: [{target: truncnorm}, {method: inverse_cdf}]\nn: 500\ntarget: {c: 5}\n",
     "own/study.yml": "defaults: [config, _self_]\ntarget: {c: 4}\n",
     "own/last.yaml": "defaults: [_self_, {experiment: deep}]\nn: 500\ntarget: {c: 1}\n",
+    "own/first.yaml": "defaults: [{experiment: deep}, {optional local: x}]\nn: 500\ntarget: {c: 1}\n",
     "own/experiment/deep.yaml": "target: {c: 6}\n",
 }
 
@@ -52,6 +53,9 @@ OWN = {
         ("--config-path own +experiment=deep", 6),
         ("--config-path own target.c=2", 2),
         ("--config-path own --config-name last", 6),
+        ("--config-path own --config-name last experiment=null", 1),
+        ("--config-path own --config-name first", 1),
+        ("--config-path own --config-name first experiment=deep", 1),
     ],
 )
 def test_a_main_config_of_ones_own(run, here, words, c):
@@ -65,6 +69,9 @@ def test_a_main_config_that_is_not_there(run, here):
     write(here, OWN)
     with pytest.raises(Refusal, match=r"no stuy\.yaml.*study"):
         run("-cp", "own", "-cn", "stuy")
+    (here / "own/config.yaml").unlink()
+    with pytest.raises(Refusal, match="--config-name"):
+        run("-cp", "own")
 
 
 def test_the_winners_command_names_the_main_config(run, here, capsys):
@@ -128,6 +135,7 @@ def test_optuna_minimizes_the_work_and_never_picks_a_flagged_run(run, here):
     assert len(board) == 10 and set(board["verdict"]) > {"reliable"}
     best = (here / "out/optimization_results.yaml").read_text().split("best_value:")[1]
     assert float(best) == pytest.approx(board["work"][0]) and board["rank"][0] == 1
+    run(*words, "hydra.sweeper.n_trials=1", "proposal=normal")  # the folder is known as a sweep's
     with pytest.raises(Refusal, match="less is better"):
         run(*words, "hydra.sweeper.direction=maximize")
 
@@ -232,3 +240,21 @@ def test_no_control_character_reaches_the_terminal(here, capsys):
     assert main(["-m", *words, "estimand.params.a='r\x1b[2J','\x1b]0;t\x07'"]) == 0
     shown = "".join(capsys.readouterr())
     assert "\\x1b[2J" in shown and not {"\x1b", "\x9b", "\x07"} & set(shown)
+
+
+def test_repeat_runs_its_own_copy_of_a_package(run, here):
+    model = "from ..base import A\ndef f(x):\n    from lab_pack import late\n    return A + late.B + 0*x\n"
+    write(
+        here,
+        {"lab_pack/sub/m.py": model, "lab_pack/base.py": "A = 1", "lab_pack/late.py": "B = 10"},
+    )
+    assert run(*PLAIN, "estimand.function=lab_pack.sub.m:f", "hydra.run.dir=first").estimate == 11
+    write(here, {"lab_pack/base.py": "A = 2", "lab_pack/late.py": "B = 20"})
+    assert run("repeat", "first").estimate == 11
+
+
+def test_a_folder_named_by_hydras_own_values(run, here, recwarn):
+    run(*PLAIN, "hydra.run.dir=${hydra:runtime.choices.method}")
+    run("-m", *PLAIN, "seed=1,2", "hydra.sweep.dir=${hydra:runtime.cwd}/s")
+    assert (here / "monte_carlo/result.json").exists() and (here / "s/leaderboard.csv").exists()
+    assert not recwarn

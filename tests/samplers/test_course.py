@@ -184,7 +184,7 @@ def test_a_control_for_an_integral_and_for_a_probability():
 
 @pytest.mark.parametrize(
     ("dim", "mean", "is_wrong"),
-    [(1, 0.501, True), (1, 0.5, False), (3, 0.52, True), (3, 0.5, False)],
+    [(1, 0.501, True), (1, 0.5, False), (3, 0.502, True), (3, 0.5, False)],
 )
 def test_a_control_with_the_wrong_mean(dim, mean, is_wrong):
     result = estimate(
@@ -292,3 +292,32 @@ def test_the_default_method_names_one_that_can_serve():
         estimate(density(pdf="1", support=(0, "inf")), "integral", "exp(-x)", method="rejection")
     with pytest.raises(Refusal, match="method=importance"):
         estimate(density(pdf="1/x", support=(1, "inf")), "integral", "exp(-x)", method="rejection")
+
+
+def test_jumps_too_small_for_floats_that_matter():
+    target = density(cdf="1 - 0.5^floor(x)", support=(0, "inf"))
+    result = estimate(target, "mean", "1.9^x", proposal="auto", n=4000)
+    assert result.verdict == "unreliable" and result.reference is None
+    assert_sound(estimate(target, n=4000), 2)
+
+
+def test_antithetic_pairs_across_an_atom_or_a_step():
+    own = {"points": "antithetic", "n": 2000, "audit": False}
+    results = [
+        estimate(stats.poisson(3), "quantile", p=0.645, seed=seed, **own) for seed in range(40)
+    ]
+    assert sum(each.ci_low <= 3 <= each.ci_high for each in results) >= 36
+    for seed in range(20):
+        result = estimate(stats.norm([0, 0]), "mean", "x1 + (x0 > 0.001)", seed=seed, **own)
+        assert_estimates(result, NORMAL.sf(0.001))
+
+
+def test_the_weight_is_no_control_where_the_proposal_covers_only_a_tail():
+    own = {"proposal": stats.expon(3, 1 / 3), "controls": [{"of": "x > 3", "mean": NORMAL.sf(3)}]}
+    assert_sound(estimate(NORMAL, "mean", "x*(x > 3)", n=4000, **own), NORMAL.pdf(3))
+
+
+@pytest.mark.parametrize(("low", "high"), [(1, 1.001), (35, math.inf)])
+def test_a_condition_that_is_narrow_or_far(low, high):
+    result = estimate(NORMAL, given=f"{low} < x < {high}", proposal="auto", n=4000)
+    assert_estimates(result, stats.truncnorm(low, high).mean())
