@@ -19,7 +19,7 @@ from samplers.distributions.support import Support
 
 Parameters = Callable[[Array], dict[str, Any]]  # from rows of earlier inputs
 _REACH = 30.0  # in scores, where a family's inverse is not tested
-_TINY = 1e-300
+_TINY, _FAR_TAIL = 1e-300, 1e-3
 
 
 class Input(ABC):
@@ -116,7 +116,11 @@ class Dependent(Input):
         if self.is_normal:
             return (x - params.get("loc", 0)) / params.get("scale", 1)
         below, above, share = self._cut(params)
-        cdf, sf = self.family.cdf(x, **params), self.family.sf(x, **params)
+        sf = 1 - (cdf := self.family.cdf(x, **params))
+        far = sf < _FAR_TAIL  # only there is it worth its cost, which for some families is high
+        sf[far] = self.family.sf(
+            x[far], **{k: np.broadcast_to(v, x.shape)[far] for k, v in params.items()}
+        )
         # Each area is measured in the tail that the support lies in, where floats are finer.
         through = np.where(below > 0.5, share - (sf - above), cdf - below)
         past = np.where(above > 0.5, share - (cdf - below), sf - above)

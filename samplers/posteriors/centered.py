@@ -18,7 +18,10 @@ from samplers.posteriors.triangular import Triangular
 from samplers.space.frame import Frame, Own, log_normal
 
 _NOWHERE = 37.0  # a score with no prior mass, for a value that the prior does not allow
-_REMEMBERED = 10  # sets of points, since each round's are weighed again by every later fit
+_REMEMBERED, _FEW = (
+    10,
+    200,
+)  # sets of more than a few points, since each round's are weighed again by every later fit
 
 
 class Centered(Distribution):
@@ -36,7 +39,8 @@ class Centered(Distribution):
         return cls(prior, Triangular.fit(w[is_defined], weights, np.arange(prior.free)))
 
     def logpdf(self, points: Array) -> Array:
-        w, log_jacobian = _centered(self.hierarchy, as_rows(points).tobytes())
+        change = _centered if len(points) > _FEW else _centered.__wrapped__
+        w, log_jacobian = change(self.hierarchy, as_rows(points).tobytes())
         logs = self.inner.logpdf(w) + log_jacobian
         return np.where(np.isfinite(logs), logs, -np.inf)
 

@@ -17,6 +17,7 @@ from samplers.space.peaks import (
     AROUND_A_PEAK,
     NEARBY,
     Landscape,
+    Peak,
     far_apart,
     shells,
     unit_normal,
@@ -27,7 +28,10 @@ STEPS_OF_A_CLIMB = 10  # as a first guess; each costs a call for each coordinate
 _WAVE = 8  # climbs that go together, for workers to share
 # One more peak among `k` with equal basins escapes `m` climbs with probability `exp(-m / k)`.
 _PATIENCE, _FOR_EACH_PEAK = 12, 8
-_LEAST_SHARE = 0.04  # of the calls at hand go to climbs, however few peaks they find
+_LEAST_SHARE, _AMPLE = (
+    0.04,
+    10_000,
+)  # of the calls at hand, or so many, go to climbs, however few peaks they find
 
 _MOST_IMAGES, _MOST_FALSE_IMAGES = 60, 4
 _MOST_PICKY = 64  # scouts, of which the best becomes a start
@@ -75,7 +79,7 @@ class PeakSearch:
         """`likely` are rows at which there is reason to start. For one peak it keeps `thrifty` calls."""
         if not self.chart.normals:
             self.first(likely)
-        scouts, barren, least = self._starts(likely), 0, _LEAST_SHARE * self.left
+        scouts, barren, least = self._starts(likely), 0, min(_LEAST_SHARE * self.left, _AMPLE)
         while (
             self.chart.normals
             and len(self.chart.peaks) < MOST_PEAKS
@@ -127,6 +131,10 @@ class PeakSearch:
                 ends, tops = climb(seen, starts, sizes, 20 + self.dim, 0.02)
                 for k in np.argsort(-tops):
                     self._measure(ends[k], tops[k], Affine(ends[k], np.diag(sizes[k])))
+        if not self.chart.peaks and np.isfinite(heights).any():  # no climb could be paid for
+            self.chart.peaks.append(
+                Peak(Affine(scouts[heights.argmax()], unit.factor), heights.max())
+            )
 
     def _starts(self, likely: Array) -> Iterator[Array | None]:
         """In turn from the prior or from anywhere, from around the heaviest peak, and from `likely`.
@@ -149,7 +157,7 @@ class PeakSearch:
 
     def _oddest(self) -> Array | None:
         """Of many scouts, the highest for its distance from the known peaks. Each costs only a call."""
-        count = int(min(max(self.left // _ODD_PART, 1), _ODD_CLIMBS * self.cost))
+        count = int(min(max(self.left // _ODD_PART, 1), _ODD_CLIMBS * self.cost, _AMPLE / 2))
         view = unit_normal(self.dim) if self.land.frame.standard else self.chart.normals[0]
         scale = 1.0 if self.land.frame.standard else self.rng.choice(AROUND_A_PEAK)
         scouts = view.place(scale * self.rng.standard_normal((count, self.dim)))

@@ -35,6 +35,7 @@ _NEARLY_EXACT = 0.015  # a divergence
 _PROGRESS = 0.88  # the factor by which two rounds must lower it
 _HEALTHY = 0.1  # the effective share of a round, below which its divergence says little
 _POOR, _PLENTY = 0.15, 12  # a divergence, and rounds left
+_GOOD, _WORTH = 0.3, 1.5  # such a fit is not worth more calls than so many times the run's own
 _ROUNDS_KEPT = 6
 _MOST_ROUNDS, _GROWTH, _MOST_GROWTH = 30, 1.25, 3
 
@@ -63,12 +64,12 @@ class Refining:
     effective_draws: float = 0.0
     log_total: float = -math.inf  # of the density
 
-    def run(self, size: int) -> Mixture:
-        """The proposal, from rounds that begin at `size` draws."""
+    def run(self, size: int, n: int) -> Mixture:
+        """The proposal for a run of `n` draws, from rounds that begin at `size`."""
         pool, land = Pool(self.land.frame.dim, _ROUNDS_KEPT), self.land
         rivals, trials, divergences = dict(self.fixed), list[_Trial](), list[float]()
         shares, guard = dict.fromkeys(rivals, 1 / len(rivals)), self._guard()
-        start = len(self.history)
+        start, left = len(self.history), land.left
         for done in range(_MOST_ROUNDS):
             # Rounds grow once the fit has found the mass. Until then many small ones move it faster.
             healthy = sum(each > _HEALTHY for _, each in self.history[start:])
@@ -104,7 +105,8 @@ class Refining:
                 break
             is_patched = efficiency > _HEALTHY and self._patch(source, pool)
             rivals = self.fixed | self._refitted(pool, goal)
-            if not is_patched and _has_stalled(divergences, land.left > _PLENTY * count):
+            has_stalled = not is_patched and _has_stalled(divergences, land.left > _PLENTY * count)
+            if has_stalled or (efficiency > _GOOD and left - land.left > _WORTH * n + 4 * size):
                 break
         families = rivals | {
             WIDE: defense_of(self.normals, land.frame),

@@ -31,9 +31,9 @@ class Pool:
         by_others = [each.logpdf(as_points(z)) + math.log(n) for n, each in self.rounds]
         self.log_parts = np.hstack([self.log_parts, np.reshape(by_others, (-1, len(z)))])
         self.z = np.vstack([self.z, z])
-        self.log_parts = np.vstack(
-            [self.log_parts, source.logpdf(as_points(self.z)) + math.log(len(z))]
-        )
+        rounds = np.split(self.z, np.cumsum([n for n, _ in self.rounds], dtype=int))
+        own = np.concatenate([source.logpdf(as_points(each)) for each in rounds])
+        self.log_parts = np.vstack([self.log_parts, own + math.log(len(z))])
         self.log_density = log_sum(self.log_parts, axis=0)
         self.rounds.append((len(z), source))
         self.reading = Reading.join(self.reading, reading.without_nan())

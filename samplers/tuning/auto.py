@@ -88,7 +88,7 @@ class Auto(Tuner):
             )
         budget, probe, parts = pilot, probe.within(pilot), None
         if self._is_for_a_posterior(problem):
-            if proposal := fit_posterior(density, problem.estimand, probe, self.chain, rng):
+            if proposal := fit_posterior(density, problem.estimand, probe, self.chain, n, rng):
                 return proposal
             frame = Frame.around(density)
             middle = frame.place(np.zeros((1, frame.dim)))

@@ -43,7 +43,7 @@ _STRAY = 1e-3  # the weight of a start that owes nothing to the peaks
 
 
 def fit_posterior(
-    density: Density, estimand: Estimand, probe: Probe, chain: Array | None, rng: Generator
+    density: Density, estimand: Estimand, probe: Probe, chain: Array | None, n: int, rng: Generator
 ) -> Proposal | None:
     """None if no mass was found. `chain` has rows of draws that were made elsewhere."""
     land, pilot = landscape_of(density, probe), probe.left
@@ -62,7 +62,7 @@ def fit_posterior(
         part = land.within(land.left * 2 // 3) if search.is_still_finding and not is_last else land
         fixed |= {"start": normals} | _for_light_peaks(normals, land.frame)
         refining = Refining(part, estimand, normals, fixed, rng, history)
-        shape = refining.run(_round_size(part, _REFINING_ROUNDS))
+        shape = refining.run(_round_size(part, _REFINING_ROUNDS), n)
         if not search.is_still_finding or refining.log_total == -np.inf:
             break
         chart, fixed = Chart(refining.normals, refining.log_total), {"earlier": shape}
@@ -156,7 +156,7 @@ def _for_light_peaks(normals: NormalMixture, frame: Frame) -> dict[str, Mixture]
 
 def _round_size(land: Landscape, rounds: int) -> int:
     dim = land.frame.dim
-    return max(min(land.left // rounds, 1000 + 60 * dim), min(60 + 12 * dim, land.left), 1)
+    return max(min(land.left // rounds, 1000 + 40 * dim), min(60 + 12 * dim, land.left), 1)
 
 
 def _at_the_end_of_the_prior(

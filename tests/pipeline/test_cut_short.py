@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -120,6 +121,8 @@ def test_files_of_ones_own_in_the_runs_folder(run, here):
             run(*words)
         assert (here / name).read_text() == "mine"
         (here / name).unlink()
+        shutil.rmtree(here / ".hydra", ignore_errors=True)
+
     run(*words)
     run_id = run(*words, "tracking.enabled=true").mlflow_run_id
     assert [each.path for each in Store(here).client.list_artifacts(run_id, "inputs")] == [

@@ -47,11 +47,15 @@ ANSWERS = {
     "insurer_ruin": math.exp(-15) / 2,
     "four_branches": 0.0022227950662,
     "peaked_integral": 0.00197391129303,
+    **dict.fromkeys(("antithetic", "control_variate", "linear_proposal"), math.e - 1),
+    "by_cdf": 1.25,
+    "expected_shortfall": stats.truncnorm(4, math.inf).mean(),
     "banana_evidence": math.log(2 * math.pi),
     "logistic_posterior": mean_under(
         lambda b: np.exp(logistic.log_posterior(np.array([b]))[0]), -9, 15
     ),
 }
+TESTED_ELSEWHERE = ("filter_yield", "o_rings", "particle_filter", "heavy_claims")
 FAILURES = {
     "oscillating_normal": "infinite_variance",
     "missed_mode": "missed_mass",
@@ -65,7 +69,7 @@ FAILURES = {
 
 @pytest.mark.parametrize(
     "name",
-    [e for e in CATALOG.options("experiment") if not e.startswith(("sweep", "filter_yield"))],
+    [e for e in CATALOG.options("experiment") if not e.startswith(("sweep", *TESTED_ELSEWHERE))],
 )
 def test_experiment(name, run, here, capsys):
     result = run(*EXAMPLES, f"+experiment={name}", "plots=true")

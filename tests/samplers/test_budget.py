@@ -196,14 +196,14 @@ def test_an_awkward_event_is_right_or_doubted(dim, budget, margin, truth, seed):
 
 def test_a_crash_is_placed_where_it_happens():
     def margin(a, b):
-        return 4 - a if b > -3.7 else 1 / 0
+        return 4 - a if a > -3.7 else 1 / 0
 
     normal = {"name": "norm", "mean": 0, "sd": 1}
     result = estimate(
         joint({"a": normal, "b": normal}), "probability", margin, proposal="auto", budget=1500
     )
     (message,) = [each.message for each in result.findings if each.code == "model_failed"]
-    assert "b = -3." in message
+    assert "a = -3." in message
 
 
 def test_a_near_miss_leads_to_a_way_to_fail_that_no_scout_hit():
