@@ -81,7 +81,7 @@ def by_ours(problem: Known, calls: int, seed: int) -> Run:
     return Run(estimate, error, found.model_calls or 0, found.verdict == "reliable")
 
 
-_TRIAL = 100  # live points
+_TRIAL = 50  # live points
 METHODS = {"nautilus": by_nautilus, "ours": by_ours, "dynesty": by_dynesty}
 
 
