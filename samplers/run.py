@@ -27,10 +27,7 @@ from samplers.report import Cost, report
 from samplers.space.probe import Probe
 
 _MOST_RESTARTS = 12  # a bound that fails so often is no bound
-_CONTROLS_STREAM, _AUDIT_STREAM = (
-    98,
-    99,
-)  # of a replicate's seed, past those of its fit and its draws
+_CONTROLS_STREAM, _AUDIT_STREAM = 98, 99  # of a seed, past those of the fit and the draws
 _FOR_EACH_CONTROL, _MOST_TRIED = 100, 10_000  # draws, on which their slopes are fitted
 _FIRST_TRIES = 4  # if so many replicates are all refused, the fault is not one of chance
 
@@ -132,6 +129,8 @@ def prepare(problem: Problem, plan: Plan, replicate: int) -> Prepared:
     if problem.estimand.controls:
         seed = Seed(plan.seed).child(replicate).child(_CONTROLS_STREAM)
         problem, sampler = _controlled(problem, sampler, probe, plan.n, seed)
+    elif problem.proposal and (control := problem.proposal.control):
+        problem = replace(problem, estimand=Controlled.less(problem.estimand, control))
     cost = Cost(probe.evaluations, probe.density_evaluations, time.perf_counter() - started)
     return Prepared(problem, sampler, shares, cost)
 

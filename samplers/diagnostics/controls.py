@@ -29,7 +29,8 @@ def by_quadrature(estimand: Controlled, survey: Survey) -> tuple[Array, Array]:
 
 
 def wrong_means(survey: Survey | None, sampler: Sampler, fold: Fold) -> Iterator[Remark]:
-    if not isinstance(estimand := fold.estimand, Controlled):
+    estimand = fold.estimand
+    if not isinstance(estimand, Controlled) or all(each.is_exact for each in estimand.controls):
         return
     means, errors = min(
         filter(None, (_by_draws(estimand, sampler, fold), _by_sobol(estimand))),

@@ -21,7 +21,7 @@ class Affine(Distribution):
 
     def place(self, z: Array) -> Array:
         """From rows of standard coordinates to rows of points."""
-        return z @ self.factor.T + self.mean
+        return (self.factor @ z.T + self.mean[:, None]).T  # NumPy is slow along short rows
 
     def standardize(self, rows: Array) -> Array:
         return (rows - self.mean) @ self.inverse.T

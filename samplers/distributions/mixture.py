@@ -1,14 +1,21 @@
 """A weighted choice among distributions."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics.arrays import EPSILON, Array, as_points, as_rows, log_sum
+from samplers.basics.arrays import EPSILON, Array, as_points, as_rows
+from samplers.distributions.affine import Affine
 from samplers.distributions.base import Density, Distribution, Kind, Scaled, Univariate
+from samplers.distributions.families import Normal
+from samplers.distributions.normals import Normals
 from samplers.distributions.support import Support
 from samplers.line.guide import Guide
+
+_PIECE = 2**17  # numbers worked on at a time, which stay in cache
+_NEGLIGIBLE = -60.0  # nats below the largest part
 
 
 def mix(components: Sequence[Distribution], weights: Array) -> Distribution:
@@ -31,16 +38,50 @@ class Mixture(Distribution):
 
     def log_parts(self, points: Array) -> Array:
         """Each component's weighted log density: shape `(components, m)`."""
-        return np.array([each.logpdf(points) for each in self.components]) + np.log(
-            self.weights[:, None]
+        together, normals = self._normals
+        if normals and together.all():
+            return normals.log_parts(as_rows(points))
+        parts = np.empty((len(self.components), len(points)))
+        if normals:
+            parts[together] = normals.log_parts(as_rows(points))
+        for k in np.flatnonzero(~together).tolist():
+            parts[k] = self.components[k].logpdf(points) + np.log(self.weights[k])
+        return parts
+
+    def logpdf(self, points: Array, single: bool = False) -> Array:
+        """In `single` precision it is twice as quick, and right to 1e-7."""
+        pieces = len(self.components) * len(points) // _PIECE + 1
+        if pieces == 1 or self._normals[1] is None:
+            return self._summed(points, single)
+        return np.concatenate(
+            [self._summed(each, single) for each in np.array_split(points, pieces)]
         )
 
-    def logpdf(self, points: Array) -> Array:
+    def _summed(self, points: Array, single: bool) -> Array:
         parts = self.log_parts(points)
-        if "mixed" in self.kinds:  # an atom outweighs any density at the same place
+        if self._has_atoms:  # an atom outweighs any density at the same place
             discrete = np.array(["discrete" in each.kinds for each in self.components])
             parts[np.ix_(~discrete, np.isfinite(parts[discrete]).any(axis=0))] = -np.inf
-        return log_sum(parts, axis=0)
+        top = parts.max(axis=0).clip(-1e300, 1e300)
+        shares = np.subtract(parts, top, out=np.empty(parts.shape, np.float32) if single else parts)
+        np.maximum(shares, _NEGLIGIBLE, out=shares)  # an exponential that underflows is slow
+        logs = np.log(np.exp(shares, out=shares).sum(axis=0), dtype=float) + top
+        return np.where(top > -1e300, logs, logs - np.inf)
+
+    @cached_property
+    def _has_atoms(self) -> bool:
+        return "mixed" in self.kinds
+
+    @cached_property
+    def _normals(self) -> tuple[Array, Normals | None]:
+        """Which components are normal, and those as one."""
+        found = {
+            k: each
+            for k, each in enumerate(self.components)
+            if isinstance(each, Affine) and isinstance(each.standard, Normal)
+        }
+        together = np.array([k in found for k in range(len(self.components))])
+        return together, Normals(list(found.values()), self.weights[together]) if found else None
 
     def sample(self, size: int, rng: Generator) -> Array:
         chosen = self.guide.locate(rng.random(size))
@@ -52,17 +93,23 @@ class Mixture(Distribution):
         chosen = self.guide.locate(u[:, 0])
         left_over = (u[:, 0] - self.guide.starts[chosen]) / self.weights[chosen]
         u[:, 0] = np.clip(left_over, EPSILON, 1 - EPSILON)
-        return self._assemble(chosen, lambda each, rows: each.ppf(as_points(u[rows])))
+        return self._assemble(chosen, lambda each, rows: each.ppf(as_points(u.take(rows, axis=0))))
 
     def landmarks(self) -> Array:
         return np.vstack([each.landmarks() for each in self.components])
 
     def _assemble(self, chosen: Array, make: Callable[[Distribution, Array], Array]) -> Array:
-        points = np.empty((len(chosen), self.dim))
-        for k, component in enumerate(self.components):
-            if len(rows := np.flatnonzero(chosen == k)):
-                points[rows] = as_rows(make(component, rows))
-        return as_points(points)
+        # Small integers are sorted in linear time.
+        order = chosen.astype(np.min_scalar_type(len(self.components))).argsort(kind="stable")
+        groups = np.split(order, np.cumsum(np.bincount(chosen))[:-1])
+        made = [
+            as_rows(make(each, rows))
+            for each, rows in zip(self.components, groups, strict=False)
+            if len(rows)
+        ]
+        back = np.empty_like(order)
+        back[order] = np.arange(len(order))
+        return as_points(np.vstack([np.empty((0, self.dim)), *made]).take(back, axis=0))
 
     def __str__(self) -> str:
         parts = zip(self.weights, self.components, strict=True)

@@ -13,6 +13,5 @@ class Proposal:
     settings: dict[str, Any]  # as used, for the result
     remarks: tuple[Remark, ...] = ()  # on how its tuning went
     claims: tuple[Any, ...] = ()  # the parts of an event that its fit found, for the audit to test
-    leads: tuple[
-        Any, ...
-    ] = ()  # the scores of hits that it left unexplained, for the audit to follow
+    leads: tuple[Any, ...] = ()  # the scores of hits that it left unexplained, for the same
+    control: Any = None  # a control variate that was fitted with it, to be taken away whole

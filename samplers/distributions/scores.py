@@ -1,15 +1,19 @@
 """A distribution of one variable as a function of a standard normal score."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import special
 
 from samplers.basics.arrays import Array, log_sum
 from samplers.distributions.base import Univariate
 from samplers.distributions.families import Normal
+from samplers.line.tabulated import Tabulated
 
 _TRIED = np.array([5, 5.5, 6, 7, 8, 10, 15, 25, 37])  # Phi(-37) is near the smallest float
 PLAIN_REACH = 8.0  # past it, Phi rounds to 1
 _HALVINGS = 40
+_WORTH_A_TABLE = 2000  # scores at once; a quantile's formula may take a microsecond for each
 
 
 class Scores:
@@ -28,6 +32,16 @@ class Scores:
         """The value at each score. That of a discrete variable is a step function."""
         if isinstance(self.base, Normal):  # which has no limit to its reach
             return self.base.loc + self.base.scale * z
+        if self.exact and len(z) >= _WORTH_A_TABLE:
+            edges = self.base.support.interval
+            return np.clip(self._table(z), *np.nextafter(edges, edges[::-1]))
+        return self._by_formula(z)
+
+    @cached_property
+    def _table(self) -> Tabulated:
+        return Tabulated(self._by_formula, PLAIN_REACH)
+
+    def _by_formula(self, z: Array) -> Array:
         held = np.clip(z, *self.reach)
         if self.steps:
             return self.steps[0][self.steps[1][1:-1].searchsorted(held)]

@@ -9,7 +9,7 @@ import copy
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 from scipy import special
@@ -18,7 +18,6 @@ from samplers.basics.arrays import EPSILON, Array
 from samplers.basics.moments import Weights
 from samplers.distributions.base import Target
 from samplers.estimands.quantity import Quantity
-from samplers.formula import Formula
 from samplers.model.door import Door
 
 LEVEL = 0.95
@@ -66,12 +65,22 @@ class Estimate:
         return cls(value, std_error, value - reach, value + reach)
 
 
+class Expression(Protocol):
+    """A function of the target's points that costs no call. `label` names it in a refusal."""
+
+    @property
+    def label(self) -> str: ...
+
+    def __call__(self, points: Array) -> Array: ...
+
+
 @dataclass(frozen=True)
 class Control:
     """A formula whose mean is known: under the target, or for an integral against its density."""
 
-    formula: Formula
+    formula: Expression
     mean: float
+    is_exact: bool = False  # whether we worked out that mean, and did not take the user's word
 
 
 class Estimand(ABC):

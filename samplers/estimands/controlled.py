@@ -16,6 +16,7 @@ from samplers.estimands.quantity import Quantity, Values
 from samplers.model.door import Door
 
 _EVEN = 4.0  # four standard deviations of weights that are even enough
+_LEFT_IN = 1e-5  # of a control that may fit exactly, so that the error stays above that of rounding
 
 
 def values_of(controls: tuple[Control, ...], points: Array) -> Array:
@@ -63,6 +64,13 @@ class Controlled(Mean):
         self.known = float(slopes @ self.means) + level
 
     @classmethod
+    def less(cls, of: Estimand, control: Control) -> "Controlled":
+        """With a control that was fitted to the quantity itself, and needs no slope."""
+        of = copy.copy(of)
+        of.controls = (control,)
+        return cls(of, np.array([1 - _LEFT_IN]), 0.0)
+
+    @classmethod
     def fit(
         cls, of: Estimand, points: Array, log_weights: Array | None, covers: bool
     ) -> "Controlled":
@@ -99,7 +107,8 @@ class Controlled(Mean):
         return self.offset(summary) + self.known
 
     def __str__(self) -> str:
-        return f"{self.of}, or the mean of one of its controls,"
+        is_ours = all(each.is_exact for each in self.controls)
+        return str(self.of) + ", or the mean of one of its controls," * (not is_ours)
 
     def of_target(self, target: Target) -> str:
         return self.of.of_target(target)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from samplers.basics.arrays import Array, as_points, as_rows
 from samplers.basics.errors import Refusal
@@ -40,6 +41,9 @@ class Axis(ABC):
     @abstractmethod
     def to_z(self, x: Array) -> tuple[Array, Array]: ...
 
+    def place(self, z: Array) -> Array:
+        return self.to_x(z)[0]
+
     @abstractmethod
     def data(self) -> dict[str, Any]: ...
 
@@ -48,8 +52,11 @@ class Line(Axis):
     def __init__(self, loc: float = 0.0, scale: float = 1.0, standard: bool = False) -> None:
         self.loc, self.scale, self.standard = loc, scale, standard
 
+    def place(self, z: Array) -> Array:
+        return self.loc + self.scale * z
+
     def to_x(self, z: Array) -> tuple[Array, Array]:
-        return self.loc + self.scale * z, np.full(len(z), math.log(self.scale))
+        return self.place(z), np.full(len(z), math.log(self.scale))
 
     def to_z(self, x: Array) -> tuple[Array, Array]:
         return (x - self.loc) / self.scale, np.full(len(x), math.log(self.scale))
@@ -87,8 +94,11 @@ class Scored(Axis):
     def __init__(self, base: ClosedForm) -> None:
         self.base, self.scores, self.edges = base, Scores(base), base.support.interval
 
+    def place(self, z: Array) -> Array:
+        return self.scores.place(z)
+
     def to_x(self, z: Array) -> tuple[Array, Array]:
-        x = self.scores.place(z)
+        x = self.place(z)
         return x, Normal().logpdf(z) - self.base.logpdf(x)
 
     def to_z(self, x: Array) -> tuple[Array, Array]:
@@ -135,6 +145,16 @@ class Frame(ABC):
         """As `place`, but a point that the target leaves undefined is refused."""
         return self.place(z)
 
+    def weighed(self, target: Density, z: Array) -> tuple[Array, Array]:
+        """Draws for rows of `z`, and the target's log density there as a density of `z`."""
+        points, log_jacobian = self.to_x(z)
+        return points, target.logpdf(points) + log_jacobian
+
+    def at_levels(self, target: Density, u: Array) -> tuple[Array, Array]:
+        """The same for rows of `Phi(z)`, and as a density of those."""
+        points, logs = self.weighed(target, z := special.ndtri(u))
+        return points, logs - log_normal(z)
+
     def scores(self, points: Array) -> Array:
         return self.to_z(points)[0]
 
@@ -149,7 +169,7 @@ class Frame(ABC):
             return Own(prior, prior.transport() or _as_joint(prior.marginals() or ()))
         law, marginals = density.distribution(), density.marginals()
         if isinstance(law, Affine):
-            return Axes([Line(standard=True)] * law.dim, law)
+            return Axes([Line(standard=True)] * law.dim, law, density)
         if transport := density.transport():
             return Own(density, transport)
         if marginals and any(
@@ -159,13 +179,17 @@ class Frame(ABC):
             return Own(density, _as_joint(marginals))
         keys = list(itertools.zip_longest(marginals or [], density.support.intervals()))
         axes = {key: _axis(*key) for key in dict.fromkeys(keys)}
-        return Axes([axes[key] for key in keys])
+        is_box = marginals and all(isinstance(each, Uniform) for each in marginals)
+        is_exact = marginals and all(each.closed_form() for each in marginals)
+        return (Box if is_box else Axes)(
+            [axes[key] for key in keys], None, density if is_exact else None
+        )
 
     @staticmethod
     def from_data(data: dict[str, Any], target: Density) -> "Frame":
-        if "axes" in data:
-            return Axes.of_data(data)
         frame = Frame.around(target)
+        if "axes" in data:
+            return frame if frame.data() == data else Axes.of_data(data)
         if not (frame.standard and frame.dim == data["scores"]):
             raise MismatchedFit(
                 f"The fit is for a target made of {data['scores']} normal scores, and this one is "
@@ -198,6 +222,12 @@ class Own(Frame):
     def draws(self, z: Array) -> Array:
         return self.transport.checked(self.place(z))
 
+    def weighed(self, target: Density, z: Array) -> tuple[Array, Array]:
+        if not self.is_own(target.prior or target):
+            return super().weighed(target, z)
+        points = self.draws(z)
+        return points, log_normal(z) + (target.log_likelihood(points) if target.prior else 0.0)
+
     @property
     def kinds(self) -> tuple[Kind, ...]:
         return self.density.kinds
@@ -223,14 +253,30 @@ def log_normal(z: Array) -> Array:
 
 
 class Axes(Frame):
-    """A map for each coordinate. `shear`, if there is one, correlates those that are plain lines."""
+    """A map for each coordinate. `shear`, if there is one, correlates those that are plain lines.
 
-    def __init__(self, axes: Sequence[Axis], shear: Affine | None = None) -> None:
+    A standard normal `z` stands for `source`, if that is given, but for its mass.
+    """
+
+    def __init__(
+        self, axes: Sequence[Axis], shear: Affine | None = None, source: Density | None = None
+    ) -> None:
+        self.source = source
         self.axes, self.runs, self.shear, self.dim = axes, runs_of(axes), shear, len(axes)
         self.standard = all(axis.standard for axis in axes)
         self.support = Support(*np.array([axis.edges for axis in axes]).T)
         if shear:
             self.mixing = shear.factor / np.linalg.norm(shear.factor, axis=1, keepdims=True)
+
+    def place(self, z: Array) -> Array:
+        parts = [axis.place(z[:, run].ravel()).reshape(z[:, run].shape) for axis, run in self.runs]
+        x = parts[0] if len(parts) == 1 else np.hstack(parts)
+        return as_points(self.shear.place(x) if self.shear else x)
+
+    def weighed(self, target: Density, z: Array) -> tuple[Array, Array]:
+        if target is not self.source or target.log_mass is None:
+            return super().weighed(target, z)
+        return self.place(z), log_normal(z) + target.log_mass
 
     def to_x(self, z: Array) -> tuple[Array, Array]:
         x, log_jacobian = self._along_axes("to_x", z)
@@ -271,6 +317,15 @@ class Axes(Frame):
             mapped[:, run] = values.reshape(shape)
             total += np.einsum("ij->i", logs.reshape(shape))
         return mapped, total
+
+
+class Box(Axes):
+    """Uniform coordinates, which are `Phi(z)` itself but for their units."""
+
+    def at_levels(self, target: Density, u: Array) -> tuple[Array, Array]:
+        low, high = self.support.low[:, None], self.support.high[:, None]
+        x = np.clip(low + (high - low) * u.T, np.nextafter(low, high), np.nextafter(high, low))
+        return as_points(x.T), target.logpdf(as_points(x.T)) + np.log(high - low).sum()
 
 
 def _as_joint(marginals: Sequence[Univariate]) -> Joint:

@@ -17,24 +17,26 @@ from samplers.distributions.base import Density
 from samplers.distributions.mixture import mix
 from samplers.distributions.proposal import Proposal
 from samplers.distributions.table import Table
-from samplers.estimands.base import Estimand
+from samplers.estimands.base import Control, Estimand
 from samplers.events.limit_state import LimitState, has_limit_state
 from samplers.events.search import find_parts
 from samplers.line.scan import landmarks_in, scan
 from samplers.line.search import check_density
 from samplers.methods.problem import Problem, Tuner
 from samplers.posteriors.scope import is_posterior
-from samplers.space.explore import explore
-from samplers.space.frame import Frame
+from samplers.space.explore import Exploration, explore
+from samplers.space.frame import Box, Frame
 from samplers.space.probe import Probe
 from samplers.surveys.survey import survey_line
 from samplers.tuning.budget import LEAST_PILOT, pilot_budget, posterior_pilot, read_pilot, unsettled
 from samplers.tuning.fitted import Fitted
 from samplers.tuning.guided import Guided
+from samplers.tuning.polynomial import polynomial_control
 from samplers.tuning.posterior import fit_posterior
 from samplers.tuning.rare import fit_rare
+from samplers.tuning.separable import Separable
 from samplers.tuning.settings import AutoSettings, auto_paths
-from samplers.tuning.shapes import TRIAL_EVALUATIONS, best_shape
+from samplers.tuning.shapes import TRIAL_EVALUATIONS, Shape, best_shape
 from samplers.tuning.walks import tune_walk
 
 # A mixture in all of an event's dimensions needs a pilot of this size. A smaller one gets a surrogate.
@@ -122,7 +124,12 @@ class Auto(Tuner):
         )
         if not np.isfinite(found.log_ideal).any():
             raise _found_nothing(probe.evaluations, estimand)
-        shape = best_shape(found, estimand, probe, n, rng if tries_out else None)
+        control = _control_for(problem, found, probe, n, rng) if tries_out else None
+        if control:
+            shape: Shape = Separable.level(found.frame.dim)
+        else:
+            can_try = tries_out and probe.left >= TRIAL_EVALUATIONS
+            shape = best_shape(found, estimand, probe, n, rng if can_try else None)
         reach = None
         if parts and estimand and estimand.quantity.model and not estimand.ratio:
             log_left_out = log_sum(found.log_ideal) + math.log(_LEFT_OUT / 2 / found.frame.dim)
@@ -134,6 +141,7 @@ class Auto(Tuner):
             used,
             unsettled(probe.evaluations, found.effective_draws),
             tuple(parts or ()),
+            control=control,
         )
 
 
@@ -153,6 +161,17 @@ def _from_few_calls(problem: Problem, limit: LimitState, n: int, rng: Generator)
         fitted = Guided(limit.frame, found.guide, found.history)
     used = {"pilot": pilot, "fit": str(fitted)}
     return Proposal(fitted, used, (), tuple(found.parts), tuple(found.leads))
+
+
+def _control_for(
+    problem: Problem, found: Exploration, probe: Probe, n: int, rng: Generator
+) -> Control | None:
+    """A polynomial, for a plain sum over a box that has no control of the user's."""
+    estimand, log_mass = problem.estimand, problem.density.log_mass
+    is_plain = estimand.is_linear and not (estimand.controls or problem.method.needs_bound)
+    if log_mass is None or not (is_plain and isinstance(found.frame, Box)):
+        return None
+    return polynomial_control(found, probe, log_mass, n, rng)
 
 
 def _found_nothing(points: int, estimand: Estimand | None) -> Refusal:

@@ -45,15 +45,21 @@ class Fitted(Distribution):
         return self.frame.kinds
 
     def weighted_draws(self, target: Density, slot: Slot) -> tuple[Array, Array, Control | None]:
-        if not (self.reach or self.frame.is_own(target.prior or target)):
-            return super().weighted_draws(target, slot)
+        """Weighted in the frame's coordinates, which spares the way back from each point to them."""
+        if isinstance(self.shape, Separable) and not self.reach:
+            levels, log_g = self.shape.levels(slot.uniforms(self.frame.dim))
+            points, log_f = self.frame.at_levels(target, levels)
+            return points, log_f - log_g, None
         z = as_rows(slot.sample(self.shape))
-        logs = log_normal(z) - self.shape.logpdf(as_points(z))
+        points, log_f = self.frame.weighed(target, z)
+        if isinstance(self.shape, Mixture):  # only Sobol' points can come near an error of 1e-7
+            logs = log_f - self.shape.logpdf(as_points(z), single=not slot.scramble)
+        else:
+            logs = log_f - self.shape.logpdf(as_points(z))
         if self.reach:
             scores = z if self.frame.mixing is None else z @ self.frame.mixing.T
             logs[np.abs(scores).max(axis=1) > self.reach] = -np.inf
-        points = self.frame.draws(z)
-        return points, logs + target.log_likelihood(points) if target.prior else logs, None
+        return points, logs, None
 
     def log_weights_at(self, scores: Array) -> Array | None:
         if not isinstance(self.frame, Own):

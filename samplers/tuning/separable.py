@@ -4,6 +4,8 @@ A normal mixture needs exponentially many components for a product of peaks. Thi
 for each coordinate.
 """
 
+from functools import cached_property
+
 import numpy as np
 from numpy.random import Generator
 from scipy import special
@@ -12,12 +14,14 @@ from samplers.basics.arrays import EPSILON, Array, as_points, as_rows, effective
 from samplers.distributions.base import Distribution
 from samplers.distributions.families import Normal
 from samplers.distributions.support import Support
+from samplers.line.guide import Guide, pick
 
 _FLOOR = 0.002  # no table falls below this over dim, which bounds the weights
 # An exact fit would leave all the variance to a few odd draws, and no interval would hold.
 _FLATTER = 0.97
 _OWN_SHARE = 0.05  # of each discrete coordinate stays as the target has it
 _SWEEPS, _MOST_CELLS = 12, 40
+_IN_A_PRODUCT = 8  # so many heights share one logarithm, and cannot overflow
 
 
 class Separable(Distribution):
@@ -26,9 +30,13 @@ class Separable(Distribution):
     def __init__(self, knots: Array, heights: Array) -> None:
         areas = np.diff(knots) * (heights[:, 1:] + heights[:, :-1]) / 2
         totals = areas.sum(axis=1, keepdims=True)
-        self.knots, self.heights = knots, heights / totals
-        self.below = np.cumsum(np.pad(areas, ((0, 0), (1, 0))), axis=1) / totals
+        self.knots, self.heights, self.areas = knots, heights / totals, areas / totals
         self.dim, self.support = len(knots), Support.between(-np.inf, np.inf, len(knots))
+
+    @classmethod
+    def level(cls, dim: int) -> "Separable":
+        """The standard normal itself."""
+        return cls(np.tile([0.0, 1.0], (dim, 1)), np.ones((dim, 2)))
 
     @classmethod
     def fit(cls, z: Array, weights: Array, log_volumes: Array, fine: bool) -> "Separable":
@@ -84,17 +92,31 @@ class Separable(Distribution):
         return self.ppf(rng.random((size, self.dim)))
 
     def ppf(self, u: Array) -> Array:
-        z = np.empty((len(u), self.dim))
-        for j, level in enumerate(as_rows(u).T):
-            knots, heights, below = self.knots[j], self.heights[j], self.below[j]
-            cell = np.clip(below.searchsorted(level) - 1, 0, len(knots) - 2)
-            area, start = level - below[cell], heights[cell]
-            slope = (np.diff(heights) / np.diff(knots))[cell]
-            root = np.sqrt(np.maximum(start**2 + 2 * slope * area, 0))
-            z[:, j] = special.ndtri(
-                (knots[cell] + 2 * area / (start + root)).clip(1e-300, 1 - EPSILON)
-            )
-        return as_points(z)
+        return as_points(special.ndtri(self.levels(u)[0]))
+
+    def levels(self, u: Array) -> tuple[Array, Array]:
+        """Rows of `Phi(z)` made from uniforms, and their log density."""
+        levels = np.array(as_rows(u).T, order="C")
+        heights = np.empty_like(levels)
+        for level, height, (guide, knots, starts, slopes) in zip(
+            levels, heights, self._cells, strict=True
+        ):
+            cell = guide.locate(level)
+            area, start = 2 * (level - pick(guide.starts, cell)), pick(starts, cell)
+            np.sqrt(np.abs(start * start + pick(slopes, cell) * area), out=height)
+            np.add(pick(knots, cell), area / (start + height), out=level)
+        logs = sum(
+            np.log(heights[j : j + _IN_A_PRODUCT].prod(axis=0))
+            for j in range(0, self.dim, _IN_A_PRODUCT)
+        )
+        return levels.clip(1e-300, 1 - EPSILON, out=levels).T, np.asarray(logs)
+
+    @cached_property
+    def _cells(self) -> list[tuple[Guide, Array, Array, Array]]:
+        """For each coordinate, a guide to its cells, and their left ends, heights there and slopes."""
+        slopes = np.nan_to_num(np.diff(self.heights) / np.diff(self.knots), posinf=0, neginf=0)
+        guides = [Guide(areas) for areas in self.areas]
+        return list(zip(guides, self.knots, self.heights, slopes, strict=True))
 
     def __str__(self) -> str:
         return f"a product of {self.dim} tables"

@@ -49,7 +49,7 @@ def best_shape(
         return min(rivals, key=lambda shape: _cost(found, shape, n))
     if estimand is None or is_event or not found.frame.standard:
         return mixture
-    plain = Separable(np.tile([0.0, 1.0], (mixture.dim, 1)), np.ones((mixture.dim, 2)))
+    plain = Separable.level(mixture.dim)
     tables = [Separable.fit(pool.z, weights, -pool.log_density, fine) for fine in (False, True)]
     shapes: list[Shape] = [plain, *tables, mixture]
     costs = np.array([_cost(found, shape, n) for shape in shapes])
