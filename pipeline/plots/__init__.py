@@ -11,7 +11,7 @@ from pipeline.plots import draws, estimates, failure, methods, proposals
 from pipeline.plots.corner import corner
 from pipeline.plots.reduction import reduction
 from pipeline.plots.scene import Scene
-from pipeline.plots.style import drawing, entitle
+from pipeline.plots.style import SCREEN, SLIDE, drawing, entitle
 from pipeline.result_view import how_made
 from pipeline.terminal import sentence
 from samplers.run import Outcome
@@ -33,15 +33,16 @@ _PAINTERS: dict[str, Painter] = {
 }
 
 
-def painters(outcome: Outcome) -> dict[str, Callable[[Path], None]]:
+def painters(outcome: Outcome, in_sweep: bool = False) -> dict[str, Callable[[Path], None]]:
     """For each plot's name, a function that draws it into a file, if it applies to this run."""
     with np.errstate(all="ignore"):
         scene = Scene(outcome)
-    return {name: partial(_paint, painter, scene) for name, painter in _PAINTERS.items()}
+    dpi = SCREEN if in_sweep else SLIDE  # a sweep's report shows them all on one page
+    return {name: partial(_paint, painter, scene, dpi) for name, painter in _PAINTERS.items()}
 
 
-def _paint(painter: Painter, scene: Scene, path: Path) -> None:
-    with drawing(path) as figure:
+def _paint(painter: Painter, scene: Scene, dpi: int, path: Path) -> None:
+    with drawing(path, dpi) as figure:
         if question := painter(scene, figure):
             caption = f"{sentence(scene.result.problem)}\n{how_made(scene.outcome)}"
             entitle(figure, question, caption, scene.result.verdict)

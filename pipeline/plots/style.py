@@ -9,9 +9,11 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from pipeline.folder import atomically
+from pipeline.plots.png import as_png
 from samplers.basics.quiet import quietly
 
 TARGET, PROPOSAL, DRAWS, REJECTED = "#000000", "#E69F00", "#0072B2", "#AAAAAA"
@@ -19,7 +21,7 @@ REFERENCE, ALARM, IDEAL = "#009E73", "#D55E00", "#CC79A7"
 VERDICTS = {"reliable": DRAWS, "doubtful": PROPOSAL, "unreliable": ALARM}
 DOTS: dict[str, Any] = {"linestyle": "none", "marker": ".", "markersize": 3, "markeredgewidth": 0}
 
-_DPI = 200  # which fills a slide
+SLIDE, SCREEN = 200, 100  # dots to the inch
 _RC: Any = {
     "font.size": 10,
     "axes.spines.top": False,
@@ -38,12 +40,12 @@ def plain(text: str, width: int = 200) -> str:
 
 
 @contextlib.contextmanager
-def drawing(path: Path) -> Iterator[Figure]:
+def drawing(path: Path, dpi: int = SLIDE) -> Iterator[Figure]:
     """A figure that is saved at `path`, with one legend below it, unless it is left empty."""
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     # It would warn of glyphs that the font lacks, and of empty log axes.
     with mpl.rc_context(_RC), quietly(), np.errstate(all="ignore"):
-        figure = Figure(figsize=(9, 4.4), dpi=_DPI, layout="constrained")
+        figure = Figure(figsize=(9, 4.4), dpi=dpi, layout="constrained")
         yield figure
         if not figure.axes:
             return
@@ -57,8 +59,10 @@ def drawing(path: Path) -> Iterator[Figure]:
             figure.legend(
                 entries.values(), entries, loc="outside lower center", ncols=columns, markerscale=2
             )
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()  # `savefig` would draw it twice
         with atomically(path) as partial:
-            figure.savefig(partial, format="png", pil_kwargs={"compress_level": 2})
+            partial.write_bytes(as_png(np.asarray(canvas.buffer_rgba())))
 
 
 def entitle(figure: Figure, question: str, caption: str, verdict: str | None = None) -> None:

@@ -1,7 +1,6 @@
 """The leaderboard in the terminal, as CSV, and as a report that can be mailed."""
 
 import base64
-import io
 from pathlib import Path
 from typing import Any
 
@@ -145,11 +144,5 @@ def _inert(value: Any) -> Any:
 
 
 def _embedded(path: Path) -> str | None:
-    """At half its size, which is a screen's."""
-    from PIL import Image
-
-    if not path.is_file():
-        return None
-    with Image.open(path) as image:
-        image.convert("RGB").reduce(2).save(small := io.BytesIO(), "png", compress_level=3)
-    return f"data:image/png;base64,{base64.b64encode(small.getvalue()).decode()}"
+    data = base64.b64encode(path.read_bytes()).decode() if path.is_file() else None
+    return data and f"data:image/png;base64,{data}"

@@ -152,7 +152,7 @@ def test_the_link_opens_the_comparison_in_a_browser(served, here):
         for rate in ("1", "3.3", "6"):
             expect(page.get_by_text(f"proposal.rate={rate}", exact=True).first).to_be_attached()
         page.get_by_text("method.png").first.dispatch_event("click", timeout=60_000)
-        shown = "[...document.images].some(image => image.naturalWidth == 1800)"
+        shown = "[...document.images].some(image => image.naturalWidth == 900)"
         page.wait_for_function(shown, timeout=60_000)
         page.screenshot(
             path=Path(os.environ.get("SCREENSHOTS", here), "mlflow.png"), full_page=True
