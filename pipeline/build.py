@@ -35,6 +35,7 @@ class Builder:
     choices: dict[str, str]
     origin: Origin
     inputs: dict[tuple[str, str], list[Input]] = field(default_factory=dict)
+    has_code: bool = False  # whether any of the user's was loaded
 
     @property
     def files(self) -> set[Path]:
@@ -67,6 +68,7 @@ class Builder:
         if module.split(".")[0] in ("samplers", "pipeline"):
             maker = code.attribute(label, importlib.import_module(module), name)
         else:
+            self.has_code = True
             maker = code.attribute(
                 label, code.load_module(label, module, self.origin.search_path)[0], name
             )
@@ -87,7 +89,7 @@ class Builder:
                 given[key] = self._files(group, key, given[key])
         for key in ("function", "model"):
             if given.get(key) is not None:
-                given[key] = self._load(group, key, str(given[key]))
+                given[key], self.has_code = self._load(group, key, str(given[key])), True
         return given
 
     def _files(self, group: str, key: str, given: Any) -> Path | list[Path]:

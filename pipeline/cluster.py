@@ -13,7 +13,8 @@ from pipeline.config import Options
 from pipeline.folder import CutShort
 from samplers import Refusal
 from samplers.basics.errors import shorten
-from samplers.model.workers import Workers, all_cores, local_workers
+from samplers.basics.limits import all_cores
+from samplers.model.workers import Workers, local_workers
 
 _PATIENCE = 4  # seconds to wait for a scheduler, and again for its first worker
 _DESERTED = 20  # seconds without a worker, in which one that crashed may be started again

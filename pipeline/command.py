@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pipeline.process import claim_process, importing
 from pipeline.stopping import Terminated, stoppable
 from samplers import Refusal
 from samplers.basics.errors import inert
@@ -37,6 +38,8 @@ def main(words: list[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a formula may hold what the terminal cannot
             stream.reconfigure(errors="replace")
+    if words is None:
+        claim_process()
     try:
         return _dispatch(sys.argv[1:] if words is None else words)
     except Refusal as refusal:
@@ -79,8 +82,9 @@ def _dispatch(words: list[str]) -> int:
 
 def carry_out(words: list[str]) -> "Done":
     """The words that run something."""
-    from pipeline.launch import launch
-    from pipeline.resume import resume
+    with importing():
+        from pipeline.launch import launch
+        from pipeline.resume import resume
 
     with stoppable():
         return resume(words[1:]) if words[:1] == ["resume"] else launch(words)

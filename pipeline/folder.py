@@ -93,13 +93,13 @@ class Record:
     folder: Path = field(default=Path(), kw_only=True)
     result: Result | None = field(default=None, kw_only=True)
 
-    def write(self) -> None:
+    def write(self, with_result: bool = True) -> None:
         """The result goes last, so that a folder which has one has everything."""
         data = {
             key: value for key, value in asdict(self).items() if key not in ("folder", "result")
         }
         write_text(self.folder / RECORD, to_json(data))
-        if self.result:
+        if self.result and with_result:
             write_text(self.folder / RESULT, to_json(self.result.to_dict()))
 
     @classmethod

@@ -12,6 +12,7 @@ from pipeline import terminal
 from pipeline.build import Builder
 from pipeline.cluster import workers_for
 from pipeline.config import Job, Options
+from pipeline.easel import Easel, list_files
 from pipeline.folder import (
     ARTIFACTS,
     CALLS,
@@ -22,7 +23,8 @@ from pipeline.folder import (
     to_json,
 )
 from pipeline.journal import Journal
-from pipeline.owning import check_run_folder, earlier_files, files_of
+from pipeline.owning import check_run_folder, earlier_files
+from pipeline.process import importing
 from pipeline.reading.code import modules_put_back
 from pipeline.result_view import show_result
 from pipeline.stopping import finishing
@@ -39,7 +41,7 @@ from samplers.methods.problem import Problem
 from samplers.model.pace import long_run
 from samplers.model.workers import steady_numerics
 from samplers.plan import Plan
-from samplers.run import Outcome, run
+from samplers.run import run
 
 if TYPE_CHECKING:
     from pipeline.saving import DrawsFile
@@ -47,9 +49,9 @@ if TYPE_CHECKING:
 Config = Callable[[], dict[str, Any]]  # resolving it may itself be refused
 
 
-def run_alone(job: Job, config: Config) -> Result:
+def run_alone(job: Job, config: Config, easel: Easel) -> Result:
     try:
-        record, options = _run(job, config(), alone=True)
+        record, options = _run(job, config(), easel, alone=True)
     except (Refusal, KeyboardInterrupt):
         if [path.name for path in job.folder.iterdir()] == [".hydra"]:
             shutil.rmtree(job.folder / ".hydra")
@@ -58,21 +60,23 @@ def run_alone(job: Job, config: Config) -> Result:
         raise
     terminal.show_folder(job.folder)
     if options.tracking:
-        from pipeline.tracking.runs import track
+        with importing():
+            from pipeline.tracking.runs import track
 
         with finishing():
-            track([record], job.origin.directory)
+            track([record], job.origin.directory, finish_files=easel.wait)
+    easel.wait()
     return record.result_with_draws()
 
 
-def run_in_sweep(job: Job, config: Config) -> float:
+def run_in_sweep(job: Job, config: Config, easel: Easel) -> float:
     """Returns what a sweeper should minimize. All else is left in the folder, for the sweep to read."""
     if job.origin.is_resumed and not is_unfinished(job.folder):
         for done in read_jobs(job.folder, job.origin.uid):
             if done.status != "failed" and _swept(done.overrides) == _swept(job.overrides):
                 return objective_of(done.result)
     try:
-        return objective_of(_run(job, config(), alone=False)[0].result)
+        return objective_of(_run(job, config(), easel, alone=False)[0].result)
     except Refusal as refusal:
         status, message = "failed" if isinstance(refusal, CutShort) else "refused", str(refusal)
     except Exception as error:  # one job's crash must not end the others
@@ -91,7 +95,7 @@ def _swept(overrides: Iterable[str]) -> set[str]:
 
 
 @modules_put_back()
-def _run(job: Job, config: dict[str, Any], alone: bool) -> tuple[Record, Options]:
+def _run(job: Job, config: dict[str, Any], easel: Easel, alone: bool) -> tuple[Record, Options]:
     started, options, audit = time.time(), Options.read(config), config["audit"]
     budget = audit["budget"] if settings.flag("audit.enabled", audit["enabled"]) else 0
     plan = Plan.read(
@@ -107,7 +111,8 @@ def _run(job: Job, config: dict[str, Any], alone: bool) -> tuple[Record, Options
     digests = digests_of(files, job.origin.directory)
     order = Order(job.origin, list(job.overrides), config, job.choices, job.number, digests)
     with _journal(job, order, problem.target.columns) as journal:
-        from pipeline import saving  # PyArrow is slow to import, and a refusal should not wait
+        with importing():
+            from pipeline import saving  # which is slow, and a refusal should not wait
 
         copies = [
             n
@@ -141,10 +146,9 @@ def _run(job: Job, config: dict[str, Any], alone: bool) -> tuple[Record, Options
         with terminal.may_fail("The summary, the fit or the replicates could not be saved"):
             saving.save_extras(job.folder, outcome)
     if options.plots:
-        _plot(outcome, job)
-    with contextlib.suppress(OSError):  # a file that turns up later is the user's
-        record.files = files_of(record)
-        record.write()
+        easel.paint(outcome, record, builder.has_code)
+    else:
+        list_files(record)
     return record, options
 
 
@@ -243,12 +247,3 @@ def _save_result(record: Record, inputs: set[Path], copies: list[str]) -> None:
             f"The result, printed above, could not be saved in {record.folder}: {error.strerror}. "
             "Free some space, or choose another folder with hydra.run.dir=FOLDER."
         ) from error
-
-
-def _plot(outcome: Outcome, job: Job) -> None:
-    with terminal.may_fail("The plots could not be drawn"):
-        from pipeline.plots import painters
-
-        for name, paint in painters(outcome).items():
-            with terminal.may_fail(f"{name}.png could not be drawn"):
-                paint(job.folder / f"{name}.png")

@@ -12,14 +12,16 @@ import hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.experimental.callback import Callback
 from hydra.types import RunMode
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
 from pipeline.catalog import GROUPS, MAIN, Catalog, split_folders
 from pipeline.config import Job, Origin, resolve
+from pipeline.easel import Easel
 from pipeline.folder import CONFIG, Done
 from pipeline.hosting import as_command, own_hydra
 from pipeline.overrides import as_typed, count_jobs, first_job, rewrite, split_flags
 from pipeline.owning import check_hydras_folder, check_run_folder
+from pipeline.process import importing
 from pipeline.repeat import saved_config
 from pipeline.store import fill_store, is_preset_sweep
 from pipeline.sweep.lease import Lease
@@ -54,10 +56,14 @@ class _Task:
 
     origin: Origin
     lease: Lease = field(default_factory=Lease)
+    easel: Easel = field(default_factory=Easel)
     results: list[Result] = field(default_factory=list)
 
     def run(self, config: DictConfig) -> float | None:
-        from pipeline import job
+        if OmegaConf.select(config, "plots", throw_on_resolution_failure=False) is True:
+            self.easel.set_up()
+        with importing():
+            from pipeline import job
 
         own = HydraConfig.get()
         in_sweep = own.mode == RunMode.MULTIRUN
@@ -70,8 +76,12 @@ class _Task:
         )
         if in_sweep:
             with self.lease.held():
-                return job.run_in_sweep(described, lambda: resolve(config))
-        _past_hydra(lambda: self.results.append(job.run_alone(described, lambda: resolve(config))))
+                return job.run_in_sweep(described, lambda: resolve(config), self.easel)
+        _past_hydra(
+            lambda: self.results.append(
+                job.run_alone(described, lambda: resolve(config), self.easel)
+            )
+        )
         return None
 
 
@@ -89,7 +99,7 @@ def launch(given: list[str], resumed: Origin | None = None) -> Done:
     def job(config: DictConfig) -> float | None:  # Hydra wants a plain function
         return task.run(config)
 
-    with own_hydra(), contextlib.ExitStack() as stack:
+    with contextlib.closing(task.easel), own_hydra(), contextlib.ExitStack() as stack:
         fill_store(catalog, main_name)
         SweepStarted.listener = started
         try:
@@ -102,8 +112,8 @@ def launch(given: list[str], resumed: Origin | None = None) -> Done:
         except (Exception, KeyboardInterrupt) as cause:
             if not (sweeps and sweeps[0].has_begun):
                 raise
-            return sweeps[0].finish(cause)
-        return sweeps[0].finish(None) if sweeps else Done(task.results)
+            return sweeps[0].finish(cause, task.easel)
+        return sweeps[0].finish(None, task.easel) if sweeps else Done(task.results)
 
 
 def read_command(given: list[str]) -> tuple[Catalog, str | None, list[str], list[str]]:

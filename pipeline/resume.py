@@ -8,6 +8,7 @@ import yaml
 
 from pipeline import terminal
 from pipeline.config import Job
+from pipeline.easel import Easel
 from pipeline.folder import RECORD, Done, read_jobs
 from pipeline.launch import launch
 from pipeline.overrides import quoted
@@ -41,7 +42,7 @@ def resume(words: list[str]) -> Done:
         from pipeline.job import run_alone
 
         job = Job(origin, folder, order.choices, (*order.words, *overrides), order.number)
-        return Done([run_alone(job, order.config.copy)])
+        return Done([run_alone(job, order.config.copy, Easel(may_share=False))])
 
 
 def _change(word: str) -> tuple[str, Any]:

@@ -94,8 +94,13 @@ class DrawsFile:
         if not self.waiting:
             return
         columns, self.waiting = np.concatenate(self.waiting).T, []
-        table = pa.table(
-            list(map(np.ascontiguousarray, columns)),
+        # `pa.array` would import pandas, to see whether it was given a Series.
+        buffers = (pa.py_buffer(np.ascontiguousarray(each, dtype=float)) for each in columns)
+        table = pa.Table.from_arrays(
+            [
+                pa.Array.from_buffers(pa.float64(), columns.shape[1], [None, each])
+                for each in buffers
+            ],
             [*self.columns, "log_weight"][: len(columns)],
             metadata={OUR_MARK: "draws"},
         )

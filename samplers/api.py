@@ -12,7 +12,7 @@ from samplers import targets
 from samplers.basics import settings
 from samplers.basics.arrays import Array
 from samplers.basics.errors import Refusal, shorten
-from samplers.basics.limits import MAX_WORKERS
+from samplers.basics.limits import MAX_WORKERS, all_cores
 from samplers.basics.result import Result, with_draws
 from samplers.basics.to_arviz import EqualDraws
 from samplers.distributions.adapters import from_scipy
@@ -34,7 +34,7 @@ from samplers.methods.rejection import Rejection
 from samplers.methods.resampling import Resampling
 from samplers.model.data import rows_of
 from samplers.model.pace import long_run
-from samplers.model.workers import Workers, all_cores, local_workers, steady_numerics
+from samplers.model.workers import Workers, local_workers, steady_numerics
 from samplers.plan import Plan
 from samplers.proposals import Proposal, python
 from samplers.run import Outcome, run, sample_exactly

@@ -1,11 +1,14 @@
 """What a sweep does after its last job, or after it was cut short."""
 
+import functools
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pipeline import terminal
 from pipeline.config import Tracking
+from pipeline.easel import Easel
 from pipeline.folder import Record
+from pipeline.process import importing
 from pipeline.sweep import views
 from pipeline.sweep.leaderboard import Leaderboard
 from pipeline.terminal import Text
@@ -14,7 +17,9 @@ if TYPE_CHECKING:
     from pipeline.tracking.runs import Labels
 
 
-def present(records: list[Record], folder: Path, directory: Path, is_preset: bool) -> None:
+def present(
+    records: list[Record], folder: Path, directory: Path, is_preset: bool, easel: Easel
+) -> None:
     board = Leaderboard(records)
     winners = list(board.winners(*["hydra.mode=RUN"] * is_preset))
     views.show(board)
@@ -22,18 +27,26 @@ def present(records: list[Record], folder: Path, directory: Path, is_preset: boo
         views.write_csv(board, folder)
     if board.problems:
         with terminal.may_fail(f"{views.COMPARISON} could not be drawn"):
-            from pipeline.plots.comparison import compare
+            with importing():
+                from pipeline.plots.comparison import compare
 
             compare(board, folder / views.COMPARISON)
-    with terminal.may_fail(f"{views.REPORT} could not be written"):
-        views.write_report(board, folder, winners)
-    terminal.show_line("report", str(terminal.near(folder / views.REPORT)))
+
+    @functools.cache
+    def report() -> None:
+        easel.wait()
+        with terminal.may_fail(f"{views.REPORT} could not be written"):
+            views.write_report(board, folder, winners)
+        terminal.show_line("report", str(terminal.near(folder / views.REPORT)))
+
     if tracked := [
         row.record for row in board.finished if Tracking.read(row.record.settings["tracking"])
     ]:
-        from pipeline.tracking.runs import track
+        with importing():
+            from pipeline.tracking.runs import track
 
-        track(tracked, directory, labels_for(board, folder))
+        track(tracked, directory, labels_for(board, folder), report)
+    report()
     out = terminal.console()
     for sentence, command in winners:
         out.print(Text(f"\n{sentence}", "bold"), soft_wrap=True)

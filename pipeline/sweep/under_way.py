@@ -12,9 +12,11 @@ from omegaconf import DictConfig, read_write
 
 from pipeline import terminal
 from pipeline.config import Origin
+from pipeline.easel import Easel
 from pipeline.folder import Done, read_jobs
 from pipeline.overrides import count_jobs
 from pipeline.owning import check_sweep_folder
+from pipeline.process import importing
 from pipeline.stopping import finishing
 from pipeline.sweep.lease import Lease
 from pipeline.sweep.watch import watched
@@ -64,9 +66,10 @@ class Sweep:
             self.has_begun = True
             yield
 
-    def finish(self, cause: BaseException | None) -> Done:
+    def finish(self, cause: BaseException | None, easel: Easel) -> Done:
         """`cause` is what cut it short. The finished jobs are ranked and logged all the same."""
-        from pipeline.sweep.finish import present
+        with importing():
+            from pipeline.sweep.finish import present
 
         try:  # one job's death need not end those beside it
             while isinstance(cause, Exception) and any(map(is_claimed, self.folder.glob("*/"))):
@@ -90,7 +93,7 @@ class Sweep:
             elif not any(map(is_unfinished, self.folder.glob("*/"))):
                 clear(self.folder)
             if records:
-                present(records, self.folder, self.origin.directory, self.is_preset)
+                present(records, self.folder, self.origin.directory, self.is_preset, easel)
         if isinstance(cause, KeyboardInterrupt):
             raise cause
         results = [record.result_with_draws() for record in records if record.result]

@@ -4,7 +4,7 @@ import contextlib
 import json
 import re
 import shlex
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from pipeline.catalog import GROUPS
 from pipeline.config import MAX_NAME, flattened
 from pipeline.folder import DRAWS, RESULT, Record, to_json, write_text
 from pipeline.owning import files_of
+from pipeline.process import importing
 from pipeline.sweep.leaderboard import work_of
 from pipeline.tracking.store import QUIET, Store, unless_set
 from pipeline.tracking.wishes import Wishes
@@ -36,12 +37,21 @@ class Labels:
     files: tuple[Path, ...] = ()
 
 
-def track(records: list[Record], directory: Path, labels: dict[str, Labels] | None = None) -> bool:
-    """Log the runs and show the link. If MLflow fails, warn and say how to log them later."""
+def track(
+    records: list[Record],
+    directory: Path,
+    labels: dict[str, Labels] | None = None,
+    finish_files: Callable[[], None] = lambda: None,
+) -> bool:
+    """Log the runs and show the link. If MLflow fails, warn and say how to log them later.
+
+    `finish_files` is called once the numbers are in, and before the first upload.
+    """
     try:
         with unless_set(QUIET):
-            store = Store(directory)
-            ids = _log(store, records, labels or {})
+            with importing():  # of SQLAlchemy, by MLflow
+                store = Store(directory)
+            ids = _log(store, records, labels or {}, finish_files)
     except Exception as error:  # the result is safe, and no fault of a store may take it away
         folder = records[0].folder if records[0].sweep is None else records[0].folder.parent
         terminal.warn(
@@ -58,7 +68,9 @@ def track(records: list[Record], directory: Path, labels: dict[str, Labels] | No
     return True
 
 
-def _log(store: Store, records: list[Record], labels: dict[str, Labels]) -> list[tuple[str, str]]:
+def _log(
+    store: Store, records: list[Record], labels: dict[str, Labels], finish_files: Callable[[], None]
+) -> list[tuple[str, str]]:
     """Runs of one sweep, or one run. Returns the experiment and the id of each.
 
     All numbers go before any file, since time or space may run out. Nothing is logged twice.
@@ -81,6 +93,7 @@ def _log(store: Store, records: list[Record], labels: dict[str, Labels]) -> list
         record.result = replace(record.result, mlflow_run_id=runs[record.uid].info.run_id)
         with contextlib.suppress(OSError):
             write_text(record.folder / RESULT, to_json(record.result.to_dict()))
+    finish_files()
     for record in records:
         _upload(store, runs[record.uid], record, labels.get(record.uid, Labels()))
     return [(runs[each.uid].info.experiment_id, runs[each.uid].info.run_id) for each in records]

@@ -1,5 +1,7 @@
 """The largest inputs that are accepted. Anything larger is refused before the work starts."""
 
+import os
+
 MAX_DRAWS = 10**12
 MAX_DIM = 10_000
 MAX_REPLICATES = 100_000
@@ -20,3 +22,8 @@ MAX_EVENT_DIM = 2000
 MAX_POSTERIOR_DIM = 300  # a peak's curvature costs a call for each pair of parameters
 MAX_TUNED_SETTINGS = 200
 MAX_CONTROLS = 50
+
+
+def all_cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1

@@ -107,8 +107,9 @@ class Door:
         self.calls = self.failed = 0
 
     def close(self) -> None:
-        """The result is counted, so no function is called again."""
-        self.is_open = False
+        """The result is counted, so no function is called again, and no file is held."""
+        self.is_open, self.ledger, self.observer = False, Ledger(), Observer()
+        self.workers = Workers()
 
     @property
     def calls_per_point(self) -> int:

@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import itertools
-import os
 import pickle
 import threading
 import uuid
@@ -35,11 +34,6 @@ _SMALL_PARCEL = 50_000  # bytes, which cost less to send with every task than to
 _MOST_UNPACKED = 4  # a cluster's workers outlive a run
 _TURNS = threading.Lock()
 _UNPACKED: dict[str, Any] = {}  # on a worker
-
-
-def all_cores() -> int:
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
 @contextlib.contextmanager
