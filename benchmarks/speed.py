@@ -1,6 +1,6 @@
 """Speed, scale and waiting time, each as a ratio to a peer in the same run.
 
-    python -m benchmarks.speed [peers] [threads] [memory] [dimension] [inputs] [waiting]
+    python -m benchmarks.speed [peers] [fitted] [threads] [memory] [dimension] [inputs] [waiting]
 
 Our time is a run's preparing and drawing, with its estimate, variance, ESS and tail fit. The audit,
 whose cost does not grow with `n`, is off.
@@ -27,18 +27,25 @@ from benchmarks.tables import print_table
 from samplers import proposals, targets
 from samplers.basics.arrays import Array
 from samplers.basics.blocks import BLOCK_NUMBERS, Seed
-from samplers.estimands.mean import Mean, Probability
+from samplers.estimands.mean import Integral, Mean, Probability
 from samplers.methods.adaptive_rejection import AdaptiveRejection
 from samplers.methods.importance import Importance, SelfNormalized
 from samplers.methods.inverse_cdf import InverseCdf
+from samplers.methods.monte_carlo import MonteCarlo
 from samplers.methods.problem import Problem
 from samplers.methods.rejection import Rejection
-from samplers.model.workers import local_workers
+from samplers.model.workers import Workers, local_workers
 from samplers.plan import Plan
 from samplers.run import run
+from samplers.tuning.auto import Auto
 
 N = 50_000_000
 TURNS = 7
+_SHARED = (
+    "four branches",
+    "a sum of five gammas",
+    "a product in a cube",
+)  # the fits tried on threads
 Work = Callable[[int], object]
 
 
@@ -116,6 +123,49 @@ def problems() -> dict[str, Problem]:
     }
 
 
+def fits() -> dict[str, tuple[Problem, Problem]]:
+    """Problems under the proposal that `auto` fits, and the same under plain Monte Carlo."""
+    normals = {dim: targets.scipy("norm", dim=dim) for dim in (2, 10, 50)}
+    gammas, cube = targets.scipy("gamma", {"a": 2.5}, dim=5), targets.flat([0, 1], 4)
+    inputs = {
+        "load": {"name": "gumbel_r", "mean": 50, "sd": 8},
+        "strength": {"name": "weibull_min", "mean": 300, "cv": 0.1},
+        "area": {"name": "lognorm", "mean": 0.5, "cv": 0.05},
+    }
+    beam = targets.joint(inputs, [["strength", "area", 0.3]])
+    branches = "min(3 + 0.1*(x0 - x1)^2 - abs(x0 + x1)/sqrt(2), 7/sqrt(2) - abs(x0 - x1)) < 0"
+    estimands = {
+        "a tail": Probability(targets.scipy("norm"), "x > 4"),
+        "four branches": Probability(normals[2], branches),
+        "a plane, 10 normals": Probability(normals[10], "sum(x) > 5*sqrt(10)"),
+        "a plane, 50 normals": Probability(normals[50], "sum(x) > 4*sqrt(50)"),
+        "a sum of five gammas": Probability(gammas, "sum(x) > 35"),
+        "three correlated inputs": Probability(beam, "load > strength*area"),
+        "a peak in a cube": Integral(cube, "exp(-100*sum((x - 0.5)^2))"),
+        "a product in a cube": Integral(cube, "prod(1/(0.04 + (x - 0.4)^2))"),
+    }
+
+    def posed(estimand: Mean) -> tuple[Problem, Problem]:
+        target: Any = estimand.quantity.target
+        problem = Problem.pose(target, Auto(target), Importance(), estimand)
+        fitted = run(problem, Plan(100_000, audit=0), Workers()).problem.proposal
+        return Problem.pose(target, fitted, Importance(), estimand), Problem.pose(
+            target, None, MonteCarlo(), estimand
+        )
+
+    return {name: posed(estimand) for name, estimand in estimands.items()}
+
+
+def fitted() -> None:
+    def rows() -> Iterator[list[object]]:
+        for name, (fit, plain) in fits().items():
+            n = N // 4 // fit.target.dim
+            us, them = timed((ours(fit), n), (ours(plain), n), turns=5)
+            yield [name, *np.median([us * 1e9, them * 1e9, us / them], axis=1)]
+
+    print_table(["problem", "ns a fitted draw", "ns a plain draw", "times as long"], rows())
+
+
 def peers() -> None:
     ready, rng = problems(), np.random.default_rng(0)
     shared = {"domain": (0, math.inf), "random_state": rng}
@@ -144,27 +194,32 @@ def peers() -> None:
     )
 
 
-def _alone(name: str, n: int) -> None:
-    ours(problems()[name])(n)
+def _alone(problem: Problem, n: int) -> None:
+    ours(problem)(n)
 
 
 def threads() -> None:
     """Two separate processes share nothing, so they show what the machine itself allows."""
 
     def rows(pool: ProcessPoolExecutor) -> Iterator[list[object]]:
-        for name, problem in problems().items():
+        works = {name: (problem, 2 * N) for name, problem in problems().items()}
+        works |= {
+            name: (fit, N // 2 // fit.target.dim)
+            for name, (fit, _) in fits().items()
+            if name in _SHARED
+        }
+        for name, (problem, n) in works.items():
 
-            def apart(n: int, name: str = name) -> None:
-                list(pool.map(_alone, [name] * 2, [n // 2] * 2))
+            def apart(n: int, problem: Problem = problem) -> None:
+                list(pool.map(_alone, [problem] * 2, [n // 2] * 2))
 
-            works = (ours(problem), ours(problem, 2), apart)
-            one, two, processes = timed(*((work, 4 * N) for work in works), turns=5)
-            yield [name, np.median(one / two), np.median(one / processes)]
+            ways = (ours(problem), ours(problem, 2), apart)
+            one, two, processes = timed(*((way, n) for way in ways), turns=5)
+            yield [name, *np.median([one / two, one / processes, processes / two], axis=1)]
 
     with ProcessPoolExecutor(2) as pool:
-        print_table(
-            ["work", "two threads, times as fast as one", "two separate processes"], rows(pool)
-        )
+        headings = ["work", "two threads, times as fast as one", "two separate processes", "share"]
+        print_table(headings, rows(pool))
 
 
 def dimension() -> None:
@@ -257,13 +312,15 @@ def inputs() -> None:
 
 
 def waiting() -> None:
-    imports = "import numpy, scipy.stats, hydra, pandas, pyarrow, matplotlib.figure, mlflow"
+    imports = "import numpy, scipy.stats, hydra, pandas, matplotlib.pyplot, mlflow"
     main = ("-m", "pipeline", "+experiment=truncnorm_c3")
     commands = {
         "importing the dependencies": ("-c", imports),
         "`--help`": ("-m", "pipeline", "--help"),
         "refusing a mistyped key": (*main, "proposal.rte=2"),
         "the main job, with plots and tracking": main,
+        "a small job": (*main, "n=10000"),
+        "a sweep of 20 such": (*main, "-m", "n=10000", "seed=range(20)"),
     }
     with tempfile.TemporaryDirectory() as scratch:
         turns = [
@@ -277,7 +334,9 @@ def waiting() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (peers, threads, dimension, waiting, inputs, memory)}
+    parts = {
+        part.__name__: part for part in (peers, fitted, threads, dimension, waiting, inputs, memory)
+    }
     with threadpool_limits(1):
         for name in sys.argv[1:] or parts:
             parts[name]()
