@@ -33,9 +33,7 @@ def arviz_trusts(log_weights: Array | None) -> bool:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
-            _, k = array_stats.psislw(
-                -log_weights[log_weights > -np.inf]
-            )  # it takes their negative
+            _, k = array_stats.psislw(-log_weights[log_weights > -np.inf])  # it takes the negative
         except ValueError:  # the tail is all one value
             return True
     return not k > 0.7

@@ -2,7 +2,7 @@
 
     python -m benchmarks.generated [FIRST_SEED [COUNT [FAMILY or BUDGET ...]]]
 
-Seeds below 10,000 are for development. The manual reports those from there on.
+Seeds below 20,000 are for development. The manual reports those from there on.
 """
 
 import itertools
@@ -19,7 +19,7 @@ from benchmarks.generator import FAMILIES, generate
 from benchmarks.tables import print_table
 
 BUDGETS = {"200": 200, "500": 500, "2000": 2000, "default": None}
-REPORTED, COUNT, FAR = 10_000, 100, 5
+REPORTED, COUNT, FAR = 20_000, 100, 5
 
 
 @dataclass(frozen=True)

@@ -41,11 +41,7 @@ from samplers.tuning.auto import Auto
 
 N = 50_000_000
 TURNS = 7
-_SHARED = (
-    "four branches",
-    "a sum of five gammas",
-    "a product in a cube",
-)  # the fits tried on threads
+_ON_THREADS = ("four branches", "a sum of five gammas", "a product in a cube")
 Work = Callable[[int], object]
 
 
@@ -206,7 +202,7 @@ def threads() -> None:
         works |= {
             name: (fit, N // 2 // fit.target.dim)
             for name, (fit, _) in fits().items()
-            if name in _SHARED
+            if name in _ON_THREADS
         }
         for name, (problem, n) in works.items():
 

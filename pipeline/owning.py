@@ -16,9 +16,7 @@ _NOT_IN_FORMAT_1 = (CALLS, SUMMARY, "failure.png", "reduction.png")
 def files_of(record: Record) -> list[str]:
     """Those that its run wrote and that are still there, by their paths within its folder."""
     names = record.files
-    if (
-        names is None
-    ):  # it kept no list, so only the copies that its config can name are surely its own
+    if names is None:  # with no list, only the copies that its config can name are surely its own
         copies = (
             path for group in record.choices for path in (record.folder / INPUTS / group).rglob("*")
         )

@@ -152,9 +152,8 @@ def _read(
                 (over if is_under else base).overlay(_other_group(catalog, str(key), group, option))
             elif option != "_self_":
                 base.overlay(_parent(catalog, str(option), seen, chosen))
-    own.choices |= (
-        overridden if not over.choices else {}
-    )  # an experiment's choices win, wherever it stands
+    if not over.choices:  # an experiment's choices win, wherever it stands
+        own.choices |= overridden
     base.overlay(own)
     base.overlay(over)
     return base

@@ -66,9 +66,8 @@ class Scene:
             self.density, quantity if quantity.condition else quantity_of(self.density, 1)
         )
         found = self.outcome.evidence.survey
-        is_smooth = found and (
-            found.errors is not None or self.is_discrete
-        )  # as random points are not
+        # Random points would make a ragged curve.
+        is_smooth = found and (found.errors is not None or self.is_discrete)
         return found if is_smooth else survey_line(self.density, probe, [], _BUDGET)
 
     @property

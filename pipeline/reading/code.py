@@ -120,9 +120,7 @@ class _Importing:
         sys.meta_path.remove(_FromSource)
         new = sys.modules.keys() - self.before
         for name in [name for name in self.hidden if name.partition(".")[0] in new]:
-            module = self.hidden.pop(
-                name
-            )  # with the rest of its package, which may be imported later
+            module = self.hidden.pop(name)  # with its package, which may be imported later
             if name not in _loaded:
                 _displaced.setdefault(name, module)
         for name in new:

@@ -10,9 +10,8 @@ from samplers import Refusal
 from samplers.basics.arrays import Array
 from samplers.basics.errors import shorten
 
-_MOST_WHOLE = (
-    2**15
-)  # larger numbers stay floats, unless they could index a row: their powers would overflow
+# Larger numbers stay floats, unless they could index a row: their powers would overflow.
+_MOST_WHOLE = 2**15
 
 
 def read_data(

@@ -87,9 +87,7 @@ class Moments:
     def of_products(cls, values: Array, weights: Weights, count: int) -> "Moments":
         """The moments of `w * values`, with zeros added to make up `count` terms."""
         found = cls.of(weights.scaled * values)
-        if found.exponent < math.log2(
-            _NEGLIGIBLE_WEIGHT
-        ):  # the weights that count have underflowed
+        if found.exponent < math.log2(_NEGLIGIBLE_WEIGHT):  # the weights that count underflowed
             weights = Weights.of(weights.logs + np.log(np.abs(values)))
             found = cls.of(weights.scaled * np.sign(values))
         exponent = max(found.exponent + weights.exponent, NOTHING)

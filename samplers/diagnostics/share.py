@@ -36,9 +36,8 @@ def how_to_afford(task: Task, needed: int) -> str:
     if budget is None:
         return f"audit.budget={_rounded_up(needed)}"
     whole = float(budget // each)
-    if (
-        needed > audit_share(task, math.inf) or audit_share(task, whole) >= needed
-    ):  # the user's own share
+    is_users_share = needed > audit_share(task, math.inf) or audit_share(task, whole) >= needed
+    if is_users_share:
         return f"audit.budget={_rounded_up(needed * each)} budget={_rounded_up(budget + needed * each)}"
     while audit_share(task, whole) < needed:
         whole *= 1.1

@@ -366,9 +366,7 @@ class Paths(Target):
     log_mass: float | None = 0.0
     max_steps: int
     open_ended: bool
-    is_normalized: bool | None = (
-        True  # whether the weights average 1; None if the user has not said
-    )
+    is_normalized: bool | None = True  # whether the weights average 1; None if nobody said
 
     @property
     def unnamed_columns(self) -> tuple[str, ...]:

@@ -99,9 +99,8 @@ class Dependent(Input):
         ):
             own = {key: np.broadcast_to(value, z.shape)[part] for key, value in params.items()}
             x[part] = invert(area[part], **own)
-        x = np.where(
-            np.isfinite(x) & (share > _TINY), x, np.nan
-        )  # a support too far out to hold any mass
+        # A support may lie too far out to hold any mass.
+        x = np.where(np.isfinite(x) & (share > _TINY), x, np.nan)
         if self.is_discrete:
             return x.clip(self.support.low, self.support.high)
         low, high = self.bounds(earlier)

@@ -14,10 +14,8 @@ from samplers.basics.arrays import Array
 
 _TREND = 1.0  # the prior variance of each of its coefficients, over that of the kernel
 _LENGTHS, _NOISES = (math.log(0.15), math.log(300)), (math.log(1e-11), math.log(1.0))
-_GUESSES = (
-    (3.0, -9.0),
-    (0.35, -9.0),
-)  # a length and a log noise: for a smooth margin, and a rough one
+# A length and a log noise: for a smooth margin, and for a rough one.
+_GUESSES = ((3.0, -9.0), (0.35, -9.0))
 _SUREST = 0.002  # the least standard deviation, since rounding would let it claim less than is true
 _STEPS = 20
 _AT_ONCE = 2048  # points predicted together, to stay in cache

@@ -46,9 +46,8 @@ class Hull:
         self.masses = np.maximum(np.exp(log_masses - self.log_mass), 1e-300)
         ends = (self.origin, np.where(slope > 0, left, right))
         gaps = [self.squeeze(end) - self.log_top - slope * (end - self.origin) for end in ends]
-        self.sure = np.exp(
-            np.nan_to_num(np.minimum(*gaps), nan=-np.inf).clip(max=0)
-        )  # least squeeze / envelope
+        # The least ratio of squeeze to envelope.
+        self.sure = np.exp(np.nan_to_num(np.minimum(*gaps), nan=-np.inf).clip(max=0))
 
     def envelope(self, x: Array) -> Array:
         pieces = np.maximum(self.left.searchsorted(x, side="right") - 1, 0)

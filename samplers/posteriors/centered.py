@@ -18,10 +18,8 @@ from samplers.posteriors.triangular import Triangular
 from samplers.space.frame import Frame, Own, log_normal
 
 _NOWHERE = 37.0  # a score with no prior mass, for a value that the prior does not allow
-_REMEMBERED, _FEW = (
-    10,
-    200,
-)  # sets of more than a few points, since each round's are weighed again by every later fit
+_REMEMBERED = 10  # sets of points, since each round's are weighed again by every later fit
+_FEW = 200  # points, which are not worth remembering
 
 
 class Centered(Distribution):

@@ -28,18 +28,14 @@ STEPS_OF_A_CLIMB = 10  # as a first guess; each costs a call for each coordinate
 _WAVE = 8  # climbs that go together, for workers to share
 # One more peak among `k` with equal basins escapes `m` climbs with probability `exp(-m / k)`.
 _PATIENCE, _FOR_EACH_PEAK = 12, 8
-_LEAST_SHARE, _AMPLE = (
-    0.04,
-    10_000,
-)  # of the calls at hand, or so many, go to climbs, however few peaks they find
+# This share of the calls at hand, or so many, go to climbs, however few peaks they find.
+_LEAST_SHARE, _AMPLE = 0.04, 10_000
 
 _MOST_IMAGES, _MOST_FALSE_IMAGES = 60, 4
 _MOST_PICKY = 64  # scouts, of which the best becomes a start
 _FIRST_SCOUTS = 2000
-_ODD_PART, _ODD_CLIMBS = (
-    6,
-    25,
-)  # such scouts get one part in so many of the calls, or so many climbs' worth
+# Such scouts get one part in so many of the calls, or so many climbs' worth.
+_ODD_PART, _ODD_CLIMBS = 6, 25
 
 
 class PeakSearch:

@@ -10,17 +10,13 @@ from samplers.space.climb import Heights, climb, spread_at, widths
 from samplers.space.peaks import Landscape, Peak
 
 _MOST_POLISHES, _POLISHED = 8, 0.5  # and the gain in nats below which the top is reached
-_LONGEST_STEP = (
-    20.0  # in widths, beyond the way back: a steep slope must not throw a climb out of reach
-)
+# In widths, beyond the way back: a steep slope must not throw a climb out of reach.
+_LONGEST_STEP = 20.0
 _WIDEST = 1e12  # of a width, in units of the last one
-_ROUNDING_STEP, _ROUNDING = (
-    1e-9,
-    0.01,
-)  # a relative step, and nats that no smooth top changes by over it
-_ALWAYS_CURVED_DIM = (
-    10  # up to this, the whole curvature costs no more than asking whether it is needed
-)
+# A relative step, and nats that no smooth top changes by over it.
+_ROUNDING_STEP, _ROUNDING = 1e-9, 0.01
+# Up to this, the whole curvature costs no more than asking whether it is needed.
+_ALWAYS_CURVED_DIM = 10
 _DIAGONAL_TESTS, _STEP = 8, 0.02
 _HARMLESS = 0.2  # the sum of the squared correlations, which is twice the variance that they add
 

@@ -21,9 +21,8 @@ from samplers.distributions.support import Support
 from samplers.posteriors.residuals import Residuals
 from samplers.space.defenses import wider
 
-_CURVED_WITHIN = (
-    4.5  # deviations. Past them a polynomial goes on as a line, and a scale stays level
-)
+# In deviations. Past them a polynomial goes on as a line, and a scale stays level.
+_CURVED_WITHIN = 4.5
 _LEADERS = 3  # the first coordinates, whose products with each other are terms too
 _MOST_MEAN_TERMS, _MOST_SCALE_TERMS = 40, 6
 _WIDE_SHARE = 0.04  # of the draws, whose residuals come from one wider normal

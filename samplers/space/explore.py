@@ -40,9 +40,7 @@ class Exploration:
     pool: Pool
     mixture: NormalMixture
     log_ideal: Array  # the weight of each pooled point under the best proposal there could be
-    history: list[
-        tuple[int, float]
-    ]  # evaluations so far, and that round's share of effective draws
+    history: list[tuple[int, float]]  # evaluations so far, and the round's effective share
 
     @property
     def effective_draws(self) -> float:

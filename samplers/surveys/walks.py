@@ -21,10 +21,8 @@ from samplers.surveys.survey import Integrand, Survey
 _SCORES = np.linspace(-7, 7, 71)
 _MOST_VALUES = 200
 _TILTS = np.array([0, 0.05, 0.12, 0.25, 0.5, 1, 2, 4])  # per standard deviation of a step
-_JUMPS, _CHANCES = (
-    (3.0, 4.0, 5.5),
-    (0.01, 0.15),
-)  # the score of a large step, and how often it comes
+_JUMPS = (3.0, 4.0, 5.5)  # the score of a large step
+_CHANCES = (0.01, 0.15)  # how often it comes
 _MOST_PATHS, _MOST_STEPS = 3000, 2_500_000
 
 

@@ -22,9 +22,7 @@ _DEGREES = range(3, 13)  # with less, Sobol' points do as well alone
 
 _TRIALS, _TRIAL_SIZE = 8, 2**12
 _LEAST_GAIN = 2.0  # in variance, to pay for slower draws
-_SMOOTH = (
-    1e-3  # of the integrand's variance, at most, is left; more is the mark of a step or a pole
-)
+_SMOOTH = 1e-3  # of the integrand's variance, at most, is left; more marks a step or a pole
 _PIECE = 2048  # points at a time
 
 

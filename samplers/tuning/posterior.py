@@ -34,9 +34,8 @@ _TEMPERED_DIM = 100  # past this a round large enough costs more than the peak a
 _TEMPERING_SHARE, _TEMPERING_ROUNDS = 0.4, 12  # of the pilot; and the rounds that it should pay for
 _LEAST_ROUNDS = 4  # with fewer, climbs get further
 _SEARCH_SHARE, _REFINING_ROUNDS = 0.55, 9  # of what is then left
-_FAITHFUL = (
-    0.15  # the effective share of its last round, with which a tempered fit stands for the mass
-)
+# The effective share of its last round, with which a tempered fit stands for the mass.
+_FAITHFUL = 0.15
 _CHAIN_SPLITS, _CHAIN_TESTS = 4, 24
 _FAR_OUT = 4.5  # a score
 _STRAY = 1e-3  # the weight of a start that owes nothing to the peaks

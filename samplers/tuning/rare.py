@@ -32,18 +32,15 @@ _ROUNDS, _ROUND_STEP = 4, 8  # a round is a whole number of these, which workers
 _MOST_LEARNED, _LEARNED_FOR_EACH = 360, 40  # calls; a process's time grows as their cube
 _FREE_DRAWS = 2**12  # on which a surrogate is judged and the mixture fitted
 _ROUND_GROUP, _CANDIDATES = 64, 2**17  # candidates for each call of a round, and for all the draws
-_UNIT_SHARE, _WIDE_SHARE = (
-    0.3,
-    0.1,
-)  # of the candidates, from normals that owe the surrogate nothing
+# Of the candidates, from normals that owe the surrogate nothing.
+_UNIT_SHARE, _WIDE_SHARE = 0.3, 0.1
 _LIKELY = 0.003  # so likely an event may lie anywhere, and gets candidates from the target itself
 _MANY_PARTS = 5  # so many are likely to be points on one curved boundary
 _UNITS = 3.0  # a margin is taken as it is, up to this many times those of the first round
 _BENT, _NEW_DIRECTION = 0.25, 0.1  # a misfit of the planes, and a share of a slope, that matter
 _FLAWLESS = 24  # calls that the planes have all foretold, after which they win
-_GOOD_ENOUGH = (
-    0.08  # a doubt so small that the planes win, since they cannot go astray far from the calls
-)
+# A doubt so small that the planes win, since they cannot go astray far from the calls.
+_GOOD_ENOUGH = 0.08
 _TO_CHOOSE_AXES, _CLOSE_CALL = 100, 0.1  # calls, and a difference in log likelihood for each
 _PLAINER = 1.3  # the planes win unless the process leaves this many times less doubt
 
@@ -125,14 +122,10 @@ class _Calls:
     """What the model has answered, in the coordinates of the basis, and the surrogates of it."""
 
     def __init__(self, planes: Planes, turns: list[Array], is_everywhere: bool) -> None:
-        self.planes, self.is_everywhere = (
-            planes,
-            is_everywhere,
-        )  # whether it goes on past the planes
+        self.planes = planes
+        self.is_everywhere = is_everywhere  # whether it goes on past the planes
         self.v, self.margins = np.empty((0, planes.basis.shape[1])), np.empty(0)
-        self.is_test = np.empty(
-            0, dtype=bool
-        )  # whether it was drawn as the run's own draws will be
+        self.is_test = np.empty(0, dtype=bool)  # whether it was drawn as the run's draws will be
         self.starts: list[tuple[Array, Array | None]] = [
             (turn, None) for turn in turns[: len(turns[0])]
         ]

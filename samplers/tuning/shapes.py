@@ -20,10 +20,8 @@ from samplers.tuning.separable import Separable
 Shape = Mixture | Separable
 
 _WIDE_SHARE, _GUARD_SHARE = 0.03, 0.008  # the least weight of the wide copies, and of the guard
-_BETWEEN_SHARE, _WIDER = (
-    0.08,
-    1.5,
-)  # of the draws; and a second moment that noise alone would not reach
+_BETWEEN_SHARE = 0.08  # of the draws, at least, go between an event's parts
+_WIDER = 1.5  # a second moment that noise alone would not reach
 _ENVELOPE_CAUTION = 6  # an envelope is judged by its worst point, so it needs more of both
 _WEIGHT_STEP = 1 / 256  # weights in whole steps give each component whole nets of Sobol' points
 
