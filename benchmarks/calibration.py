@@ -18,7 +18,7 @@ from benchmarks.tables import print_table
 from samplers.basics.arrays import Array
 from samplers.diagnostics.gather import gather
 from samplers.diagnostics.verdict import judge
-from samplers.fold import Listener
+from samplers.fold.folding import Listener
 from samplers.model.workers import Workers, steady_numerics
 from samplers.plan import Plan
 from samplers.run import draw, prepare

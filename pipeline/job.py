@@ -36,7 +36,8 @@ from samplers.basics.arrays import finite_or_none
 from samplers.basics.errors import shorten
 from samplers.distributions.posterior import Posterior
 from samplers.estimands.mean import LogNormalizer
-from samplers.fold import Draws, Listener
+from samplers.fold.folding import Listener
+from samplers.fold.summary import Draws
 from samplers.methods.problem import Problem
 from samplers.model.pace import long_run
 from samplers.model.workers import steady_numerics

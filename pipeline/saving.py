@@ -31,7 +31,7 @@ from pipeline.reading.yaml_file import to_yaml
 from samplers.basics.arrays import as_rows
 from samplers.basics.result import SCALARS
 from samplers.coordinates import summary_of
-from samplers.fold import Draws
+from samplers.fold.summary import Draws
 from samplers.run import Outcome
 from samplers.tuning.fitted import Fitted
 

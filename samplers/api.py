@@ -21,7 +21,8 @@ from samplers.estimands.base import Estimand
 from samplers.estimands.mean import Integral, LogNormalizer, Mean, Probability
 from samplers.estimands.quantile import Quantile
 from samplers.estimands.variance import Variance
-from samplers.fold import Draws, Listener
+from samplers.fold.folding import Listener
+from samplers.fold.summary import Draws
 from samplers.methods.adaptive_rejection import AdaptiveRejection
 from samplers.methods.base import Method
 from samplers.methods.importance import Importance, SelfNormalized

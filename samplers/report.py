@@ -9,7 +9,7 @@ from samplers.basics.arrays import finite_or_none
 from samplers.basics.result import Result, Severity, remark
 from samplers.diagnostics.evidence import Evidence
 from samplers.diagnostics.verdict import judge
-from samplers.fold import Fold
+from samplers.fold.state import Fold
 from samplers.methods.base import Sampler
 from samplers.methods.problem import Problem
 from samplers.plan import Plan

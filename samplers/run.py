@@ -13,7 +13,8 @@ from samplers.diagnostics.evidence import Evidence
 from samplers.diagnostics.gather import gather
 from samplers.distributions.base import Distribution
 from samplers.estimands.controlled import Controlled
-from samplers.fold import Fold, Listener, fold
+from samplers.fold.folding import Listener, fold
+from samplers.fold.state import Fold
 from samplers.methods.accepting import BoundExceeded
 from samplers.methods.base import Sampler, block_size
 from samplers.methods.problem import Problem

@@ -12,7 +12,7 @@ import numpy as np
 from samplers.basics.arrays import Array, log_sum
 from samplers.basics.result import Remark, Severity, remark
 from samplers.diagnostics import thresholds
-from samplers.fold import Fold
+from samplers.fold.state import Fold
 from samplers.methods.base import Sampler
 from samplers.surveys.survey import Survey, second_moment
 from samplers.tuning.fitted import Fitted

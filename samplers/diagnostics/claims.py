@@ -8,7 +8,7 @@ import numpy as np
 from samplers.basics.result import Remark, Severity, remark
 from samplers.diagnostics import thresholds
 from samplers.diagnostics.reference import ACCURACY, Reference
-from samplers.fold import Fold
+from samplers.fold.state import Fold
 from samplers.methods.task import Task
 
 

@@ -16,7 +16,7 @@ from samplers.diagnostics.evidence import Account, Evidence
 from samplers.distributions.affine import Affine
 from samplers.distributions.base import Distribution
 from samplers.distributions.mixture import Mixture
-from samplers.fold import Fold
+from samplers.fold.state import Fold
 from samplers.methods.task import Task
 from samplers.posteriors.chart import Chart
 from samplers.posteriors.patches import Patching

@@ -11,7 +11,7 @@ from samplers.basics.errors import Refusal
 from samplers.basics.result import Remark, Severity, remark
 from samplers.diagnostics import thresholds
 from samplers.estimands.controlled import Controlled, values_of
-from samplers.fold import Fold
+from samplers.fold.state import Fold
 from samplers.methods.base import Sampler
 from samplers.surveys.survey import Survey
 

@@ -11,7 +11,7 @@ from samplers.basics.result import Remark, Severity, remark
 from samplers.diagnostics import thresholds
 from samplers.diagnostics.pareto import pareto_k, usable_below
 from samplers.estimands.groups import Groups
-from samplers.fold import Fold
+from samplers.fold.state import Fold
 
 
 def tail_index(fold: Fold) -> float | None:

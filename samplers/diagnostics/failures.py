@@ -11,7 +11,7 @@ from samplers.diagnostics import thresholds
 from samplers.estimands.quantity import Quantity
 from samplers.events.design_point import Part
 from samplers.events.limit_state import LimitState
-from samplers.fold import Fold
+from samplers.fold.state import Fold
 from samplers.surveys.survey import Survey
 
 

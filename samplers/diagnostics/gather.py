@@ -16,7 +16,7 @@ from samplers.diagnostics.evidence import Account, Evidence
 from samplers.diagnostics.scouting import by_scouts
 from samplers.estimands.controlled import Controlled
 from samplers.events.limit_state import has_limit_state
-from samplers.fold import Fold
+from samplers.fold.state import Fold
 from samplers.methods.base import Sampler
 from samplers.methods.task import Task
 from samplers.model.batching import BatchesDiffer

@@ -20,7 +20,7 @@ from samplers.events.design_point import Part, cost_of_a_step, follow
 from samplers.events.hunt import Hunt, from_near_misses, hunt
 from samplers.events.limit_state import LimitState
 from samplers.events.scouts import miss_chance, scouts
-from samplers.fold import Fold
+from samplers.fold.state import Fold
 from samplers.methods.task import Task
 from samplers.space.probe import Probe
 from samplers.surveys.around import assumed_around, survey_around

@@ -11,7 +11,7 @@ from samplers.diagnostics.evidence import Evidence
 from samplers.diagnostics.failures import failing_points
 from samplers.diagnostics.remedy import remedy_for
 from samplers.diagnostics.share import how_to_afford
-from samplers.fold import Fold
+from samplers.fold.state import Fold
 from samplers.methods.base import Sampler
 from samplers.methods.problem import Problem
 from samplers.tuning.subspace import Subspace

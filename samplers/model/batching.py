@@ -159,7 +159,8 @@ class Batching:
             self.in_batches, self.kinds = is_varied or None, {_kinds(batch)}
         elif self.alone is Form.POINT and self._agrees(
             self._make(Form.BATCH, rows[:, None]), self.flatten(batch, size), values
-        ):  # it was written for batches, and only seemed to take a bare point
+        ):
+            # It was written for batches, and only seemed to take a bare point.
             self.alone, self.samples, self.was_tried = Form.BATCH, [], False
             raise BatchesDiffer(f"{self.function.label} needs vectorized=true.")
         else:

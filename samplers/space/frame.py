@@ -1,7 +1,6 @@
 """Coordinates `z` in which a target is easy to search: all of space, and standard normal if it can be."""
 
 import itertools
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
@@ -14,99 +13,17 @@ from samplers.basics.errors import Refusal
 from samplers.basics.names import Names
 from samplers.distributions import specs
 from samplers.distributions.affine import Affine
-from samplers.distributions.base import ClosedForm, Density, Kind, Transport, Univariate
-from samplers.distributions.families import LOG_SQRT_2PI, Normal, Uniform
+from samplers.distributions.base import Density, Kind, Transport, Univariate
+from samplers.distributions.families import LOG_SQRT_2PI, Uniform
 from samplers.distributions.inputs import Fixed
 from samplers.distributions.joint import Joint
 from samplers.distributions.product import runs_of
-from samplers.distributions.scores import Scores
 from samplers.distributions.support import Support
-
-_LOG_FAR = 230.0  # exp of this is 1e100
+from samplers.space.axis import Axis, HalfLine, Line, axis_for
 
 
 class MismatchedFit(Refusal):
     """A saved fit is whole, but for another kind of target."""
-
-
-class Axis(ABC):
-    """One coordinate's map. Both directions also give `log|dx/dz|`."""
-
-    standard = False  # whether a standard normal `z` stands for a known distribution of `x`
-    edges = (-math.inf, math.inf)
-
-    @abstractmethod
-    def to_x(self, z: Array) -> tuple[Array, Array]: ...
-
-    @abstractmethod
-    def to_z(self, x: Array) -> tuple[Array, Array]: ...
-
-    def place(self, z: Array) -> Array:
-        return self.to_x(z)[0]
-
-    @abstractmethod
-    def data(self) -> dict[str, Any]: ...
-
-
-class Line(Axis):
-    def __init__(self, loc: float = 0.0, scale: float = 1.0, standard: bool = False) -> None:
-        self.loc, self.scale, self.standard = loc, scale, standard
-
-    def place(self, z: Array) -> Array:
-        return self.loc + self.scale * z
-
-    def to_x(self, z: Array) -> tuple[Array, Array]:
-        return self.place(z), np.full(len(z), math.log(self.scale))
-
-    def to_z(self, x: Array) -> tuple[Array, Array]:
-        return (x - self.loc) / self.scale, np.full(len(x), math.log(self.scale))
-
-    def data(self) -> dict[str, Any]:
-        return {"line": {"loc": self.loc, "scale": self.scale, "standard": self.standard}}
-
-
-class HalfLine(Axis):
-    """`x = edge + side * exp(z)`."""
-
-    def __init__(self, edge: float, side: int) -> None:
-        self.edge, self.side = edge, side
-        self.edges = (edge, math.inf) if side > 0 else (-math.inf, edge)
-        self.nearest = max(-_LOG_FAR, math.log(2 * np.spacing(abs(edge))))
-
-    def to_x(self, z: Array) -> tuple[Array, Array]:
-        # All that lies past the last point maps onto it, and must have no volume there.
-        log_jacobian = np.where(z > _LOG_FAR, -np.inf, z)
-        return self.edge + self.side * np.exp(np.clip(z, self.nearest, _LOG_FAR)), log_jacobian
-
-    def to_z(self, x: Array) -> tuple[Array, Array]:
-        z = np.maximum(np.log(self.side * (x - self.edge)), self.nearest)
-        return z, z
-
-    def data(self) -> dict[str, Any]:
-        return {"half_line": {"edge": self.edge, "side": self.side}}
-
-
-class Scored(Axis):
-    """Normal scores under `base`."""
-
-    standard = True
-
-    def __init__(self, base: ClosedForm) -> None:
-        self.base, self.scores, self.edges = base, Scores(base), base.support.interval
-
-    def place(self, z: Array) -> Array:
-        return self.scores.place(z)
-
-    def to_x(self, z: Array) -> tuple[Array, Array]:
-        x = self.place(z)
-        return x, Normal().logpdf(z) - self.base.logpdf(x)
-
-    def to_z(self, x: Array) -> tuple[Array, Array]:
-        z = self.scores.of(x)
-        return z, Normal().logpdf(z) - self.base.logpdf(x)
-
-    def data(self) -> dict[str, Any]:
-        return {"scores": self.base.spec()}
 
 
 class Frame(ABC):
@@ -178,7 +95,7 @@ class Frame(ABC):
         ):
             return Own(density, _as_joint(marginals))
         keys = list(itertools.zip_longest(marginals or [], density.support.intervals()))
-        axes = {key: _axis(*key) for key in dict.fromkeys(keys)}
+        axes = {key: axis_for(*key) for key in dict.fromkeys(keys)}
         is_box = marginals and all(isinstance(each, Uniform) for each in marginals)
         is_exact = marginals and all(each.closed_form() for each in marginals)
         return (Box if is_box else Axes)(
@@ -301,7 +218,7 @@ class Axes(Frame):
         makers: dict[str, Any] = {
             "line": Line,
             "half_line": HalfLine,
-            "scores": lambda **spec: _axis(specs.univariate("axis", spec), (0, 1)),
+            "scores": lambda **spec: axis_for(specs.univariate("axis", spec), (0, 1)),
         }
         distinct = {repr(axis): next(iter(axis.items())) for axis in data["axes"]}
         axes = {key: makers[kind](**given) for key, (kind, given) in distinct.items()}
@@ -330,16 +247,3 @@ class Box(Axes):
 
 def _as_joint(marginals: Sequence[Univariate]) -> Joint:
     return Joint([Fixed(marginals)], Names((("x", len(marginals)),)))
-
-
-def _axis(marginal: Univariate | None, edges: tuple[float, float]) -> Axis:
-    low, high = edges
-    if isinstance(marginal, Normal):
-        return Line(marginal.loc, marginal.scale, standard=True)
-    if marginal and (exact := marginal.closed_form()):
-        return Scored(exact)
-    if math.isfinite(high - low):
-        return Scored(Uniform.between(low, high))
-    if math.isfinite(low) or math.isfinite(high):
-        return HalfLine(low, 1) if math.isfinite(low) else HalfLine(high, -1)
-    return Line()

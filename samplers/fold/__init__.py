@@ -1,0 +1,1 @@
+"""From blocks of draws to one summary of them all."""
