@@ -161,15 +161,15 @@ def estimate(
 ) -> Result:
     """Estimate a number, with its interval and a verdict on whether to believe it.
 
-       `target` is a SciPy distribution or a `density(...)`. `of` is a formula or a function, and `p`
-       a quantile's level. `proposal` is a SciPy distribution, `"auto"`, `"laplace"`, or an object with
-       `sample(size, rng)` and `logpdf(x)`. `audit` may be a number of evaluations.
+    `target` is a SciPy distribution or a `density(...)`. `of` is a formula or a function, and `p`
+    a quantile's level. `proposal` is a SciPy distribution, `"auto"`, `"laplace"`, or an object with
+    `sample(size, rng)` and `logpdf(x)`. `audit` may be a number of evaluations.
 
-       `budget` caps all calls of your functions, and `processes` is how many share them. `model`
-       returns named outputs for the formula `of`. `params`, `vectorized`, `on_failure`, `given` and
-       `controls` are the estimand's settings of those names.
+    `budget` caps all calls of your functions, and `processes` is how many share them. `model`
+    returns named outputs for the formula `of`. `params`, `vectorized`, `on_failure`, `given` and
+    `controls` are the estimand's settings of those names.
     `chain` starts the fit from MCMC draws: an array with a
-       row for each, or a data frame or dict by name. Raises `Refusal`.
+    row for each, or a data frame or dict by name. Raises `Refusal`.
     """
     with steady_numerics():
         law = _target(target)

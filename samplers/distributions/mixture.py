@@ -14,7 +14,7 @@ from samplers.distributions.normals import Normals
 from samplers.distributions.support import Support
 from samplers.line.guide import Guide
 
-_PIECE = 2**17  # numbers worked on at a time, which stay in cache
+_PIECE = 2**18  # numbers worked on at a time, which stay in cache
 _NEGLIGIBLE = -60.0  # nats below the largest part
 
 
@@ -64,7 +64,7 @@ class Mixture(Distribution):
             parts[np.ix_(~discrete, np.isfinite(parts[discrete]).any(axis=0))] = -np.inf
         top = parts.max(axis=0).clip(-1e300, 1e300)
         shares = np.subtract(parts, top, out=np.empty(parts.shape, np.float32) if single else parts)
-        np.maximum(shares, _NEGLIGIBLE, out=shares)  # an exponential that underflows is slow
+        shares.clip(_NEGLIGIBLE, np.inf, out=shares)  # an exponential that underflows is slow
         logs = np.log(np.exp(shares, out=shares).sum(axis=0), dtype=float) + top
         return np.where(top > -1e300, logs, logs - np.inf)
 

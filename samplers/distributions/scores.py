@@ -47,7 +47,11 @@ class Scores:
             return self.steps[0][self.steps[1][1:-1].searchsorted(held)]
         if not self.exact:
             return self.base.ppf(special.ndtr(held))
-        x, tails, edges = np.empty(len(z)), special.ndtr(-np.abs(held)), self.base.support.interval
+        x, tails, edges = (
+            np.full(len(z), np.nan),
+            special.ndtr(-np.abs(held)),
+            self.base.support.interval,
+        )
         x[z < 0], x[z >= 0] = self.exact.ppf(tails[z < 0]), self.exact.isf(tails[z >= 0])
         return np.clip(x, *np.nextafter(edges, edges[::-1]))
 

@@ -16,7 +16,7 @@ from samplers.estimands.quantity import Quantity, Values
 from samplers.model.door import Door
 
 _EVEN = 4.0  # four standard deviations of weights that are even enough
-_LEFT_IN = 1e-5  # of a control that may fit exactly, so that the error stays above that of rounding
+_LEFT_IN = 1e-3  # of a control that may fit exactly, so that the error stays above that of rounding
 
 
 def values_of(controls: tuple[Control, ...], points: Array) -> Array:

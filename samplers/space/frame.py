@@ -166,7 +166,7 @@ class Own(Frame):
 
 def log_normal(z: Array) -> Array:
     """The standard normal's log density at rows."""
-    return np.einsum("ij,ij->i", z, z) * -0.5 - z.shape[1] * LOG_SQRT_2PI
+    return (z * z).dot(np.full(z.shape[1], -0.5)) - z.shape[1] * LOG_SQRT_2PI
 
 
 class Axes(Frame):

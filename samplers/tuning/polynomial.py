@@ -23,6 +23,7 @@ _DEGREES = range(3, 13)  # with less, Sobol' points do as well alone
 _TRIALS, _TRIAL_SIZE = 8, 2**12
 _LEAST_GAIN = 2.0  # in variance, to pay for slower draws
 _SMOOTH = 1e-3  # of the integrand's variance, at most, is left; more marks a step or a pole
+_GOOD_ENOUGH = 1e-21  # a relative variance from which any gain would be lost in rounding
 _PIECE = 2048  # points at a time
 
 
@@ -96,7 +97,8 @@ def _pays(found: Exploration, degree: int, count: int, n: int, rng: Generator) -
     trials = (_in_box(box, sobol(rows.shape[1], _TRIAL_SIZE, rng)) for _ in range(_TRIALS))
     plain, size = np.var([polynomial(each).mean() for each in trials], ddof=1), n / SCRAMBLES
     plain *= min(_TRIAL_SIZE / size, (_TRIAL_SIZE / size) ** 3)
-    return bool(_LEAST_GAIN * left_over / size < plain and left_over < _SMOOTH * values.var())
+    least = max(_LEAST_GAIN * left_over / size, _GOOD_ENOUGH * np.mean(values**2))
+    return bool(least < plain and left_over < _SMOOTH * values.var())
 
 
 def _in_box(box: Support, u: Array) -> Array:
