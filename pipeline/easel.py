@@ -38,7 +38,7 @@ class Easel:
 
     def set_up(self) -> None:
         """Early, so that the helper has imported Matplotlib when it is needed."""
-        if self.may_share and self.helper is None and all_cores() > 1:
+        if self.may_share and all_cores() > 1:
             with contextlib.suppress(OSError):
                 self.helper = subprocess.Popen(
                     [sys.executable, "-P", "-m", __name__],
@@ -66,11 +66,12 @@ class Easel:
             self._collect()
 
     def close(self) -> None:
-        if self.helper:
-            self.helper.kill()
-        self.courier.shutdown(cancel_futures=True)
-        if self.helper:
-            self.helper.communicate()
+        """End the helper. Whatever it had not finished is left to `wait`."""
+        if helper := self.helper:
+            helper.kill()
+            self.courier.shutdown()
+            helper.communicate()
+            self.helper = None
 
     def _send(self, parcel: bytes, record: Record) -> bool:
         assert self.helper and self.helper.stdin and self.helper.stdout

@@ -60,8 +60,8 @@ class _Task:
     results: list[Result] = field(default_factory=list)
 
     def run(self, config: DictConfig) -> float | None:
-        if OmegaConf.select(config, "plots", throw_on_resolution_failure=False) is True:
-            self.easel.set_up()
+        if OmegaConf.select(config, "plots", throw_on_resolution_failure=False) is not True:
+            self.easel.close()
         with importing():
             from pipeline import job
 
@@ -100,6 +100,7 @@ def launch(given: list[str], resumed: Origin | None = None) -> Done:
         return task.run(config)
 
     with contextlib.closing(task.easel), own_hydra(), contextlib.ExitStack() as stack:
+        task.easel.set_up()
         fill_store(catalog, main_name)
         SweepStarted.listener = started
         try:
