@@ -96,10 +96,10 @@ def test_a_disk_that_fills(here, monkeypatch, capsys):
     (here / "m.py").write_text(MODEL)
     write = job.Record.write
 
-    def until_full(record):
+    def until_full(record, **how):
         if record.number:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        write(record)
+        write(record, **how)
 
     with monkeypatch.context() as patch:
         patch.setattr(job.Record, "write", until_full)

@@ -190,3 +190,43 @@ def test_nested_settings_are_tuned():
         [-4.12, 4.12], abs=0.01
     )
     assert used["weights"] == pytest.approx([0.5, 0.5], abs=0.01)
+
+
+def wave(dim, low, high, k=1):
+    """The integral of `cos(k sum(x))` over a cube."""
+    return (((np.exp(1j * k * high) - np.exp(1j * k * low)) / (1j * k)) ** dim).real
+
+
+@pytest.mark.parametrize(
+    ("dim", "box", "of", "truth"),
+    [
+        (4, [0, 1], "cos(sum(x))", wave(4, 0, 1)),
+        (3, [-1, 2], "cos(sum(x))", wave(3, -1, 2)),
+        (2, [0, 1], "x0 - 2*x1^2", -1 / 6),
+    ],
+)
+def test_a_smooth_integrand_that_changes_sign_is_controlled(dim, box, of, truth):
+    target = targets.flat(box, dim)
+    ways = (Auto(target), proposals.uniform(target))
+    fitted, plain = (
+        solve(target, Importance("sobol"), Integral(target, of), way, n=2**16).result
+        for way in ways
+    )
+    assert_estimates(fitted, truth)
+    assert (fitted.verdict, fitted.findings) == ("reliable", ())
+    assert 1e-15 < fitted.std_error < plain.std_error / 30
+
+
+def test_a_controlled_mean_is_of_the_normalized_target():
+    target = targets.scipy("uniform", {"scale": 2}, dim=3)
+    outcome = solve(target, Importance("sobol"), Mean(target, "cos(sum(x))"), Auto(target), n=2**16)
+    assert outcome.fold.estimand.controls
+    assert_estimates(outcome.result, wave(3, 0, 2) / 8)
+
+
+def test_a_step_gets_no_polynomial():
+    target = targets.flat([0, 1], 2)
+    estimand = Integral(target, "cos(3*sum(x)) + (x0 > 0.3)")
+    outcome = solve(target, Importance("sobol"), estimand, Auto(target), n=2**16)
+    assert not outcome.fold.estimand.controls
+    assert_estimates(outcome.result, wave(2, 0, 1, 3) + 0.7)
