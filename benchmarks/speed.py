@@ -24,6 +24,7 @@ from scipy.stats import sampling
 from threadpoolctl import threadpool_limits
 
 from benchmarks.tables import print_table
+from pipeline.command import REFUSED
 from samplers import proposals, targets
 from samplers.basics.arrays import Array
 from samplers.basics.blocks import BLOCK_NUMBERS, Seed
@@ -229,7 +230,9 @@ def dimension() -> None:
     print_table(["dim", "ns for each coordinate of a draw"], rows())
 
 
-def command(*words: str, folder: Path | None = None) -> tuple[float, float]:
+def command(
+    *words: str, folder: Path | None = None, may_be_refused: bool = False
+) -> tuple[float, float]:
     """The seconds and the peak megabytes of a Python command."""
     import psutil
 
@@ -243,6 +246,8 @@ def command(*words: str, folder: Path | None = None) -> tuple[float, float]:
         while process.poll() is None:
             peak = max(peak, process.memory_info().rss)
             time.sleep(0.005)
+        if process.returncode not in (0, REFUSED * may_be_refused):
+            raise RuntimeError(f"This failed: python {' '.join(words)[:300]}")
         return time.perf_counter() - started, peak / 1e6
 
 
@@ -288,11 +293,53 @@ def inputs() -> None:
         )
         return ["--config-dir", ".", "+experiment=t", "method=inverse_cdf"]
 
+    def named(folder: Path, size: int) -> list[str]:
+        (folder / "m.py").write_text("def margin(x):\n    return len(x)**0.5 + len(x)*1.1 - sum(x)")
+        inputs = ", ".join(
+            f"v{j}: {{name: gamma, mean: 1, cv: {0.2 + j / 1e4}}}" for j in range(size)
+        )
+        fitted = ["proposal=auto", "method=importance", "estimand=probability"]
+        return [
+            "target=joint",
+            f"target.inputs={{{inputs}}}",
+            *fitted,
+            "estimand.function=m.py:margin",
+            "estimand.vectorized=false",
+        ]
+
+    def data(folder: Path, size: int) -> list[str]:
+        np.savetxt(
+            folder / "d.csv", np.random.default_rng(0).normal(size=size), header="y", comments=""
+        )
+        (folder / "m.py").write_text(
+            "import numpy as np\ndef fit(mu, sd, y):\n    return -np.sum((y - mu)**2) / (2*sd**2) - len(y)*np.log(sd)"
+        )
+        model = ["target.prior={mu: {name: norm}, sd: {name: expon}}", "target.function=m.py:fit"]
+        return [
+            "target=posterior",
+            *model,
+            "target.data=d.csv",
+            "proposal=auto",
+            "method=importance",
+            "estimand=log_normalizer",
+            "budget=10000",
+        ]
+
     kinds: dict[str, tuple[Callable[[Path, int], list[str]], int]] = {
         "rows of a table file": (table, 100_000),
         "values in YAML": (listed, 1000),
         "terms of a formula": (lambda _, size: ["estimand.of=" + "+".join(["x^2"] * size)], 100),
         "replicates": (lambda _, size: ["+experiment=normal_tail", f"replicates={size}"], 100),
+        "named inputs, under `auto`": (named, 20),
+        "`budget`, with 6 inputs": (
+            lambda folder, size: [*named(folder, 6), f"budget={size}"],
+            500,
+        ),
+        "rows of data": (data, 10_000),
+        "jobs of a sweep": (
+            lambda _, size: ["-m", "+experiment=normal_tail", f"seed=range({size})"],
+            20,
+        ),
     }
 
     def rows() -> Iterator[list[object]]:
@@ -320,7 +367,10 @@ def waiting() -> None:
     }
     with tempfile.TemporaryDirectory() as scratch:
         turns = [
-            [command(*words, folder=Path(scratch))[0] for words in commands.values()]
+            [
+                command(*words, folder=Path(scratch), may_be_refused=True)[0]
+                for words in commands.values()
+            ]
             for _ in range(TURNS)
         ]
     best = np.median(turns, axis=0)
