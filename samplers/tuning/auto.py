@@ -36,7 +36,7 @@ from samplers.tuning.posterior import fit_posterior
 from samplers.tuning.rare import fit_rare
 from samplers.tuning.separable import Separable
 from samplers.tuning.settings import AutoSettings, auto_paths
-from samplers.tuning.shapes import TRIAL_EVALUATIONS, Shape, best_shape
+from samplers.tuning.shapes import TRIAL_EVALUATIONS, best_shape
 from samplers.tuning.walks import tune_walk
 
 # A mixture in all of an event's dimensions needs a pilot of this size. A smaller one gets a surrogate.
@@ -124,12 +124,13 @@ class Auto(Tuner):
         )
         if not np.isfinite(found.log_ideal).any():
             raise _found_nothing(probe.evaluations, estimand)
-        control = _control_for(problem, found, probe, n, rng) if tries_out else None
-        if control:
-            shape: Shape = Separable.level(found.frame.dim)
-        else:
-            can_try = tries_out and probe.left >= TRIAL_EVALUATIONS
-            shape = best_shape(found, estimand, probe, n, rng if can_try else None)
+        if tries_out and (control := _control_for(problem, found, probe, n, rng)):
+            flat = Fitted(found.frame, Separable.level(found.frame.dim))
+            return Proposal(
+                flat, {"pilot": budget, "fit": f"{flat}, less {control.formula}"}, control=control
+            )
+        can_try = tries_out and probe.left >= TRIAL_EVALUATIONS
+        shape = best_shape(found, estimand, probe, n, rng if can_try else None)
         reach = None
         if parts and estimand and estimand.quantity.model and not estimand.ratio:
             log_left_out = log_sum(found.log_ideal) + math.log(_LEFT_OUT / 2 / found.frame.dim)
@@ -137,11 +138,7 @@ class Auto(Tuner):
         fitted = Fitted(found.frame, shape, found.history, reach)
         used = {"pilot": budget, "fit": str(fitted)}
         return Proposal(
-            fitted,
-            used,
-            unsettled(probe.evaluations, found.effective_draws),
-            tuple(parts or ()),
-            control=control,
+            fitted, used, unsettled(probe.evaluations, found.effective_draws), tuple(parts or ())
         )
 
 

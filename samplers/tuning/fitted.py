@@ -133,7 +133,8 @@ class Fitted(Distribution):
 
     def __str__(self) -> str:
         if isinstance(self.shape, Separable):
-            return "a fitted product of tables"
+            is_level = np.ptp(self.shape.heights) == 0
+            return "the inputs' own law" if is_level else "a fitted product of tables"
         if isinstance(self.shape, Subspace):
             return f"a fitted mixture of {self.shape}"
         maps = sum(isinstance(each, Triangular | Centered) for each in self.shape.components)

@@ -23,6 +23,8 @@ _DEGREES = range(3, 13)  # with less, Sobol' points do as well alone
 _TRIALS, _TRIAL_SIZE = 8, 2**12
 _LEAST_GAIN = 2.0  # in variance, to pay for slower draws
 _SMOOTH = 1e-3  # of the integrand's variance, at most, is left; more marks a step or a pole
+_UNEVEN = 0.2  # of the squared misfit, at one point, marks a peak that flat draws would miss
+_COARSEST = 1e-7  # of a side, between floats; a coarser box makes a staircase of any integrand
 _GOOD_ENOUGH = 1e-21  # a relative variance from which any gain would be lost in rounding
 _PIECE = 2048  # points at a time
 
@@ -69,7 +71,10 @@ def polynomial_control(
     box, dim = found.frame.support, found.frame.dim
     most = min(_MOST_TERMS, min(len(found.pool.z) // 2, probe.left) // _POINTS_A_TERM)
     degree = max((k for k in _DEGREES if math.comb(k + dim, dim) <= most), default=0)
-    if not (degree and dim > 1 and _pays(found, degree, _POINTS_A_TERM * most, n, rng)):
+    is_fine = np.all(np.spacing(np.maximum(-box.low, box.high)) < _COARSEST * (box.high - box.low))
+    if not (degree and dim > 1 and is_fine and abs(log_mass) < 690):
+        return None
+    if not _pays(found, degree, _POINTS_A_TERM * most, n, rng):
         return None
     # The pilot shuns the corners. Chebyshev's spacing crowds them, and leaves an even error.
     rows = _in_box(box, (1 - np.cos(np.pi * sobol(dim, _POINTS_A_TERM * most, rng))) / 2)
@@ -77,6 +82,9 @@ def polynomial_control(
     if not np.isfinite(values).all():
         return None
     polynomial = Polynomial(box, degree, rows, values)
+    squares = (values - polynomial(rows)) ** 2
+    if squares.max() > _UNEVEN * squares.sum():
+        return None
     return Control(polynomial, polynomial.coefficients[0, 0] * math.exp(log_mass), is_exact=True)
 
 

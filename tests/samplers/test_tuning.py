@@ -230,3 +230,11 @@ def test_a_step_gets_no_polynomial():
     outcome = solve(target, Importance("sobol"), estimand, Auto(target), n=2**16)
     assert not outcome.fold.estimand.controls
     assert_estimates(outcome.result, wave(2, 0, 1, 3) + 0.7)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_peak_in_a_corner_gets_no_polynomial(seed):
+    target = targets.flat([0, 1], 5)
+    estimand = Integral(target, "cos(sum(x)) + 1000*exp(-40*sum(x))")
+    outcome = solve(target, Importance("sobol"), estimand, Auto(target), n=2**16, seed=seed)
+    assert not outcome.fold.estimand.controls
