@@ -49,7 +49,7 @@ class Mixture(Distribution):
         return parts
 
     def logpdf(self, points: Array, single: bool = False) -> Array:
-        """In `single` precision it is twice as quick, and right to 1e-7."""
+        """In `single` precision it is twice as quick, with noise under 1e-6 and a bias under 1e-8."""
         pieces = len(self.components) * len(points) // _PIECE + 1
         if pieces == 1 or self._normals[1] is None:
             return self._summed(points, single)

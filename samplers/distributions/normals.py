@@ -9,7 +9,7 @@ from samplers.basics.arrays import Array
 from samplers.distributions.affine import Affine
 from samplers.distributions.families import LOG_SQRT_2PI
 
-_FARTHEST = 300.0  # standard deviations from 0; past it, an expanded square loses over five digits
+_FARTHEST = 300.0  # a draw's size in its normal's widths; past it, expanding loses five digits
 
 
 class Normals:
@@ -24,7 +24,10 @@ class Normals:
             each.log_volume + self.dim * LOG_SQRT_2PI for each in normals
         ]
         self.coefficients: Array | None = None
-        reach = np.abs(self.maps[:, :, :-1]) @ np.abs([each.mean for each in normals])[:, :, None]
+        sizes = np.array(
+            [np.abs(each.mean) + np.linalg.norm(each.factor, axis=1) for each in normals]
+        )
+        reach = np.abs(self.maps[:, :, :-1]) @ sizes[:, :, None]
         if len(normals) > self.dim / 2 + 1 and reach.max() < _FARTHEST:
             forms, (i, j) = self.maps.transpose(0, 2, 1) @ self.maps, np.triu_indices(self.dim + 1)
             self.coefficients = -forms[:, i, j] * np.where(i == j, 1, 2)

@@ -177,7 +177,8 @@ class Homemade(Continuous):
     def _agrees_on_cdf(self) -> bool:
         levels = _LEVELS[50::100]
         points = (self._inverse(levels), _quietly(self.frozen.ppf, levels))
-        return all(np.abs(self.cdf(each) - levels).max() < 1e-6 for each in points)
+        is_whole = abs(self._inverse.log_mass) < 1e-5 + 10 * self._inverse.error
+        return is_whole and all(np.abs(self.cdf(each) - levels).max() < 1e-6 for each in points)
 
 
 class HomemadeDiscrete(Discrete):

@@ -52,7 +52,7 @@ class Fitted(Distribution):
             return points, log_f - log_g, None
         z = as_rows(slot.sample(self.shape))
         points, log_f = self.frame.weighed(target, z)
-        if isinstance(self.shape, Mixture):  # only Sobol' points can come near an error of 1e-7
+        if isinstance(self.shape, Mixture):  # only Sobol' points can come near an error of 1e-8
             logs = log_f - self.shape.logpdf(as_points(z), single=not slot.scramble)
         else:
             logs = log_f - self.shape.logpdf(as_points(z))

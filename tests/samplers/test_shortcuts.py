@@ -122,3 +122,11 @@ def test_tables_give_the_levels_of_their_own_density():
     levels, logs = shape.levels(as_points(as_rows(u)))
     np.testing.assert_allclose((levels + levels**2)[:, 0] / 2, u)
     np.testing.assert_allclose(np.exp(logs), 0.5 + levels[:, 0])
+
+
+def test_a_mixture_of_thin_ridges():
+    factor = np.linalg.cholesky([[1, 1 - 1e-13], [1 - 1e-13, 1]])
+    ridges = Mixture([Affine(np.zeros(2), k * factor) for k in (1, 2, 3)], np.ones(3))
+    points = ridges.sample(1000, np.random.default_rng(0))
+    plain = special.logsumexp([each.logpdf(points) for each in ridges.components], axis=0, b=1 / 3)
+    np.testing.assert_allclose(ridges.logpdf(points), plain, rtol=0, atol=1e-7)
