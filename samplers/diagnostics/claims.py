@@ -8,6 +8,7 @@ import numpy as np
 from samplers.basics.result import Remark, Severity, remark
 from samplers.diagnostics import thresholds
 from samplers.diagnostics.reference import ACCURACY, Reference
+from samplers.estimands.mean import LogNormalizer
 from samplers.fold.state import Fold
 from samplers.methods.task import Task
 
@@ -61,7 +62,9 @@ def of_the_reference(reference: Reference, fold: Fold) -> Iterator[Remark]:
     if truth is None or not math.isfinite(estimate.low + estimate.high):
         return
     reach = (estimate.high - estimate.low) / 2 * thresholds.SIGMAS / 1.96
-    if abs(estimate.value - truth) > reach + 10 * ACCURACY * max(abs(truth), abs(estimate.value)):
+    # A log's error is relative already.
+    size = max(abs(truth), abs(estimate.value), isinstance(fold.estimand, LogNormalizer))
+    if abs(estimate.value - truth) > reach + 10 * ACCURACY * size:
         yield remark(
             Severity.unreliable,
             "contradicted",

@@ -238,3 +238,11 @@ def test_a_peak_in_a_corner_gets_no_polynomial(seed):
     estimand = Integral(target, "cos(sum(x)) + 1000*exp(-40*sum(x))")
     outcome = solve(target, Importance("sobol"), estimand, Auto(target), n=2**16, seed=seed)
     assert not outcome.fold.estimand.controls
+
+
+@pytest.mark.parametrize("law", [stats.norm(), stats.gamma(2), stats.uniform()])
+def test_a_log_normalizer_of_zero_is_not_contradicted_by_rounding(law):
+    for proposal in ("auto", law):
+        result = estimate(law, "log_normalizer", proposal=proposal, n=20_000)
+        assert result.verdict == "reliable"
+        assert abs(result.estimate) <= 4 * result.std_error + 1e-12
