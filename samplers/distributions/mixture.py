@@ -24,6 +24,12 @@ def mix(components: Sequence[Distribution], weights: Array) -> Distribution:
     return kind([components[k] for k in kept.tolist()], weights[kept])
 
 
+def blend(families: Sequence[tuple["Mixture", float]]) -> "Mixture":
+    """One mixture of them all, each with its share."""
+    parts = [part for family, _ in families for part in family.components]
+    return Mixture(parts, np.concatenate([share * family.weights for family, share in families]))
+
+
 class Mixture(Distribution):
     def __init__(self, components: Sequence[Distribution], weights: Array) -> None:
         self.components, self.weights = components, weights / weights.sum()

@@ -82,9 +82,13 @@ class Part:
     def peak(self) -> Peak:
         return Peak(Affine(self.point, np.eye(len(self.point))), self.log_mass)
 
+    def cosine(self, other: "Part") -> float:
+        """Of the angle between their design points."""
+        return float(self.point @ other.point / (self.distance * other.distance))
+
     def share_outside(self, other: "Part") -> float:
         """Of its probability, with each part taken as the half-space at its design point."""
-        cosine = self.point @ other.point / (self.distance * other.distance)
+        cosine = self.cosine(other)
         middle = self.distance + 1 / (self.distance + 1)
         across = math.sqrt(max(1 - cosine**2, 1e-12))
         return float(special.ndtr((other.distance - cosine * middle) / across))

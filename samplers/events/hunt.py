@@ -151,5 +151,4 @@ def _holds(known: Part, part: Part) -> bool:
         return known.distance == 0
     if known.is_sharp and part.is_sharp and not part.was_passed:
         return part.share_outside(known) < _OUTSIDE
-    cosine = known.point @ part.point / (known.distance * part.distance)
-    return bool(cosine > _SAME and part.distance > known.distance - 0.3)
+    return bool(known.cosine(part) > _SAME and part.distance > known.distance - 0.3)

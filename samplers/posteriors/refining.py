@@ -12,10 +12,10 @@ from numpy.random import Generator
 
 from samplers.basics.arrays import Array, as_points, as_rows, effective_size, log_sum, relative
 from samplers.distributions.affine import Affine
-from samplers.distributions.mixture import Mixture
+from samplers.distributions.mixture import Mixture, blend
 from samplers.estimands.base import Estimand
 from samplers.posteriors.patches import Patching
-from samplers.posteriors.rivals import better_normals, blend, defense_of, maps
+from samplers.posteriors.rivals import better_normals, defense_of, maps
 from samplers.space.defenses import tail_guard
 from samplers.space.normal_mixture import NormalMixture, capped, least_variance, thinned
 from samplers.space.peaks import Landscape, Peak, unit_normal

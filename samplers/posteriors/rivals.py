@@ -1,6 +1,5 @@
 """The families that compete to fit weighted points: normals, one triangular map, and a map for each mode."""
 
-from collections.abc import Sequence
 
 import numpy as np
 from numpy.random import Generator
@@ -25,12 +24,6 @@ def better_normals(
 ) -> NormalMixture:
     normals = split_if_better(em_step(without_twins(normals), z, log_weights), z, log_weights, rng)
     return em_step(em_step(normals, z, log_weights), z, log_weights)
-
-
-def blend(families: Sequence[tuple[Mixture, float]]) -> Mixture:
-    """One mixture of them all, each with its share."""
-    parts = [part for family, _ in families for part in family.components]
-    return Mixture(parts, np.concatenate([share * family.weights for family, share in families]))
 
 
 def defense_of(normals: NormalMixture, frame: Frame) -> Mixture:

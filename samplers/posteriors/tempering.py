@@ -11,8 +11,8 @@ import numpy as np
 from numpy.random import Generator
 
 from samplers.basics.arrays import Array, as_points, as_rows, effective_size, log_sum, relative
-from samplers.distributions.mixture import Mixture
-from samplers.posteriors.rivals import blend, defense_of, map_in_order
+from samplers.distributions.mixture import Mixture, blend
+from samplers.posteriors.rivals import defense_of, map_in_order
 from samplers.space.frame import log_normal
 from samplers.space.normal_mixture import NormalMixture, capped, em_step, split_if_better, thinned
 from samplers.space.peaks import Landscape, unit_normal

@@ -23,6 +23,12 @@ def widened(component: Affine, frame: Frame) -> Affine:
     return Affine(component.mean, component.factor * wider(frame.dim))
 
 
+def at_least_unit(component: Affine, stretch: float = 1.0) -> Affine:
+    """In no direction narrower than the standard normal, and then stretched."""
+    axes, sizes, _ = np.linalg.svd(component.factor)
+    return Affine(component.mean, stretch * (axes * np.maximum(sizes, 1)))
+
+
 def guard(mixture: NormalMixture, frame: Frame) -> Affine:
     """A component whose tails are heavier than the target's, to keep the weights' variance finite."""
     if frame.standard:

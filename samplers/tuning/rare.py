@@ -15,12 +15,13 @@ from numpy.random import Generator
 
 from samplers.basics.arrays import Array, as_rows, log_sum
 from samplers.distributions.affine import Affine
-from samplers.distributions.mixture import Mixture
+from samplers.distributions.mixture import Mixture, blend
 from samplers.events.design_point import Part, slopes_at
 from samplers.events.kriging import Kriging
 from samplers.events.limit_state import LimitState
 from samplers.events.search import find_parts
 from samplers.events.surrogate import Frontier, Planes, Surrogate
+from samplers.space.defenses import at_least_unit
 from samplers.space.normal_mixture import NormalMixture, em_step, split_if_better, thinned
 from samplers.space.peaks import unit_normal
 from samplers.tuning.guided import Guide
@@ -237,17 +238,6 @@ def _refitted(fitted: NormalMixture, v: Array, log_ideal: Array, rng: Generator)
 def _defended(basis: Array, fitted: NormalMixture, units: NormalMixture) -> Subspace:
     """The fit, unit normals on the design points, and wider copies of the fit."""
     wider = 1 + min(0.7, 1.2 / math.sqrt(basis.shape[1]))
-    wide = [Affine(each.mean, wider * _at_least_unit(each.factor)) for each in fitted.components]
-    shares = [
-        (1 - _UNIT_SHARE - _WIDE_SHARE) * fitted.weights,
-        _UNIT_SHARE * units.weights,
-        _WIDE_SHARE * fitted.weights,
-    ]
-    return Subspace(
-        basis, Mixture([*fitted.components, *units.components, *wide], np.concatenate(shares))
-    )
-
-
-def _at_least_unit(factor: Array) -> Array:
-    axes, sizes, _ = np.linalg.svd(factor)
-    return axes * np.maximum(sizes, 1)
+    wide = Mixture([at_least_unit(each, wider) for each in fitted.components], fitted.weights)
+    own = 1 - _UNIT_SHARE - _WIDE_SHARE
+    return Subspace(basis, blend([(fitted, own), (units, _UNIT_SHARE), (wide, _WIDE_SHARE)]))

@@ -10,7 +10,7 @@ from samplers.basics.blocks import sobol
 from samplers.distributions.affine import Affine
 from samplers.distributions.mixture import Mixture
 from samplers.estimands.base import Estimand
-from samplers.space.defenses import tail_guard, widened
+from samplers.space.defenses import at_least_unit, tail_guard, widened
 from samplers.space.explore import Exploration
 from samplers.space.normal_mixture import least_variance
 from samplers.space.peaks import Landscape
@@ -103,7 +103,7 @@ def _guarded(found: Exploration, tail: Affine, is_event: bool, for_envelope: boo
     kept = np.flatnonzero(fit.weights > 1e-5)
     parts, shares = [fit.components[k] for k in kept], fit.weights[kept]
     # Beyond an event's boundary the mass falls off as slowly as the target does.
-    widen = _at_least_unit if is_event and frame.standard else lambda part: widened(part, frame)
+    widen = at_least_unit if is_event and frame.standard else lambda part: widened(part, frame)
     components = [*parts, *map(widen, parts), tail]
     least = np.concatenate([0 * shares, _WIDE_SHARE * shares, [_GUARD_SHARE]])
     weights = np.concatenate([0.8 * shares, 0.18 * shares, [0.02]])
@@ -131,11 +131,6 @@ def _around_the_middle(found: Exploration) -> Affine:
     weights = np.exp(found.log_ideal - log_sum(found.log_ideal))
     moments, axes = np.linalg.eigh((found.pool.z.T * weights) @ found.pool.z)
     return Affine(np.zeros(len(axes)), axes * np.sqrt(np.where(moments > _WIDER, moments, 1)))
-
-
-def _at_least_unit(part: Affine) -> Affine:
-    axes, sizes, _ = np.linalg.svd(part.factor)
-    return Affine(part.mean, axes * np.maximum(sizes, 1) @ axes.T)
 
 
 def _facing_outward(part: Affine) -> Affine:
