@@ -12,9 +12,10 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
 from pipeline import terminal
-from pipeline.folder import Record
+from pipeline.folder import CALLS, Record
 from pipeline.owning import files_of
 from pipeline.process import claim_process, importing, is_ours
+from pipeline.unfinished import clear, has_answers
 from samplers.basics.limits import all_cores
 
 if TYPE_CHECKING:
@@ -85,16 +86,18 @@ class Easel:
     def _collect(self) -> None:
         answer, parcel, record = self.sent.pop(0)
         if answer.result():
-            list_files(record)
+            conclude(record)
         else:
             _paint_here(pickle.loads(parcel), record)
 
 
-def list_files(record: Record) -> None:
-    """Once they are all written. A file that turns up later is the user's."""
+def conclude(record: Record) -> None:
+    """List a job's files, once they are all written: one that turns up later is the user's."""
     with contextlib.suppress(OSError):
         record.files = files_of(record)
         record.write(with_result=False)
+    if CALLS in (record.files or ()) or not has_answers(record.folder):
+        clear(record.folder)
 
 
 def _packed(outcome: "Outcome") -> bytes | None:
@@ -114,7 +117,7 @@ def _paint_here(outcome: "Outcome", record: Record) -> None:
         for name, paint in painters(outcome, record.sweep is not None).items():
             with terminal.may_fail(f"{name}.png could not be drawn"):
                 paint(record.folder / f"{name}.png")
-    list_files(record)
+    conclude(record)
 
 
 def _serve() -> None:

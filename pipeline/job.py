@@ -12,7 +12,7 @@ from pipeline import terminal
 from pipeline.build import Builder
 from pipeline.cluster import workers_for
 from pipeline.config import Job, Options
-from pipeline.easel import Easel, list_files
+from pipeline.easel import Easel, conclude
 from pipeline.folder import (
     ARTIFACTS,
     CALLS,
@@ -59,7 +59,8 @@ def run_alone(job: Job, config: Config, easel: Easel) -> Result:
             if job.folder.resolve() != job.origin.directory.resolve():
                 job.folder.rmdir()
         raise
-    terminal.show_folder(job.folder)
+    with contextlib.chdir(job.origin.directory):  # which Hydra may have left
+        terminal.show_folder(job.folder)
     if options.tracking:
         with importing():
             from pipeline.tracking.runs import track
@@ -149,33 +150,36 @@ def _run(job: Job, config: dict[str, Any], easel: Easel, alone: bool) -> tuple[R
     if options.plots:
         easel.paint(outcome, record, builder.has_code)
     else:
-        list_files(record)
+        conclude(record)
     return record, options
 
 
 @contextlib.contextmanager
 def _journal(job: Job, order: Order, columns: tuple[str, ...]) -> Iterator[Journal]:
-    """However the run ends, the answers that it had become a table, and none is lost."""
+    """However the run ends, the answers that it had become a table, and none is lost.
+
+    A job that gets as far as a result stays unfinished until it has all its files.
+    """
     with claimed(job.folder, job.origin.is_resumed) as home:
         order.write(job.folder)
-        journal, is_needed = Journal(home / JOURNAL), False
+        journal = Journal(home / JOURNAL)
         try:
             yield journal
         except BaseException as error:
-            if is_needed := journal.points > 0:
+            if journal.points:
                 kept = f"The answers of {journal.points:,} calls are kept, for this same model."
                 error.add_note(f"{kept}\n{terminal.how_to_resume(job.folder)} [KEY=VALUE ...]")
+            elif not (isinstance(error, KeyboardInterrupt) and (job.folder / RECORD).exists()):
+                with contextlib.suppress(OSError):
+                    journal.file.close()
+                clear(job.folder)
             raise
         finally:
             if journal.points:
-                is_needed, was_needed = True, is_needed
                 with terminal.may_fail(f"{CALLS} could not be written"):
                     journal.write_table(job.folder / CALLS, columns)
-                    is_needed = was_needed
             with contextlib.suppress(OSError):
                 journal.file.close()
-            if not is_needed:
-                clear(job.folder)
 
 
 class _Watcher(Listener):

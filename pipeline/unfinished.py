@@ -94,6 +94,10 @@ def is_unfinished(folder: Path) -> bool:
     return (folder / UNFINISHED / _ORDER).exists()
 
 
+def has_answers(folder: Path) -> bool:
+    return (path := folder / UNFINISHED / JOURNAL).exists() and path.stat().st_size > 0
+
+
 def is_claimed(folder: Path) -> bool:
     """Whether a run is going on in it."""
     if not (path := folder / UNFINISHED / "lock").exists():

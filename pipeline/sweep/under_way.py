@@ -90,10 +90,10 @@ class Sweep:
                 if not (cause or self.is_numbered):
                     done += " If hydra.sweep.subdir gave two jobs one folder, change that and start anew."
                 terminal.warn(f"{done} {terminal.how_to_resume(self.folder)}")
-            elif not any(map(is_unfinished, self.folder.glob("*/"))):
-                clear(self.folder)
             if records:
                 present(records, self.folder, self.origin.directory, self.is_preset, easel)
+            if left <= 0 and not any(map(is_unfinished, self.folder.glob("*/"))):
+                clear(self.folder)
         if isinstance(cause, KeyboardInterrupt):
             raise cause
         results = [record.result_with_draws() for record in records if record.result]

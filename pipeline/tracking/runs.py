@@ -20,6 +20,7 @@ from pipeline.process import importing
 from pipeline.sweep.leaderboard import work_of
 from pipeline.tracking.store import QUIET, Store, unless_set
 from pipeline.tracking.wishes import Wishes
+from pipeline.unfinished import is_unfinished
 from samplers.basics.errors import shorten
 from samplers.basics.result import NUMBERS
 
@@ -154,7 +155,7 @@ def _upload(store: Store, run: Run, record: Record, labels: Labels) -> None:
         if is_pending and record.sweep is None:
             client.set_terminated(run_id, "KILLED")
         raise
-    if is_pending:
+    if is_pending and not is_unfinished(record.folder):  # or else `resume` brings more
         client.delete_tag(run_id, _PENDING)
 
 

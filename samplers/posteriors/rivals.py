@@ -1,6 +1,5 @@
 """The families that compete to fit weighted points: normals, one triangular map, and a map for each mode."""
 
-
 import numpy as np
 from numpy.random import Generator
 from scipy.sparse import csgraph

@@ -7,7 +7,9 @@ import pytest
 from matplotlib.image import imread
 
 from pipeline import easel
+from pipeline.command import main
 from pipeline.plots.png import as_png
+from pipeline.tracking.store import Store
 
 WORDS = ["+experiment=truncnorm_c3", "n=2000", "plots=true"]
 PLOTS = ["convergence.png", "draws.png", "method.png"]
@@ -61,3 +63,22 @@ def test_a_picture_reads_back(here):
     pixels = np.random.default_rng(0).integers(256, size=(5, 7, 4), dtype=np.uint8)
     (here / "p.png").write_bytes(as_png(pixels))
     assert np.array_equal(np.round(255 * imread(here / "p.png")), pixels)
+
+
+@pytest.mark.parametrize("sweep", [[], ["-m", "seed=1,2,3"]])
+@pytest.mark.parametrize("step", ["pipeline.easel._paint_here", "pipeline.saving.save_config"])
+def test_resume_brings_the_files_that_an_interrupt_kept_back(here, monkeypatch, sweep, step):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(step, interrupt)
+        assert main([*WORDS, *sweep, "hydra.run.dir=out", "hydra.sweep.dir=out"]) == 130
+    assert main(["resume", "out"]) == 0
+    client = Store(here).client
+    runs = client.search_runs([each.experiment_id for each in client.search_experiments()])
+    assert len(runs) == (3 if sweep else 1)
+    for logged in runs:
+        names = {each.path for each in client.list_artifacts(logged.info.run_id)}
+        assert names >= {*PLOTS, "config.yaml", "draws.parquet"}
+    assert not list(here.rglob(".unfinished"))
