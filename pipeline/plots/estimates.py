@@ -9,6 +9,7 @@ from pipeline.plots.scene import Scene
 from pipeline.plots.style import ALARM, DRAWS, REFERENCE, REJECTED
 
 _MOST_INTERVALS = 200
+_WIDEST = 200  # times the last interval; wider ones run off the plot, lest they flatten the rest
 
 
 def convergence(scene: Scene, figure: Figure) -> str:
@@ -23,6 +24,9 @@ def convergence(scene: Scene, figure: Figure) -> str:
     )
     axes.plot(n, value, color=DRAWS, marker="." if len(n) < 5 else None, label="estimate")
     _reference(axes, scene)
+    if not (shown := high - low < _WIDEST * (high - low)[-1]).all() and shown.any():
+        ends = np.r_[low[shown], high[shown], scene.result.reference or value[-1]]
+        axes.set_ylim(ends.min() - 0.05 * np.ptp(ends), ends.max() + 0.05 * np.ptp(ends))
     axes.set(xscale="log", xlim=(n[0] / 1.3, n[-1] * 1.3), xlabel="draws", ylabel="estimate")
     return "Has the estimate settled?"
 

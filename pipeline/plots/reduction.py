@@ -85,3 +85,5 @@ def _narrowed(axes: Axes, before: Array, after: Array, labels: tuple[str, str], 
     change = f"{gain:,.3g} times smaller" if gain >= 1 else f"{1 / gain:.3g} times larger"
     title = "no variance is left" if gain > 1e12 else f"at equal draws, the variance is {change}"
     axes.set(xlabel="term of the estimate", ylabel="density", title=title)
+    if gain > 1000:  # or else one histogram would dwarf the other
+        axes.set_yscale("log")
