@@ -21,6 +21,7 @@ Shape = Mixture | Separable
 
 _WIDE_SHARE, _GUARD_SHARE = 0.03, 0.008  # the least weight of the wide copies, and of the guard
 _BETWEEN_SHARE = 0.08  # of the draws, at least, go between an event's parts
+_MOST_DOUBT, _MOST_STRETCH = 0.2, 0.3  # the wide copies' share and extra width, for a shaky fit
 _WIDER = 1.5  # a second moment that noise alone would not reach
 _ENVELOPE_CAUTION = 6  # an envelope is judged by its worst point, so it needs more of both
 _WEIGHT_STEP = 1 / 256  # weights in whole steps give each component whole nets of Sobol' points
@@ -102,10 +103,13 @@ def _guarded(found: Exploration, tail: Affine, is_event: bool, for_envelope: boo
     frame, fit = found.frame, found.mixture
     kept = np.flatnonzero(fit.weights > 1e-5)
     parts, shares = [fit.components[k] for k in kept], fit.weights[kept]
-    # Beyond an event's boundary the mass falls off as slowly as the target does.
-    widen = at_least_unit if is_event and frame.standard else lambda part: widened(part, frame)
-    components = [*parts, *map(widen, parts), tail]
-    least = np.concatenate([0 * shares, _WIDE_SHARE * shares, [_GUARD_SHARE]])
+    wide, wide_share = [widened(part, frame) for part in parts], _WIDE_SHARE
+    if is_event and frame.standard:  # beyond its boundary the mass falls off as the target's does
+        doubt = _doubt(len(parts), found)
+        stretch = 1 + doubt / _MOST_DOUBT * min(_MOST_STRETCH, frame.dim**-0.5)
+        wide, wide_share = [at_least_unit(part, stretch) for part in parts], max(doubt, wide_share)
+    components = [*parts, *wide, tail]
+    least = np.concatenate([0 * shares, wide_share * shares, [_GUARD_SHARE]])
     weights = np.concatenate([0.8 * shares, 0.18 * shares, [0.02]])
     if is_event and frame.standard and len(parts) > 1:
         components.insert(-1, _around_the_middle(found))
@@ -124,6 +128,14 @@ def _guarded(found: Exploration, tail: Affine, is_event: bool, for_envelope: boo
     order = [k for k in np.argsort(-steps, kind="stable") if steps[k] > 0]
     turn = _facing_outward if is_event else lambda part: part
     return Mixture([turn(components[k]) for k in order], steps[order])
+
+
+def _doubt(parts: int, found: Exploration) -> float:
+    """The settings of all parts but one, for each good pilot point. A fit with many hugs its points,
+    and leaves gaps between its parts that those points cannot show.
+    """
+    settings = (parts - 1) * found.frame.dim * (found.frame.dim + 3) / 2
+    return min(settings / max(found.effective_draws, 1), _MOST_DOUBT)
 
 
 def _around_the_middle(found: Exploration) -> Affine:
