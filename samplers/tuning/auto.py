@@ -36,12 +36,13 @@ from samplers.tuning.posterior import fit_posterior
 from samplers.tuning.rare import fit_rare
 from samplers.tuning.separable import Separable
 from samplers.tuning.settings import AutoSettings, auto_paths
-from samplers.tuning.shapes import TRIAL_EVALUATIONS, best_shape
+from samplers.tuning.shapes import TRIAL_EVALUATIONS, best_shape, few_values, with_tilted_round
 from samplers.tuning.walks import tune_walk
 
 # A mixture in all of an event's dimensions needs a pilot of this size. A smaller one gets a surrogate.
 _FOR_A_WHOLE_FIT, _FOR_EACH_SCORE = 2400, 250
 _SEARCH_SHARE = 0.4  # of such a pilot, at most, goes to finding the event's parts
+_TABLES_SHARE = 0.15  # of what is left of it, for inputs that each have a few values
 _LEFT_OUT = 1e-8  # of an event's probability, at most, lies where its model is never called
 
 
@@ -111,7 +112,9 @@ class Auto(Tuner):
             and budget > 4 * TRIAL_EVALUATIONS
             and not problem.estimand.quantity.event
         )
-        kept_back = 4 * (density.dim + 2) + TRIAL_EVALUATIONS * tries_out
+        chances = few_values(probe) if estimand else None
+        for_tables = int(_TABLES_SHARE * probe.left) if chances else 0
+        kept_back = 4 * (density.dim + 2) + TRIAL_EVALUATIONS * tries_out + for_tables
         found = explore(
             density,
             estimand,
@@ -124,6 +127,8 @@ class Auto(Tuner):
         )
         if not np.isfinite(found.log_ideal).any():
             raise _found_nothing(probe.evaluations, estimand)
+        if estimand and chances and min(for_tables, probe.left) > 1:
+            found = with_tilted_round(found, chances, estimand, probe.within(for_tables), rng)
         if tries_out and (control := _control_for(problem, found, probe, n, rng)):
             flat = Fitted(found.frame, Separable.level(found.frame.dim))
             return Proposal(

@@ -1,11 +1,12 @@
 """Makes an exploration into proposals that are safe to estimate from, and picks the best."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics.arrays import Array, as_points, as_rows, log_sum
+from samplers.basics.arrays import Array, as_points, as_rows, log_sum, relative
 from samplers.basics.blocks import sobol
 from samplers.distributions.affine import Affine
 from samplers.distributions.mixture import Mixture
@@ -43,7 +44,7 @@ def best_shape(
     tail = tail_guard(found.mixture, Landscape(found.frame, probe), estimand)
     mixture = _guarded(found, tail, is_event, for_envelope=estimand is None)
     pool, weights = found.pool, np.exp(found.log_ideal - found.log_ideal.max())
-    if estimand and (chances := _few_values(probe)):  # normals follow steps badly
+    if estimand and (chances := few_values(probe)):  # normals follow steps badly
         rivals: list[Shape] = [Separable.tilting(pool.z, weights, chances), mixture]
         return min(rivals, key=lambda shape: _cost(found, shape, n))
     if estimand is None or is_event or not found.frame.standard:
@@ -63,7 +64,17 @@ def best_shape(
     return shapes[int(np.nanargmin(costs * _ROUGHNESS ** np.arange(len(shapes))))]
 
 
-def _few_values(probe: Probe) -> list[Array] | None:
+def with_tilted_round(
+    found: Exploration, chances: list[Array], estimand: Estimand, probe: Probe, rng: Generator
+) -> Exploration:
+    """One more round, from tables. Normals' draws are worth little on many discrete coordinates."""
+    tables = Separable.tilting(found.pool.z, relative(found.log_ideal), chances)
+    z = as_rows(tables.sample(probe.left, rng))
+    found.pool.add(tables, z, Landscape(found.frame, probe).read_as_is(z))
+    return replace(found, log_ideal=found.pool.log_ideal(estimand))
+
+
+def few_values(probe: Probe) -> list[Array] | None:
     """The chances of each coordinate's values, if all are independent and have few."""
     marginals = probe.density.marginals() if probe.density else None
     if not marginals or any(each.kinds != ("discrete",) for each in marginals):
