@@ -330,14 +330,18 @@ def _by_smoothing(
     if is_in(np.array(margin)):
         for share in 0.5 ** np.arange(1, _BACK_STEPS + 1):
             z = z * (1 - share) if is_in(limit(z[None] * (1 - share)))[0] else z
-    normal, offset = np.zeros(dim), None
+    normal, part, hits = np.zeros(dim), None, np.empty((0, dim))
     for _ in range(_SMOOTHINGS):
         steps = rng.standard_normal((size, dim))
         limit.cover(float(np.abs(z).max()) + 2)
         margins = limit(z + steps)
         inside = is_in(margins)
+        hits = np.vstack([hits, z + steps[inside]])
         has_levels = not by_side and np.isfinite(margins).all() and np.ptp(margins) > 0
         if not (has_levels or 0 < inside.sum() < size):
+            if part and len(hits) and not inside.any():  # which refutes it, but not the hits
+                nearest = hits[np.linalg.norm(hits, axis=1).argmin()]
+                part = Part.beyond(nearest / (far := float(np.linalg.norm(nearest))), far, failed)
             z = z * (0.75 if inside.any() else 1.25)
             continue
         # Ranks, since a margin's units may differ from part to part.
@@ -353,9 +357,9 @@ def _by_smoothing(
         else:
             rise = np.polyfit(steps @ unit, margins, 1)
             ahead = float(np.clip(-rise[1] / min(rise[0], -1e-300), -3, 3))
-        offset = float(z @ unit) + ahead
-        z = unit * max(offset, 0)
-    return [] if offset is None else [Part.beyond(unit, offset, failed)]
+        part = Part.beyond(unit, float(z @ unit) + ahead, failed)
+        z = part.point
+    return [part] if part else []
 
 
 def _ranks(values: Array) -> Array:

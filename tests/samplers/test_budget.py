@@ -11,7 +11,7 @@ from samplers.coordinates import summary_of, ways_to_fail
 from samplers.distributions.affine import Affine
 from samplers.distributions.mixture import Mixture
 from samplers.estimands.mean import Probability
-from samplers.events.design_point import Part
+from samplers.events.design_point import Part, follow
 from samplers.events.hunt import from_near_misses
 from samplers.events.kriging import Kriging
 from samplers.events.limit_state import LimitState
@@ -223,3 +223,18 @@ def test_a_near_miss_leads_to_a_way_to_fail_that_no_scout_hit():
     plane = Part.beyond(np.eye(6)[0], 4.5)
     (ball,) = from_near_misses(limit, z, margin(z), [plane], np.random.default_rng(0))
     assert ball.distance == pytest.approx(np.linalg.norm(center) - 1.5, abs=0.3)
+
+
+def test_a_plane_that_later_draws_refute_is_given_up():
+    """Around a far, small ball, a few hits suggest a plane in any direction, and so at any distance."""
+    target, center, distances = targets.scipy("norm", dim=4), np.array([12.0, 0, 0, 0]), []
+    ball = Probability(
+        target, function=lambda x: ((x - center) ** 2).sum(axis=1) < 1.5, vectorized=True
+    )
+    for seed in range(40):
+        limit = LimitState(target, Probe(target, ball.quantity).within(70))
+        with np.errstate(all="ignore"):
+            found = follow(limit, center, -np.inf, [], np.random.default_rng(seed))
+        distances += [each.distance for each in found]
+    assert len(distances) > 20
+    assert min(distances) > 9
