@@ -135,7 +135,8 @@ class Auto(Tuner):
                 flat, {"pilot": budget, "fit": f"{flat}, less {control.formula}"}, control=control
             )
         can_try = tries_out and probe.left >= TRIAL_EVALUATIONS
-        shape = best_shape(found, estimand, probe, n, rng if can_try else None)
+        units = [each.peak.shape for each in parts or ()]
+        shape = best_shape(found, estimand, probe, n, rng if can_try else None, units)
         reach = None
         if parts and estimand and estimand.quantity.model and not estimand.ratio:
             log_left_out = log_sum(found.log_ideal) + math.log(_LEFT_OUT / 2 / found.frame.dim)

@@ -1,6 +1,7 @@
 """Makes an exploration into proposals that are safe to estimate from, and picks the best."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from samplers.distributions.mixture import Mixture
 from samplers.estimands.base import Estimand
 from samplers.space.defenses import at_least_unit, tail_guard, widened
 from samplers.space.explore import Exploration
+from samplers.space.frame import log_normal
 from samplers.space.normal_mixture import least_variance
 from samplers.space.peaks import Landscape
 from samplers.space.probe import Probe
@@ -23,6 +25,9 @@ Shape = Mixture | Separable
 _WIDE_SHARE, _GUARD_SHARE = 0.03, 0.008  # the least weight of the wide copies, and of the guard
 _BETWEEN_SHARE = 0.08  # of the draws, at least, go between an event's parts
 _MOST_DOUBT, _MOST_STRETCH = 0.2, 0.3  # the wide copies' share and extra width, for a shaky fit
+_DOUBT_A_SETTING = 5.0  # so doubt is at its most with under 25 good points for each setting
+_THIN = 15.0  # a term of so many times the mean, at a design point, shows that its part was lost
+_LOST_SHARE = 0.02  # of the draws go to such parts
 _WIDER = 1.5  # a second moment that noise alone would not reach
 _ENVELOPE_CAUTION = 6  # an envelope is judged by its worst point, so it needs more of both
 _WEIGHT_STEP = 1 / 256  # weights in whole steps give each component whole nets of Sobol' points
@@ -37,12 +42,17 @@ TRIAL_EVALUATIONS = 4 * _TRIALS * _TRIAL_SIZE
 
 
 def best_shape(
-    found: Exploration, estimand: Estimand | None, probe: Probe, n: int, trial: Generator | None
+    found: Exploration,
+    estimand: Estimand | None,
+    probe: Probe,
+    n: int,
+    trial: Generator | None,
+    design_points: Sequence[Affine] = (),
 ) -> Shape:
     """For an envelope if there is no `estimand`. With `trial`, Sobol' points try out the choices."""
     is_event = estimand is not None and estimand.quantity.event
     tail = tail_guard(found.mixture, Landscape(found.frame, probe), estimand)
-    mixture = _guarded(found, tail, is_event, for_envelope=estimand is None)
+    mixture = _guarded(found, tail, is_event, design_points, for_envelope=estimand is None)
     pool, weights = found.pool, np.exp(found.log_ideal - found.log_ideal.max())
     if estimand and (chances := few_values(probe)):  # normals follow steps badly
         rivals: list[Shape] = [Separable.tilting(pool.z, weights, chances), mixture]
@@ -109,7 +119,13 @@ def _tried(
     return float(np.nan_to_num(np.var(estimates), nan=1e300))
 
 
-def _guarded(found: Exploration, tail: Affine, is_event: bool, for_envelope: bool) -> Mixture:
+def _guarded(
+    found: Exploration,
+    tail: Affine,
+    is_event: bool,
+    design_points: Sequence[Affine],
+    for_envelope: bool,
+) -> Mixture:
     """The fit, a wider copy of each part and a heavy tail, weighted for the least variance."""
     frame, fit = found.frame, found.mixture
     kept = np.flatnonzero(fit.weights > 1e-5)
@@ -132,6 +148,12 @@ def _guarded(found: Exploration, tail: Affine, is_event: bool, for_envelope: boo
     log_squares = 2 * found.log_ideal[alive] + found.pool.log_density[alive]
     weights = least_variance(logs, log_squares, weights, least)
 
+    if lost := _lost(design_points, Mixture(components, weights), found):
+        components[-1:-1] = lost
+        weights = np.insert(
+            weights, -1, np.full(len(lost), max(_LOST_SHARE / len(lost), _WEIGHT_STEP))
+        )
+
     steps = np.round(weights / weights.sum() / _WEIGHT_STEP)
     steps[: len(parts)] = np.maximum(steps[: len(parts)], 1)
     steps[-1] = max(steps[-1], 1)
@@ -141,12 +163,19 @@ def _guarded(found: Exploration, tail: Affine, is_event: bool, for_envelope: boo
     return Mixture([turn(components[k]) for k in order], steps[order])
 
 
+def _lost(design_points: Sequence[Affine], fit: Mixture, found: Exploration) -> list[Affine]:
+    """The unit normals on those design points where the fit is thin. EM lets a light part go."""
+    z = np.reshape([each.mean for each in design_points], (-1, fit.dim))
+    log_terms = log_normal(z) - fit.logpdf(as_points(z)) - log_sum(found.log_ideal)
+    return [design_points[k] for k in np.flatnonzero(log_terms > math.log(_THIN)).tolist()]
+
+
 def _doubt(parts: int, found: Exploration) -> float:
     """The settings of all parts but one, for each good pilot point. A fit with many hugs its points,
     and leaves gaps between its parts that those points cannot show.
     """
     settings = (parts - 1) * found.frame.dim * (found.frame.dim + 3) / 2
-    return min(settings / max(found.effective_draws, 1), _MOST_DOUBT)
+    return min(_DOUBT_A_SETTING * settings / max(found.effective_draws, 1), _MOST_DOUBT)
 
 
 def _around_the_middle(found: Exploration) -> Affine:

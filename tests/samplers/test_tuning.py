@@ -246,3 +246,15 @@ def test_a_log_normalizer_of_zero_is_not_contradicted_by_rounding(law):
         result = estimate(law, "log_normalizer", proposal=proposal, n=20_000)
         assert result.verdict == "reliable"
         assert abs(result.estimate) <= 4 * result.std_error + 1e-12
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_light_way_to_fail_keeps_its_terms_small(seed):
+    target = targets.scipy("norm", dim=8)
+    light = np.eye(8)[1:2] * 4.6  # which holds a six-hundredth of the probability
+    outcome = solve(
+        target, Importance(), Probability(target, "x0 > 3 or x1 > 4.6"), Auto(target), seed=seed
+    )
+    weight = np.exp(target.logpdf(light) - outcome.proposal.logpdf(light))[0]
+    assert weight < 15 * outcome.result.estimate
+    assert_estimates(outcome.result, 1 - (1 - Q(3)) * (1 - Q(4.6)))
