@@ -27,6 +27,7 @@ from benchmarks.tables import print_table
 from samplers.basics.arrays import Array
 
 SEEDS, KEPT = range(100, 103), Path("outputs/evidence.json")
+_FIRST_LIVE, _TRIALS, _NEAR = 100, 4, 0.15  # for dynesty, until its calls are this near the others'
 
 
 class Run(NamedTuple):
@@ -53,7 +54,7 @@ def by_nautilus(problem: Known, calls: int, seed: int) -> Run:
 
 
 def by_dynesty(problem: Known, calls: int, seed: int) -> Run:
-    """A run that is not counted finds how many live points the calls pay for."""
+    """Runs that are not counted find how many live points the calls pay for."""
 
     def run(live: int) -> Run:
         started = time.process_time()
@@ -62,13 +63,21 @@ def by_dynesty(problem: Known, calls: int, seed: int) -> Run:
             lambda u: problem.place(u[None])[0],
             problem.dim,
             live,
+            bootstrap=0,  # with few live points its bounds otherwise swell, and a run takes hours
+            enlarge=1.25,
             rstate=np.random.default_rng(seed),
         )
-        sampler.run_nested(print_progress=False)
+        sampler.run_nested(maxcall=3 * calls, print_progress=False)
         found, seconds = sampler.results, time.process_time() - started
         return Run(found.logz[-1], found.logzerr[-1], int(sampler.ncall), seconds=seconds)
 
-    return run(max(int(_TRIAL * calls / run(_TRIAL).calls), 3 * problem.dim))
+    live, runs = _FIRST_LIVE, list[Run]()
+    for _ in range(_TRIALS):
+        runs.append(run(live))
+        if abs(runs[-1].calls / calls - 1) < _NEAR:
+            break
+        live = max(int(live * calls / runs[-1].calls), 3 * problem.dim)
+    return min(runs, key=lambda each: abs(each.calls - calls))
 
 
 def by_ours(problem: Known, calls: int, seed: int) -> Run:
@@ -81,7 +90,6 @@ def by_ours(problem: Known, calls: int, seed: int) -> Run:
     return Run(estimate, error, found.model_calls or 0, found.verdict == "reliable")
 
 
-_TRIAL = 50  # live points
 METHODS = {"nautilus": by_nautilus, "ours": by_ours, "dynesty": by_dynesty}
 
 
