@@ -17,7 +17,7 @@ from samplers.diagnostics import thresholds
 from samplers.diagnostics.evidence import Account, Evidence
 from samplers.diagnostics.failures import failing_region
 from samplers.events.design_point import Part, cost_of_a_step, follow
-from samplers.events.hunt import Hunt, from_near_misses, hunt
+from samplers.events.hunt import Hunt, from_near_misses, hunt, oddness
 from samplers.events.limit_state import LimitState
 from samplers.events.scouts import miss_chance, scouts
 from samplers.fold.state import Fold
@@ -33,6 +33,8 @@ _MOST_TOLERATED, _LEAST_TOLERATED = 0.05, 1e-4  # as a probability, and as a sha
 _FOR_ROUNDS, _FOR_DRAWS = 2000, 150
 _FOR_CHECKING = 50  # which is enough to weigh a new part beside those that the fit claims
 _MOST_DRAWS = 4000
+_MANY_PARTS, _AS_FAR = 3, 0.25  # so many new parts, at distances so alike, may lie on one sphere
+_ROUNDNESS = 0.5  # the share of what lies outside it that is then taken to be in the event
 
 
 def least_for_scouting(dim: int) -> int:
@@ -67,18 +69,10 @@ def by_scouts(task: Task, fold: Fold, probe: Probe, rng: Generator) -> Evidence:
         return math.exp(part.log_mass) > curving * tolerated * thresholds.BIAS / thresholds.HIDDEN
 
     known = [*claims, *first]
-    if (
-        spare < _FOR_ROUNDS
-        and known
-        and not len(leads)
-        and not _is_open(points, margins, known, limit).any()
-    ):
-        # There is nothing to follow, so most of what was kept for that looks for narrower parts.
-        kept = max(2 * cost_of_a_step(limit), _FOR_DRAWS if limit.left > 2 * _FOR_DRAWS else 0)
-        kept += _FOR_CHECKING  # a hit of theirs may be only the bend of a known part
-        if (more := limit.left - kept) > 1:
-            later = scouts(more, limit.dim, distance, rng)
-            points, margins = np.vstack([points, later]), np.append(margins, limit(later))
+    can_spare = spare < _FOR_ROUNDS and known and not len(leads)
+    if can_spare and (more := _spare_calls(limit, points, margins, known)) > 1:
+        later = scouts(more, limit.dim, distance, rng)
+        points, margins = np.vstack([points, later]), np.append(margins, limit(later))
     following = limit.within(limit.left if spare < _FOR_ROUNDS else limit.left // 2)
     # A lead was a hit once. If no call is left to try it again, it stays open.
     at_leads = limit(leads) if limit.left >= len(leads) > 0 else np.zeros(len(leads))
@@ -88,12 +82,14 @@ def by_scouts(task: Task, fold: Fold, probe: Probe, rng: Generator) -> Evidence:
     spared = limit.within(
         limit.left // 2 if found.parts or limit.left >= _FOR_DRAWS else limit.left
     )
-    new += from_near_misses(spared, points, margins, [*claims, *new], rng)
+    near = from_near_misses(spared, points, margins, [*claims, *new], rng)
+    new += near.parts
     survey, is_surveyed = _survey(task, limit, probe, claims, new, rng)
     # Rounds of draws find what lies between the parts, however many there are.
-    found = replace(
-        found, is_settled=found.is_settled or bool(survey and survey.is_whole and survey.settled)
-    )
+    is_mapped = bool(survey and survey.is_whole and survey.settled)
+    found = replace(found, is_settled=is_mapped or (found.is_settled and near.is_settled))
+    past_planes = max(estimate.value - in_planes, 0.0)
+    is_surveyed &= is_mapped or _between(found.parts, claims) <= past_planes + tolerated
     is_bounded = chance <= thresholds.MISS_CHANCE and found.is_settled and is_surveyed
     # Draws from the target itself reach every region as often as it matters.
     is_exact = fold.kept.log_weights is None
@@ -112,8 +108,27 @@ def by_scouts(task: Task, fold: Fold, probe: Probe, rng: Generator) -> Evidence:
     )
 
 
-def _is_open(z: Array, margins: Array, known: list[Part], limit: LimitState) -> Array:
-    return limit.hits(margins) & ~np.any([each.accounts_for(z) for each in known], axis=0)
+def _spare_calls(limit: LimitState, z: Array, margins: Array, known: list[Part]) -> int:
+    """With no hit to follow, most of the calls that were kept for that can look for narrower parts."""
+    if (limit.hits(margins) & ~np.any([each.accounts_for(z) for each in known], axis=0)).any():
+        return 0
+    for_survey = _FOR_DRAWS if limit.left > 2 * _FOR_DRAWS else 0
+    if all(each.is_sharp for each in known) and not oddness(z, margins, known).any():
+        return limit.left - for_survey  # the margin is flat, so a stray hit is cause for doubt
+    # Otherwise it may be only the bend of a known part, which takes calls to show.
+    return limit.left - max(2 * cost_of_a_step(limit), for_survey) - _FOR_CHECKING
+
+
+def _between(new: list[Part], claims: list[Part]) -> float:
+    """The probability that may lie between many new parts, if they are points on one round boundary."""
+    if len(new) < _MANY_PARTS:
+        return 0.0
+    radius = float(np.median([each.distance for each in new]))
+    ring = [each.point for each in (*new, *claims) if abs(each.distance - radius) < _AS_FAR]
+    if len(ring) < _MANY_PARTS:
+        return 0.0
+    rank = np.linalg.matrix_rank(np.array(ring), tol=_AS_FAR)
+    return float(special.chdtrc(rank, radius**2)) * _ROUNDNESS
 
 
 def _survey(

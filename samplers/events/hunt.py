@@ -16,6 +16,8 @@ _ENOUGH_IDLE = 3  # hits in a row that lead nowhere, after which the rest are ta
 _SAME = 0.9  # the cosine between two rough design points, past which they are taken for one
 _DEAR, _MANY_DIM = 4, 50  # steps' worth of calls for one search, and dimensions
 _MOST_NEAR_MISSES, _DOWNHILL_STEPS = 3, 4
+# A curved margin makes most scouts a little odd. Another way to fail makes a few of them very odd.
+_PLAINLY_ODD, _FEW_ODD = 0.2, 0.15
 _INSIDE, _LONGEST_STEP = 0.3, 5.0  # how far past a tangent plane a step goes, and how far at all
 _OUTSIDE = 0.05  # the share of a sharp part that must lie outside another
 
@@ -75,31 +77,33 @@ def hunt(
 
 def from_near_misses(
     limit: LimitState, scouts: Array, margins: Array, known: list[Part], rng: Generator
-) -> list[Part]:
+) -> Hunt:
     """New parts, downhill from scouts whose margin is too low for their distance from the known ones.
 
-    Such a margin is another way's, which may be too narrow for any scout to land in.
+    Such a margin is another way's, which may be too narrow for any scout to land in. The hunt is not
+    settled if the calls ran out on a plain sign of one.
     """
     z, margins, found = scouts[margins > 0], margins[margins > 0], list[Part]()
     is_open = np.isfinite(margins)
     for _ in range(_MOST_NEAR_MISSES if known and len(z) and not limit.is_stepped else 0):
-        gaps = np.min([each.gap(z) for each in (*known, *found)], axis=0)
-        # The share of the scouts that are nearer to a known part, and yet have a higher margin.
-        oddness = ((gaps < gaps[:, None]) & (margins > margins[:, None])).mean(axis=1) * is_open
-        if not oddness[index := oddness.argmax()] or limit.left < 2 * cost_of_a_step(limit):
+        odd = oddness(z, margins, [*known, *found]) * is_open
+        if not odd[index := odd.argmax()]:
             break
-        hit = _downhill(limit, z[index], float(margins[index]))
-        reached = _new_on(follow(limit, *hit, [*known, *found], rng), known, found) if hit else []
-        if (
-            hit
-            and not reached
-            and all(each.gap(hit[0][None]) > each.distance / 2 for each in known)
-        ):
-            reached = [Part.beyond(hit[0] / (far := float(np.linalg.norm(hit[0]))), far)]
-        if not reached or not all(_is_apart(reached[0], each) for each in (*known, *found)):
+        part = _below(limit, z[index], float(margins[index]), known, found, rng)
+        is_plain = odd[index] > _PLAINLY_ODD and np.mean(odd > 0) < _FEW_ODD
+        if part and all(_is_apart(part, each) for each in (*known, *found)):
+            found, is_open[index], is_plain = [*found, part], False, True
+        if is_plain and not (part and part.is_sharp) and _is_too_dear(limit):
+            return Hunt(found, z[[index]], False)
+        if is_open[index]:
             break  # the margin is merely curved
-        found, is_open[index] = [*found, *reached], False
-    return found
+    return Hunt(found, z[:0], True)
+
+
+def oddness(z: Array, margins: Array, known: list[Part]) -> Array:
+    """For each point, the share of all that are nearer to a known part, and yet have a higher margin."""
+    gaps = np.min([each.gap(z) for each in known], axis=0)
+    return ((gaps < gaps[:, None]) & (margins > margins[:, None])).mean(axis=1)
 
 
 def likeliest(parts: list[Part]) -> list[Part]:
@@ -114,6 +118,24 @@ def _new_on(path: list[Part], known: list[Part], found: list[Part]) -> list[Part
         replace(each, was_passed=True) for each in path[-2::-1] if _stands_alone(each, path[-1])
     ]
     return [each for each in (*path[-1:], *passed) if _is_new(each, known, found)][:1]
+
+
+def _is_too_dear(limit: LimitState) -> bool:
+    """Whether a step to a hit, and one from there, would cost more calls than are left."""
+    return limit.left < 2 * cost_of_a_step(limit)
+
+
+def _below(
+    limit: LimitState, z: Array, margin: float, known: list[Part], found: list[Part], rng: Generator
+) -> Part | None:
+    """The new part that lies downhill, or failing that a bare hit that is far from the known ones."""
+    if _is_too_dear(limit) or not (hit := _downhill(limit, z, margin)):
+        return None
+    if new := _new_on(follow(limit, *hit, [*known, *found], rng), known, found):
+        return new[0]
+    far = float(np.linalg.norm(hit[0]))
+    is_apart = all(each.gap(hit[0][None]) > each.distance / 2 for each in known)
+    return Part.beyond(hit[0] / far, far) if is_apart else None
 
 
 def _downhill(limit: LimitState, z: Array, margin: float) -> tuple[Array, float] | None:

@@ -49,7 +49,8 @@ def find_parts(limit: LimitState, rng: Generator) -> Search:
     patience = min(max(limit.left // (25 * cost_of_a_step(limit)), 2), 10)
     found = hunt(limit, z[1:], margins[1:], parts, patience, rng)
     parts = [*parts, *found.parts]
-    parts += from_near_misses(limit.within(min(limit.left, whole // 4)), z, margins, parts, rng)
+    spared = limit.within(min(limit.left, whole // 4))
+    parts += from_near_misses(spared, z, margins, parts, rng).parts
     if not parts and len(found.open):  # it can afford no more than to go where the hits were
         center = found.open.mean(axis=0)
         parts = [Part.beyond(center / np.linalg.norm(center), aim - 1)]

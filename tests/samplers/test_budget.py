@@ -206,7 +206,8 @@ def test_a_crash_is_placed_where_it_happens():
     assert "a = -3." in message
 
 
-def test_a_near_miss_leads_to_a_way_to_fail_that_no_scout_hit():
+def near_misses(calls):
+    """A plane is known. One scout comes near a ball, whose nearest point is 3.19 from the middle."""
     center = np.array([0, 3.0, 3.0, 2.0, 0, 0])
 
     def margin(x):
@@ -214,15 +215,47 @@ def test_a_near_miss_leads_to_a_way_to_fail_that_no_scout_hit():
 
     target = targets.scipy("norm", dim=6)
     limit = LimitState(
-        target, Probe(target, Probability(target, function=margin).quantity, most=300)
+        target, Probe(target, Probability(target, function=margin).quantity, most=calls)
     )
     z = np.vstack(
         [np.random.default_rng(0).standard_normal((20, 6)), center / 2 + [0, 0, 0, 0, 0.5, 0]]
     )
     assert (margin(z) > 0).all()
     plane = Part.beyond(np.eye(6)[0], 4.5)
-    (ball,) = from_near_misses(limit, z, margin(z), [plane], np.random.default_rng(0))
-    assert ball.distance == pytest.approx(np.linalg.norm(center) - 1.5, abs=0.3)
+    return from_near_misses(limit, z, margin(z), [plane], np.random.default_rng(0))
+
+
+def test_a_near_miss_leads_to_a_way_to_fail_that_no_scout_hit():
+    found = near_misses(calls=300)
+    (ball,) = found.parts
+    assert ball.distance == pytest.approx(3.19, abs=0.3)
+    assert found.is_settled
+
+
+def test_a_near_miss_that_cannot_be_followed_stays_open():
+    found = near_misses(calls=10)
+    assert not found.parts
+    assert not found.is_settled
+
+
+def test_a_flat_margin_leaves_the_audits_calls_to_scouts():
+    result = estimate(
+        normals(10), "probability", of=lambda x: 4 - x[:, 0], proposal="auto", budget=500
+    )
+    assert result.verdict == "reliable"
+    assert int(result.audit["summary"].split()[0]) > 80
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_sphere_beside_a_plane_is_not_taken_for_a_few_planes(seed):
+    """Each design point of the sphere is of no account, and together they hold two fifths of the answer."""
+
+    def margin(x):
+        return np.minimum(4.2 - x[:, 0], 1e3 * (6.3 - np.linalg.norm(x[:, 1:], axis=1)))
+
+    result = estimate(normals(10), "probability", of=margin, proposal="auto", budget=500, seed=seed)
+    truth = Q(4.2) + stats.chi.sf(6.3, 9)
+    assert result.verdict != "reliable" or abs(result.estimate - truth) < SIGMAS * result.std_error
 
 
 def test_a_plane_that_later_draws_refute_is_given_up():
