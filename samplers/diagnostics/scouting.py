@@ -124,11 +124,12 @@ def _between(new: list[Part], claims: list[Part]) -> float:
     if len(new) < _MANY_PARTS:
         return 0.0
     radius = float(np.median([each.distance for each in new]))
-    ring = [each.point for each in (*new, *claims) if abs(each.distance - radius) < _AS_FAR]
+    ring = [each for each in (*new, *claims) if abs(each.distance - radius) < _AS_FAR]
     if len(ring) < _MANY_PARTS:
         return 0.0
-    rank = np.linalg.matrix_rank(np.array(ring), tol=_AS_FAR)
-    return float(special.chdtrc(rank, radius**2)) * _ROUNDNESS
+    rank = np.linalg.matrix_rank(np.array([each.point for each in ring]), tol=_AS_FAR)
+    outside = _ROUNDNESS * float(special.chdtrc(rank, radius**2))
+    return outside - sum(math.exp(each.log_mass) for each in ring)
 
 
 def _survey(
