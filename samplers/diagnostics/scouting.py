@@ -33,6 +33,7 @@ _MOST_TOLERATED, _LEAST_TOLERATED = 0.05, 1e-4  # as a probability, and as a sha
 _FOR_ROUNDS, _FOR_DRAWS = 2000, 150
 _FOR_CHECKING = 50  # which is enough to weigh a new part beside those that the fit claims
 _MOST_DRAWS = 4000
+_AMPLE = 15  # steps, which follow several hits to their design points
 _MANY_PARTS, _AS_FAR = 3, 0.25  # so many new parts, at distances so alike, may lie on one sphere
 _ROUNDNESS = 0.5  # the share of what lies outside it that is then taken to be in the event
 
@@ -73,15 +74,16 @@ def by_scouts(task: Task, fold: Fold, probe: Probe, rng: Generator) -> Evidence:
     if can_spare and (more := _spare_calls(limit, points, margins, known)) > 1:
         later = scouts(more, limit.dim, distance, rng)
         points, margins = np.vstack([points, later]), np.append(margins, limit(later))
-    following = limit.within(limit.left if spare < _FOR_ROUNDS else limit.left // 2)
+    # Where steps are cheap, calls are kept to weigh a new part, which its planes may overstate.
+    kept = _FOR_CHECKING if limit.left - _FOR_CHECKING > _AMPLE * cost_of_a_step(limit) else 0
+    following = limit.within(limit.left - kept if spare < _FOR_ROUNDS else limit.left // 2)
     # A lead was a hit once. If no call is left to try it again, it stays open.
     at_leads = limit(leads) if limit.left >= len(leads) > 0 else np.zeros(len(leads))
     hits = np.vstack([leads, points]), np.append(at_leads, margins)
     found = hunt(following, *hits, known, _PATIENCE, rng, matters)
     new, chance = [*first, *found.parts], miss_chance(points, distance, rng)
-    spared = limit.within(
-        limit.left // 2 if found.parts or limit.left >= _FOR_DRAWS else limit.left
-    )
+    is_shared = found.parts or limit.left >= _FOR_DRAWS
+    spared = limit.within(min(limit.left // 2, limit.left - kept) if is_shared else limit.left)
     near = from_near_misses(spared, points, margins, [*claims, *new], rng)
     new += near.parts
     survey, is_surveyed = _survey(task, limit, probe, claims, new, rng)
