@@ -13,6 +13,7 @@ test: .venv/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+	$(BIN)/python -m compileall -q pipeline samplers
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal
 
 ui: .venv/.run

@@ -6,6 +6,7 @@ Our time is a run's preparing and drawing, with its estimate, variance, ESS and 
 whose cost does not grow with `n`, is off.
 """
 
+import compileall
 import itertools
 import math
 import os
@@ -383,6 +384,8 @@ if __name__ == "__main__":
     parts = {
         part.__name__: part for part in (peers, fitted, threads, dimension, waiting, inputs, memory)
     }
+    for package in ("pipeline", "samplers"):  # as an installed package is, and the dependencies are
+        compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
     with threadpool_limits(1):
         for name in sys.argv[1:] or parts:
             parts[name]()
