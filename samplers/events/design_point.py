@@ -172,7 +172,9 @@ def _by_slopes(limit: LimitState, z: Array, margin: float, known: list[Part]) ->
                 break
             hit, planes = (z, margin), planes if len(planes) > 1 else []
     if part and limit.left < limit.dim + 1 and not any(each.is_tangent for each in path):
-        path += _along(limit, part, z, margin, slope)
+        # A far hit's plane can pass near the middle. With no call to try it, that is not believed.
+        nearest = 0.0 if limit.left else min((each.distance for each in known), default=0.0) / 2
+        path += [each for each in _along(limit, part, z, margin, slope) if each.distance > nearest]
     elif part and steps > _DIRECT and limit.dim <= _POLISHED_DIM:
         best = min(path, key=lambda each: each.distance).point if path else z
         nearer = float(np.linalg.norm(best)) - _SETTLED / 2 if path else math.inf

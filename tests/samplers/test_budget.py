@@ -258,6 +258,20 @@ def test_a_sphere_beside_a_plane_is_not_taken_for_a_few_planes(seed):
     assert result.verdict != "reliable" or abs(result.estimate - truth) < SIGMAS * result.std_error
 
 
+def test_an_untried_plane_does_not_outrank_a_known_part():
+    """The margin levels off, so that its tangent plane at the hit passes near the middle."""
+
+    def level(x):
+        return np.minimum(4.5 - x[..., 0], 0.5 - x[..., 1] * np.tanh((x[..., 2] / 4) ** 8))
+
+    target, hit = targets.scipy("norm", dim=3), np.array([0, 0.6, 6.0])
+    limit = LimitState(target, Probe(target, Probability(target, function=level).quantity, most=5))
+    limit.at_middle()
+    known = [Part.beyond(np.eye(3)[0], 4.5)]
+    parts = follow(limit, hit, float(level(hit)), known, np.random.default_rng(0))
+    assert parts and min(each.distance for each in parts) > 2
+
+
 def test_a_plane_that_later_draws_refute_is_given_up():
     """Around a far, small ball, a few hits suggest a plane in any direction, and so at any distance."""
     target, center, distances = targets.scipy("norm", dim=4), np.array([12.0, 0, 0, 0]), []
