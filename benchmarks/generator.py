@@ -1,7 +1,8 @@
 """Random problems with known answers, which nobody chose.
 
 An event is made in standard normal space, turned by a random rotation, and seen through random marginals.
-Each of its margins has its own units and its own monotone distortion.
+Each of its margins has its own units and its own monotone distortion. Conditional means, far quantiles and
+posteriors are disguised in the same way.
 """
 
 from collections.abc import Callable
@@ -144,10 +145,11 @@ def _mixed(dim: int, rng: Generator) -> Shape:
     )
 
 
-def _event(shape: Shape, dim: int, rng: Generator) -> Generated:
-    rotation = np.linalg.qr(rng.standard_normal((dim, shape.rank)))[0]
+def _disguised(rank: int, dim: int, rng: Generator) -> tuple[dict[str, Any], Margin]:
+    """Inputs with random marginals, and the map from their values to `rank` standard normals."""
+    rotation = np.linalg.qr(rng.standard_normal((dim, rank)))[0]
     if rng.random() < 0.25:  # a few inputs decide it
-        rotation = np.eye(dim)[:, rng.permutation(dim)[: shape.rank]]
+        rotation = np.eye(dim)[:, rng.permutation(dim)[:rank]]
     groups = [
         part for part in np.split(np.arange(dim), np.sort(rng.integers(0, dim + 1, 3))) if len(part)
     ]
@@ -157,13 +159,109 @@ def _event(shape: Shape, dim: int, rng: Generator) -> Generated:
         for k, (part, (spec, _)) in enumerate(zip(groups, kinds, strict=True))
     }
 
-    def model(x: Array) -> Array:
+    def normals(x: Array) -> Array:
         rows = x.reshape(len(x), dim)
         z = np.hstack([back(rows[:, part]) for part, (_, back) in zip(groups, kinds, strict=True)])
-        return shape.margin(z.clip(-40, 40) @ rotation)
+        return z.clip(-40, 40) @ rotation
+
+    return inputs, normals
+
+
+def _event(shape: Shape, dim: int, rng: Generator) -> Generated:
+    inputs, normals = _disguised(shape.rank, dim, rng)
+
+    def model(x: Array) -> Array:
+        return shape.margin(normals(x))
 
     arguments = {"target": samplers.joint(inputs), "estimand": "probability", "of": model}
     return Generated(shape.name, dim, shape.probability, arguments)
+
+
+def _rough(dim: int, rng: Generator) -> Generated:
+    """One or two half-spaces, through a model that gives a boolean or a count."""
+    offsets = rng.uniform(2.3, 4.5) + rng.uniform(0, 0.5, min(int(rng.integers(1, 3)), dim))
+    kind = rng.choice(["boolean", "count"])
+
+    def margin(z: Array) -> Array:
+        gap = (offsets - z).min(axis=1)
+        return gap <= 0 if kind == "boolean" else np.floor(4 * gap) + 0.5
+
+    shape = Shape(f"{len(offsets)} as a {kind}", len(offsets), margin, 1 - np.prod(Q(-offsets)))
+    return _event(shape, dim, rng)
+
+
+def _conditional(dim: int, rng: Generator) -> Generated:
+    """The mean of a load, given that it or one of up to two others is far out."""
+    offsets = rng.uniform(2.3, 5) + rng.uniform(0, 0.5, min(int(rng.integers(1, 4)), dim))
+    bent, (inputs, normals) = _distorted(rng), _disguised(len(offsets), dim, rng)
+    truth = 3 + stats.norm.pdf(offsets[0]) * np.prod(Q(-offsets[1:])) / (1 - np.prod(Q(-offsets)))
+
+    def model(x: Array) -> dict[str, Array]:
+        z = normals(x)
+        return {"load": 3 + z[:, 0], "margin": bent((offsets - z).min(axis=1))}
+
+    arguments = {"target": samplers.joint(inputs), "estimand": "mean", "model": model}
+    arguments |= {"of": "load", "given": "margin <= 0"}
+    return Generated(f"{len(offsets)} or", dim, truth, arguments)
+
+
+def _quantile(dim: int, rng: Generator) -> Generated:
+    """A far quantile of the largest of up to three lognormal loads."""
+    offsets = rng.uniform(0, 0.5, min(int(rng.integers(1, 4)), dim))
+    tail, (inputs, normals) = 10 ** rng.uniform(-6, -2.3), _disguised(len(offsets), dim, rng)
+    level = optimize.brentq(lambda t: 1 - np.prod(Q(-t - offsets)) - tail, 0, 8, xtol=1e-12)
+
+    def model(x: Array) -> Array:
+        return np.exp((normals(x) - offsets).max(axis=1) / 2)
+
+    arguments = {"target": samplers.joint(inputs), "estimand": "quantile", "of": model}
+    return Generated(f"{len(offsets)} loads", dim, np.exp(level / 2), arguments | {"p": 1 - tail})
+
+
+def _posterior(dim: int, rng: Generator) -> Generated:
+    """The evidence of one to three narrow modes, each of which waves along its first two axes."""
+    dim, count = 2 + dim // 4, int(rng.integers(1, 4))
+    inputs, normals = _disguised(dim, dim, rng)
+    centers = rng.standard_normal((count, dim))
+    widths = 10 ** rng.uniform(-1.5, -0.3, dim) * np.exp(rng.uniform(-0.2, 0.2, (count, 1)))
+    wave = rng.choice([0, 1, 3]) * widths[:, 1]
+
+    def middle(first: Array) -> Array:
+        """Of the second coordinate, for each mode."""
+        return centers[:, 1] + wave * np.sin((first[:, None] - centers[:, 0]) / widths[:, 0])
+
+    # Each mode's mass under the prior, with all but the first coordinate integrated by formula.
+    first = stats.norm.pdf(_LINE[:, None], centers[:, 0], widths[:, 0])
+    second = stats.norm.pdf(middle(_LINE), 0, np.hypot(1, widths[:, 1]))
+    rest = stats.norm.logpdf(centers[:, 2:], 0, np.hypot(1, widths[:, 2:])).sum(axis=1)
+    truth, shares = rng.uniform(-300, 300), rng.dirichlet(np.full(count, 3))
+    log_tops = truth + np.log(shares) - np.log(_CHANCES @ (first * second)) - rest
+    log_tops -= np.log(widths * np.sqrt(2 * np.pi)).sum(axis=1)
+
+    def log_likelihood(x: Array) -> Array:
+        z = normals(x)
+        offsets = z[:, None] - centers
+        offsets[..., 1] = z[:, 1:2] - middle(z[:, 0])
+        return special.logsumexp(log_tops - ((offsets / widths) ** 2).sum(axis=2) / 2, axis=1)
+
+    arguments = {"target": samplers.posterior(inputs, log_likelihood), "estimand": "log_normalizer"}
+    return Generated(f"{count} modes", dim, truth, arguments)
+
+
+def _integral(dim: int, rng: Generator) -> Generated:
+    """One to three of Genz's Gaussian, product or continuous peaks in the unit cube."""
+    dim, count = 2 + dim // 12, int(rng.integers(1, 4))
+    kind = str(rng.choice(["norm", "cauchy", "laplace"]))
+    centers, widths = rng.uniform(0.1, 0.9, (count, dim)), 10 ** rng.uniform(-1.7, -0.7, (count, 1))
+    peaks, shares = getattr(stats, kind)(centers, widths), rng.dirichlet(np.full(count, 3))
+
+    def integrand(x: Array) -> Array:
+        return peaks.pdf(x.reshape(len(x), 1, dim)).prod(axis=2) @ shares
+
+    truth = (peaks.cdf(1) - peaks.cdf(0)).prod(axis=1) @ shares
+    cube = samplers.density(pdf="1", support=(0, 1), dim=dim)
+    arguments = {"target": cube, "estimand": "integral", "of": integrand}
+    return Generated(f"{count} {kind}", dim, truth, arguments)
 
 
 def _mixture(dim: int, rng: Generator) -> Generated:
@@ -188,4 +286,9 @@ FAMILIES: dict[str, Callable[[int, Generator], Generated]] = {
     "quadrics": lambda dim, rng: _event(_quadric(dim, rng), dim, rng),
     "mixed shapes": lambda dim, rng: _event(_mixed(dim, rng), dim, rng),
     "mixtures": _mixture,
+    "rough margins": _rough,
+    "conditional means": _conditional,
+    "far quantiles": _quantile,
+    "posteriors": _posterior,
+    "integrals": _integral,
 }
