@@ -2,18 +2,21 @@
 
 import contextlib
 import json
-import pkgutil
 import shutil
 import sqlite3
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+from scipy import stats
 
+import pipeline
 from pipeline.command import main
 from pipeline.folder import Record
 from pipeline.tracking.store import Store
 from tests.conftest import ROOT
-from tests.harness import assert_estimates
+from tests.harness import SIGMAS, assert_estimates
 
 STORED = ROOT / "tests/pipeline/stored"
 
@@ -57,7 +60,40 @@ def test_a_store_opens_whole_and_takes_new_runs(run, here, outputs):
     assert found == {stored.mlflow_run_id, again.mlflow_run_id}
 
 
-def test_every_released_target_path_is_still_there():
-    paths = (STORED / "format_1_targets.txt").read_text().split()
-    paths += ["samplers.methods.accepting.Trial", "samplers.methods.base.Sampler"]
-    assert all(callable(pkgutil.resolve_name(path)) for path in [*paths, "samplers.blocks.Block"])
+GAPS = np.linspace(-9, 9, 3601)
+BEAM_FAILS = np.trapezoid(stats.norm.pdf(GAPS) * stats.norm.sf(3 - 0.1 * GAPS**2), GAPS)
+
+
+@pytest.mark.parametrize("name", ["event", "posterior", "integral"])
+def test_a_fit_of_format_2_is_drawn_from_again(name, run, here):
+    """Between them they hold a basis, triangular and centered maps, and a product density."""
+    stored = shutil.copytree(STORED / "format_2" / name, here / "stored")
+    result = pipeline.load(stored)
+    assert result.to_dict().items() >= json.loads((stored / "result.json").read_text()).items()
+    again = run("repeat", "stored", "proposal=fitted", "proposal.file=stored")
+    assert again.problem == result.problem
+    error = np.hypot(again.std_error, result.std_error)
+    assert abs(again.estimate - result.estimate) < SIGMAS * error < abs(result.estimate)
+
+
+def test_a_run_of_format_2_repeats_with_the_same_table_of_calls(run, here):
+    stored = shutil.copytree(STORED / "format_2/event", here / "stored")
+    assert_estimates(run("repeat", "stored"), BEAM_FAILS)
+    before, after = (pd.read_parquet(each / "calls.parquet") for each in (stored, here / "out"))
+    assert len(before) == pipeline.load(stored).model_calls
+    assert dict(after.dtypes) == dict(before.dtypes)
+
+
+@pytest.mark.parametrize("answered", [30, 120, 200])
+def test_a_stopped_run_of_format_2_resumes_within_its_budget(answered, here):
+    shutil.copytree(STORED / "format_2/stopped", here / "stopped")
+    shutil.copy(STORED / "format_2/event/inputs/estimand/beam.py", here)
+    journal = here / "stopped/.unfinished/calls.jsonl"
+    journal.write_text("".join(journal.read_text().splitlines(keepends=True)[:answered]))
+    result = pipeline.run(["resume", "stopped"])
+    assert_estimates(result, BEAM_FAILS)
+    assert (result.verdict, result.std_error < 0.03 * BEAM_FAILS) == ("reliable", True)
+    made = len((here / "calls.txt").read_text().splitlines())
+    assert answered + made == result.model_calls <= 400
+    calls = pd.read_parquet(here / "stopped/calls.parquet")
+    assert len(calls.drop_duplicates(["load", "gap"])) == result.model_calls
