@@ -3,7 +3,7 @@ defaults:
   - _self_
   - target: truncnorm
   - proposal: auto
-  - method: rejection
+  - method: default
   - estimand: mean
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none

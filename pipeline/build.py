@@ -14,6 +14,7 @@ from pipeline.reading import code
 from samplers import Refusal
 from samplers.basics import settings
 from samplers.basics.errors import shorten
+from samplers.methods.choice import select
 from samplers.methods.problem import Problem
 from samplers.methods.task import Task, density_of
 from samplers.tuning.auto import declare
@@ -52,9 +53,8 @@ class Builder:
         method = makers["method"](**self._settings("method"))
         target = method.own_target or makers["target"](**self._settings("target"))
         estimand = makers["estimand"](target, **self._settings("estimand"))
-        method.check(Task(target, None, estimand))
         proposal = None
-        if method.takes_proposal(target):
+        if select(method, Task(target, None, estimand)).takes_proposal(target):
             proposal = declare(makers["proposal"], density_of(target), **self._settings("proposal"))
         return Problem.pose(target, proposal, method, estimand)
 

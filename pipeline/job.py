@@ -135,6 +135,8 @@ def _run(job: Job, config: dict[str, Any], easel: Easel, alone: bool) -> tuple[R
             record = _record(
                 job, "ok", started=started, settings=config, trace=trace, digests=digests
             )
+            if outcome.problem.reason or outcome.problem.fallback:  # so that runs compare by method
+                record.choices = job.choices | {"method": outcome.problem.method.name}
             record.versions, record.result = saving.versions(), outcome.result
             record.is_aimed = outcome.fold.is_aimed
             record.evidence_of, record.observed = _evidence_of(problem)

@@ -116,6 +116,8 @@ def _rows(outcome: Outcome, seconds: float) -> Iterator[tuple[str, Text]]:
     error = result.std_error
     scale = error if error is not None else result.ci_high
     ends = f"{to_error(result.ci_low, scale)} to {to_error(result.ci_high, scale)}"
+    if reason := outcome.problem.reason:
+        yield "method", Text(f"{result.method}, chosen because {reason}")
     if result.verdict == "unreliable":
         yield "estimate", Text(f"{to_error(result.estimate, error)}, not to be trusted", "bold")
         yield "interval", Text("none that holds; see below")

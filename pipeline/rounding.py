@@ -7,7 +7,7 @@ def to_error(value: float | None, error: float | None, beside: float | None = No
     """`value`, to the place of its error's second digit, in the notation of the number `beside` it."""
     if value is None:
         return "unknown"
-    if not error or error < 1e-14 * abs(value):
+    if not (error and math.isfinite(error + value)) or error < 1e-14 * abs(value):
         return f"{value:.12g}"
     place = math.floor(math.log10(error)) - 1
     size = math.floor(math.log10(max(abs(beside or value), error)))

@@ -25,6 +25,7 @@ from samplers.fold.folding import Listener
 from samplers.fold.summary import Draws
 from samplers.methods.adaptive_rejection import AdaptiveRejection
 from samplers.methods.base import Method
+from samplers.methods.choice import AutoMethod, Chooser, ExactFirst, select
 from samplers.methods.importance import Importance, SelfNormalized
 from samplers.methods.imported import Imported
 from samplers.methods.inverse_cdf import InverseCdf
@@ -33,6 +34,7 @@ from samplers.methods.problem import Problem, Tuner
 from samplers.methods.ratio_of_uniforms import RatioOfUniforms
 from samplers.methods.rejection import Rejection
 from samplers.methods.resampling import Resampling
+from samplers.methods.task import Task
 from samplers.model.data import rows_of
 from samplers.model.pace import long_run
 from samplers.model.workers import Workers, local_workers, steady_numerics
@@ -173,13 +175,16 @@ def estimate(
     """
     with steady_numerics():
         law = _target(target)
-        weighted = "importance" if law.normalized else "self_normalized"
         if chain is not None:
             if not (proposal is None or settings.is_auto(proposal)):
                 raise Refusal("chain is where proposal='auto' starts. Leave one of the two out.")
             proposal = Auto(law, chain=rows_of(chain, law.names, law.columns))
-        name = method or (weighted if proposal is not None else _exact_method(law) or weighted)
-        chosen = _method(name, _EXACT + _WEIGHTED, {} if points == "random" else {"points": points})
+        options = {} if points == "random" else {"points": points}
+        chosen: Method | Chooser
+        if method is None and proposal is None and (exact := _exact_method(law)):
+            chosen = ExactFirst(_method(exact, _EXACT, options))
+        else:
+            chosen = _method(method or AutoMethod.name, [*_EXACT, *_WEIGHTED, AutoMethod], options)
         own: dict[str, Any] = {"of": of, "p": p, "model": model, "params": params}
         own |= {"given": given, "controls": controls}
         own["vectorized"] = None if settings.is_auto(vectorized) else vectorized
@@ -255,7 +260,7 @@ def _exact_method(target: Density) -> str | None:
     return "inverse_cdf" if is_proper_line else None
 
 
-def _method(name: str, allowed: list[type[Method]], given: dict[str, Any]) -> Method:
+def _method(name: str, allowed: Sequence[Any], given: dict[str, Any]) -> Any:
     by_name = {each.name: each for each in allowed}
     make = by_name[settings.choice("method", name, by_name)]
     return make(**settings.mapping("method", given, inspect.signature(make).parameters))
@@ -268,13 +273,16 @@ def _estimand(name: str, target: Target, **offered: Any) -> Estimand:
     return make(target, **settings.mapping("estimand", given, known))
 
 
-def _problem(target: Density, given: Any, method: Method, estimand: Estimand) -> Problem:
+def _problem(target: Density, given: Any, method: Method | Chooser, estimand: Estimand) -> Problem:
     proposal: Proposal | Tuner | None = None
-    if method.takes_proposal(target):
+    selection = select(method, Task(target, None, estimand))
+    if selection.takes_proposal(target):
         if given is None or isinstance(given, str):
             proposal = _TUNERS[settings.choice("proposal", given or "auto", _TUNERS)](target)
         else:
             proposal = given if isinstance(given, Tuner) else python(target, given)
     elif given is not None:
-        raise Refusal(f"method={method.name} takes no proposal. Leave one of the two out.")
+        raise Refusal(
+            f"method={selection.method.name} takes no proposal. Leave one of the two out."
+        )
     return Problem.pose(target, proposal, method, estimand)

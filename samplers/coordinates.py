@@ -116,8 +116,8 @@ def _moments_and_quantiles(rows: Array, weights: Array, only: Array | None) -> d
     for j in range(rows.shape[1]) if only is None else only:
         column = np.ascontiguousarray(rows[:, j])
         columns["mean"][j] = mean = weights @ column
-        columns["mean_error"][j] = np.sqrt(weights**2 @ (column - mean) ** 2)
-        columns["sd"][j] = np.sqrt(weights @ (column - mean) ** 2)
+        columns["mean_error"][j] = np.linalg.norm(weights * (column - mean))
+        columns["sd"][j] = np.sqrt((weights * (column - mean)) @ (column - mean))
         order = np.argsort(column)
         below = np.maximum.accumulate(np.cumsum(weights[order]))
         for name, level in levels.items():

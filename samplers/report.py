@@ -48,6 +48,7 @@ def report(
     )
     return Result(
         problem=str(problem),
+        method=problem.method.name,
         estimate=finite_or_none(estimate.value),
         std_error=error,
         ci_low=finite_or_none(estimate.low),

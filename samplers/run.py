@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from samplers.basics.blocks import Schedule, Seed, Slot
-from samplers.basics.errors import Refusal
+from samplers.basics.errors import Refusal, Unsuited
 from samplers.basics.result import Result
 from samplers.diagnostics.evidence import Evidence
 from samplers.diagnostics.gather import gather
 from samplers.distributions.base import Distribution
 from samplers.estimands.controlled import Controlled
+from samplers.fallback import HitCounter, TooRare, require_even_terms
 from samplers.fold.folding import Listener, fold
 from samplers.fold.state import Fold
 from samplers.methods.accepting import BoundExceeded
@@ -87,7 +88,13 @@ def run(
         first, refusals = _first(problem, plan, workers, listener)
         results = dict(first.by_number)
         later = range(len(refusals) + 1, plan.replicates)
-        repeat = partial(_repeat, problem, plan, first.prepared, first.evidence)
+        repeat = partial(
+            _repeat,
+            first.problem.by(first.problem.method, None) if problem.fallback else problem,
+            plan,
+            first.prepared,
+            first.evidence,
+        )
         for number, found in zip(later, workers.map(repeat, later), strict=True):
             if isinstance(found, Refusal):
                 refusals.append(found)
@@ -155,7 +162,7 @@ def _controlled(
             covers = bool(drawn and drawn.support.covers(problem.density.support))
             estimand = Controlled.fit(problem.estimand, block.points, block.log_weights, covers)
             return replace(problem, estimand=estimand), sampler
-    raise Refusal("No bound holds for this proposal. Use method=self_normalized.")
+    raise Unsuited("No bound holds for this proposal. Use method=self_normalized.")
 
 
 def draw(
@@ -184,7 +191,7 @@ def draw(
             sampler, last = exceeded.sampler, exceeded
         else:
             return ready, folded, time.perf_counter() - started
-    raise Refusal(str(last))
+    raise Unsuited(str(last))
 
 
 def _checked(problem: Problem, plan: Plan) -> Plan:
@@ -203,10 +210,29 @@ def _first(
     refusals: list[Refusal] = []
     for replicate in range(min(plan.replicates, _FIRST_TRIES)):
         try:
-            return _once(problem, plan, replicate, workers, listener), refusals
+            return _by_a_method_that_serves(problem, plan, replicate, workers, listener), refusals
         except Refusal as refusal:
             refusals.append(refusal)
     raise refusals[0]
+
+
+def _by_a_method_that_serves(
+    problem: Problem, plan: Plan, replicate: int, workers: Workers, listener: Listener
+) -> Outcome:
+    if problem.fallback is None:
+        return _once(problem, plan, replicate, workers, listener)
+    try:
+        counter = HitCounter(listener, problem.estimand, plan.budget is not None)
+        return _once(problem, plan, replicate, workers, counter)
+    except Unsuited as obstacle:
+        is_rare, reason = isinstance(obstacle, TooRare), str(obstacle).split(". ")[0].rstrip(".")
+    try:
+        weighted = problem.by(problem.fallback, reason[0].lower() + reason[1:])
+        return _once(weighted, plan, replicate, workers, listener)
+    except Refusal:
+        if not is_rare:
+            raise
+    return _once(problem.by(problem.method, None), plan, replicate, workers, listener)
 
 
 def _repeat(
@@ -258,6 +284,8 @@ def _once(
         try:
             prepared = shared or prepare(problem, plan, replicate)
             sampler, folded, seconds = draw(prepared, plan, replicate, workers, listener)
+            if problem.fallback and plan.budget is None:
+                require_even_terms(folded)
             found = _audited(prepared, plan, replicate, sampler, folded, evidence, shared is None)
         except BatchesDiffer:
             shared = None

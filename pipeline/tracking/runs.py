@@ -72,14 +72,13 @@ def track(
 def _log(
     store: Store, records: list[Record], labels: dict[str, Labels], finish_files: Callable[[], None]
 ) -> list[tuple[str, str]]:
-    """Runs of one sweep, or one run. Returns the experiment and the id of each.
+    """Runs of one sweep, or of none. Returns the experiment and the id of each.
 
     All numbers go before any file, since time or space may run out. Nothing is logged twice.
     """
-    client, first, runs = store.client, records[0], dict[str, Run]()
-    for earlier in store.runs_tagged(
-        *(("sweep", first.sweep) if first.sweep else ("uid", first.uid))
-    ):
+    client, sweep, runs = store.client, records[0].sweep, dict[str, Run]()
+    tags = [("sweep", sweep)] if sweep else dict.fromkeys(("uid", each.uid) for each in records)
+    for earlier in (run for tag in tags for run in store.runs_tagged(*tag)):
         if earlier.info.status == "FINISHED":
             runs[earlier.data.tags.get("uid", "")] = earlier
         else:

@@ -11,6 +11,10 @@ class Refusal(ValueError):
     """A problem that cannot be run. The message gives the value, the rule and the way out."""
 
 
+class Unsuited(Refusal):
+    """The problem is sound, but this method cannot serve it. Another may."""
+
+
 def nearest(word: object, known: Iterable[str], strict: bool = False) -> str:
     """Say which of `known` was probably meant by `word`, and list them.
 

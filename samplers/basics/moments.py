@@ -71,6 +71,10 @@ class Moments:
         if weights and weights.scaled.min(initial=1) < _NEGLIGIBLE_WEIGHT:
             values = np.where(weights.scaled < _NEGLIGIBLE_WEIGHT, 0.0, values)
         exponent = _unit_for(values)
+        # A huge value under a tiny weight must not set the unit, or every term would underflow.
+        roots = weights.scaled ** (1 / degree) if weights and exponent > 0 else None
+        if roots is not None:
+            exponent = _unit_for(roots * values)
         values = halved(values, exponent) if exponent else values
         total = weights.scaled.sum() if weights else len(values)
         center = (
@@ -79,7 +83,10 @@ class Moments:
             else 0.0
         )
         d = values - center
-        sums = _weighted_sums(d, weights.scaled, degree) if weights else _plain_sums(d, degree)
+        if roots is not None:
+            sums = _sums_of_terms(d, roots, degree)
+        else:
+            sums = _weighted_sums(d, weights.scaled, degree) if weights else _plain_sums(d, degree)
         weight_exponent = weights.exponent if weights else 0
         return cls(len(d), center, sums, exponent, weight_exponent)
 
@@ -151,6 +158,15 @@ def _weighted_sums(d: Array, w: Array, degree: int) -> Array:
     for k, d_power in enumerate(itertools.accumulate([d] * 4 * degree, np.multiply), start=1):
         for j in POWERS[degree * POWERS >= k]:
             sums[j - 1, k] = w_powers[j - 1].dot(d_power)
+    return sums
+
+
+def _sums_of_terms(d: Array, roots: Array, degree: int) -> Array:
+    """As `_weighted_sums` for the weights `roots^degree`, where a power of `d` alone would overflow."""
+    sums = np.zeros((4, 4 * degree + 1))
+    for j in POWERS:
+        for k in range(degree * j + 1):
+            sums[j - 1, k] = ((roots * d) ** k).dot(roots ** (degree * j - k))
     return sums
 
 

@@ -40,6 +40,7 @@ class Result:
 
     format: int = FORMAT
     problem: str
+    method: str | None = None
     estimate: float | None
     std_error: float | None
     ci_low: float | None

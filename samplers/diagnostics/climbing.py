@@ -64,7 +64,10 @@ def claim_of(task: Task) -> Mixture | None:
 
 def by_climbs(task: Task, claim: Mixture, fold: Fold, probe: Probe, rng: Generator) -> Evidence:
     density, whole = task.density, probe.left
-    land, for_rays = Landscape(Frame.around(density), probe), share_for_rays(density, whole // 2)
+    land, for_rays = (
+        Landscape(Frame.around(density), probe),
+        share_for_rays(density, whole // 2, task.estimand),
+    )
     log_weights = fold.kept.log_weights
     assert log_weights is not None
     chart = Chart(claim, max(float(log_sum(log_weights)), -1e300) - math.log(len(log_weights)))

@@ -76,7 +76,7 @@ def _gather(
         return _on_a_line(task, sampler, fold, probe)
     if has_limit_state(density, task.estimand.quantity):
         return by_scouts(task, fold, probe, rng)
-    claim = claim_of(task)
+    claim = claim_of(task) if sampler.weighted_by else None
     found = by_climbs(task, claim, fold, probe, rng) if claim else _in_space(task, probe, rng)
     is_cheap = task.door.effort.refines and probe.left >= reference.PLANE_EVALUATIONS
     if not (with_reference and is_cheap and found.survey and _is_smooth_plane(task)):

@@ -136,6 +136,10 @@ class Estimand(ABC):
         """The summary of points whose masses add up to an integral, as a quadrature's do."""
         return self.summarize(values, Weights.of(log_masses + math.log(len(values))), len(values))
 
+    def hits_among(self, values: Array) -> float:
+        """How many of these values of exact draws count toward the estimate."""
+        return int(np.count_nonzero(values))
+
     def is_stepped(self, summary: Any) -> bool:
         """Whether the estimate jumps between atoms, so that estimates from parts do not average to it."""
         return False

@@ -147,6 +147,9 @@ class Quantile(Estimand):
     def offset(self, summary: Sketch) -> float:
         return summary.tail
 
+    def hits_among(self, values: Array) -> float:
+        return len(values) * min(self.p, 1 - self.p)
+
     def is_stepped(self, summary: Sketch) -> bool:
         return bool(len(summary.values) and summary.sums[0, summary.middle] > 3)
 

@@ -19,7 +19,7 @@ _TESTED_DIRECTIONS = 1000
 
 
 def scouts(count: int, dim: int, distance: float, rng: Generator) -> Array:
-    """In opposite pairs, which no one half-space can hold both of."""
+    """Each point is followed by its opposite, and no half-space holds both."""
     pairs = max(count // 2, 1)
     directions = rng.standard_normal((pairs, dim))
     if dim == 2:  # evenly around the circle
@@ -31,7 +31,7 @@ def scouts(count: int, dim: int, distance: float, rng: Generator) -> Array:
     inner = pairs - 1 if dim == 1 else 3 * max(pairs - _MAIN // 2, 0) // 4
     radii[pairs - inner :] *= 1 - 0.8 * (np.arange(inner) + rng.random()) / max(inner, 1)
     points = (directions * radii[:, None]).clip(-distance - _CLIP, distance + _CLIP)
-    return np.vstack([points, -points])
+    return np.stack([points, -points], axis=1).reshape(-1, dim)
 
 
 def miss_chance(points: Array, distance: float, rng: Generator) -> float:
@@ -39,6 +39,6 @@ def miss_chance(points: Array, distance: float, rng: Generator) -> float:
     directions = rng.standard_normal((points.shape[1], _TESTED_DIRECTIONS))
     directions /= np.linalg.norm(directions, axis=0)
     landed = points @ directions > distance
-    by_chance = float(np.prod(1 - np.minimum(2 * landed[: len(points) // 2].mean(axis=1), 1)))
+    by_chance = float(np.prod(1 - np.minimum(2 * landed[::2].mean(axis=1), 1)))
     # In few dimensions scouts are spread more evenly than chance, and the count says so.
     return by_chance if points.shape[1] > 2 else float(1 - landed.any(axis=0).mean())

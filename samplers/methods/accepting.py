@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from samplers.basics.arrays import Array, show_point
 from samplers.basics.blocks import BLOCK_NUMBERS, Block, Slot
-from samplers.basics.errors import Refusal
+from samplers.basics.errors import Refusal, Unsuited
 from samplers.methods.base import Sampler
 
 
@@ -79,7 +79,7 @@ class Accepting(Sampler):
                     trial.accepted[trial.evaluated[trial.evaluated < used]].sum()
                 )
             if candidates * self.acceptance > 1000 * (slot.size - missing + 1):
-                raise Refusal(
+                raise Unsuited(
                     f"Only {slot.size - missing} of {candidates:,} candidates were accepted, far "
                     "fewer than predicted. Check target.normalized, or use proposal=auto."
                 )

@@ -13,6 +13,7 @@ from samplers.methods.task import Task
 from samplers.model.workers import Workers
 from samplers.space.probe import Probe
 
+POINTS = ("random", "sobol", "antithetic")
 _BLOCKS_IN_BUDGET = 16  # so that little is lost if the last one cannot be paid for
 
 
@@ -123,7 +124,7 @@ class PointsMethod(Method):
     """A method that turns each uniform point into one draw, and so can take other points."""
 
     def __init__(self, points: str = "random") -> None:
-        self.points = settings.choice("method.points", points, ["random", "sobol", "antithetic"])
+        self.points = settings.choice("method.points", points, POINTS)
 
 
 def block_size(problem: Task, sampler: Sampler, n: int) -> int:

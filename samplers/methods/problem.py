@@ -1,7 +1,7 @@
 """The four things that a user declares."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from numpy.random import Generator
 
@@ -11,6 +11,7 @@ from samplers.distributions.proposal import Proposal
 from samplers.distributions.weights import check_comparable
 from samplers.estimands.base import Estimand
 from samplers.methods.base import Method
+from samplers.methods.choice import Chooser, select
 from samplers.methods.task import Task
 from samplers.model.door import Door
 from samplers.space.probe import Probe
@@ -38,26 +39,47 @@ class Tuner(ABC):
 
 @dataclass(frozen=True)
 class Problem(Task):
+    """`declared` is the proposal as the user gave it. `fallback` and `reason` are those of a `Selection`."""
+
     method: Method
-    tuner: Tuner | None = None
+    declared: Proposal | Tuner | None = None
+    fallback: Method | None = None
+    reason: str | None = None
 
     @classmethod
     def pose(
-        cls, target: Target, proposal: Proposal | Tuner | None, method: Method, estimand: Estimand
+        cls,
+        target: Target,
+        proposal: Proposal | Tuner | None,
+        method: Method | Chooser,
+        estimand: Estimand,
     ) -> "Problem":
         """The problem, if its method can serve it."""
-        tuner, given = (proposal, None) if isinstance(proposal, Tuner) else (None, proposal)
-        is_absolute = method.absolute_weights and not (
-            target.paths and target.paths.is_normalized is False
-        )
-        problem = cls(target, given, estimand.given_weights(is_absolute), method, tuner)
-        method.check(problem)
-        if estimand.controls and not method.can_try:
+        first, fallback, reason = select(method, Task(target, None, estimand))
+        problem = cls(target, None, estimand, first, proposal).by(first, reason)
+        return replace(problem, fallback=fallback).through(Door())
+
+    def by(self, method: Method, reason: str | None) -> "Problem":
+        """The same problem under this method, with no fallback."""
+        target = self.target
+        if self.estimand.controls and not method.can_try:
             raise Refusal(
                 f"method={method.name} cannot make the trial draws that estimand.controls are fitted on. "
                 "Use method=self_normalized, or set estimand.controls=null."
             )
+        proposal = self.declared if isinstance(self.declared, Proposal) else None
+        if proposal:
+            check_comparable(self.density, proposal.distribution)
+        is_absolute = method.absolute_weights and not (
+            target.paths and target.paths.is_normalized is False
+        )
+        estimand = self.estimand.given_weights(is_absolute)
+        return replace(
+            self, proposal=proposal, estimand=estimand, method=method, fallback=None, reason=reason
+        )
 
-        if given:
-            check_comparable(problem.density, given.distribution)
-        return problem.through(Door())
+    @property
+    def tuner(self) -> Tuner | None:
+        """What finds the proposal, if that is still to be done for this method."""
+        is_used = isinstance(self.declared, Tuner) and self.method.takes_proposal(self.target)
+        return self.declared if is_used and isinstance(self.declared, Tuner) else None

@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from samplers.basics import settings
 from samplers.basics.arrays import Array
-from samplers.basics.errors import Refusal
+from samplers.basics.errors import Refusal, Unsuited
 from samplers.distributions.base import Density, Distribution
 from samplers.distributions.weights import log_ratios
 from samplers.methods.accepting import Accepting, BoundExceeded, Trial
@@ -52,7 +52,7 @@ class UnderEnvelope(Accepting):
         rise = excess + _RAISE
         acceptance = self.acceptance * math.exp(-rise)
         if acceptance < 1e-9:
-            return Refusal(str(BoundExceeded(point, self)))
+            return Unsuited(str(BoundExceeded(point, self)))
         return BoundExceeded(
             point, replace(self, log_bound=self.log_bound + rise, acceptance=acceptance)
         )
@@ -75,7 +75,7 @@ class Rejection(Method):
             raise _too_low(log_bound, problem.target.show(found.point), found.log_ratio)
         log_acceptance = min(found.log_mass - log_bound, 0.0)
         if math.log(n) - log_acceptance > math.log(self.max_draws):
-            raise Refusal(
+            raise Unsuited(
                 f"Rejection would accept {_power_of_ten(log_acceptance)} of its candidates, so "
                 f"n={n:,} needs about {_power_of_ten(math.log(n) - log_acceptance)} of them, more "
                 f"than method.max_draws={self.max_draws:.3g}. Use a closer proposal such as "

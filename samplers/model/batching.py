@@ -36,7 +36,8 @@ class Batching:
         self.function, self.door, self.flatten = function, door, flatten
         self.in_batches = function.vectorized
         self.alone = {True: Form.BATCH, False: Form.POINT, None: None}[function.vectorized]
-        self.is_checked = function.vectorized is None
+        # A user who says that it takes batches is believed only where a check would cost budget.
+        self.is_checked = function.vectorized is None or door.budget is None
         self.samples: list[tuple[Array, Reply]] = []  # single points that were answered
         self.answered = 0
         self.next_check, self.was_tried = _FIRST_CHECK, False
@@ -71,11 +72,15 @@ class Batching:
             return
         # np.vectorize gives a whole batch the type of its first answer.
         self.kinds |= {_kinds(reply) for reply in replies if not reply.error}
-        if len(self.kinds) > 1:
+        if len(self.kinds) > 1 and not self.function.vectorized:
             raise self._differs()
         self.answered += len(good)
         is_due = self.answered >= self.next_check and self.door.budget is None
-        if is_due and len(np.unique(values[good[:_COMPANY], 0])) < len(good[:_COMPANY]) / 2:
+        if (
+            is_due
+            and self.samples
+            and len(np.unique(values[good[:_COMPANY], 0])) < len(good[:_COMPANY]) / 2
+        ):
             self._check_among(rows[good[:_COMPANY]], values[good[:_COMPANY]])
         lowest = good[::-1][values[good[::-1], 0].argmin()]
         chosen = {int(lowest), int(good[-1])} if self.answered >= self.next_check else set()
@@ -87,14 +92,25 @@ class Batching:
         ):
             chosen, self.only_value = chosen | {int(new[-1])}, None
         if chosen and len(chosen) <= self.door.calls_left:
-            assert self.alone is not None
-            picked = sorted(chosen)
-            for index, reply in zip(
-                picked, self._make(self.alone, rows[picked][:, None]), strict=True
-            ):
-                if not (reply.error or self._agrees([reply], values[[index]], values[good])):
-                    raise self._differs()
+            self._check_alone(rows[sorted(chosen)], values[sorted(chosen)], values[good])
         self._reserve()
+
+    def _check_alone(self, rows: Array, values: Array, others: Array) -> None:
+        """Each of these rows must give the same answer by itself as it did in its batch."""
+        assert self.alone is not None
+        replies = self._make(self.alone, rows[:, None])
+        for row, value, reply in zip(rows, values, replies, strict=True):
+            if reply.error or self._agrees([reply], value[None], others):
+                continue
+            if self.function.vectorized and self._is_noisy(row, reply, others):
+                self.is_checked = False
+                return
+            raise self._differs()
+
+    def _is_noisy(self, row: Array, reply: Reply, others: Array) -> bool:
+        """Whether one point gives two answers. A batch is then not to blame for a third."""
+        again = self._make(Form.BATCH, [row[None]])
+        return not self._agrees(again, self.flatten(reply, 1), others)
 
     def _check_among(self, rows: Array, values: Array) -> None:
         """The rarest answers that single points gave must come again, in the company of other points."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from samplers.basics.arrays import Array
-from samplers.basics.errors import Refusal
+from samplers.basics.errors import Unsuited
 from samplers.model.function import Form, Function, Reply
 from samplers.model.pace import Pace
 from samplers.model.workers import Workers
@@ -18,7 +18,7 @@ _LONG_RUN = 60.0  # seconds, past which a run with no budget says how long it wi
 _TASK_SECONDS = 0.01  # quick calls go to a worker in groups this long, to pay for the trip
 
 
-class OutOfBudget(Refusal):
+class OutOfBudget(Unsuited):
     """Points were asked for that the budget cannot pay for. None of them was called."""
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from samplers.basics.arrays import Array, as_rows, effective_size, relative
-from samplers.basics.errors import Refusal
+from samplers.basics.errors import Unsuited
 from samplers.basics.limits import MAX_SEARCH_DIM
 from samplers.distributions.affine import Affine
 from samplers.distributions.base import Density
@@ -118,7 +118,7 @@ def first_guess(
 
 def _frame_for(density: Density) -> Frame:
     if (frame := Frame.around(density)).dim > MAX_SEARCH_DIM:
-        raise Refusal(
+        raise Unsuited(
             f"This search works in at most {MAX_SEARCH_DIM} dimensions, and the target has dim "
             f"{frame.dim}. Give the proposal's settings, and use a weighted method."
         )

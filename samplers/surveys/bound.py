@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from samplers.basics.arrays import EPSILON, Array, as_rows, log_quotient, log_sum, show_point
-from samplers.basics.errors import Refusal
+from samplers.basics.errors import Unsuited
 from samplers.distributions.base import Density, Distribution
 from samplers.line.mass import integrate
 from samplers.line.scan import Scan, scan, tail
@@ -15,6 +15,7 @@ from samplers.space.climb import climb
 from samplers.space.frame import Frame
 from samplers.space.peaks import Landscape
 from samplers.space.probe import Probe
+from samplers.surveys.horizon import Rays
 from samplers.surveys.survey import survey_space
 
 LEVEL = 1e-6  # a scan closes in on a peak until its neighbors are this close in log
@@ -101,16 +102,21 @@ def _in_space(target: Density, proposal: Distribution, probe: Probe) -> Bound:
     probe.require(_SURVEY_BUDGET + 1200 * target.dim + 2000)  # a bound from less would not hold
     rng = np.random.default_rng(0)  # the bound belongs to the set-up, and not to a seed
     survey = survey_space(target, None, probe, _SURVEY_BUDGET + 400 * target.dim, rng)
-    horizon, drawn = survey.horizon, proposal.sample(2000, rng)
-    assert horizon is not None
     _require_cover(proposal, survey.points, survey.log_weights(proposal), survey.log_masses)
-    far = log_quotient(horizon.reading.log_f, proposal.logpdf(horizon.points))
-    if place := horizon.diverges(horizon.reading.log_f):
-        raise improper(place)
-    _require_bounded(horizon.unbounded(far))
-    points = np.vstack([survey.points, horizon.points, drawn])
+    drawn = proposal.sample(2000, rng)
+    points = np.vstack([survey.points, drawn])
     near = log_quotient(probe.logpdf(drawn), proposal.logpdf(drawn))
-    ratios = np.concatenate([survey.log_weights(proposal), far, near])
+    ratios = np.append(survey.log_weights(proposal), near)
+    horizon = survey.horizon
+    if target.prior and not proposal.strays:  # a fit holds the prior itself, which bounds the tails
+        rows, weights = survey.cloud(survey.log_masses)
+        horizon = Rays.cast(probe, target.support, rows, weights, 400 * target.dim, rng)
+    if horizon:
+        far = log_quotient(horizon.reading.log_f, proposal.logpdf(horizon.points))
+        if place := horizon.diverges(horizon.reading.log_f):
+            raise improper(place)
+        _require_bounded(horizon.unbounded(far))
+        points, ratios = np.vstack([points, horizon.points]), np.append(ratios, far)
     ratios = np.where(ratios < np.inf, ratios, -np.inf)
 
     land = Landscape(Frame.around(target), probe.within(100 * _CLIMBS * target.dim))
@@ -137,7 +143,7 @@ def _require_cover(proposal: Density, points: Array, ratios: Array, log_masses: 
     rounding = 1e-12 * np.abs(rows)
     outside = ((rows < support.low - rounding) | (rows > support.high + rounding)).any()
     if outside or log_sum(log_masses[gap]) - log_sum(log_masses) > math.log(_NEGLIGIBLE_GAP):
-        raise Refusal(
+        raise Unsuited(
             f"The proposal, {proposal}, does not cover the target's support: it never draws "
             f"{show_point(points[gap][log_masses[gap].argmax()])}, where the target is positive. "
             "Widen the proposal, narrow target.support, or use proposal=auto."
@@ -146,7 +152,7 @@ def _require_cover(proposal: Density, points: Array, ratios: Array, log_masses: 
 
 def _require_bounded(place: str | None) -> None:
     if place:
-        raise Refusal(
+        raise Unsuited(
             f"No bound exists: {place} the ratio of the target to the proposal is unbounded. Use a "
             "proposal with heavier tails, such as proposal=cauchy, or with the same pole; or use "
             "another method."

@@ -211,14 +211,16 @@ def survey_space(
     design_points: list[Peak] | None = None,
 ) -> Survey:
     """By adaptive importance sampling, for a target of several variables."""
-    for_rays = share_for_rays(density, budget)
+    for_rays = share_for_rays(density, budget, estimand)
     found = explore(density, estimand, probe, budget - for_rays, rng, design_points=design_points)
     return survey_of(found, density, probe, for_rays, rng)
 
 
-def share_for_rays(density: Density, budget: int) -> int:
+def share_for_rays(density: Density, budget: int, estimand: Estimand | None) -> int:
     """None where a ray would pass between discrete values, or where a prior already bounds the tails."""
-    is_useful = set(density.kinds) == {"continuous"} and not density.prior
+    may_grow = estimand is not None and estimand.degree > 0
+    may_grow = may_grow and not (estimand.quantity.is_constant or estimand.quantity.event)
+    is_useful = set(density.kinds) == {"continuous"} and (may_grow or not density.prior)
     return min(budget // 6, 14 * (3 * density.dim + 30)) if is_useful else 0
 
 
@@ -234,6 +236,7 @@ def survey_of(
             "Set target.support to a box around the mass."
         )
     log_ideal = found.log_ideal if np.isfinite(found.log_ideal).any() else pool.log_masses
+    log_ideal = pool.log_masses if density.prior else log_ideal
     weights = np.exp(log_ideal - log_ideal.max())
     rays = None
     if for_rays:

@@ -11,7 +11,7 @@ from numpy.random import Generator
 from scipy import special
 
 from samplers.basics.arrays import Array, log_sum
-from samplers.basics.errors import Refusal
+from samplers.basics.errors import Refusal, Unsuited
 from samplers.basics.limits import MAX_EVENT_DIM, MAX_SEARCH_DIM
 from samplers.distributions.base import Density
 from samplers.distributions.mixture import mix
@@ -70,7 +70,7 @@ class Auto(Tuner):
     def tune(self, problem: Problem, probe: Probe, pilot: int, n: int, rng: Generator) -> Proposal:
         density = problem.density
         if self.chain is not None and not self._is_for_a_posterior(problem):
-            raise Refusal(
+            raise Unsuited(
                 f"method={problem.method.name} cannot start from proposal.file. Use method=self_normalized "
                 "or importance, or set proposal.file=null."
             )
@@ -201,7 +201,7 @@ def _for_atoms(problem: Problem, probe: Probe) -> Proposal:
 
 def _itself(density: Density) -> Proposal:
     if (own := density.distribution()) is None:
-        raise Refusal(
+        raise Unsuited(
             "No envelope can be fitted to a posterior with discrete parameters or shares. Use "
             "method=self_normalized, or method=resampling for draws without weights."
         )

@@ -12,7 +12,7 @@ from numpy.random import Generator
 
 from samplers.basics import settings
 from samplers.basics.arrays import Array, log_quotient, log_sum
-from samplers.basics.errors import Refusal
+from samplers.basics.errors import Refusal, Unsuited
 from samplers.basics.limits import MAX_TUNED_SETTINGS
 from samplers.distributions.base import Distribution
 from samplers.distributions.proposal import Proposal
@@ -95,7 +95,7 @@ class AutoSettings(Tuner):
         if min(costs) == math.inf:
             names = ", ".join("proposal." + ".".join(map(str, path)) for path in paths)
             goal = "a bound" if problem.method.needs_bound else "a finite variance"
-            raise Refusal(
+            raise Unsuited(
                 f"No value of {names} gives {goal}: the proposal's tails are too light, or it "
                 "does not cover the target's support. Use proposal=cauchy or proposal=auto."
             )

@@ -237,3 +237,12 @@ def test_a_teams_server_with_a_parent_run_and_a_slow_upload(here):
         command = [sys.executable, "-c", PARENT, f"http://{HOST}:{proxy}"]
         done = subprocess.run(command, capture_output=True, text=True, timeout=200)
     assert done.returncode == 0 and "Warning" not in done.stderr, done.stderr
+
+
+def test_a_folder_of_single_runs_is_logged_once(run, here):
+    results = [run("n=100", "tracking.enabled=true", f"hydra.run.dir=all/{k}") for k in range(2)]
+    assert main(["log", "all"]) == 0
+    client = pipeline.tracking.store.Store(here).client
+    experiment = client.get_run(results[0].mlflow_run_id).info.experiment_id
+    logged = {each.info.run_id for each in client.search_runs([experiment])}
+    assert logged == {each.mlflow_run_id for each in results}

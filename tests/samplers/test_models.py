@@ -310,3 +310,22 @@ def test_every_way_to_write_the_arguments():
 def test_a_tiny_budget_gives_a_result_that_is_not_trusted(budget):
     result = estimate(stats.norm(), "mean", lambda x: x * x, budget=budget)
     assert result.model_calls <= budget and result.verdict != "reliable"
+
+
+def test_a_function_declared_to_take_batches_is_checked_too():
+    def relative_to_batch(x):
+        return x / np.abs(x).max()
+
+    result = estimate(stats.norm(1), "mean", relative_to_batch, vectorized=True, n=4000)
+    assert_estimates(result, 1 - 2 * stats.norm.cdf(-1))
+
+
+def test_noise_is_not_taken_for_a_dependence_on_the_batch():
+    rng, sizes = np.random.default_rng(0), []
+
+    def noisy(x):
+        sizes.append(len(x))
+        return x + rng.normal(size=len(x))
+
+    assert_estimates(estimate(stats.norm(1), "mean", noisy, vectorized=True, audit=False), 1)
+    assert sizes.count(1) < 5

@@ -273,3 +273,14 @@ def test_a_discrete_parameter_past_the_reach_of_its_prior():
     prior = {"rate": stats.gamma(30, scale=0.1), "k": {"name": "poisson", "params": {"mu": "rate"}}}
     result = evidence(posterior(prior, lambda k: log_normal(k, 60, 1)), budget=10_000)
     assert result.verdict == "unreliable"
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_mean_that_is_infinite_has_no_error_of_zero(seed):
+    def separated(a, b):
+        return -np.logaddexp(0, a - b)
+
+    target = posterior({"a": stats.norm(), "b": stats.cauchy()}, separated)
+    result = estimate(target, "mean", "b", proposal="auto", budget=8000, seed=seed)
+    assert result.verdict != "reliable"
+    assert result.std_error > 0.001 * abs(result.estimate)
