@@ -15,10 +15,10 @@ from arviz_stats.base import array_stats
 from benchmarks.problems import problem_from
 from benchmarks.set_ups import SET_UPS, SetUp
 from benchmarks.tables import print_table
-from samplers.basics.arrays import Array
+from samplers.core.arrays import Array
 from samplers.diagnostics.gather import gather
 from samplers.diagnostics.verdict import judge
-from samplers.fold.folding import Listener
+from samplers.methods.reduction.streaming import Listener
 from samplers.model.workers import Workers, steady_numerics
 from samplers.plan import Plan
 from samplers.run import draw, prepare

@@ -24,7 +24,7 @@ from threadpoolctl import threadpool_limits
 import samplers
 from benchmarks.posterior_problems import POSTERIORS, Known, known
 from benchmarks.tables import print_table
-from samplers.basics.arrays import Array
+from samplers.core.arrays import Array
 
 SEEDS, KEPT = range(100, 103), Path("outputs/evidence.json")
 _FIRST_LIVE, _TRIALS, _NEAR = 100, 4, 0.15  # for dynesty, until its calls are this near the others'

@@ -14,7 +14,7 @@ from numpy.random import Generator
 from scipy import optimize, special, stats
 
 import samplers
-from samplers.basics.arrays import Array
+from samplers.core.arrays import Array
 
 Margin = Callable[[Array], Array]
 Q = stats.norm.sf

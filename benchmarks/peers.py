@@ -12,8 +12,8 @@ import openturns as ot
 from scipy import special, stats
 
 from benchmarks.structures import Structure
-from samplers.basics.arrays import Array
-from samplers.space.frame import Frame
+from samplers.adaptive.transform import Frame
+from samplers.core.arrays import Array
 
 _SUBSETS_DIM = 500
 _KRIGING_DIM, _KRIGING_CALLS, _KRIGING_BATCH = 20, 250, 12

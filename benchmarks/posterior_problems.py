@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import integrate, special, stats
 
-from samplers.basics.arrays import Array
+from samplers.core.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from typing import Any
 
 import yaml
 
-from pipeline.build import Builder
-from pipeline.catalog import GROUPS, Catalog
-from pipeline.config import Origin
+from pipeline.config.build import Builder
+from pipeline.config.catalog import GROUPS, Catalog
+from pipeline.config.options import Origin
 from samplers.methods.problem import Problem
 
 

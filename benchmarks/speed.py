@@ -25,10 +25,10 @@ from scipy.stats import sampling
 from threadpoolctl import threadpool_limits
 
 from benchmarks.tables import print_table
-from pipeline.command import REFUSED
+from pipeline.cli.command import REFUSED
 from samplers import proposals, targets
-from samplers.basics.arrays import Array
-from samplers.basics.blocks import BLOCK_NUMBERS, Seed
+from samplers.core.arrays import Array
+from samplers.core.blocks import BLOCK_NUMBERS, Seed
 from samplers.estimands.mean import Integral, Mean, Probability
 from samplers.methods.adaptive_rejection import AdaptiveRejection
 from samplers.methods.importance import Importance, SelfNormalized

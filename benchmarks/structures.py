@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 
 import samplers
-from samplers.basics.arrays import Array
+from samplers.core.arrays import Array
 from samplers.distributions import specs
 from samplers.distributions.base import Density
 

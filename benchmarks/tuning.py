@@ -18,12 +18,12 @@ from scipy import integrate, stats
 from benchmarks.tables import print_table
 from benchmarks.tuning_problems import INTEGRALS, Integral
 from samplers import targets
-from samplers.basics.arrays import Array
+from samplers.core.arrays import Array
 from samplers.estimands import mean
-from samplers.formula import Formula
-from samplers.formula.scope import Scope
 from samplers.methods.importance import Importance
 from samplers.methods.problem import Problem
+from samplers.model.formula import Formula
+from samplers.model.formula.scope import Scope
 from samplers.model.workers import Workers, steady_numerics
 from samplers.plan import Plan
 from samplers.run import run

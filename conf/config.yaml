@@ -37,4 +37,4 @@ hydra:
     dir: outputs/sweeps/${now:%Y-%m-%d_%H-%M-%S_%f}-${unique:}
   callbacks:
     sweep:
-      _target_: pipeline.launch.SweepStarted
+      _target_: pipeline.cli.launch.SweepStarted

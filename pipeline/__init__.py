@@ -13,7 +13,7 @@ def run(overrides: Sequence[str] = ()) -> Result | list[Result]:
 
     A sweep returns the results of the jobs that gave one, in order. Raises `samplers.Refusal`.
     """
-    from pipeline.command import TERMINATED, carry_out
+    from pipeline.cli.command import TERMINATED, carry_out
     from pipeline.stopping import Terminated
     from samplers import Refusal
 
@@ -28,7 +28,7 @@ def run(overrides: Sequence[str] = ()) -> Result | list[Result]:
 
 def load(folder: str | Path) -> Result:
     """The result in a run's folder. Raises `samplers.Refusal`."""
-    from pipeline.folder import Record
+    from pipeline.runs.folder import Record
     from samplers import Refusal
 
     if (record := Record.read(Path(folder))).result is None:

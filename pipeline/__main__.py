@@ -1,6 +1,6 @@
 import sys
 
-from pipeline.command import main
+from pipeline.cli.command import main
 
 if __name__ == "__main__":
     sys.exit(main())

@@ -12,7 +12,7 @@ import rich.text
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 
-from samplers.basics.errors import inert, shorten
+from samplers.core.errors import inert, shorten
 
 Advance = Callable[[str, int, int], None]  # what is being done, how much so far, and of how much
 

@@ -8,8 +8,9 @@ Only the names in `__all__` are public.
 
 from typing import TYPE_CHECKING, Any
 
-from samplers.basics.errors import Refusal
-from samplers.basics.result import Finding, Result
+from samplers.core.errors import Refusal
+from samplers.core.result import Finding, Result
+from samplers.released import keep_old_paths
 
 if TYPE_CHECKING:
     from samplers.api import density, diagnose, estimate, joint, posterior, sample
@@ -26,6 +27,8 @@ __all__ = [
     "posterior",
     "sample",
 ]
+
+keep_old_paths()
 
 
 def __getattr__(name: str) -> Any:

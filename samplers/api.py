@@ -9,20 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from samplers import targets
-from samplers.basics import settings
-from samplers.basics.arrays import Array
-from samplers.basics.errors import Refusal, shorten
-from samplers.basics.limits import MAX_WORKERS, all_cores
-from samplers.basics.result import Result, with_draws
-from samplers.basics.to_arviz import EqualDraws
+from samplers.core import settings
+from samplers.core.arrays import Array
+from samplers.core.errors import Refusal, shorten
+from samplers.core.limits import MAX_WORKERS, all_cores
+from samplers.core.result import Result, with_draws
+from samplers.core.to_arviz import EqualDraws
 from samplers.distributions.adapters import from_scipy
 from samplers.distributions.base import Density, Target
 from samplers.estimands.base import Estimand
 from samplers.estimands.mean import Integral, LogNormalizer, Mean, Probability
 from samplers.estimands.quantile import Quantile
 from samplers.estimands.variance import Variance
-from samplers.fold.folding import Listener
-from samplers.fold.summary import Draws
 from samplers.methods.adaptive_rejection import AdaptiveRejection
 from samplers.methods.base import Method
 from samplers.methods.choice import AutoMethod, Chooser, ExactFirst, select
@@ -32,6 +30,8 @@ from samplers.methods.inverse_cdf import InverseCdf
 from samplers.methods.monte_carlo import MonteCarlo
 from samplers.methods.problem import Problem, Tuner
 from samplers.methods.ratio_of_uniforms import RatioOfUniforms
+from samplers.methods.reduction.streaming import Listener
+from samplers.methods.reduction.summary import Draws
 from samplers.methods.rejection import Rejection
 from samplers.methods.resampling import Resampling
 from samplers.methods.task import Task

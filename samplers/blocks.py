@@ -1,5 +1,5 @@
 """Where users' own methods import a block from."""
 
-from samplers.basics.blocks import Block, Slot
+from samplers.core.blocks import Block, Slot
 
 __all__ = ["Block", "Slot"]

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import special
 
-from samplers.basics.errors import Unsuited
+from samplers.core.errors import Unsuited
 from samplers.diagnostics import thresholds
 from samplers.estimands.base import Estimand
-from samplers.fold.folding import Listener
-from samplers.fold.state import Fold
-from samplers.fold.summary import Draws
+from samplers.methods.reduction.state import Fold
+from samplers.methods.reduction.streaming import Listener
+from samplers.methods.reduction.summary import Draws
 
 _CONFIDENCE = 0.95
 

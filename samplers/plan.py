@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from samplers.basics import settings
-from samplers.basics.errors import Refusal
-from samplers.basics.limits import MAX_DRAWS, MAX_REPLICATES
+from samplers.core import settings
+from samplers.core.errors import Refusal
+from samplers.core.limits import MAX_DRAWS, MAX_REPLICATES
 from samplers.diagnostics.share import audit_share
 from samplers.methods.problem import Problem
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from samplers.basics import settings
-from samplers.basics.arrays import Array
-from samplers.basics.errors import Refusal
+from samplers.core import settings
+from samplers.core.arrays import Array
+from samplers.core.errors import Refusal
 from samplers.distributions import specs
 from samplers.distributions.adapters import from_scipy
 from samplers.distributions.base import Density

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from samplers.basics.arrays import finite_or_none
-from samplers.basics.errors import Refusal
-from samplers.basics.result import Result, Severity, remark
+from samplers.core.arrays import finite_or_none
+from samplers.core.errors import Refusal
+from samplers.core.result import Result, Severity, remark
 
 
 def with_replicates(results: list[Result], refusals: list[Refusal], calls: int) -> Result:

@@ -5,13 +5,13 @@ from dataclasses import asdict, dataclass
 import numpy as np
 from scipy import special
 
-from samplers.basics.arrays import finite_or_none
-from samplers.basics.result import Result, Severity, remark
-from samplers.diagnostics.evidence import Evidence
+from samplers.core.arrays import finite_or_none
+from samplers.core.result import Result, Severity, remark
+from samplers.diagnostics.report import Evidence
 from samplers.diagnostics.verdict import judge
-from samplers.fold.state import Fold
 from samplers.methods.base import Sampler
 from samplers.methods.problem import Problem
+from samplers.methods.reduction.state import Fold
 from samplers.plan import Plan
 
 

@@ -6,27 +6,27 @@ import time
 from dataclasses import dataclass, replace
 from functools import partial
 
-from samplers.basics.blocks import Schedule, Seed, Slot
-from samplers.basics.errors import Refusal, Unsuited
-from samplers.basics.result import Result
-from samplers.diagnostics.evidence import Evidence
+from samplers.adaptive.latent import Probe
+from samplers.core.blocks import Schedule, Seed, Slot
+from samplers.core.errors import Refusal, Unsuited
+from samplers.core.result import Result
 from samplers.diagnostics.gather import gather
+from samplers.diagnostics.report import Evidence
 from samplers.distributions.base import Distribution
 from samplers.estimands.controlled import Controlled
 from samplers.fallback import HitCounter, TooRare, require_even_terms
-from samplers.fold.folding import Listener, fold
-from samplers.fold.state import Fold
 from samplers.methods.accepting import BoundExceeded
 from samplers.methods.base import Sampler, block_size
 from samplers.methods.problem import Problem
+from samplers.methods.reduction.state import Fold
+from samplers.methods.reduction.streaming import Listener, fold
 from samplers.methods.task import weighted_method_for
 from samplers.model.batching import BatchesDiffer
-from samplers.model.door import Door, Ledger, OutOfBudget
+from samplers.model.evaluator import Door, Ledger, OutOfBudget
 from samplers.model.workers import Workers, steady_numerics
 from samplers.plan import Plan, Shares
 from samplers.replicates import with_replicates
 from samplers.report import Cost, report
-from samplers.space.probe import Probe
 
 _MOST_RESTARTS = 12  # a bound that fails so often is no bound
 _CONTROLS_STREAM, _AUDIT_STREAM = 98, 99  # of a seed, past those of the fit and the draws

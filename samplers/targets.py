@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 
 from scipy import special
 
-from samplers.basics import settings
-from samplers.basics.errors import Refusal
-from samplers.basics.limits import MAX_DIM, MAX_STEPS
-from samplers.basics.names import Names
+from samplers.core import settings
+from samplers.core.errors import Refusal
+from samplers.core.limits import MAX_DIM, MAX_STEPS
+from samplers.core.names import Names
 from samplers.distributions import specs
 from samplers.distributions.base import Density, Distribution, Scaled, Target
 from samplers.distributions.by_formula import ByCdf

@@ -9,12 +9,12 @@ import pytest
 
 import samplers
 from docs import gallery
-from pipeline import plots
-from pipeline.catalog import GROUPS, SHIPPED, Catalog
-from pipeline.command import main
+from pipeline.cli.command import main
+from pipeline.config.catalog import GROUPS, SHIPPED, Catalog
 from pipeline.reading.yaml_file import read_yaml
 from samplers import targets
-from samplers.basics import limits
+from samplers.core import limits
+from samplers.views import plots
 from tests.conftest import ROOT
 from tests.harness import assert_estimates, solve
 
@@ -131,6 +131,6 @@ def test_the_new_method():
 @pytest.mark.parametrize(("words", "plot", "picture"), gallery.entries())
 def test_the_gallery(words, plot, picture, here, monkeypatch, capsys):
     shutil.copytree(ROOT / "examples", here / "examples")
-    monkeypatch.setattr("pipeline.plots._PAINTERS", {plot[:-4]: plots._PAINTERS[plot[:-4]]})
+    monkeypatch.setattr("samplers.views.plots._PAINTERS", {plot[:-4]: plots._PAINTERS[plot[:-4]]})
     gallery.draw(["n=5000", *words], plot, here / picture)
     assert (here / picture).stat().st_size > 5000 and not capsys.readouterr().err

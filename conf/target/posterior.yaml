@@ -1,5 +1,5 @@
 # A prior times a likelihood. Its integral, estimand=log_normalizer, is the model's evidence.
-_target_: pipeline.sources.posterior_target
+_target_: pipeline.config.sources.posterior_target
 prior: null # named parameters, written as target=joint has its inputs
 function: null # the log likelihood: path/to/file.py:name or package.module:name
 data: null # a table file. The function gets the columns that it names

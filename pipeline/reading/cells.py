@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from samplers import Refusal
-from samplers.basics.arrays import Array
-from samplers.basics.errors import shorten
+from samplers.core.arrays import Array
+from samplers.core.errors import shorten
 
 Fault = Callable[[str, int, str], Refusal]  # from a column, a row and what is wrong there
 

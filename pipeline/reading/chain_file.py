@@ -8,9 +8,9 @@ import numpy as np
 
 from pipeline.reading.table_file import Columns, NoHeader, read_columns
 from samplers import Refusal
-from samplers.basics.arrays import Array
-from samplers.basics.errors import shorten
-from samplers.basics.limits import MAX_TABLE_ROWS
+from samplers.core.arrays import Array
+from samplers.core.errors import shorten
+from samplers.core.limits import MAX_TABLE_ROWS
 
 _ENTRY = re.compile(r"(.+?)(?:\.(\d+)|\[\s*(\d+)\s*\])")
 _NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02")

@@ -15,7 +15,7 @@ from typing import Any
 import cloudpickle
 
 from samplers import Refusal
-from samplers.basics.errors import nearest
+from samplers.core.errors import nearest
 from samplers.model.blame import blamed_on
 
 _OURS = ("samplers", "pipeline", "__main__")

@@ -7,8 +7,8 @@ import numpy as np
 
 from pipeline.reading.table_file import NoHeader, plain_name, read_columns
 from samplers import Refusal
-from samplers.basics.arrays import Array
-from samplers.basics.errors import shorten
+from samplers.core.arrays import Array
+from samplers.core.errors import shorten
 
 # Larger numbers stay floats, unless they could index a row: their powers would overflow.
 _MOST_WHOLE = 2**15

@@ -8,8 +8,8 @@ import numpy as np
 
 from pipeline.reading.table_file import Columns, NoHeader, plain_name, read_columns
 from samplers import Refusal
-from samplers.basics.arrays import Array
-from samplers.basics.names import Names
+from samplers.core.arrays import Array
+from samplers.core.names import Names
 from samplers.methods.imported import Imported
 
 _WANTED = "a name for each coordinate, such as x, or x0, x1, ..."

@@ -14,9 +14,9 @@ from pipeline.reading.cells import to_numbers
 from pipeline.reading.text import decode, read_bytes
 from pipeline.reading.workbook import sheets_of
 from samplers import Refusal
-from samplers.basics.arrays import Array
-from samplers.basics.errors import shorten
-from samplers.basics.limits import MAX_FILE_BYTES, MAX_TABLE_ROWS
+from samplers.core.arrays import Array
+from samplers.core.errors import shorten
+from samplers.core.limits import MAX_FILE_BYTES, MAX_TABLE_ROWS
 
 # Given the names in a row, returns those to read, or nothing if this row is not the header.
 Chooser = Callable[[list[str]], list[str]]

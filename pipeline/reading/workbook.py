@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from samplers import Refusal
-from samplers.basics.limits import MAX_FILE_BYTES
-from samplers.basics.quiet import quietly
+from samplers.core.limits import MAX_FILE_BYTES
+from samplers.core.quiet import quietly
 
 Rows = Iterator[tuple[int, list[str]]]  # each with its number
 

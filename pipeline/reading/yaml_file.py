@@ -8,7 +8,7 @@ import yaml
 
 from pipeline.reading.text import decode, read_bytes
 from samplers import Refusal
-from samplers.basics.limits import MAX_YAML_BYTES, MAX_YAML_DEPTH, MAX_YAML_VALUES
+from samplers.core.limits import MAX_YAML_BYTES, MAX_YAML_DEPTH, MAX_YAML_VALUES
 
 _Base: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _TAG = "tag:yaml.org,2002:"

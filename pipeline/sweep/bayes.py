@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from pipeline.rounding import with_error
+from samplers.views.rounding import with_error
 
 if TYPE_CHECKING:
     from pipeline.sweep.leaderboard import Row

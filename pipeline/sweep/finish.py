@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pipeline import terminal
-from pipeline.config import Tracking
-from pipeline.easel import Easel
-from pipeline.folder import Record
+from pipeline.config.options import Tracking
 from pipeline.process import importing
+from pipeline.runs.folder import Record
+from pipeline.runs.plot_worker import Easel
 from pipeline.sweep import views
 from pipeline.sweep.leaderboard import Leaderboard
 from pipeline.terminal import Text
@@ -28,7 +28,7 @@ def present(
     if board.problems:
         with terminal.may_fail(f"{views.COMPARISON} could not be drawn"):
             with importing():
-                from pipeline.plots.comparison import compare
+                from pipeline.sweep.plot import compare
 
             compare(board, folder / views.COMPARISON)
 

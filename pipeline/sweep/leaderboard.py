@@ -10,11 +10,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from pipeline.folder import Record
-from pipeline.rounding import brief, with_error
+from pipeline.runs.folder import Record
 from pipeline.sweep.bayes import comparisons
 from samplers import Result
-from samplers.basics.result import SCALARS
+from samplers.core.result import SCALARS
+from samplers.views.rounding import brief, with_error
 
 _FALSE_ALARM = 0.002  # the chance that sound runs of one problem are said to disagree
 

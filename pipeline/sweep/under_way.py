@@ -11,20 +11,20 @@ from pathlib import Path
 from omegaconf import DictConfig, read_write
 
 from pipeline import terminal
-from pipeline.config import Origin
-from pipeline.easel import Easel
-from pipeline.folder import Done, read_jobs
-from pipeline.overrides import count_jobs
-from pipeline.owning import check_sweep_folder
+from pipeline.config.options import Origin
+from pipeline.config.overrides import count_jobs
 from pipeline.process import importing
+from pipeline.runs.folder import Done, read_jobs
+from pipeline.runs.owning import check_sweep_folder
+from pipeline.runs.plot_worker import Easel
+from pipeline.runs.unfinished import Order, claimed, clear, is_claimed, is_unfinished
 from pipeline.stopping import finishing
 from pipeline.sweep.lease import Lease
 from pipeline.sweep.watch import watched
-from pipeline.unfinished import Order, claimed, clear, is_claimed, is_unfinished
 from samplers import Refusal
-from samplers.basics import settings
-from samplers.basics.errors import shorten
-from samplers.basics.limits import MAX_JOBS
+from samplers.core import settings
+from samplers.core.errors import shorten
+from samplers.core.limits import MAX_JOBS
 
 _RESERVED = 2**23  # bytes, which are freed for the leaderboard and MLflow if the disk has filled
 

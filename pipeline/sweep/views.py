@@ -10,12 +10,12 @@ from rich import box
 from rich.table import Table
 
 from pipeline import terminal
-from pipeline.folder import PLOTS, write_text
-from pipeline.owning import COMPARISON, CSV, REPORT
-from pipeline.rounding import brief, to_error, with_error
+from pipeline.runs.folder import PLOTS, write_text
+from pipeline.runs.owning import COMPARISON, CSV, REPORT
 from pipeline.sweep.bayes import Comparison, Factor
 from pipeline.sweep.leaderboard import Leaderboard, Row, cost_of
 from pipeline.terminal import Text
+from samplers.views.rounding import brief, to_error, with_error
 
 _HEADINGS = (
     "rank",

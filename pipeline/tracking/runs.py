@@ -12,17 +12,17 @@ from typing import Any
 from mlflow.entities import Metric, Param, Run
 
 from pipeline import terminal
-from pipeline.catalog import GROUPS
-from pipeline.config import MAX_NAME, flattened
-from pipeline.folder import DRAWS, RESULT, Record, to_json, write_text
-from pipeline.owning import files_of
+from pipeline.config.catalog import GROUPS
+from pipeline.config.options import MAX_NAME, flattened
 from pipeline.process import importing
+from pipeline.runs.folder import DRAWS, RESULT, Record, to_json, write_text
+from pipeline.runs.owning import files_of
+from pipeline.runs.unfinished import is_unfinished
 from pipeline.sweep.leaderboard import work_of
+from pipeline.tracking.options import Wishes
 from pipeline.tracking.store import QUIET, Store, unless_set
-from pipeline.tracking.wishes import Wishes
-from pipeline.unfinished import is_unfinished
-from samplers.basics.errors import shorten
-from samplers.basics.result import NUMBERS
+from samplers.core.errors import shorten
+from samplers.core.result import NUMBERS
 
 _PARAM_LENGTH, _TAG_LENGTH = 6000, 5000
 _PENDING = "files_pending"  # a tag, until a run has its artifacts

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from pipeline.tracking.store import QUIET, UI_PORT, Store, unless_set
 from samplers import Refusal
-from samplers.basics import settings
+from samplers.core import settings
 
 _HOST = "127.0.0.1"
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from samplers.basics.result import Remark, Severity, remark
+from samplers.core.result import Remark, Severity, remark
 from samplers.diagnostics import thresholds
 from samplers.diagnostics.reference import ACCURACY, Reference
 from samplers.estimands.mean import LogNormalizer
-from samplers.fold.state import Fold
+from samplers.methods.reduction.state import Fold
 from samplers.methods.task import Task
 
 

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from samplers.basics.arrays import Array, as_points, log_sum
-from samplers.basics.blocks import SCRAMBLES, sobol
-from samplers.basics.errors import Refusal
-from samplers.basics.result import Remark, Severity, remark
+from samplers.adaptive.samples.weighted import Survey
+from samplers.core.arrays import Array, as_points, log_sum
+from samplers.core.blocks import SCRAMBLES, sobol
+from samplers.core.errors import Refusal
+from samplers.core.result import Remark, Severity, remark
 from samplers.diagnostics import thresholds
 from samplers.estimands.controlled import Controlled, values_of
-from samplers.fold.state import Fold
 from samplers.methods.base import Sampler
-from samplers.surveys.survey import Survey
+from samplers.methods.reduction.state import Fold
 
 _SOBOL_POINTS, _SOBOL_DIM = 2**12, 64
 _QUADRATURE = 1e-7  # of a control's size, is as near as a survey made for another integrand comes

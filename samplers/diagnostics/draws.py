@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from samplers.basics.arrays import EPSILON
-from samplers.basics.moments import Weights
-from samplers.basics.result import Remark, Severity, remark
+from samplers.core.arrays import EPSILON
+from samplers.core.moments import Weights
+from samplers.core.result import Remark, Severity, remark
 from samplers.diagnostics import thresholds
 from samplers.diagnostics.pareto import pareto_k, usable_below
 from samplers.estimands.groups import Groups
-from samplers.fold.state import Fold
+from samplers.methods.reduction.state import Fold
 
 
 def tail_index(fold: Fold) -> float | None:

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from samplers.basics.arrays import Array, log_sum
-from samplers.basics.result import Remark, Severity, remark
+from samplers.adaptive.samples.weighted import Survey
+from samplers.core.arrays import Array, log_sum
+from samplers.core.result import Remark, Severity, remark
 from samplers.diagnostics import thresholds
 from samplers.estimands.quantity import Quantity
-from samplers.events.design_point import Part
-from samplers.events.limit_state import LimitState
-from samplers.fold.state import Fold
-from samplers.surveys.survey import Survey
+from samplers.methods.reduction.state import Fold
+from samplers.reliability.design_point import Part
+from samplers.reliability.limit_state import LimitState
 
 
 def failing_region(parts: list[Part], limit: LimitState, fold: Fold) -> Iterator[Remark]:

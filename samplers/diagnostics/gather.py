@@ -6,24 +6,24 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics.arrays import Array, effective_size, log_sum
-from samplers.basics.errors import Refusal
-from samplers.basics.result import Severity, remark
+from samplers.adaptive.latent import Probe, Reading
+from samplers.adaptive.samples.walks import survey_walk
+from samplers.adaptive.samples.weighted import Survey, second_moment, survey_line, survey_space
+from samplers.core.arrays import Array, effective_size, log_sum
+from samplers.core.errors import Refusal
+from samplers.core.result import Severity, remark
 from samplers.diagnostics import reference, thresholds
-from samplers.diagnostics.climbing import by_climbs, claim_of
+from samplers.diagnostics.audits.event import by_scouts
+from samplers.diagnostics.audits.posterior import by_climbs, claim_of
 from samplers.diagnostics.controls import by_quadrature
-from samplers.diagnostics.evidence import Account, Evidence
-from samplers.diagnostics.scouting import by_scouts
+from samplers.diagnostics.report import Account, Evidence
 from samplers.estimands.controlled import Controlled
-from samplers.events.limit_state import has_limit_state
-from samplers.fold.state import Fold
 from samplers.methods.base import Sampler
+from samplers.methods.reduction.state import Fold
 from samplers.methods.task import Task
 from samplers.model.batching import BatchesDiffer
-from samplers.model.door import OutOfBudget
-from samplers.space.probe import Probe, Reading
-from samplers.surveys.survey import Survey, second_moment, survey_line, survey_space
-from samplers.surveys.walks import survey_walk
+from samplers.model.evaluator import OutOfBudget
+from samplers.reliability.limit_state import has_limit_state
 
 _FOR_QUADRATURE = 1000  # evaluations; with fewer, a line is surveyed as a space is
 _FOR_PEAKS, _FOR_EACH_COORDINATE = 200, 60  # which pay for some scouts and two climbs

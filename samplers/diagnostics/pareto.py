@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from samplers.basics.arrays import Array
+from samplers.core.arrays import Array
 
 _LEAST_TAIL = 5
 _ROUNDING = 1e-9  # terms this close, relative to the largest, are one value

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from samplers.basics.arrays import Array, finite_or_none, log_sum
+from samplers.adaptive.latent import Probe
+from samplers.adaptive.samples.weighted import Survey, from_cells, second_moment
+from samplers.adaptive.transform import Frame
+from samplers.core.arrays import Array, finite_or_none, log_sum
 from samplers.distributions.base import Density
 from samplers.estimands.base import Estimand
 from samplers.methods.base import Sampler
-from samplers.space.frame import Frame
-from samplers.space.probe import Probe
-from samplers.surveys.survey import Survey, from_cells, second_moment
 
 ACCURACY = 1e-7  # of a reference, as a share of the integral of the integrand's absolute value
 _LOG_TINY = -690.0  # below it a float begins to lose its digits

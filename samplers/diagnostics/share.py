@@ -2,11 +2,11 @@
 
 import math
 
-from samplers.diagnostics.climbing import least_for_climbing
-from samplers.diagnostics.scouting import least_for_scouting
-from samplers.events.limit_state import has_limit_state
+from samplers.adaptive.scope import is_posterior
+from samplers.diagnostics.audits.event import least_for_scouting
+from samplers.diagnostics.audits.posterior import least_for_climbing
 from samplers.methods.task import Task
-from samplers.posteriors.scope import is_posterior
+from samplers.reliability.limit_state import has_limit_state
 
 _SHARE = 0.2
 # Scouts and climbs need a fixed number of calls, and may take a large share of a small budget for them.

@@ -2,19 +2,19 @@
 
 from dataclasses import dataclass
 
-from samplers.basics.result import Finding, Remark, Severity, remark
+from samplers.adaptive.families.subspace import Subspace
+from samplers.core.result import Finding, Remark, Severity, remark
 from samplers.diagnostics import claims
-from samplers.diagnostics.audit import Audit, false_claim
 from samplers.diagnostics.controls import wrong_means
+from samplers.diagnostics.coverage import Audit, false_claim
 from samplers.diagnostics.draws import from_draws, from_order, from_tail, is_constant, tail_index
-from samplers.diagnostics.evidence import Evidence
 from samplers.diagnostics.failures import failing_points
 from samplers.diagnostics.remedy import remedy_for
+from samplers.diagnostics.report import Evidence
 from samplers.diagnostics.share import how_to_afford
-from samplers.fold.state import Fold
 from samplers.methods.base import Sampler
 from samplers.methods.problem import Problem
-from samplers.tuning.subspace import Subspace
+from samplers.methods.reduction.state import Fold
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics.arrays import Array
-from samplers.basics.errors import Refusal
+from samplers.core.arrays import Array
+from samplers.core.errors import Refusal
 from samplers.distributions import specs
 from samplers.distributions.base import Distribution, Tails, Univariate
 from samplers.distributions.product import independent

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics.arrays import Array, as_points, as_rows
+from samplers.core.arrays import Array, as_points, as_rows
 from samplers.distributions.base import Distribution
 from samplers.distributions.families import LocationScale, Normal
 from samplers.distributions.support import Support

@@ -9,18 +9,18 @@ from typing import Any, Literal, Protocol, Self
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics.arrays import Array, log_sum, show_point
-from samplers.basics.blocks import Control, Slot
-from samplers.basics.errors import Refusal
-from samplers.basics.names import Names
-from samplers.basics.result import Remark
+from samplers.core.arrays import Array, log_sum, show_point
+from samplers.core.blocks import Control, Slot
+from samplers.core.errors import Refusal
+from samplers.core.names import Names
+from samplers.core.result import Remark
 from samplers.distributions.support import Support
-from samplers.formula import Formula
-from samplers.formula.scope import Scope
-from samplers.line.inversion import Inverse, invert
-from samplers.line.scan import FAR, LogFunction, Terrain
-from samplers.line.search import find_mass
-from samplers.model.door import FREE, Door, Effort
+from samplers.model.evaluator import FREE, Door, Effort
+from samplers.model.formula import Formula
+from samplers.model.formula.scope import Scope
+from samplers.numerics.inversion import Inverse, invert
+from samplers.numerics.mass_search import find_mass
+from samplers.numerics.scan import FAR, LogFunction, Terrain
 
 _MOST_IN_BINS = 0.005  # the share of a discrete tail that may be drawn from bins of values
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from samplers.basics.arrays import Array
+from samplers.core.arrays import Array
 
 _HUGE = 1e7  # a shape past which the limits below are within 1e-5
 

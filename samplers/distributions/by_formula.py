@@ -6,15 +6,15 @@ import math
 import numpy as np
 from scipy import special
 
-from samplers.basics.arrays import Array
-from samplers.basics.errors import Refusal
+from samplers.core.arrays import Array
+from samplers.core.errors import Refusal
 from samplers.distributions.base import Density, Distribution, Univariate
 from samplers.distributions.given import Written
 from samplers.distributions.mixture import UnivariateMixture
 from samplers.distributions.support import Support
 from samplers.distributions.table import Table
-from samplers.formula import Formula
-from samplers.line.search import find_mass
+from samplers.model.formula import Formula
+from samplers.numerics.mass_search import find_mass
 
 _FAR = 1e100  # stands for infinity
 _LEVELS = np.union1d(np.linspace(0, 1, 4097)[1:-1], special.expit(np.linspace(-30, 30, 2001)))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from samplers.basics.errors import Refusal, nearest
+from samplers.core.errors import Refusal, nearest
 
 Params = dict[str, Any]
 KEYS = ("mean", "sd", "cv")

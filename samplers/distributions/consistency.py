@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import special
 
-from samplers.basics.arrays import as_rows
-from samplers.basics.errors import Refusal
+from samplers.core.arrays import as_rows
+from samplers.core.errors import Refusal
 from samplers.distributions.affine import Affine
 from samplers.distributions.given import Custom
-from samplers.line.search import find_mass
-from samplers.model.door import SPARING
+from samplers.model.evaluator import SPARING
+from samplers.numerics.mass_search import find_mass
 
 _NUMBERS = 200_000  # drawn for the test
 _SIGMAS = 6.0  # a true proposal fails once in 1e8 times

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import polynomial
 
-from samplers.basics import settings
-from samplers.basics.arrays import Array
-from samplers.basics.errors import Refusal, nearest, shorten
-from samplers.basics.names import Names
+from samplers.core import settings
+from samplers.core.arrays import Array
+from samplers.core.errors import Refusal, nearest, shorten
+from samplers.core.names import Names
 from samplers.distributions.base import Univariate
 from samplers.distributions.inputs import Input
 from samplers.distributions.scores import Scores

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from samplers.basics.arrays import Array
+from samplers.core.arrays import Array
 from samplers.distributions.base import ClosedForm, Density, describe
 from samplers.distributions.support import Support
 

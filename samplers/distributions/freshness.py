@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics.arrays import Array
-from samplers.basics.result import Remark, Severity, remark
+from samplers.core.arrays import Array
+from samplers.core.result import Remark, Severity, remark
 
 
 def stale_draws(label: str, draw: Callable[[Generator], Array]) -> Iterator[Remark]:

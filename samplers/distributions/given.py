@@ -8,17 +8,17 @@ from typing import Any, Self
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics.arrays import Array, as_points
-from samplers.basics.errors import Refusal
-from samplers.basics.result import Remark
+from samplers.core.arrays import Array, as_points
+from samplers.core.errors import Refusal
+from samplers.core.result import Remark
 from samplers.distributions.base import Density, Distribution
 from samplers.distributions.families import Uniform
 from samplers.distributions.freshness import stale_draws
 from samplers.distributions.product import independent
 from samplers.distributions.support import Support
-from samplers.formula import Formula
 from samplers.model.blame import blamed_on, name_of, one_each
-from samplers.model.door import Door
+from samplers.model.evaluator import Door
+from samplers.model.formula import Formula
 from samplers.model.model import Model
 
 _TESTED_DRAWS = 64

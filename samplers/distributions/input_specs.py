@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from samplers.basics import settings
-from samplers.basics.arrays import Array
-from samplers.basics.errors import Refusal
-from samplers.basics.limits import MAX_DIM
-from samplers.basics.names import Names, check_name
+from samplers.core import settings
+from samplers.core.arrays import Array
+from samplers.core.errors import Refusal
+from samplers.core.limits import MAX_DIM
+from samplers.core.names import Names, check_name
 from samplers.distributions import by_moments, specs
 from samplers.distributions.adapters import from_scipy
 from samplers.distributions.base import Distribution, describe
@@ -16,9 +16,9 @@ from samplers.distributions.copula import read_copula
 from samplers.distributions.inputs import Dependent, Fixed, Input, Ordered, Shares
 from samplers.distributions.joint import Joint
 from samplers.distributions.support import Support
-from samplers.formula import Formula
-from samplers.formula.scope import Scope
-from samplers.formula.tokens import tokenize
+from samplers.model.formula import Formula
+from samplers.model.formula.scope import Scope
+from samplers.model.formula.tokens import tokenize
 
 NOTHING = "nothing"
 _KEYS = ("name", "params", *by_moments.KEYS, "support", "values", "weights", "size", "ordered")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from samplers.basics.arrays import Array
+from samplers.core.arrays import Array
 from samplers.distributions.base import Kind, Univariate
 from samplers.distributions.beta import beta_quantile
 from samplers.distributions.product import Product

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.random import Generator
 from scipy import linalg, special
 
-from samplers.basics.arrays import Array, as_points, as_rows
-from samplers.basics.errors import Refusal
-from samplers.basics.names import Names
+from samplers.core.arrays import Array, as_points, as_rows
+from samplers.core.errors import Refusal
+from samplers.core.names import Names
 from samplers.distributions.base import Distribution, Kind, Transport, Univariate
 from samplers.distributions.inputs import Input
 from samplers.distributions.support import Support

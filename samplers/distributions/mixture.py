@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics.arrays import EPSILON, Array, as_points, as_rows
+from samplers.core.arrays import EPSILON, Array, as_points, as_rows
 from samplers.distributions.affine import Affine
 from samplers.distributions.base import Density, Distribution, Kind, Scaled, Univariate
 from samplers.distributions.families import Normal
 from samplers.distributions.normals import Normals
 from samplers.distributions.support import Support
-from samplers.line.guide import Guide
+from samplers.numerics.guide_table import Guide
 
 _PIECE = 2**18  # numbers worked on at a time, which stay in cache
 _NEGLIGIBLE = -60.0  # nats below the largest part

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from samplers.basics.arrays import Array
+from samplers.core.arrays import Array
 from samplers.distributions.affine import Affine
 from samplers.distributions.families import LOG_SQRT_2PI
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics.arrays import Array
+from samplers.core.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -9,15 +9,15 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics.arrays import Array
-from samplers.basics.errors import Refusal
-from samplers.basics.result import Remark
+from samplers.core.arrays import Array
+from samplers.core.errors import Refusal
+from samplers.core.result import Remark
 from samplers.distributions.base import Distribution, Paths, Process, Walk, describe
 from samplers.distributions.freshness import stale_draws
 from samplers.distributions.particles import Resampler
 from samplers.distributions.weights import log_ratios
 from samplers.model.blame import blamed_on, name_of, one_each
-from samplers.model.door import Door
+from samplers.model.evaluator import Door
 
 _TESTED_PATHS, _TESTED_STEPS = 64, 50
 

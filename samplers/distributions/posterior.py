@@ -6,12 +6,12 @@ from typing import Self
 
 import numpy as np
 
-from samplers.basics.arrays import Array
-from samplers.basics.errors import Refusal
-from samplers.basics.result import Remark
+from samplers.core.arrays import Array
+from samplers.core.errors import Refusal
+from samplers.core.result import Remark
 from samplers.distributions.base import Density, Distribution, Kind
 from samplers.distributions.given import without_floor
-from samplers.model.door import Door
+from samplers.model.evaluator import Door
 from samplers.model.model import Model
 
 

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics.arrays import Array
+from samplers.core.arrays import Array
 from samplers.distributions.base import Distribution, Kind, Univariate
 from samplers.distributions.support import Support
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from samplers.basics.result import Remark
+from samplers.core.result import Remark
 from samplers.distributions.base import Distribution
 
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics.arrays import Array, log_sum
-from samplers.basics.errors import Refusal
-from samplers.basics.quiet import quietly
-from samplers.basics.result import Remark, Severity, remark
+from samplers.core.arrays import Array, log_sum
+from samplers.core.errors import Refusal
+from samplers.core.quiet import quietly
+from samplers.core.result import Remark, Severity, remark
 from samplers.distributions.base import ClosedForm, Kind, Univariate, describe
 from samplers.distributions.support import Support
 

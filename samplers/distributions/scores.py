@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from samplers.basics.arrays import Array, log_sum
+from samplers.core.arrays import Array, log_sum
 from samplers.distributions.base import Univariate
 from samplers.distributions.families import Normal
-from samplers.line.tabulated import Tabulated
+from samplers.numerics.tabulated import Tabulated
 
 _TRIED = np.array([5, 5.5, 6, 7, 8, 10, 15, 25, 37])  # Phi(-37) is near the smallest float
 PLAIN_REACH = 8.0  # past it, Phi rounds to 1

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from samplers.basics import settings
-from samplers.basics.arrays import Array
-from samplers.basics.errors import Refusal, nearest, shorten
-from samplers.basics.limits import MAX_DIM, MAX_TABLE_ROWS
+from samplers.core import settings
+from samplers.core.arrays import Array
+from samplers.core.errors import Refusal, nearest, shorten
+from samplers.core.limits import MAX_DIM, MAX_TABLE_ROWS
 from samplers.distributions import by_moments
 from samplers.distributions.affine import Affine
 from samplers.distributions.base import Distribution, Univariate
@@ -21,8 +21,8 @@ from samplers.distributions.scipy_stats import from_frozen
 from samplers.distributions.support import Support
 from samplers.distributions.table import Table
 from samplers.distributions.truncated import truncate
-from samplers.formula import Formula
-from samplers.formula.scope import Scope
+from samplers.model.formula import Formula
+from samplers.model.formula.scope import Scope
 
 _SCIPY_NAMES = {
     "normal": "norm",

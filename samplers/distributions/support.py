@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from samplers.basics import settings
-from samplers.basics.arrays import Array
-from samplers.basics.errors import Refusal, shorten
+from samplers.core import settings
+from samplers.core.arrays import Array
+from samplers.core.errors import Refusal, shorten
 
 
 @dataclass(frozen=True, eq=False)

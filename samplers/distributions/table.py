@@ -4,10 +4,10 @@ import hashlib
 
 import numpy as np
 
-from samplers.basics.arrays import Array
+from samplers.core.arrays import Array
 from samplers.distributions.base import Kind, Univariate
 from samplers.distributions.support import Support
-from samplers.line.guide import Guide, pick
+from samplers.numerics.guide_table import Guide, pick
 
 
 class Table(Univariate):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from samplers.basics.arrays import Array
+from samplers.core.arrays import Array
 from samplers.distributions.base import Univariate
 from samplers.distributions.scores import Scores
 from samplers.distributions.table import Table

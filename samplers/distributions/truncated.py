@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from samplers.basics.arrays import Array, log_sum
-from samplers.basics.errors import Refusal
+from samplers.core.arrays import Array, log_sum
+from samplers.core.errors import Refusal
 from samplers.distributions.base import ClosedForm, Kind, Univariate
 from samplers.distributions.scipy_stats import Discrete
 from samplers.distributions.support import Support
-from samplers.line.search import find_mass
+from samplers.numerics.mass_search import find_mass
 
 # A difference of two tail areas is trusted if it keeps this share of the larger, and is no smaller
 # than leaves room for a tail of its own. Otherwise the density is integrated.

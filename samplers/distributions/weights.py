@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from samplers.basics.arrays import Array
-from samplers.basics.errors import Refusal
+from samplers.core.arrays import Array
+from samplers.core.errors import Refusal
 from samplers.distributions.base import Density
 
 

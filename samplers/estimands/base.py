@@ -14,11 +14,11 @@ from typing import Any, ClassVar, Protocol, Self
 import numpy as np
 from scipy import special
 
-from samplers.basics.arrays import EPSILON, Array
-from samplers.basics.moments import Weights
+from samplers.core.arrays import EPSILON, Array
+from samplers.core.moments import Weights
 from samplers.distributions.base import Target
 from samplers.estimands.quantity import Quantity
-from samplers.model.door import Door
+from samplers.model.evaluator import Door
 
 LEVEL = 0.95
 

@@ -6,14 +6,14 @@ from typing import Self
 
 import numpy as np
 
-from samplers.basics.arrays import Array
-from samplers.basics.errors import Refusal
-from samplers.basics.moments import Moments
+from samplers.core.arrays import Array
+from samplers.core.errors import Refusal
+from samplers.core.moments import Moments
 from samplers.distributions.base import Target
 from samplers.estimands.base import Control, Estimand
 from samplers.estimands.mean import Mean
 from samplers.estimands.quantity import Quantity, Values
-from samplers.model.door import Door
+from samplers.model.evaluator import Door
 
 _EVEN = 4.0  # four standard deviations of weights that are even enough
 _LEFT_IN = 1e-3  # of a control that may fit exactly, so that the error stays above that of rounding

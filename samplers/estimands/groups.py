@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from samplers.basics.arrays import Array, effective_size, relative
-from samplers.basics.moments import POWERS
+from samplers.core.arrays import Array, effective_size, relative
+from samplers.core.moments import POWERS
 from samplers.estimands.base import Terms
 
 

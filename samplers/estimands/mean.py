@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from samplers.basics import settings
-from samplers.basics.arrays import Array
-from samplers.basics.errors import Refusal
-from samplers.basics.limits import MAX_CONTROLS
-from samplers.basics.moments import LOG_2, Moments, Weights, halved
+from samplers.core import settings
+from samplers.core.arrays import Array
+from samplers.core.errors import Refusal
+from samplers.core.limits import MAX_CONTROLS
+from samplers.core.moments import LOG_2, Moments, Weights, halved
 from samplers.distributions.base import Target
 from samplers.estimands.base import LEVEL, Control, Estimand, Estimate, Terms, critical_value
 from samplers.estimands.outputs import params_in

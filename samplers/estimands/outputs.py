@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from samplers.basics import settings
-from samplers.basics.arrays import Array, as_rows
-from samplers.basics.errors import Refusal, nearest
-from samplers.basics.names import Names
+from samplers.core import settings
+from samplers.core.arrays import Array, as_rows
+from samplers.core.errors import Refusal, nearest
+from samplers.core.names import Names
 from samplers.distributions.base import Target
-from samplers.formula import Formula
-from samplers.formula.tokens import tokenize
+from samplers.model.formula import Formula
+from samplers.model.formula.tokens import tokenize
 from samplers.model.function import parameters_of
 from samplers.model.model import Model
 

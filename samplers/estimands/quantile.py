@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from samplers.basics import settings
-from samplers.basics.arrays import EPSILON, Array
-from samplers.basics.moments import POWERS, Weights, halved
+from samplers.core import settings
+from samplers.core.arrays import EPSILON, Array
+from samplers.core.moments import POWERS, Weights, halved
 from samplers.distributions.base import Target
 from samplers.estimands.base import Estimand, Estimate, Terms, critical_value
 from samplers.estimands.quantity import quantity_of

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from samplers.basics import settings
-from samplers.basics.arrays import Array
-from samplers.basics.errors import Refusal
+from samplers.core import settings
+from samplers.core.arrays import Array
+from samplers.core.errors import Refusal
 from samplers.distributions.base import Target
 from samplers.estimands.outputs import OfOutputs, params_in
-from samplers.model.door import Door
+from samplers.model.evaluator import Door
 from samplers.model.function import Function, read_vectorized
 from samplers.model.model import Model
 

@@ -2,8 +2,8 @@
 
 from typing import Any, Self
 
-from samplers.basics.arrays import Array
-from samplers.basics.moments import LOG_2, Moments, Weights, halved
+from samplers.core.arrays import Array
+from samplers.core.moments import LOG_2, Moments, Weights, halved
 from samplers.distributions.base import Target
 from samplers.estimands.base import Estimand, Terms
 from samplers.estimands.quantity import quantity_of

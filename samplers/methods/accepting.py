@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics.arrays import Array, show_point
-from samplers.basics.blocks import BLOCK_NUMBERS, Block, Slot
-from samplers.basics.errors import Refusal, Unsuited
+from samplers.core.arrays import Array, show_point
+from samplers.core.blocks import BLOCK_NUMBERS, Block, Slot
+from samplers.core.errors import Refusal, Unsuited
 from samplers.methods.base import Sampler
 
 

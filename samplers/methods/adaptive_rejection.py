@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics import settings
-from samplers.basics.arrays import EPSILON, Array, show_point
-from samplers.basics.errors import Refusal
+from samplers.adaptive.latent import Probe
+from samplers.core import settings
+from samplers.core.arrays import EPSILON, Array, show_point
+from samplers.core.errors import Refusal
 from samplers.distributions.base import Density
 from samplers.distributions.weights import checked_logpdf
-from samplers.line.search import scan_density
 from samplers.methods.accepting import Accepting, Trial
 from samplers.methods.base import Method, Sampler
 from samplers.methods.hull import Hull, HullSampler
 from samplers.methods.task import Task
-from samplers.space.probe import Probe
+from samplers.numerics.mass_search import scan_density
 
 _FINENESS = 16  # a log-concave density has one peak, and a light scan shows when there are more
 _DEPTH = 25.0  # knots stay within this many nats of the top, where a user's arithmetic is sound

@@ -4,14 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import ClassVar
 
-from samplers.basics import settings
-from samplers.basics.blocks import BLOCK_NUMBERS, Block, Schedule, Slot
-from samplers.basics.errors import Refusal
-from samplers.basics.result import Remark
+from samplers.adaptive.latent import Probe
+from samplers.core import settings
+from samplers.core.blocks import BLOCK_NUMBERS, Block, Schedule, Slot
+from samplers.core.errors import Refusal
+from samplers.core.result import Remark
 from samplers.distributions.base import Distribution, Target
 from samplers.methods.task import Task
 from samplers.model.workers import Workers
-from samplers.space.probe import Probe
 
 POINTS = ("random", "sobol", "antithetic")
 _BLOCKS_IN_BUDGET = 16  # so that little is lost if the last one cannot be paid for

@@ -3,8 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
-from samplers.basics import settings
-from samplers.basics.errors import Refusal
+from samplers.core import settings
+from samplers.core.errors import Refusal
 from samplers.distributions.base import Target
 from samplers.methods.base import POINTS, Method
 from samplers.methods.importance import Importance, SelfNormalized

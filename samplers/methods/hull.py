@@ -7,8 +7,8 @@ They close in on the tangents, and unlike tangents by finite differences they ar
 
 import numpy as np
 
-from samplers.basics.arrays import Array, log_sum
-from samplers.line.guide import Guide, pick
+from samplers.core.arrays import Array, log_sum
+from samplers.numerics.guide_table import Guide, pick
 
 _LEVEL = 1e-100  # stands in for a fall of 0; `expm1` and `log1p` keep it exact
 

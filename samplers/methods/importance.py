@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from samplers.basics.blocks import Block, Slot
-from samplers.basics.errors import Refusal
+from samplers.adaptive.latent import Probe
+from samplers.core.blocks import Block, Slot
+from samplers.core.errors import Refusal
 from samplers.distributions.base import Density, Distribution
 from samplers.distributions.weights import checked_ratios
 from samplers.methods.base import PointsMethod, Sampler
 from samplers.methods.task import Task
-from samplers.space.probe import Probe
 
 
 @dataclass(frozen=True)

@@ -4,14 +4,14 @@ import hashlib
 
 import numpy as np
 
-from samplers.basics.arrays import Array, as_points, as_rows
-from samplers.basics.blocks import Block, Slot
-from samplers.basics.errors import Refusal
-from samplers.basics.names import Names
+from samplers.adaptive.latent import Probe
+from samplers.core.arrays import Array, as_points, as_rows
+from samplers.core.blocks import Block, Slot
+from samplers.core.errors import Refusal
+from samplers.core.names import Names
 from samplers.distributions.base import Target
 from samplers.methods.base import Method, Sampler
 from samplers.methods.task import Task
-from samplers.space.probe import Probe
 
 
 class Replayed(Sampler, Target):

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from samplers.basics.arrays import Array
-from samplers.basics.blocks import Block, Slot
+from samplers.adaptive.latent import Probe
+from samplers.core.arrays import Array
+from samplers.core.blocks import Block, Slot
 from samplers.methods.base import PointsMethod, Sampler
 from samplers.methods.task import Task
-from samplers.space.probe import Probe
 
 _LEAST_ERROR = 1e-12  # a quadrature's own estimate of its error leaves out the rounding
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 from numpy.random import Generator
 
-from samplers.basics.errors import Refusal
+from samplers.adaptive.latent import Probe
+from samplers.core.errors import Refusal
 from samplers.distributions.base import Target
 from samplers.distributions.proposal import Proposal
 from samplers.distributions.weights import check_comparable
@@ -13,8 +14,7 @@ from samplers.estimands.base import Estimand
 from samplers.methods.base import Method
 from samplers.methods.choice import Chooser, select
 from samplers.methods.task import Task
-from samplers.model.door import Door
-from samplers.space.probe import Probe
+from samplers.model.evaluator import Door
 
 
 class Tuner(ABC):

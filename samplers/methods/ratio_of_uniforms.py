@@ -9,18 +9,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics.arrays import EPSILON, Array
-from samplers.basics.errors import Refusal
+from samplers.adaptive.latent import Probe
+from samplers.core.arrays import EPSILON, Array
+from samplers.core.errors import Refusal
 from samplers.distributions.base import Density
 from samplers.distributions.weights import checked_logpdf
-from samplers.line.mass import integrate
-from samplers.line.scan import Scan, scan
-from samplers.line.search import scan_density
 from samplers.methods.accepting import Accepting, BoundExceeded, Trial
 from samplers.methods.base import Method, Sampler
+from samplers.methods.bound import LEVEL, MARGIN
 from samplers.methods.task import Task
-from samplers.space.probe import Probe
-from samplers.surveys.bound import LEVEL, MARGIN
+from samplers.numerics.mass_search import scan_density
+from samplers.numerics.quadrature import integrate
+from samplers.numerics.scan import Scan, scan
 
 _LEAST_ACCEPTANCE = 1e-4  # below it the run would crawl, where inversion would not
 _RAISE = 1.05

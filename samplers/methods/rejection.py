@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics import settings
-from samplers.basics.arrays import Array
-from samplers.basics.errors import Refusal, Unsuited
+from samplers.adaptive.latent import Probe
+from samplers.core import settings
+from samplers.core.arrays import Array
+from samplers.core.errors import Refusal, Unsuited
 from samplers.distributions.base import Density, Distribution
 from samplers.distributions.weights import log_ratios
 from samplers.methods.accepting import Accepting, BoundExceeded, Trial
 from samplers.methods.base import Method, Sampler
+from samplers.methods.bound import find_bound
 from samplers.methods.task import Task
-from samplers.space.probe import Probe
-from samplers.surveys.bound import find_bound
 
 _ROUNDING = 1e-9  # a ratio this close above the bound is on it
 _RAISE = 0.05  # a bound that proved too low goes this far past the point that showed it

@@ -13,18 +13,18 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics import settings
-from samplers.basics.arrays import Array, log_sum
-from samplers.basics.blocks import Block, Schedule, Slot
-from samplers.basics.errors import Refusal
-from samplers.basics.limits import MAX_DRAWS
-from samplers.basics.result import Remark, Severity, remark
+from samplers.adaptive.latent import Probe
+from samplers.core import settings
+from samplers.core.arrays import Array, log_sum
+from samplers.core.blocks import Block, Schedule, Slot
+from samplers.core.errors import Refusal
+from samplers.core.limits import MAX_DRAWS
+from samplers.core.result import Remark, Severity, remark
 from samplers.distributions.base import Distribution
 from samplers.methods.base import Method, Sampler
 from samplers.methods.importance import Weighted
 from samplers.methods.task import Task
 from samplers.model.workers import Workers
-from samplers.space.probe import Probe
 
 SCHEMES = ("systematic", "stratified", "multinomial", "residual")
 

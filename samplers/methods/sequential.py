@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from samplers.basics import settings
-from samplers.basics.blocks import Block, Slot
-from samplers.basics.errors import Refusal
-from samplers.basics.result import Remark, Severity, remark
+from samplers.adaptive.latent import Probe
+from samplers.core import settings
+from samplers.core.blocks import Block, Slot
+from samplers.core.errors import Refusal
+from samplers.core.result import Remark, Severity, remark
 from samplers.distributions.base import Distribution, Paths, Process, Target
 from samplers.distributions.particles import Resampler
 from samplers.distributions.paths import advance
 from samplers.methods.base import Method, Sampler
 from samplers.methods.task import Task
-from samplers.space.probe import Probe
 
 # Enough groups for their spread to be known, each as large as that allows and a block can hold.
 _GROUPS, _LEAST_GROUP, _LARGEST_GROUP = 100, 8, 8192

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field, replace
 from typing import Self
 
-from samplers.basics.errors import Refusal
+from samplers.core.errors import Refusal
 from samplers.distributions.base import Density, Distribution, Target
 from samplers.distributions.proposal import Proposal
 from samplers.estimands.base import Estimand
-from samplers.model.door import Door
+from samplers.model.evaluator import Door
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from samplers.basics.arrays import Array
-from samplers.basics.errors import Refusal
-from samplers.model.door import Call, Door
+from samplers.core.arrays import Array
+from samplers.core.errors import Refusal
+from samplers.model.evaluator import Call, Door
 from samplers.model.function import Form, Function, Reply
 
 Flatten = Callable[[Reply, int], Array]  # a reply for so many points, as rows of numbers

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from samplers.basics.arrays import Array
-from samplers.basics.errors import Refusal, shorten
+from samplers.core.arrays import Array
+from samplers.core.errors import Refusal, shorten
 
 
 def name_of(code: Any) -> str:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from samplers.basics.arrays import Array
-from samplers.basics.errors import Refusal, shorten
-from samplers.basics.names import Names
+from samplers.core.arrays import Array
+from samplers.core.errors import Refusal, shorten
+from samplers.core.names import Names
 from samplers.model.function import parameters_of
 
 

@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from samplers.basics import settings
-from samplers.basics.arrays import Array, as_points, show_point
-from samplers.basics.errors import Refusal, nearest, shorten
-from samplers.basics.names import Names
+from samplers.core import settings
+from samplers.core.arrays import Array, as_points, show_point
+from samplers.core.errors import Refusal, nearest, shorten
+from samplers.core.names import Names
 from samplers.model.blame import describe_error, name_of
 
 ANSWER = "answer"  # the name of a function's only output

@@ -4,11 +4,11 @@ import hashlib
 
 import numpy as np
 
-from samplers.basics.arrays import Array, as_rows
-from samplers.basics.errors import Refusal
-from samplers.basics.names import Names
+from samplers.core.arrays import Array, as_rows
+from samplers.core.errors import Refusal
+from samplers.core.names import Names
 from samplers.model.batching import BatchesDiffer, Batching
-from samplers.model.door import Call, Door
+from samplers.model.evaluator import Call, Door
 from samplers.model.function import ANSWER, Form, Function, Reply
 
 # A batch is cut into pieces for workers to share. A function's rounding may depend on the length of

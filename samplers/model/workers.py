@@ -22,7 +22,7 @@ from typing import Any, TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from samplers.basics.errors import Refusal
+from samplers.core.errors import Refusal
 from samplers.model.processes import Processes
 
 T = TypeVar("T")

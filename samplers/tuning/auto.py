@@ -10,34 +10,34 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from samplers.basics.arrays import Array, log_sum
-from samplers.basics.errors import Refusal, Unsuited
-from samplers.basics.limits import MAX_EVENT_DIM, MAX_SEARCH_DIM
+from samplers.adaptive.explore import Exploration, explore
+from samplers.adaptive.families.fitted import Fitted
+from samplers.adaptive.families.vegas import Separable
+from samplers.adaptive.latent import Probe
+from samplers.adaptive.samples.weighted import survey_line
+from samplers.adaptive.scope import is_posterior
+from samplers.adaptive.transform import Box, Frame
+from samplers.core.arrays import Array, log_sum
+from samplers.core.errors import Refusal, Unsuited
+from samplers.core.limits import MAX_EVENT_DIM, MAX_SEARCH_DIM
 from samplers.distributions.base import Density
 from samplers.distributions.mixture import mix
 from samplers.distributions.proposal import Proposal
 from samplers.distributions.table import Table
 from samplers.estimands.base import Control, Estimand
-from samplers.events.limit_state import LimitState, has_limit_state
-from samplers.events.search import find_parts
-from samplers.line.scan import landmarks_in, scan
-from samplers.line.search import check_density
 from samplers.methods.problem import Problem, Tuner
-from samplers.posteriors.scope import is_posterior
-from samplers.space.explore import Exploration, explore
-from samplers.space.frame import Box, Frame
-from samplers.space.probe import Probe
-from samplers.surveys.survey import survey_line
+from samplers.numerics.mass_search import check_density
+from samplers.numerics.scan import landmarks_in, scan
+from samplers.reliability.active_learning import fit_rare
+from samplers.reliability.guided import Guided
+from samplers.reliability.limit_state import LimitState, has_limit_state
+from samplers.reliability.search import find_parts
 from samplers.tuning.budget import LEAST_PILOT, pilot_budget, posterior_pilot, read_pilot, unsettled
-from samplers.tuning.fitted import Fitted
-from samplers.tuning.guided import Guided
 from samplers.tuning.polynomial import polynomial_control
 from samplers.tuning.posterior import fit_posterior
-from samplers.tuning.rare import fit_rare
-from samplers.tuning.separable import Separable
 from samplers.tuning.settings import AutoSettings, auto_paths
 from samplers.tuning.shapes import TRIAL_EVALUATIONS, best_shape, few_values, with_tilted_round
-from samplers.tuning.walks import tune_walk
+from samplers.tuning.walk import tune_walk
 
 # A mixture in all of an event's dimensions needs a pilot of this size. A smaller one gets a surrogate.
 _FOR_A_WHOLE_FIT, _FOR_EACH_SCORE = 2400, 250

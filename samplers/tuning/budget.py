@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from samplers.basics import settings
-from samplers.basics.result import Remark, Severity, remark
+from samplers.core import settings
+from samplers.core.result import Remark, Severity, remark
 
 LEAST_PILOT, _MOST_PILOT = 20, 10**7
 _SETTLED = 20  # a fit to fewer effective pilot draws is a guess

@@ -6,27 +6,27 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics.arrays import Array
-from samplers.basics.errors import Refusal
+from samplers.adaptive.explore import first_guess
+from samplers.adaptive.families.fitted import Fitted
+from samplers.adaptive.families.subspace import Subspace
+from samplers.adaptive.latent import Probe
+from samplers.adaptive.modes.known import Chart
+from samplers.adaptive.modes.multistart import PeakSearch
+from samplers.adaptive.peaks import Landscape
+from samplers.adaptive.scope import is_posterior
+from samplers.adaptive.transform import Frame
+from samplers.core.arrays import Array
+from samplers.core.errors import Refusal
 from samplers.distributions.affine import Affine
 from samplers.distributions.base import Density
 from samplers.distributions.mixture import Mixture
 from samplers.distributions.proposal import Proposal
-from samplers.events.design_point import Part, follow
-from samplers.events.limit_state import LimitState, has_limit_state
-from samplers.events.search import find_parts
 from samplers.methods.problem import Problem, Tuner
-from samplers.posteriors.chart import Chart
-from samplers.posteriors.peak_search import PeakSearch
-from samplers.posteriors.scope import is_posterior
-from samplers.space.explore import first_guess
-from samplers.space.frame import Frame
-from samplers.space.peaks import Landscape
-from samplers.space.probe import Probe
+from samplers.reliability.design_point import Part, follow
+from samplers.reliability.limit_state import LimitState, has_limit_state
+from samplers.reliability.search import find_parts
 from samplers.tuning.budget import pilot_budget, posterior_pilot, read_pilot
-from samplers.tuning.fitted import Fitted
 from samplers.tuning.posterior import landscape_of
-from samplers.tuning.subspace import Subspace
 
 _STEP = 0.3  # of a second difference, in standard normal space
 # Across the boundary's normal. Below 1/2 the variance is infinite unless the curvature holds for ever.

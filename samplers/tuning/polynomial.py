@@ -10,12 +10,12 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 from numpy.random import Generator
 
-from samplers.basics.arrays import Array, as_rows
-from samplers.basics.blocks import SCRAMBLES, sobol
+from samplers.adaptive.explore import Exploration
+from samplers.adaptive.latent import Probe
+from samplers.core.arrays import Array, as_rows
+from samplers.core.blocks import SCRAMBLES, sobol
 from samplers.distributions.support import Support
 from samplers.estimands.base import Control
-from samplers.space.explore import Exploration
-from samplers.space.probe import Probe
 
 _MOST_TERMS, _POINTS_A_TERM = 500, 6  # which a fit takes a twentieth of a second for
 _DEGREES = range(3, 13)  # with less, Sobol' points do as well alone

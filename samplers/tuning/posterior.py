@@ -8,27 +8,27 @@
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics.arrays import Array, as_points, as_rows, relative
-from samplers.basics.errors import Refusal
-from samplers.basics.limits import MAX_POSTERIOR_DIM
-from samplers.basics.result import Remark, Severity, remark
+from samplers.adaptive.families.candidates import better_normals, maps
+from samplers.adaptive.families.defensive import widened
+from samplers.adaptive.families.fitted import Fitted
+from samplers.adaptive.families.gaussian_mixture import NormalMixture, thinned
+from samplers.adaptive.latent import Probe
+from samplers.adaptive.modes.known import Chart
+from samplers.adaptive.modes.multistart import PeakSearch
+from samplers.adaptive.peaks import Landscape, unit_normal
+from samplers.adaptive.refit import PEAKS, Refining
+from samplers.adaptive.tempering import temper
+from samplers.adaptive.transform import Frame
+from samplers.core.arrays import Array, as_points, as_rows, relative
+from samplers.core.errors import Refusal
+from samplers.core.limits import MAX_POSTERIOR_DIM
+from samplers.core.result import Remark, Severity, remark
 from samplers.distributions.affine import Affine
 from samplers.distributions.base import Density
 from samplers.distributions.mixture import Mixture
 from samplers.distributions.proposal import Proposal
 from samplers.estimands.base import Estimand
-from samplers.posteriors.chart import Chart
-from samplers.posteriors.peak_search import PeakSearch
-from samplers.posteriors.refining import PEAKS, Refining
-from samplers.posteriors.rivals import better_normals, maps
-from samplers.posteriors.tempering import temper
-from samplers.space.defenses import widened
-from samplers.space.frame import Frame
-from samplers.space.normal_mixture import NormalMixture, thinned
-from samplers.space.peaks import Landscape, unit_normal
-from samplers.space.probe import Probe
 from samplers.tuning.budget import unsettled
-from samplers.tuning.fitted import Fitted
 
 _TEMPERED_DIM = 100  # past this a round large enough costs more than the peak and its curvature
 _TEMPERING_SHARE, _TEMPERING_ROUNDS = 0.4, 12  # of the pilot; and the rounds that it should pay for

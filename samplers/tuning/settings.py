@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics import settings
-from samplers.basics.arrays import Array, log_quotient, log_sum
-from samplers.basics.errors import Refusal, Unsuited
-from samplers.basics.limits import MAX_TUNED_SETTINGS
+from samplers.adaptive.latent import Probe
+from samplers.adaptive.samples.walks import survey_walk
+from samplers.adaptive.samples.weighted import Survey, second_moment, survey_line, survey_space
+from samplers.core import settings
+from samplers.core.arrays import Array, log_quotient, log_sum
+from samplers.core.errors import Refusal, Unsuited
+from samplers.core.limits import MAX_TUNED_SETTINGS
 from samplers.distributions.base import Distribution
 from samplers.distributions.proposal import Proposal
 from samplers.distributions.weights import check_comparable
 from samplers.methods.problem import Problem, Tuner
-from samplers.space.climb import climb
-from samplers.space.probe import Probe
-from samplers.surveys.survey import Survey, second_moment, survey_line, survey_space
-from samplers.surveys.walks import survey_walk
+from samplers.numerics.bfgs import climb
 from samplers.tuning.budget import pilot_budget
-from samplers.tuning.knobs import Knob, Path, knob_for
+from samplers.tuning.parameters import Knob, Path, knob_for
 
 # A variance must stay finite under this power of the proposal's density, which keeps the choice
 # clear of the very edge of infinite variance.

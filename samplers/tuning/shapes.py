@@ -7,18 +7,18 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from samplers.basics.arrays import Array, as_points, as_rows, log_sum, relative
-from samplers.basics.blocks import sobol
+from samplers.adaptive.explore import Exploration
+from samplers.adaptive.families.defensive import at_least_unit, tail_guard, widened
+from samplers.adaptive.families.gaussian_mixture import least_variance
+from samplers.adaptive.families.vegas import Separable
+from samplers.adaptive.latent import Probe
+from samplers.adaptive.peaks import Landscape
+from samplers.adaptive.transform import log_normal
+from samplers.core.arrays import Array, as_points, as_rows, log_sum, relative
+from samplers.core.blocks import sobol
 from samplers.distributions.affine import Affine
 from samplers.distributions.mixture import Mixture
 from samplers.estimands.base import Estimand
-from samplers.space.defenses import at_least_unit, tail_guard, widened
-from samplers.space.explore import Exploration
-from samplers.space.frame import log_normal
-from samplers.space.normal_mixture import least_variance
-from samplers.space.peaks import Landscape
-from samplers.space.probe import Probe
-from samplers.tuning.separable import Separable
 
 Shape = Mixture | Separable
 

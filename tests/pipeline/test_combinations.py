@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pipeline.build import Builder
-from pipeline.catalog import GROUPS, Catalog
-from pipeline.config import Origin
+from pipeline.config.build import Builder
+from pipeline.config.catalog import GROUPS, Catalog
+from pipeline.config.options import Origin
 from samplers import Refusal
 from samplers.model.workers import Workers
 from samplers.plan import Plan

@@ -6,10 +6,11 @@ import sys
 import pandas as pd
 import pytest
 
-from pipeline import plots, saving
-from pipeline.folder import Record
-from pipeline.rounding import with_error
+from pipeline.runs import saving
+from pipeline.runs.folder import Record
 from samplers import Refusal
+from samplers.views import plots
+from samplers.views.rounding import with_error
 from tests.conftest import ROOT
 from tests.harness import assert_estimates
 

@@ -12,8 +12,8 @@ import pandas as pd
 import psutil
 import pytest
 
-from pipeline import job
-from pipeline.command import main
+from pipeline.cli.command import main
+from pipeline.runs import job
 from pipeline.tracking.store import Store
 from samplers import Refusal
 

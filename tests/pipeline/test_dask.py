@@ -69,7 +69,7 @@ def test_an_address_that_does_not_answer(run):
 
 
 def test_a_cluster_that_loses_all_its_workers(cluster, run, here, monkeypatch):
-    monkeypatch.setattr("pipeline.cluster._DESERTED", 3)
+    monkeypatch.setattr("pipeline.runs.cluster._DESERTED", 3)
     (here / "model.py").write_text("import os\ndef f(x):\n    os._exit(1)\n")
     with pytest.raises(Refusal, match="lost all its workers"):
         run("+experiment=quartic", "estimand.function=model.py:f", f"dask={cluster[0]}")

@@ -10,7 +10,7 @@ import pytest
 from scipy import integrate, stats
 
 from examples import logistic
-from pipeline.catalog import GROUPS, Catalog
+from pipeline.config.catalog import GROUPS, Catalog
 from samplers import Refusal
 from tests.conftest import ROOT
 from tests.harness import assert_estimates, codes

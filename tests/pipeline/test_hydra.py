@@ -15,10 +15,10 @@ from hydra.core.config_store import ConfigStore
 from scipy import stats
 
 import pipeline
-from pipeline.command import main
-from pipeline.completion import suggestions
+from pipeline.cli.command import main
+from pipeline.cli.completion import suggestions
 from samplers import Refusal
-from samplers.basics.quiet import quietly
+from samplers.core.quiet import quietly
 from tests.harness import assert_estimates
 
 PLAIN = ["target=scipy", "target.name=uniform", "method=monte_carlo", "n=200"]

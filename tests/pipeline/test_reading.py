@@ -10,7 +10,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from pipeline.sources import imported_method, table_target
+from pipeline.config.sources import imported_method, table_target
 from samplers import Refusal
 
 CHOICES = "defaults:\n  - override /target: truncnorm\n  - override /proposal: exponential\n"

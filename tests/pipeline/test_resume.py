@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import pipeline
-from pipeline.folder import Record
+from pipeline.runs.folder import Record
 from samplers import Refusal
 
 MODEL = """\

@@ -12,8 +12,8 @@ import pytest
 from scipy import stats
 
 import pipeline
-from pipeline.command import main
-from pipeline.folder import Record
+from pipeline.cli.command import main
+from pipeline.runs.folder import Record
 from pipeline.tracking.store import Store
 from tests.conftest import ROOT
 from tests.harness import SIGMAS, assert_estimates

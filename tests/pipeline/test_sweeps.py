@@ -7,8 +7,8 @@ import time
 import pandas as pd
 import pytest
 
-from pipeline import job
-from pipeline.command import main
+from pipeline.cli.command import main
+from pipeline.runs import job
 from samplers import Refusal
 
 MAIN = "+experiment=truncnorm_c3"

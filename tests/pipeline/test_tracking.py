@@ -13,8 +13,8 @@ from urllib.parse import urlsplit
 import pytest
 
 import pipeline.tracking.store
-from pipeline.command import main
-from pipeline.folder import Record
+from pipeline.cli.command import main
+from pipeline.runs.folder import Record
 from tests.pipeline.servers import HOST, free_port, python_process, slow_proxy
 
 MAIN = ["+experiment=truncnorm_c3", "n=2000"]

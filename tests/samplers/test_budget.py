@@ -7,23 +7,23 @@ import pytest
 from scipy import stats
 
 from samplers import estimate, joint, targets
-from samplers.coordinates import summary_of, ways_to_fail
+from samplers.adaptive.families.fitted import Fitted
+from samplers.adaptive.families.subspace import Subspace
+from samplers.adaptive.latent import Probe
 from samplers.distributions.affine import Affine
 from samplers.distributions.mixture import Mixture
 from samplers.estimands.mean import Probability
-from samplers.events.design_point import Part, follow
-from samplers.events.hunt import from_near_misses
-from samplers.events.kriging import Kriging
-from samplers.events.limit_state import LimitState
-from samplers.events.surrogate import Surrogate
 from samplers.methods.importance import Importance
 from samplers.methods.monte_carlo import MonteCarlo
-from samplers.space.probe import Probe
+from samplers.numerics.kriging import Kriging
+from samplers.reliability.design_point import Part, follow
+from samplers.reliability.emulator import Surrogate
+from samplers.reliability.guided import Guide
+from samplers.reliability.limit_state import LimitState
+from samplers.reliability.multistart import from_near_misses
 from samplers.tuning.auto import Auto
-from samplers.tuning.fitted import Fitted
-from samplers.tuning.guided import Guide
 from samplers.tuning.laplace import Laplace
-from samplers.tuning.subspace import Subspace
+from samplers.views.coordinates import summary_of, ways_to_fail
 from tests.harness import SIGMAS, assert_estimates, solve
 
 Q = stats.norm.sf

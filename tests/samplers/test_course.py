@@ -8,13 +8,13 @@ from scipy import integrate, stats
 
 from examples.tracking_filter import Drifting
 from samplers import Refusal, density, estimate, proposals, targets
-from samplers.basics import settings
-from samplers.basics.errors import nearest
+from samplers.core import settings
+from samplers.core.errors import nearest
 from samplers.estimands.mean import Integral, LogNormalizer, Mean, Probability
-from samplers.formula.plain import ARITIES
 from samplers.methods.importance import Importance
 from samplers.methods.inverse_cdf import InverseCdf
 from samplers.methods.sequential import Sequential
+from samplers.model.formula.plain import ARITIES
 from samplers.tuning.auto import Auto
 from tests.harness import assert_covers, assert_estimates, assert_follows, codes, solve
 

@@ -5,7 +5,7 @@ from scipy import stats
 from samplers import Refusal, proposals, targets
 from samplers.distributions import specs
 from samplers.distributions.families import FAMILIES
-from samplers.line.guide import Guide
+from samplers.numerics.guide_table import Guide
 from tests.harness import P_VALUE
 
 U = np.concatenate([np.random.default_rng(0).random(50_000), 10.0 ** -np.arange(1, 15.0)])

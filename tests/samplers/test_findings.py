@@ -13,10 +13,10 @@ from samplers.diagnostics.claims import of_the_reference
 from samplers.diagnostics.draws import from_draws
 from samplers.diagnostics.reference import Reference
 from samplers.estimands.mean import LogNormalizer, Mean, Probability
-from samplers.events.scouts import miss_chance, scouts
 from samplers.methods.importance import Importance
 from samplers.methods.monte_carlo import MonteCarlo
 from samplers.methods.sequential import Sequential
+from samplers.reliability.exploration import miss_chance, scouts
 from samplers.tuning.auto import Auto
 from tests.harness import SIGMAS, assert_estimates, codes, solve
 

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from samplers import Refusal
-from samplers.formula import Formula
-from samplers.formula.scope import Scope
+from samplers.model.formula import Formula
+from samplers.model.formula.scope import Scope
 
 X = np.array([-2.5, -1.0, -0.3, 0.0, 0.4, 1.0, 3.0])
 

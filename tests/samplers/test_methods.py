@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from samplers import Refusal, density, proposals, targets
-from samplers.basics.blocks import Block
+from samplers.core.blocks import Block
 from samplers.estimands.mean import Integral, LogNormalizer, Mean, Probability
 from samplers.estimands.quantile import Quantile
 from samplers.estimands.variance import Variance

@@ -10,12 +10,12 @@ from scipy import special, stats
 import samplers
 from benchmarks.posterior_problems import known, log_normal
 from samplers import Refusal, estimate, posterior
+from samplers.adaptive.families.fitted import Fitted
+from samplers.adaptive.families.triangular import Triangular
 from samplers.distributions.beta import beta_quantile
 from samplers.estimands.mean import LogNormalizer
 from samplers.methods.importance import Importance
-from samplers.posteriors.triangular import Triangular
 from samplers.tuning.auto import Auto
-from samplers.tuning.fitted import Fitted
 from tests.harness import P_VALUE, SIGMAS, assert_covers, assert_estimates, codes, solve
 
 

@@ -10,7 +10,7 @@ from scipy import stats
 
 import samplers
 from samplers import Refusal, proposals, targets
-from samplers.basics.blocks import sobol
+from samplers.core.blocks import sobol
 from samplers.estimands.mean import Mean, Probability
 from samplers.estimands.quantile import Quantile
 from samplers.methods.importance import Importance, SelfNormalized

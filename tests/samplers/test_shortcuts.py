@@ -5,17 +5,17 @@ import pytest
 from scipy import special, stats
 
 from samplers import targets
-from samplers.basics.arrays import as_points, as_rows
-from samplers.basics.blocks import Seed, Slot
+from samplers.adaptive.families.fitted import Fitted
+from samplers.adaptive.families.vegas import Separable
+from samplers.adaptive.transform import Frame
+from samplers.core.arrays import as_points, as_rows
+from samplers.core.blocks import Seed, Slot
 from samplers.distributions.affine import Affine
 from samplers.distributions.families import Cauchy
 from samplers.distributions.mixture import Mixture
 from samplers.distributions.scores import Scores
-from samplers.line.tabulated import Tabulated
 from samplers.model.workers import steady_numerics
-from samplers.space.frame import Frame
-from samplers.tuning.fitted import Fitted
-from samplers.tuning.separable import Separable
+from samplers.numerics.tabulated import Tabulated
 
 
 @pytest.fixture(autouse=True)

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from samplers import targets
-from samplers.basics.moments import Weights
+from samplers.core.moments import Weights
 from samplers.estimands.mean import Integral, Mean
 from samplers.estimands.quantile import Quantile
 from samplers.estimands.variance import Variance

@@ -6,6 +6,7 @@ from scipy import stats
 
 from benchmarks.tuning_problems import INTEGRALS
 from samplers import Refusal, density, estimate, proposals, targets
+from samplers.adaptive.families.fitted import Fitted
 from samplers.estimands.mean import Integral, Mean, Probability
 from samplers.methods.importance import Importance
 from samplers.methods.inverse_cdf import InverseCdf
@@ -13,7 +14,6 @@ from samplers.methods.monte_carlo import MonteCarlo
 from samplers.methods.rejection import Rejection
 from samplers.methods.sequential import Sequential
 from samplers.tuning.auto import Auto, declare
-from samplers.tuning.fitted import Fitted
 from tests.harness import assert_covers, assert_estimates, assert_follows, solve
 from tests.samplers.rare_events import RARE_EVENTS
 

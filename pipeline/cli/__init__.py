@@ -1,0 +1,1 @@
+"""The command: its words and verbs, and how Hydra is run."""

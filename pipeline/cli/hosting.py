@@ -1,0 +1,97 @@
+"""Runs Hydra as a guest: in a notebook, in a thread, or inside the user's own Hydra application.
+
+Hydra keeps its state in singletons and reads `sys.argv`. Calls take turns, and each leaves all as it was.
+"""
+
+import contextlib
+import os
+import sys
+import threading
+import uuid
+from collections.abc import Iterator
+from typing import Any
+
+from hydra._internal.sources_registry import SourcesRegistry
+from hydra.core.config_store import ConfigStore
+from hydra.core.plugins import Plugins
+from hydra.core.singleton import Singleton
+from hydra.errors import HydraException
+from omegaconf import OmegaConf
+from omegaconf.basecontainer import BaseContainer
+from omegaconf.errors import OmegaConfBaseException
+
+from samplers import Refusal
+from samplers.core.errors import shorten
+
+PROGRAM = "proposal-lab"
+_TURNS = threading.RLock()
+_FULL_ERROR = "HYDRA_FULL_ERROR"  # or else Hydra prints an error and exits
+_EXTRAS = {"submitit": "slurm", "optuna": "optuna"}  # by the plugin that each brings
+
+
+@contextlib.contextmanager
+def own_hydra() -> Iterator[None]:
+    """Within it, the config store has only Hydra's own entries and its plugins'."""
+    with _TURNS:
+        Plugins.instance()  # which registers them, once for all
+        store = ConfigStore.instance()
+        instances, repo, resolvers = (
+            Singleton._instances,
+            store.repo,
+            dict(BaseContainer._resolvers),
+        )
+        Singleton._instances = {
+            each: instances[each] for each in (Plugins, SourcesRegistry, ConfigStore)
+        }
+        store.repo = _copied({key: repo[key] for key in ("hydra", "_dummy_empty_config_.yaml")})
+        # A clock may tick too slowly to tell apart runs that start together.
+        OmegaConf.register_new_resolver("unique", _unique, use_cache=True, replace=True)
+        try:
+            yield
+        finally:
+            Singleton._instances, store.repo, BaseContainer._resolvers = instances, repo, resolvers
+
+
+@contextlib.contextmanager
+def as_command(words: list[str]) -> Iterator[None]:
+    """Hydra takes these for the command's words, and its errors become refusals."""
+    argv, was_set = sys.argv, _FULL_ERROR in os.environ
+    sys.argv = [PROGRAM, *words]
+    os.environ.setdefault(_FULL_ERROR, "1")
+    try:
+        yield
+    except (HydraException, OmegaConfBaseException) as error:
+        raise Refusal(_explained(error)) from error
+    except OSError as error:
+        raise Refusal(
+            f"{error.filename or 'The run folder'} cannot be written: {error.strerror}. Free some "
+            "space, or choose another folder with hydra.run.dir=FOLDER or hydra.sweep.dir=FOLDER."
+        ) from error
+    finally:
+        sys.argv = argv
+        if not was_set:
+            del os.environ[_FULL_ERROR]
+
+
+def _unique() -> str:
+    return uuid.uuid4().hex[:4]
+
+
+def _copied(groups: dict[str, Any]) -> dict[str, Any]:
+    return {key: _copied(each) if isinstance(each, dict) else each for key, each in groups.items()}
+
+
+def _explained(error: Exception) -> str:
+    text = str(error).split("Config search path")[0].replace("++", "")
+    if text.startswith("Ambiguous value"):
+        word = text.split("'")[1]
+        return (
+            f"{word} lists several values. Add -m to sweep over them; write decimals with a point."
+        )
+    for plugin, extra in _EXTRAS.items():
+        if "Could not find" in text and plugin in text.partition("Available")[0]:
+            return (
+                f'Hydra\'s {plugin} plugin is an extra. Install it with: pip install ".[{extra}]"'
+            )
+    cause = f" {shorten(error.__cause__, 200)}" if error.__cause__ else ""
+    return shorten(text, 400) + cause

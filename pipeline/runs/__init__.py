@@ -1,0 +1,1 @@
+"""One job and its folder: the result, the journal of calls, the plots."""

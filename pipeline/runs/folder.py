@@ -1,0 +1,159 @@
+"""A run folder: the names of its files, how they are written, and how they are read back."""
+
+import contextlib
+import functools
+import json
+import os
+import shlex
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from samplers import Refusal, Result
+from samplers.core.result import with_draws
+
+RESULT, RECORD, CONFIG, FIT = "result.json", "run.json", "config.yaml", "proposal.json"
+DRAWS, REPLICATES, INPUTS = "draws.parquet", "replicates.parquet", "inputs"
+CALLS, SUMMARY, UNFINISHED = "calls.parquet", "summary.csv", ".unfinished"
+PLOTS = (
+    *("convergence", "draws", "method", "reduction", "weights"),
+    *("proposal", "tuning", "failure", "replicates"),
+)
+ARTIFACTS = (
+    RESULT,
+    RECORD,
+    CONFIG,
+    FIT,
+    DRAWS,
+    REPLICATES,
+    CALLS,
+    SUMMARY,
+    *(f"{name}.png" for name in PLOTS),
+)
+
+FORMAT = 1
+
+
+@contextlib.contextmanager
+def atomically(path: Path) -> Iterator[Path]:
+    """A path to write to, which takes the place of `path` only once it is whole."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        yield partial
+        os.replace(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+class CutShort(Refusal):
+    """The machine stopped a job, which `resume` may yet finish: the disk was full, or a worker died."""
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomically(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def to_json(data: Any, indent: int | None = 2) -> str:
+    """Strict JSON. An infinite setting is written as the text `inf`, as a config may have it."""
+    strict = json.loads(
+        json.dumps(data, default=str), parse_constant=lambda word: word.lower()[:-5] or None
+    )
+    return json.dumps(strict, indent=indent, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+@dataclass
+class Record:
+    """All that a leaderboard or MLflow needs to know of a job. It is `run.json`, with the result."""
+
+    uid: str
+    status: str  # ok, refused or failed
+    choices: dict[str, str]
+    overrides: list[str]
+    config_folders: list[str]
+    sweep: str | None = None
+    number: int | None = None
+    message: str | None = None
+    started: float = 0.0
+    settings: dict[str, Any] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)
+    trace: list[list[float | None]] = field(default_factory=list)  # n, estimate, low, high
+    digests: dict[str, str] = field(default_factory=dict)  # of the files that it read
+    is_aimed: bool = False  # whether its draws aim at an integrand, and not at the whole target
+    evidence_of: str | None = None  # the data, if the estimate is a posterior's log evidence
+    observed: list[str] = field(default_factory=list)  # the columns of those that it used
+
+    main_name: str | None = None  # of the user's own main config
+    files: list[str] | None = None  # that the run wrote in its folder
+    format: int = FORMAT
+
+    folder: Path = field(default=Path(), kw_only=True)
+    result: Result | None = field(default=None, kw_only=True)
+
+    def write(self, with_result: bool = True) -> None:
+        """The result goes last, so that a folder which has one has everything."""
+        data = {
+            key: value for key, value in asdict(self).items() if key not in ("folder", "result")
+        }
+        write_text(self.folder / RECORD, to_json(data))
+        if self.result and with_result:
+            write_text(self.folder / RESULT, to_json(self.result.to_dict()))
+
+    @classmethod
+    def read(cls, folder: Path, with_result: bool = True) -> "Record":
+        try:
+            record = cls(**json.loads((folder / RECORD).read_bytes()), folder=folder)
+            if record.status == "ok" and with_result:
+                record.result = Result.from_dict(json.loads((folder / RESULT).read_bytes()))
+        except (OSError, ValueError, TypeError, KeyError) as error:
+            raise Refusal(f"{folder} is not a whole run folder of this version: {error}") from error
+        return record
+
+    def result_with_draws(self) -> Result:
+        """Its `to_arviz` reads them from the folder."""
+        assert self.result is not None
+        source = functools.partial(_saved_draws, self.folder.absolute(), self.uid)
+        return self.result if self.is_aimed else with_draws(self.result, source)
+
+    def command(self, *extra: str) -> str:
+        """The command that runs this job alone."""
+        folders = [word for folder in self.config_folders for word in ("--config-dir", folder)]
+        folders += ["--config-name", self.main_name] if self.main_name else []
+        return shlex.join(["python", "-m", "pipeline", *folders, *self.overrides, *extra])
+
+
+def _saved_draws(folder: Path, uid: str) -> Any:
+    import pandas as pd
+
+    from samplers.core.to_arviz import EqualDraws
+
+    if Record.read(folder).uid != uid:
+        raise Refusal(f"A later run has replaced the draws in {folder}. Run this one again.")
+    try:
+        table = pd.read_parquet(folder / DRAWS)
+    except (OSError, ValueError) as error:
+        raise Refusal(f"{folder} has no whole {DRAWS}. Run it with save_draws above 0.") from error
+    logs = table.pop("log_weight").to_numpy() if "log_weight" in table else None
+    return EqualDraws.of(table.to_numpy(), logs, tuple(table.columns))
+
+
+@dataclass(frozen=True)
+class Done:
+    """What a command came to."""
+
+    results: list[Result]
+    is_sweep: bool = False
+    is_whole: bool = True  # whether no job crashed or was cut short
+
+
+def read_jobs(folder: Path, sweep: str | None = None) -> list[Record]:
+    """The finished jobs below a folder, in order; only those of one sweep if that is given."""
+    records = []
+    for path in folder.rglob(RECORD):
+        with contextlib.suppress(Refusal):  # it is still being written, or was cut short
+            records.append(Record.read(path.parent))
+    own = [record for record in records if sweep in (None, record.sweep)]
+    return sorted(own, key=lambda record: (record.sweep or "", record.number or 0, record.started))

@@ -1,0 +1,264 @@
+"""One job, from its config to its folder. The result is saved before anything that may fail."""
+
+import contextlib
+import shutil
+import time
+import traceback
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pipeline import terminal
+from pipeline.config.build import Builder
+from pipeline.config.options import Job, Options
+from pipeline.process import importing
+from pipeline.reading.code import modules_put_back
+from pipeline.runs.cluster import workers_for
+from pipeline.runs.folder import (
+    ARTIFACTS,
+    CALLS,
+    RECORD,
+    CutShort,
+    Record,
+    read_jobs,
+    to_json,
+)
+from pipeline.runs.journal import Journal
+from pipeline.runs.owning import check_run_folder, earlier_files
+from pipeline.runs.plot_worker import Easel, conclude
+from pipeline.runs.result_view import show_result
+from pipeline.runs.unfinished import (
+    FREE_KEYS,
+    JOURNAL,
+    Order,
+    claimed,
+    clear,
+    digests_of,
+    is_unfinished,
+)
+from pipeline.stopping import finishing
+from pipeline.sweep.leaderboard import objective_of
+from samplers import Refusal, Result
+from samplers.core import settings
+from samplers.core.arrays import finite_or_none
+from samplers.core.errors import shorten
+from samplers.distributions.posterior import Posterior
+from samplers.estimands.mean import LogNormalizer
+from samplers.methods.problem import Problem
+from samplers.methods.reduction.streaming import Listener
+from samplers.methods.reduction.summary import Draws
+from samplers.model.pace import long_run
+from samplers.model.workers import steady_numerics
+from samplers.plan import Plan
+from samplers.run import run
+
+if TYPE_CHECKING:
+    from pipeline.runs.saving import DrawsFile
+
+Config = Callable[[], dict[str, Any]]  # resolving it may itself be refused
+
+
+def run_alone(job: Job, config: Config, easel: Easel) -> Result:
+    try:
+        record, options = _run(job, config(), easel, alone=True)
+    except (Refusal, KeyboardInterrupt):
+        if [path.name for path in job.folder.iterdir()] == [".hydra"]:
+            shutil.rmtree(job.folder / ".hydra")
+            if job.folder.resolve() != job.origin.directory.resolve():
+                job.folder.rmdir()
+        raise
+    with contextlib.chdir(job.origin.directory):  # which Hydra may have left
+        terminal.show_folder(job.folder)
+    if options.tracking:
+        with importing():
+            from pipeline.tracking.runs import track
+
+        with finishing():
+            track([record], job.origin.directory, finish_files=easel.wait)
+    easel.wait()
+    return record.result_with_draws()
+
+
+def run_in_sweep(job: Job, config: Config, easel: Easel) -> float:
+    """Returns what a sweeper should minimize. All else is left in the folder, for the sweep to read."""
+    if job.origin.is_resumed and not is_unfinished(job.folder):
+        for done in read_jobs(job.folder, job.origin.uid):
+            if done.status != "failed" and _swept(done.overrides) == _swept(job.overrides):
+                return objective_of(done.result)
+    try:
+        return objective_of(_run(job, config(), easel, alone=False)[0].result)
+    except Refusal as refusal:
+        status, message = "failed" if isinstance(refusal, CutShort) else "refused", str(refusal)
+    except Exception as error:  # one job's crash must not end the others
+        with contextlib.suppress(OSError):
+            (job.folder / "traceback.txt").write_text(traceback.format_exc(), encoding="utf-8")
+        status, message = "failed", f"{type(error).__name__}: {shorten(error, 300)}"
+    with contextlib.suppress(OSError):  # the sweep then counts it as not finished
+        if RECORD in (earlier := earlier_files(job.folder)) or not (job.folder / RECORD).exists():
+            _record(job, status, message=message, files=sorted(earlier)).write()
+    return objective_of(None)
+
+
+def _swept(overrides: Iterable[str]) -> set[str]:
+    """Those that `resume` cannot have added."""
+    return {word for word in overrides if word.partition("=")[0] not in FREE_KEYS}
+
+
+@modules_put_back()
+def _run(job: Job, config: dict[str, Any], easel: Easel, alone: bool) -> tuple[Record, Options]:
+    started, options, audit = time.time(), Options.read(config), config["audit"]
+    budget = audit["budget"] if settings.flag("audit.enabled", audit["enabled"]) else 0
+    plan = Plan.read(
+        config["n"], config["seed"], config["replicates"], config["rtol"], budget, config["budget"]
+    )
+    check_run_folder(job.folder)
+
+    builder = Builder(config, job.choices, job.origin)
+    with steady_numerics():
+        problem = builder.problem()
+
+    files = builder.files
+    digests = digests_of(files, job.origin.directory)
+    order = Order(job.origin, list(job.overrides), config, job.choices, job.number, digests)
+    with _journal(job, order, problem.target.columns) as journal:
+        with importing():
+            from pipeline.runs import saving  # which is slow, and a refusal should not wait
+
+        copies = [
+            n
+            for n, file in saving.copies_of(builder).items()
+            if (job.folder / n).resolve() != file.resolve()
+        ]
+        check_run_folder(job.folder, copies)
+
+        draws = saving.DrawsFile(job.folder, problem.target.columns, options.save_draws)
+        draws.check_room(0 if plan.rtol else min(plan.n, plan.budget or plan.n))
+        with contextlib.ExitStack() as stack:
+            stack.callback(draws.restart)
+            with workers_for(options) as workers, terminal.progress(alone) as advance:
+                outcome = run(problem, plan, workers, _Watcher(draws, advance), journal)
+            trace = [
+                [n, *map(finite_or_none, (e.value, e.low, e.high))] for n, e in outcome.fold.trace
+            ]
+            record = _record(
+                job, "ok", started=started, settings=config, trace=trace, digests=digests
+            )
+            if outcome.problem.reason or outcome.problem.fallback:  # so that runs compare by method
+                record.choices = job.choices | {"method": outcome.problem.method.name}
+            record.versions, record.result = saving.versions(), outcome.result
+            record.is_aimed = outcome.fold.is_aimed
+            record.evidence_of, record.observed = _evidence_of(problem)
+            if alone:
+                show_result(outcome, time.time() - started)
+            _save_result(record, {file.resolve() for file in files}, copies)
+            with terminal.may_fail("The config could not be saved"):
+                saving.save_config(job.folder, builder)
+            with terminal.may_fail("The draws could not be saved"):
+                draws.finish()
+        with terminal.may_fail("The summary, the fit or the replicates could not be saved"):
+            saving.save_extras(job.folder, outcome)
+    if options.plots:
+        easel.paint(outcome, record, builder.has_code)
+    else:
+        conclude(record)
+    return record, options
+
+
+@contextlib.contextmanager
+def _journal(job: Job, order: Order, columns: tuple[str, ...]) -> Iterator[Journal]:
+    """However the run ends, the answers that it had become a table, and none is lost.
+
+    A job that gets as far as a result stays unfinished until it has all its files.
+    """
+    with claimed(job.folder, job.origin.is_resumed) as home:
+        order.write(job.folder)
+        journal = Journal(home / JOURNAL)
+        try:
+            yield journal
+        except BaseException as error:
+            if journal.points:
+                kept = f"The answers of {journal.points:,} calls are kept, for this same model."
+                error.add_note(f"{kept}\n{terminal.how_to_resume(job.folder)} [KEY=VALUE ...]")
+            elif not (isinstance(error, KeyboardInterrupt) and (job.folder / RECORD).exists()):
+                with contextlib.suppress(OSError):
+                    journal.file.close()
+                clear(job.folder)
+            raise
+        finally:
+            if journal.points:
+                with terminal.may_fail(f"{CALLS} could not be written"):
+                    journal.write_table(job.folder / CALLS, columns)
+            with contextlib.suppress(OSError):
+                journal.file.close()
+
+
+class _Watcher(Listener):
+    def __init__(self, draws: "DrawsFile", advance: terminal.Advance) -> None:
+        self.draws, self.advance, self.wanted = draws, advance, draws.limit
+        self.has_calls = False
+
+    def started(self, n: int) -> None:
+        self.n, self.done = n, 0
+        self.draws.restart()
+
+    def drew(self, count: int, draws: Draws | None) -> None:
+        self.done += count
+        if not self.has_calls:
+            self.advance("drawing", self.done, self.n)
+        if draws:
+            self.draws.add(draws)
+
+    def replicated(self, done: int, total: int) -> None:
+        if not self.has_calls:
+            self.advance("replicates", done, total)
+
+    def called(self, done: int, expected: int) -> None:
+        self.has_calls = True
+        self.advance("model calls", done, expected)
+
+    def foresaw(self, seconds: float, calls: int) -> None:
+        terminal.warn(long_run(seconds, calls))
+
+
+def _record(job: Job, status: str, **fields: Any) -> Record:
+    origin, in_sweep = job.origin, job.number is not None
+    return Record(
+        f"{origin.uid}-{job.number}" if in_sweep else origin.uid,
+        status,
+        job.choices,
+        list(job.overrides),
+        [str(folder) for folder in origin.config_folders],
+        origin.uid if in_sweep else None,
+        job.number,
+        main_name=origin.main_name,
+        folder=job.folder,
+        **fields,
+    )
+
+
+def _evidence_of(problem: Problem) -> tuple[str | None, list[str]]:
+    if isinstance(target := problem.target, Posterior) and isinstance(
+        problem.estimand, LogNormalizer
+    ):
+        return target.data or "the data that the likelihoods hold", list(
+            target.likelihood.function.data
+        )
+    return None, []
+
+
+def _save_result(record: Record, inputs: set[Path], copies: list[str]) -> None:
+    """An earlier run's files go, but for those that this run read."""
+    assert record.result is not None
+    earlier = earlier_files(record.folder) - {RECORD}
+    kept = {name for name in earlier if (record.folder / name).resolve() in inputs}
+    record.files = sorted({*ARTIFACTS, *copies, *kept})
+    try:
+        for name in earlier - kept:
+            (record.folder / name).unlink(missing_ok=True)
+        record.write()
+    except OSError as error:
+        print(to_json(record.result.to_dict()))
+        raise CutShort(
+            f"The result, printed above, could not be saved in {record.folder}: {error.strerror}. "
+            "Free some space, or choose another folder with hydra.run.dir=FOLDER."
+        ) from error

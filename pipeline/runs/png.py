@@ -1,0 +1,23 @@
+"""Writes a picture as PNG. Pillow tries five filters on each row, and takes four times as long."""
+
+import struct
+import zlib
+
+import numpy as np
+
+from samplers.core.arrays import Array
+
+_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+_BITS, _RGBA = 8, 6
+
+
+def as_png(pixels: Array) -> bytes:
+    """From bytes of shape `(height, width, 4)`."""
+    height, width, _ = pixels.shape
+    rows = np.pad(pixels.reshape(height, -1), ((0, 0), (1, 0)))  # a leading 0 says "no filter"
+    header = struct.pack(">IIBBBBB", width, height, _BITS, _RGBA, 0, 0, 0)
+    chunks = (b"IHDR" + header, b"IDAT" + zlib.compress(rows.data, 1), b"IEND")
+    return _SIGNATURE + b"".join(
+        struct.pack(">I", len(each) - 4) + each + struct.pack(">I", zlib.crc32(each))
+        for each in chunks
+    )

@@ -1,0 +1,188 @@
+"""Writes what a run made into its folder."""
+
+import contextlib
+import os
+import platform
+import shutil
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from pipeline.config.build import Builder
+from pipeline.config.catalog import GROUPS, Catalog
+from pipeline.reading.table_file import OUR_MARK
+from pipeline.reading.yaml_file import to_yaml
+from pipeline.runs.folder import (
+    CONFIG,
+    DRAWS,
+    FIT,
+    INPUTS,
+    REPLICATES,
+    SUMMARY,
+    CutShort,
+    atomically,
+    to_json,
+    write_text,
+)
+from samplers.adaptive.families.fitted import Fitted
+from samplers.core.arrays import as_rows
+from samplers.core.result import SCALARS
+from samplers.methods.reduction.summary import Draws
+from samplers.run import Outcome
+from samplers.views.coordinates import summary_of
+
+_ROW_GROUP = 2**19  # numbers gathered before they are written
+_SPARE_BYTES = 2 * 10**6  # for the plots and the small files
+
+
+class DrawsFile:
+    """Writes the first `limit` draws as they come. A full disk loses the draws, and not the run."""
+
+    def __init__(self, folder: Path, columns: tuple[str, ...], limit: int) -> None:
+        self.path, self.partial = folder / DRAWS, folder / f".{DRAWS}.{os.getpid()}.partial"
+        self.columns, self.limit = columns, limit
+        self.writer: Any = None
+        self.error: OSError | None = None
+        self.restart()
+
+    def check_room(self, n: int) -> None:
+        needed = min(n, self.limit) * 8 * (len(self.columns) + 1) + _SPARE_BYTES
+        if needed > (free := shutil.disk_usage(self.path.parent).free):
+            raise CutShort(
+                f"The run needs {needed / 1e6:,.2f} MB in {self.path.parent}, and the disk has "
+                f"{free / 1e6:,.2f} MB free. Free some space, or lower save_draws."
+            )
+
+    def restart(self) -> None:
+        if self.writer:
+            with contextlib.suppress(OSError):
+                self.writer.close()
+        self.partial.unlink(missing_ok=True)
+        self.writer, self.count = None, 0
+        self.waiting: list[np.ndarray] = []
+
+    def add(self, draws: Draws) -> None:
+        room = self.limit - self.count
+        if room <= 0 or self.error:
+            return
+        rows = as_rows(draws.points)
+        if draws.copies is not None:
+            rows = np.repeat(
+                rows, np.diff(np.minimum(np.cumsum(draws.copies), room), prepend=0), axis=0
+            )
+        elif draws.log_weights is not None:
+            rows = np.column_stack([rows, draws.log_weights])
+        self.waiting.append(rows[:room])
+        self.count += len(self.waiting[-1])
+        if sum(part.size for part in self.waiting) >= _ROW_GROUP:
+            self._flush()
+
+    def finish(self) -> None:
+        """Raises the error, if writing failed at any time."""
+        self._flush()
+        if self.error:
+            raise self.error
+        if self.writer:
+            self.writer.close()
+            os.replace(self.partial, self.path)
+
+    def _flush(self) -> None:
+        if not self.waiting:
+            return
+        columns, self.waiting = np.concatenate(self.waiting).T, []
+        # `pa.array` would import pandas, to see whether it was given a Series.
+        buffers = (pa.py_buffer(np.ascontiguousarray(each, dtype=float)) for each in columns)
+        table = pa.Table.from_arrays(
+            [
+                pa.Array.from_buffers(pa.float64(), columns.shape[1], [None, each])
+                for each in buffers
+            ],
+            [*self.columns, "log_weight"][: len(columns)],
+            metadata={OUR_MARK: "draws"},
+        )
+        try:
+            self.writer = self.writer or pq.ParquetWriter(
+                self.partial, table.schema, use_dictionary=False
+            )
+            self.writer.write_table(table)
+        except OSError as error:
+            self.error = error
+            self.restart()
+
+
+def versions() -> dict[str, str]:
+    """What the bits of a result depend on."""
+    found = {
+        "python": platform.python_version(),
+        "platform": f"{platform.system()} {platform.machine()}",
+    }
+    for name in ("proposal-lab", "numpy", "scipy"):
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            found[name] = metadata.version(name)
+    return found
+
+
+def copies_of(builder: Builder) -> dict[str, Path]:
+    """Each file that the run read, by the path of its copy in the run's folder."""
+    copies: dict[str, Path] = {}
+    for (group, key), named in builder.inputs.items():
+        files = {file for used in named for file in (used.path, *used.beside)}
+        root = Path(
+            os.path.commonpath(
+                [*(file.parent for file in files), named[0].root or named[0].path.parent]
+            )
+        )
+        for home in (Path(INPUTS, group), Path(INPUTS, group, key)):  # the second, if names collide
+            own = {(home / file.relative_to(root)).as_posix(): file for file in files}
+            if all(copies.get(name, file) == file for name, file in own.items()):
+                break
+        copies |= own
+    return copies
+
+
+def save_config(folder: Path, builder: Builder) -> None:
+    """The resolved config as an experiment, which names copies of the files that it read."""
+    config = {key: dict(value) if key in GROUPS else value for key, value in builder.config.items()}
+    copies = copies_of(builder)
+    for name, file in copies.items():
+        if (folder / name).resolve() != file.resolve():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            with atomically(folder / name) as partial:
+                shutil.copyfile(file, partial)
+    for (group, key), named in builder.inputs.items():
+        own = {file: name for name, file in copies.items() if name.startswith(f"{INPUTS}/{group}/")}
+        paths = [own[used.path] + used.suffix for used in named]
+        if named[0].root is None:  # a package keeps its name, which `repeat` finds among the copies
+            config[group][key] = paths[0] if len(paths) == 1 else paths
+    shipped, defaults = Catalog([]), []
+    for group, choice in builder.choices.items():
+        # A user's own option may be gone later, so the shipped one that it builds on is named.
+        option = shipped.option_for(group, config[group]["_target_"])
+        defaults.append({f"override /{group}": option or choice})
+    text = to_yaml({"defaults": defaults, **config})
+    write_text(folder / CONFIG, "# @package _global_\n" + text.replace("${", "\\${"))
+
+
+def save_extras(folder: Path, outcome: Outcome) -> None:
+    """The summary, the fitted proposal and the table of replicates, where there are such."""
+    with np.errstate(all="ignore"):
+        summary = summary_of(outcome)
+    if summary:
+        cells = [
+            ["" if np.isnan(value) else repr(float(value)) for value in each]
+            for each in summary.values()
+        ]
+        rows = [["name", *summary], *zip(outcome.problem.target.columns, *cells, strict=True)]
+        write_text(folder / SUMMARY, "".join(",".join(row) + "\n" for row in rows))
+    if isinstance(outcome.proposal, Fitted):
+        write_text(folder / FIT, to_json(outcome.proposal.data(), indent=None))
+    if outcome.result.replicates:
+        results = outcome.replicates
+        columns = {name: [getattr(each, name) for each in results] for name in SCALARS}
+        arrays = {k: pa.array(v, None if any(v) else pa.float64()) for k, v in columns.items()}
+        with atomically(folder / REPLICATES) as partial:
+            pq.write_table(pa.table({"replicate": list(outcome.by_number), **arrays}), partial)

@@ -1,0 +1,143 @@
+"""What a folder holds while its run or sweep is under way, so that `resume` can finish it."""
+
+import contextlib
+import hashlib
+import itertools
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+from filelock import FileLock, Timeout
+
+from pipeline.config.options import Origin
+from pipeline.runs.folder import UNFINISHED, write_text
+from samplers import Refusal
+
+_ORDER, JOURNAL = "order.yaml", "calls.jsonl"
+# None of these makes a kept answer untrue.
+FREE_KEYS = (
+    *("workers", "processes", "dask", "plots", "save_draws"),
+    *("tracking.enabled", "tracking.experiment", "tracking.run_name"),
+    *("budget", "n", "audit.budget", "estimand.of", "estimand.on_failure", "target.on_failure"),
+)
+
+
+@dataclass(frozen=True)
+class Order:
+    """What was asked for: a job's resolved `config`, or a sweep's `words`."""
+
+    origin: Origin
+    words: list[str]
+    config: dict[str, Any] | None = None
+    choices: dict[str, str] = field(default_factory=dict)
+    number: int | None = None
+    digests: dict[str, str] = field(default_factory=dict)  # of the files that it read
+
+    def write(self, folder: Path) -> None:
+        origin = self.origin
+        where = [
+            str(origin.directory),
+            list(map(str, origin.config_folders)),
+            origin.uid,
+            origin.main_name,
+        ]
+        text = yaml.safe_dump(vars(self) | {"origin": where}, sort_keys=False)
+        write_text(folder / UNFINISHED / _ORDER, text)
+
+    @classmethod
+    def read(cls, folder: Path) -> "Order | None":
+        """None if nothing there is unfinished. A project that has moved is taken to be here."""
+        if not (path := folder / UNFINISHED / _ORDER).is_file():
+            return None
+        try:
+            data = yaml.safe_load(path.read_bytes())
+            directory, folders, uid, main_name = data["origin"]
+            home = Path(directory) if Path(directory).is_dir() else Path.cwd()
+            return cls(
+                **data | {"origin": Origin(home, tuple(map(Path, folders)), uid, True, main_name)}
+            )
+        except (OSError, yaml.YAMLError, TypeError, KeyError, ValueError) as error:
+            raise Refusal(
+                f"{path} is damaged, so the run cannot be resumed. Start it anew."
+            ) from error
+
+
+@contextlib.contextmanager
+def claimed(folder: Path, is_resumed: bool) -> Iterator[Path]:
+    """The place for a run's order and journal, which no other process may use meanwhile.
+
+    A new run never takes an earlier one's answers for its own, and never deletes them.
+    """
+    home = folder / UNFINISHED
+    home.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = FileLock(home / "lock", timeout=0).acquire()
+    except Timeout:
+        raise Refusal(
+            f"{folder} is in use by a run that is still going. Wait, or stop it."
+        ) from None
+    with lock:
+        if not is_resumed and (home / JOURNAL).exists():
+            places = (folder / f"earlier_{k}" / UNFINISHED for k in itertools.count(1))
+            (aside := next(place for place in places if not place.parent.exists())).mkdir(
+                parents=True
+            )
+            for name in (_ORDER, JOURNAL):
+                with contextlib.suppress(FileNotFoundError):
+                    (home / name).rename(aside / name)
+        yield home
+
+
+def is_unfinished(folder: Path) -> bool:
+    return (folder / UNFINISHED / _ORDER).exists()
+
+
+def has_answers(folder: Path) -> bool:
+    return (path := folder / UNFINISHED / JOURNAL).exists() and path.stat().st_size > 0
+
+
+def is_claimed(folder: Path) -> bool:
+    """Whether a run is going on in it."""
+    if not (path := folder / UNFINISHED / "lock").exists():
+        return False
+    try:
+        with FileLock(path, timeout=0):
+            return False
+    except OSError as error:
+        return isinstance(error, Timeout)
+
+
+def clear(folder: Path) -> None:
+    with contextlib.suppress(OSError):  # it stays if it holds anything else
+        for name in (_ORDER, JOURNAL, "lock"):
+            (folder / UNFINISHED / name).unlink(missing_ok=True)
+        for partial in (folder / UNFINISHED).glob(".*.partial"):
+            partial.unlink()
+        (folder / UNFINISHED).rmdir()
+
+
+def digests_of(files: Iterable[Path], directory: Path) -> dict[str, str]:
+    """By path, which is relative to the working directory where it can be."""
+    home, paths = directory.resolve(), sorted(file.resolve() for file in files)
+    return {
+        str(path.relative_to(home) if path.is_relative_to(home) else path): _digest(path)
+        for path in paths
+    }
+
+
+def check_unchanged(digests: dict[str, str], directory: Path) -> None:
+    for name, digest in digests.items():
+        path = directory / name
+        if not path.is_file() or _digest(path) != digest:
+            raise Refusal(
+                f"{path} has {'changed' if path.is_file() else 'gone'} since the run began, so the "
+                "answers that were kept may not be this model's. Put the file back as it was, or "
+                "start a new run."
+            )
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

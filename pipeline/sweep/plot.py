@@ -1,0 +1,154 @@
+"""A sweep in one picture: the estimates against the truth, and the work against what was swept."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from pipeline.sweep.leaderboard import Leaderboard, Row
+from pipeline.terminal import sentence
+from samplers.views.plots.style import (
+    DRAWS,
+    IDEAL,
+    PROPOSAL,
+    REFERENCE,
+    REJECTED,
+    TARGET,
+    VERDICTS,
+    drawing,
+    entitle,
+    plain,
+)
+
+_MOST_ROWS = 60
+_SERIES = (TARGET, IDEAL, REFERENCE, "#56B4E9", PROPOSAL, DRAWS)
+
+
+def compare(board: Leaderboard, path: Path) -> None:
+    rows, is_one = board.finished[:_MOST_ROWS], len(board.problems) == 1
+    with drawing(path) as figure:
+        figure.set_size_inches(11, max(4.4, 2 + 0.24 * len(rows)))
+        left, right = figure.subplots(1, 2)
+        question = "Which run is right, and which needs the least work?"
+        if len(board.factors) == len(board.finished):
+            question = "Which model do the data favor?"
+            _factors(left, board)
+        else:
+            _estimates(left, board, rows, is_one)
+        if (key := _numeric_key(board)) is None:
+            _work_by_run(right, rows)
+        else:
+            _work_by_setting(right, board.finished, key)
+        caption = (
+            next(iter(board.problems))
+            if is_one
+            else f"{len(board.problems)} problems, each ranked by itself"
+        )
+        entitle(figure, question, sentence(caption))
+
+
+def _estimates(axes: Axes, board: Leaderboard, rows: list[Row], is_one: bool) -> None:
+    """Several problems share an axis only as differences from their own true or best values."""
+    for place, row in enumerate(rows):
+        result, best = row.result, board.problems[row.problem][0].result
+        center = 0.0 if is_one else best.estimate if best.reference is None else best.reference
+        value, low, high = np.array([result.estimate, result.ci_low, result.ci_high], float) - (
+            center or 0
+        )
+        color, holds = VERDICTS[result.verdict], result.verdict == "reliable"
+        axes.plot([low, high], [place] * 2, color=color, linestyle="-" if holds else ":")
+        axes.plot(
+            value, place, "o" if holds else "x", color=color, markersize=5, label=result.verdict
+        )
+    known = [row.result.reference for row in rows if row.result.reference is not None]
+    if known:
+        axes.axvline(known[0] if is_one else 0, color=REFERENCE, linestyle="--", label="true value")
+    axes.set_yticks(range(len(rows)), [plain(row.label, 48) for row in rows], fontsize=8)
+    axes.locator_params(axis="x", nbins=5)
+    less = (
+        ""
+        if is_one
+        else ", less the true value"
+        if len(known) == len(rows)
+        else ", less the true or best one"
+    )
+    axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel=f"estimate and 95% interval{less}")
+
+
+def _factors(axes: Axes, board: Leaderboard) -> None:
+    """For a sweep in which each run is a model of its own."""
+    factors = [board.factors[row.record.uid] for row in board.finished[:_MOST_ROWS]]
+    for place, factor in enumerate(factors):
+        verdict, value = factor.row.result.verdict, factor.value or 0.0
+        axes.plot([value, 0], [place] * 2, color=REJECTED)
+        axes.plot(
+            value if factor.value is not None else np.nan,
+            place,
+            "o",
+            color=VERDICTS[verdict],
+            label=verdict,
+        )
+        axes.annotate(
+            str(factor), (value, place), (0, 7), textcoords="offset points", ha="center", fontsize=8
+        )
+    axes.set_yticks(
+        range(len(factors)), [plain(each.row.label, 48) for each in factors], fontsize=8
+    )
+    axes.margins(x=0.15)
+    axes.set(ylim=(len(factors) - 0.5, -0.5), xlabel="log Bayes factor against the leading model")
+
+
+def _numeric_key(board: Leaderboard) -> str | None:
+    """The swept setting that has the most numbers for values."""
+    counts = {}
+    for key in board.keys:
+        values = {_number(row.swept.get(key)) for row in board.finished} - {None}
+        if len(values) > 1 and key != "seed":
+            counts[key] = len(values)
+    return max(counts, key=counts.__getitem__, default=None)
+
+
+def _number(text: str | None) -> float | None:
+    try:
+        return value if math.isfinite(value := float(text or "")) else None
+    except ValueError:
+        return None
+
+
+def _scale(rows: list[Row]) -> str:
+    works = [row.work for row in rows if row.work]
+    return "log" if works and max(works) > 10 * min(works) else "linear"
+
+
+def _work_by_run(axes: Axes, rows: list[Row]) -> None:
+    for place, row in enumerate(rows):
+        axes.plot(
+            row.work or np.nan, place, "o" if row.rank else "x", color=VERDICTS[row.result.verdict]
+        )
+    axes.set(
+        xscale=_scale(rows), ylim=(len(rows) - 0.5, -0.5), yticks=[], xlabel="work (less is better)"
+    )
+
+
+def _work_by_setting(axes: Axes, rows: list[Row], key: str) -> None:
+    series: dict[str, list[tuple[float, float]]] = {}
+    for row in rows:
+        if (x := _number(row.swept.get(key))) is not None and row.work:
+            axes.plot(
+                x,
+                row.work,
+                "o" if row.rank else "x",
+                color=VERDICTS[row.result.verdict],
+                markersize=5,
+                zorder=3,
+            )
+            rest = " ".join(f"{k}={v}" for k, v in row.swept.items() if k not in (key, "seed"))
+            series.setdefault(rest, []).extend([(x, row.work)] * bool(row.rank))
+    for index, (label, points) in enumerate(series.items()):
+        style = {
+            "color": _SERIES[index % len(_SERIES)],
+            "label": plain(label, 40) if index < 8 else "",
+        }
+        axes.plot(*np.reshape(sorted(points), (-1, 2)).T, lw=1.2, **style)  # type: ignore[arg-type]
+    axes.set(yscale=_scale(rows), xlabel=plain(key), ylabel="work (less is better)")

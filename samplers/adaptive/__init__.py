@@ -1,0 +1,1 @@
+"""Adaptive importance sampling, in coordinates where a problem is easy to search."""

@@ -1,0 +1,1 @@
+"""The families of distributions that are fitted to weighted points."""

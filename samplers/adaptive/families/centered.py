@@ -1,0 +1,103 @@
+"""A fit to a hierarchy's parameters in their own units, as a distribution of the prior's scores.
+
+Where the data pin a parameter down, its score must follow its parents along a thin, curved ridge, while
+the parameter itself hardly moves (Papaspiliopoulos, Roberts and Sköld, 2007).
+"""
+
+import functools
+
+import numpy as np
+from numpy.random import Generator
+from scipy import special
+
+from samplers.adaptive.families.triangular import Triangular
+from samplers.adaptive.transform import Frame, Own, log_normal
+from samplers.core.arrays import Array, as_points, as_rows
+from samplers.distributions.base import Distribution
+from samplers.distributions.inputs import Dependent, Input
+from samplers.distributions.joint import Joint
+
+_NOWHERE = 37.0  # a score with no prior mass, for a value that the prior does not allow
+_REMEMBERED = 10  # sets of points, since each round's are weighed again by every later fit
+_FEW = 200  # points, which are not worth remembering
+
+
+class Centered(Distribution):
+    """`inner` is of the scores, with each dependent parameter's replaced by its value made unbounded."""
+
+    def __init__(self, prior: Joint, inner: Triangular) -> None:
+        self.hierarchy, self.inner, self.dim, self.support = prior, inner, inner.dim, inner.support
+
+    @classmethod
+    def fit(cls, prior: Joint, z: Array, weights: Array) -> "Centered | None":
+        w, log_jacobian = _centered(prior, z.tobytes())
+        if weights[is_defined := np.isfinite(log_jacobian)].sum() < 0.9:
+            return None
+        weights = weights[is_defined] / weights[is_defined].sum()
+        return cls(prior, Triangular.fit(w[is_defined], weights, np.arange(prior.free)))
+
+    def logpdf(self, points: Array) -> Array:
+        change = _centered if len(points) > _FEW else _centered.__wrapped__
+        w, log_jacobian = change(self.hierarchy, as_rows(points).tobytes())
+        logs = self.inner.logpdf(w) + log_jacobian
+        return np.where(np.isfinite(logs), logs, -np.inf)
+
+    def sample(self, size: int, rng: Generator) -> Array:
+        return self.ppf(rng.random((size, self.dim)))
+
+    def ppf(self, u: Array) -> Array:
+        prior, z = self.hierarchy, as_rows(self.inner.ppf(u))
+        rows = np.zeros((len(z), prior.dim))
+        for each, span, free in zip(prior.inputs, prior.spans, prior.free_spans, strict=True):
+            if isinstance(each, Dependent) and _is_moved(each):
+                rows[:, span] = _bounded(z[:, free], *each.bounds(rows))
+                z[:, free] = np.nan_to_num(each.scores(rows[:, span], rows), nan=_NOWHERE)
+            else:
+                rows[:, span] = each.place(z[:, free], rows)
+        return as_points(z)
+
+    def landmarks(self) -> Array:
+        return as_rows(self.ppf(np.full((1, self.dim), 0.5)))
+
+    def __str__(self) -> str:
+        return "a centered map"
+
+
+def hierarchy_of(frame: Frame) -> Joint | None:
+    """The prior whose scores these are, if it has a parameter to center."""
+    prior = frame.transport if isinstance(frame, Own) else None
+    is_one = isinstance(prior, Joint) and prior.mixing is None and any(map(_is_moved, prior.inputs))
+    return prior if is_one and isinstance(prior, Joint) else None
+
+
+def _is_moved(each: Input) -> bool:
+    return isinstance(each, Dependent) and not each.is_discrete
+
+
+@functools.lru_cache(_REMEMBERED)
+def _centered(prior: Joint, scores: bytes) -> tuple[Array, Array]:
+    """The centered coordinates of rows of scores, and the log Jacobian of the change."""
+    z = np.frombuffer(scores).reshape(-1, prior.free)
+    rows, w, log_jacobian = as_rows(prior.place(z)), z.copy(), np.zeros(len(z))
+    for each, span, free in zip(prior.inputs, prior.spans, prior.free_spans, strict=True):
+        if isinstance(each, Dependent) and _is_moved(each):
+            w[:, free], log_slopes = _unbounded(rows[:, span], *each.bounds(rows))
+            log_jacobian += log_slopes + log_normal(z[:, free]) - each.logpdf(rows[:, span], rows)
+    return w, np.where(np.isfinite(w).all(axis=1), log_jacobian, np.nan)
+
+
+def _unbounded(x: Array, low: Array, high: Array) -> tuple[Array, Array]:
+    """By a log or a logit, where there are edges. Also each row's sum of the logs of the slopes."""
+    has_low, has_high = np.isfinite(low), np.isfinite(high)
+    above, below = np.where(has_low, np.log(x - low), 0), np.where(has_high, np.log(high - x), 0)
+    log_slopes = np.where(has_low & has_high, np.log(high - low), 0) - above - below
+    return np.where(has_low | has_high, above - below, x), log_slopes.sum(axis=1)
+
+
+def _bounded(w: Array, low: Array, high: Array) -> Array:
+    has_low, has_high = np.isfinite(low), np.isfinite(high)
+    return np.select(
+        [has_low & has_high, has_low, has_high],
+        [low + (high - low) * special.expit(w), low + np.exp(w), high - np.exp(-w)],
+        w,
+    )

@@ -1,0 +1,165 @@
+"""A fitted proposal, and the data in which it is saved."""
+
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from samplers.adaptive.families.centered import Centered, hierarchy_of
+from samplers.adaptive.families.subspace import Subspace
+from samplers.adaptive.families.triangular import Triangular
+from samplers.adaptive.families.vegas import Separable
+from samplers.adaptive.transform import Frame, MismatchedFit, Own, log_normal
+from samplers.core.arrays import Array, as_points, as_rows
+from samplers.core.blocks import Control, Slot
+from samplers.core.errors import Refusal
+from samplers.distributions.affine import Affine
+from samplers.distributions.base import Density, Distribution, Kind
+from samplers.distributions.families import FAMILIES
+from samplers.distributions.mixture import Mixture
+
+FORMAT = 2  # which added the frame of a target's own scores, a basis, and triangular maps
+
+
+class Fitted(Distribution):
+    """`shape` is a distribution of the frame's coordinates. `history` is that of its fit.
+
+    A draw with a score past `reach` gets weight zero, which spares a model inputs that cannot matter.
+    """
+
+    strays = True
+    history_of = "effective share of a round's draws"
+
+    def __init__(
+        self,
+        frame: Frame,
+        shape: Mixture | Separable | Subspace,
+        history: list[tuple[int, float]] | None = None,
+        reach: float | None = None,
+    ) -> None:
+        self.frame, self.shape, self.history, self.reach = frame, shape, history, reach
+        self.dim, self.support = len(frame.support.low), frame.support
+
+    @property
+    def kinds(self) -> tuple[Kind, ...]:
+        return self.frame.kinds
+
+    def weighted_draws(self, target: Density, slot: Slot) -> tuple[Array, Array, Control | None]:
+        """Weighted in the frame's coordinates, which spares the way back from each point to them."""
+        if isinstance(self.shape, Separable) and not self.reach:
+            levels, log_g = self.shape.levels(slot.uniforms(self.frame.dim))
+            points, log_f = self.frame.at_levels(target, levels)
+            return points, log_f - log_g, None
+        z = as_rows(slot.sample(self.shape))
+        points, log_f = self.frame.weighed(target, z)
+        if isinstance(self.shape, Mixture):  # only Sobol' points can come near an error of 1e-8
+            logs = log_f - self.shape.logpdf(as_points(z), single=not slot.scramble)
+        else:
+            logs = log_f - self.shape.logpdf(as_points(z))
+        if self.reach:
+            scores = z if self.frame.mixing is None else z @ self.frame.mixing.T
+            logs[np.abs(scores).max(axis=1) > self.reach] = -np.inf
+        return points, logs, None
+
+    def log_weights_at(self, scores: Array) -> Array | None:
+        if not isinstance(self.frame, Own):
+            return None
+        return log_normal(scores) - self.shape.logpdf(as_points(scores))
+
+    def logpdf(self, points: Array) -> Array:
+        z, log_jacobian = self.frame.to_z(points)
+        logs = self.shape.logpdf(as_points(z)) - log_jacobian
+        return np.where(self.support.contains(points), logs, -np.inf)
+
+    def sample(self, size: int, rng: Generator) -> Array:
+        return self.frame.draws(as_rows(self.shape.sample(size, rng)))
+
+    def ppf(self, u: Array) -> Array:
+        return self.frame.draws(as_rows(self.shape.ppf(as_points(as_rows(u)[:, : self.frame.dim]))))
+
+    def landmarks(self) -> Array:
+        return as_rows(self.frame.place(self.shape.landmarks()))
+
+    def data(self) -> dict[str, Any]:
+        """Plain numbers and names, for JSON."""
+        found: dict[str, Any] = {"format": FORMAT, "frame": self.frame.data()}
+        if isinstance(self.shape, Separable):
+            tables = {"knots": self.shape.knots.tolist(), "heights": self.shape.heights.tolist()}
+            return found | {"separable": tables}
+        mixture = self.shape
+        if isinstance(mixture, Subspace):
+            found["basis"], mixture = mixture.basis.tolist(), mixture.inner
+        parts: Any = zip(mixture.weights.tolist(), mixture.components, strict=True)
+        return found | {"mixture": [{"weight": w, **_data_of(each)} for w, each in parts]}
+
+    @classmethod
+    def from_data(cls, data: Any, label: str, target: Density) -> "Fitted":
+        """`label` names the file in refusals."""
+        version = data.get("format") if isinstance(data, dict) and "frame" in data else None
+        if isinstance(version, int) and version > FORMAT:
+            raise Refusal(
+                f"{label} has format {version}, from a later proposal-lab. Upgrade to read it."
+            )
+        try:
+            frame = Frame.from_data(data["frame"], target)
+            if "separable" in data:
+                tables = data["separable"]
+                fitted = cls(
+                    frame, Separable(np.array(tables["knots"]), np.array(tables["heights"]))
+                )
+            else:
+                parts = data["mixture"]
+                mixture = Mixture(
+                    [_component_of(each, frame) for each in parts],
+                    np.array([c["weight"] for c in parts]),
+                )
+                fitted = cls(
+                    frame,
+                    Subspace(np.array(data["basis"]), mixture) if "basis" in data else mixture,
+                )
+            is_sound = np.isfinite(
+                fitted.logpdf(fitted.ppf(as_points(np.full((1, fitted.dim), 0.3))))
+            )
+        except MismatchedFit:
+            raise
+        except (KeyError, IndexError, TypeError, ValueError, AttributeError):
+            is_sound = np.zeros(1, dtype=bool)
+        if version not in range(1, FORMAT + 1) or not is_sound.all():
+            raise Refusal(
+                f"{label} is not a fitted proposal, or is damaged. Use the proposal.json that a "
+                "run with proposal=auto saved."
+            )
+        return fitted
+
+    def __str__(self) -> str:
+        if isinstance(self.shape, Separable):
+            is_level = np.ptp(self.shape.heights) == 0
+            return "the inputs' own law" if is_level else "a fitted product of tables"
+        if isinstance(self.shape, Subspace):
+            return f"a fitted mixture of {self.shape}"
+        maps = sum(isinstance(each, Triangular | Centered) for each in self.shape.components)
+        if len(self.shape.components) == 1:
+            return "one fitted component"
+        among = f", {maps} of them curved" * bool(maps)
+        return f"a fitted mixture of {len(self.shape.components)} components{among}"
+
+
+def _data_of(part: Affine | Triangular | Centered) -> dict[str, Any]:
+    if isinstance(part, Centered):
+        return {"centered": part.inner.data()}
+    if isinstance(part, Triangular):
+        return {"triangular": part.data()}
+    return {
+        "standard": part.standard.spec(),
+        "mean": part.mean.tolist(),
+        "factor": part.factor.tolist(),
+    }
+
+
+def _component_of(data: dict[str, Any], frame: Frame) -> Distribution:
+    if "centered" in data and (prior := hierarchy_of(frame)):
+        return Centered(prior, Triangular.of_data(data["centered"]))
+    if "triangular" in data:
+        return Triangular.of_data(data["triangular"])
+    standard = FAMILIES[data["standard"]["name"]](**data["standard"]["params"])
+    return Affine(np.array(data["mean"]), np.array(data["factor"]), standard)

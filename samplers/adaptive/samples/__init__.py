@@ -1,0 +1,1 @@
+"""Weighted samples and quadrature rules that stand for a whole problem."""

@@ -1,0 +1,128 @@
+"""What a function does far from its mass, where no draw goes but a variance may be infinite."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.random import Generator
+
+from samplers.adaptive.latent import Probe, Reading
+from samplers.core.arrays import Array, as_points
+from samplers.distributions.support import Support
+from samplers.numerics.scan import Scan
+
+_REACHES = 10.0 ** np.array([0.5, 1, 2, 4, 6, 9, 12])  # along a ray, in widths of the mass
+
+
+_LOG_TINIEST, _LOG_TINY = -750.0, -600.0
+
+
+class Horizon(ABC):
+    """Points that lead outward, and toward edges. Questions take a log function's values at them."""
+
+    points: Array
+    reading: Reading
+
+    @property
+    def has_underflowed(self) -> bool:
+        """Whether the density is zero far out only because a float is."""
+        return False
+
+    @abstractmethod
+    def diverges(self, logs: Array) -> str | None:
+        """Where the function's integral is infinite, in words; None if it is finite."""
+
+    @abstractmethod
+    def unbounded(self, logs: Array) -> str | None:
+        """Where the function itself grows without limit."""
+
+
+@dataclass(frozen=True)
+class LineHorizon(Horizon):
+    scan: Scan
+    points: Array
+    reading: Reading
+
+    def diverges(self, logs: Array) -> str | None:
+        return next((str(end) for end in self._with(logs).ends() if end.diverges), None)
+
+    def unbounded(self, logs: Array) -> str | None:
+        return next((str(end) for end in self._with(logs).ends() if end.unbounded), None)
+
+    def _with(self, logs: Array) -> Scan:
+        unknown = (logs == np.inf) | self._underflowed
+        return replace(self.scan, y=np.where(unknown, np.nan, logs)[:, None])
+
+    @property
+    def has_underflowed(self) -> bool:
+        return bool(self._underflowed.any())
+
+    @cached_property
+    def _underflowed(self) -> Array:
+        """A density that is the log of a float falls to zero at about -745, though its tail goes on."""
+        log_f, found = self.reading.log_f, np.zeros(len(self.points), dtype=bool)
+        if len(alive := np.flatnonzero(log_f > -np.inf)):
+            found[: alive[0]] = _LOG_TINIEST < log_f[alive[0]] < _LOG_TINY
+            found[alive[-1] + 1 :] = _LOG_TINIEST < log_f[alive[-1]] < _LOG_TINY
+        return found
+
+
+@dataclass(frozen=True)
+class Rays(Horizon):
+    points: Array  # ray after ray
+    reading: Reading
+    log_volumes: Array  # of a cone around the ray, between one reach and its double
+    show: Callable[[Array, int], str]
+
+    @classmethod
+    def cast(
+        cls, probe: Probe, support: Support, cloud: Array, weights: Array, most: int, rng: Generator
+    ) -> "Rays":
+        """From the middle of a weighted cloud of rows: along axes, diagonals and its own spread."""
+        # Quantiles, since a heavy tail would put the mean and the spread far from the mass.
+        low, center, high = np.quantile(
+            cloud, [0.16, 0.5, 0.84], axis=0, weights=weights, method="inverted_cdf"
+        )
+        dim, spread = cloud.shape[1], np.where(high > low, (high - low) / 2, 1.0)
+        standard = ((cloud - center) / spread).clip(-10, 10)
+        principal = np.linalg.eigh((standard.T * weights) @ standard)[1].T[::-1]
+        drawn = standard[rng.choice(len(cloud), 24, p=weights / weights.sum())]
+        slanted = np.vstack([np.ones(dim), principal[:3], drawn, principal[3:], center / spread])
+        slanted = slanted[slanted.any(axis=1)]
+        slanted /= np.abs(slanted).max(axis=1, keepdims=True)
+        # An exact ridge is a set of no volume, so a slanted ray is made to miss it.
+        slanted *= rng.uniform(0.97, 1.03, slanted.shape)
+        directions = np.vstack([slanted[:4], np.eye(dim), slanted[4:]])
+        directions = directions[: max(most // (2 * len(_REACHES)), 1)]
+        directions = np.vstack([directions, -directions])[:, None]
+
+        travel = np.abs(directions) * _REACHES[:, None]
+        edge = np.where(directions > 0, support.high, support.low)
+        closing = np.isfinite(edge)
+        extent = np.where(closing, np.abs(edge - center) / (1 + travel), spread * travel)
+        rows = (
+            np.where(closing, edge, center)
+            + np.where(closing, -1, 1) * np.sign(directions) * extent
+        )
+        rows = np.where(travel > 0, rows, center).reshape(-1, dim)
+        log_volumes = np.where(travel > 0, np.log(extent), 0).sum(axis=2).ravel()
+        return cls(
+            as_points(rows), probe.read(as_points(rows)), log_volumes, probe.quantity.target.show
+        )
+
+    def diverges(self, logs: Array) -> str | None:
+        return self._keeps_rising(logs + self.log_volumes, -0.005)
+
+    def unbounded(self, logs: Array) -> str | None:
+        return self._keeps_rising(logs, 0.005)
+
+    def _keeps_rising(self, logs: Array, least_power: float) -> str | None:
+        """The first ray on which the last two slopes that floats can tell are above `least_power`."""
+        for ray, y in enumerate(logs.reshape(-1, len(_REACHES))):
+            known = np.flatnonzero(y < np.inf)[-3:]
+            powers = np.diff(y[known]) / np.diff(np.log(_REACHES[known]))
+            if len(known) == 3 and known[-1] > 2 and (powers > least_power).all():
+                return f"out toward {self.show(self.points[ray * len(_REACHES) + 1], 3)}"
+        return None

@@ -1,0 +1,104 @@
+"""What a run found: one immutable value, of which every report is a view."""
+
+import dataclasses
+import enum
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from samplers.core.errors import Refusal
+
+FORMAT = 1
+
+
+class Severity(enum.IntEnum):
+    """A run's verdict is the name of its gravest finding."""
+
+    reliable = 0  # a note: worth knowing, and no reason for doubt
+    doubtful = 1
+    unreliable = 2
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What is wrong, where, and what to try."""
+
+    code: str
+    message: str
+
+
+Remark = tuple[Severity, Finding]
+
+
+def remark(severity: Severity, code: str, message: str) -> Remark:
+    return severity, Finding(code, message)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """A field that does not apply, or could not be computed, is None. docs/results.md has each."""
+
+    format: int = FORMAT
+    problem: str
+    method: str | None = None
+    estimate: float | None
+    std_error: float | None
+    ci_low: float | None
+    ci_high: float | None
+    reliability_index: float | None = None
+    variance: float | None
+    ess: float
+    n: int
+    draws: int
+    evaluations: int
+    density_evaluations: int
+    audit_evaluations: int
+    model_calls: int | None = None
+    failed_calls: int | None = None
+    seconds: float
+    acceptance_rate: float | None
+    log_bound: float | None
+    pareto_k: float | None
+    reference: float | None
+    exact_variance: float | None
+    monte_carlo_variance: float | None
+    verdict: str
+    findings: tuple[Finding, ...]
+    proposal: dict[str, Any] | None
+    audit: dict[str, Any] | None = None
+    replicates: dict[str, Any] | None = None
+    mlflow_run_id: str | None = field(default=None, compare=False)
+
+    def to_arviz(self) -> Any:
+        """Up to 4,000 equally weighted draws by name, as the `posterior` of an ArviZ object."""
+        if (source := vars(self).get("_draws")) is None:
+            raise Refusal(
+                "This result holds no draws of its target. Draws that are aimed at an event or an "
+                "integrand do not stand for it: estimate log_normalizer, or use method=self_normalized."
+            )
+        return source().to_arviz(vars(self))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The contents of `result.json`."""
+        return dataclasses.asdict(self) | {"findings": list(map(dataclasses.asdict, self.findings))}
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "Result":
+        """The inverse of `to_dict`."""
+        findings = tuple(Finding(**finding) for finding in data["findings"])
+        return cls(**{**data, "findings": findings})
+
+
+def with_draws(result: Result, source: Callable[[], Any]) -> Result:
+    """A copy whose `to_arviz` gets `EqualDraws` from `source`. They are no field, and are not compared."""
+    copy = dataclasses.replace(result)
+    vars(copy)["_draws"] = source
+    return copy
+
+
+NUMBERS = tuple(
+    each.name
+    for each in dataclasses.fields(Result)
+    if each.type in (int, float, int | None, float | None) and each.name != "format"
+)
+SCALARS = (*NUMBERS, "verdict")

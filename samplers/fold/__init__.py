@@ -1,1 +1,0 @@
-"""From blocks of draws to one summary of them all."""

@@ -1,1 +1,0 @@
-"""Numerics in one variable, on bare functions: find the mass, integrate it, invert it."""

@@ -1,0 +1,127 @@
+"""A run's draws so far, and the estimate that they give, with its error however that is found."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from samplers.core.arrays import Array
+from samplers.core.blocks import SCRAMBLES
+from samplers.core.moments import Moments
+from samplers.estimands.base import Estimand, Estimate
+from samplers.estimands.groups import Groups
+from samplers.methods.reduction.summary import Draws, Summary
+
+# `rtol` waits for this many hits, at which the standard error is itself known to about 3%.
+_HITS_TO_STOP, _GROUPS_TO_STOP = 300, 50
+_FOR_STEPS = 2**15  # draws, among which a step in the terms is looked for
+# Estimates from scrambles have heavy tails. At an excess kurtosis of 4, Satterthwaite's rule
+# leaves their variance a third of its usual degrees of freedom.
+_SCRAMBLE_FREEDOM = 1 / 3
+# If one scramble in 16 differs from the rest, up to 4.7 might have. This many steps cover that.
+_LEAST_STEPS = 1.5
+_UNFORESEEN = 0.7  # draws' worth of error that a surrogate is always allowed
+_NEGLIGIBLE_BIAS = 0.1  # of the standard error
+
+
+@dataclass
+class Fold:
+    """A run's draws, summed up so far."""
+
+    estimand: Estimand
+    summary: Summary
+    kept: Draws = field(init=False)
+    trace: list[tuple[int, Estimate]] = field(default_factory=list)
+    scrambles: Moments | None = None  # of the estimates from each set of Sobol' points
+    relative_error: float = 0.0  # that the sampler's own normalizing constant brings
+    jump: float = 0.0  # the largest step in the terms, in their standard deviations
+    groups: Groups | None = None
+
+    @property
+    def is_aimed(self) -> bool:
+        """Whether the draws aim at an integrand, and so need not stand for the whole target."""
+        is_whole = self.estimand.ratio or self.estimand.quantity.is_constant
+        return self.kept.log_weights is not None and not is_whole
+
+    def estimate(self) -> Estimate:
+        found = self.estimand.estimate(self.summary.record, self.summary.ess)
+        if self.groups and math.isfinite(found.std_error):
+            # Pairs may cancel exactly, but for rounding, or for the rare one that lies across a step.
+            factor = max(self.groups.factor, _LEAST_STEPS * self.jump / math.sqrt(self.summary.n))
+
+            count = (
+                self.groups.effective if self.estimand.ratio else self.summary.n / self.groups.size
+            )
+            found = self.estimand.in_groups(self.summary.record, found, factor, count)
+        if self.relative_error and not self.estimand.ratio:
+            record = self.summary.record
+            size = np.exp(self.estimand.log_offset(record) + self.estimand.log_slope(record))
+            error = math.hypot(found.std_error, self.relative_error * size)
+            found = Estimate.around(found.value, error, self.summary.n - 1)
+        if self.summary.foreseen is not None and found.std_error > 0:
+            # Surprises are few, so the draws may show fewer than were foreseen, and none that was not.
+            error = max(found.std_error, math.sqrt(self.summary.foreseen) / self.summary.n)
+            error = math.hypot(error, _UNFORESEEN * found.value / self.summary.n)
+            found = Estimate.around(found.value, error, self.summary.n - 1)
+            # A surprise may be negative, and take a probability out of its range.
+            value, low, high = np.clip([found.value, found.low, found.high], 0, 1).tolist()
+            found = replace(found, value=value, low=low, high=high)
+        spread = None if self.estimand.is_stepped(self.summary.record) else self.scrambles
+        if spread is None or spread.count < 2 or not math.isfinite(found.std_error + spread.center):
+            return found
+        error = math.ldexp(
+            math.sqrt(spread.central(2) / (spread.count - 1)), max(spread.exponent, -2000)
+        )
+        # Across a step, every scramble may put the same number of points on each side and agree
+        # exactly. The error is then still about that of one point's landing on the wrong side.
+        error = max(error, found.std_error * _LEAST_STEPS * self.jump / math.sqrt(self.summary.n))
+        return Estimate.around(found.value, error, (spread.count - 1) * _SCRAMBLE_FREEDOM)
+
+    def log_error(self) -> float:
+        """The log of the standard error in the units of the influence, however it was found."""
+        plain = self.estimand.estimate(self.summary.record, self.summary.ess).std_error
+        is_adjusted = self.scrambles or self.summary.foreseen or self.groups
+        gain = self.estimate().std_error / plain if is_adjusted and plain > 0 else 1.0
+        return self.estimand.terms(self.summary.record).log_error + float(np.log(gain))
+
+    def add_scramble(self, scramble: Summary, draws: Draws | None) -> None:
+        """Count one more set of Sobol' points, whose last block is `draws`."""
+        value = Moments.of(np.array([self.estimand.value(scramble.record)]))
+        self.scrambles = self.scrambles + value if self.scrambles else value
+        if draws and not self.jump:
+            self.jump = _largest_step(draws.points, draws.terms(self.estimand, scramble.record)[0])
+
+    def regroup(self, size: int, draws: Draws) -> None:
+        """Measure on these draws what their dependence does to the error."""
+        terms = draws.terms(self.estimand, self.summary.record)[0]
+        self.groups = Groups.of(size, terms, draws.log_weights)
+        if size == 2:
+            self.jump = _largest_step(draws.points[:_FOR_STEPS], terms[:_FOR_STEPS])
+            self.jump = self.jump or 2.0 * self.estimand.quantity.has_steps  # as a fair coin's
+
+    def check_answered(self) -> None:
+        """Refuse once the draws that the model failed at could move the estimate."""
+        if lost := self.summary.unanswered:
+            log_bias = math.log(lost.size / self.summary.n + 1e-320)
+            if not log_bias < self.log_error() + math.log(_NEGLIGIBLE_BIAS):
+                raise lost.refusal
+
+    def is_within(self, rtol: float) -> bool:
+        if self.scrambles and self.scrambles.count < SCRAMBLES:
+            return False
+        if self.groups and self.groups.effective < _GROUPS_TO_STOP:
+            return False
+        found, terms = self.estimate(), self.estimand.terms(self.summary.record)
+
+        return terms.hits >= _HITS_TO_STOP and found.std_error <= rtol * abs(found.value)
+
+
+def _largest_step(points: Array, terms: Array) -> float:
+    """In standard deviations. In many dimensions only ties show that there are steps at all."""
+    if not (spread := terms.std()) > 1e-12 * np.abs(terms).max():
+        return 0.0
+    if points.ndim == 1:
+        return float(np.abs(np.diff(terms[np.argsort(points)])).max() / spread)
+    # For terms of two values, the step is the root of their kurtosis plus 3.
+    has_ties = len(np.unique(terms)) < 0.9 * len(terms)
+    return float(np.sqrt(np.mean(((terms - terms.mean()) / spread) ** 4) + 3)) if has_ties else 0.0

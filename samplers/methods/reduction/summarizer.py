@@ -1,0 +1,106 @@
+"""The work of one block: draw it, evaluate the quantity, and sum it up."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from samplers.core.arrays import Array
+from samplers.core.blocks import Block, Slot
+from samplers.core.moments import Weights
+from samplers.estimands.base import Estimand
+from samplers.estimands.quantity import Quantity
+from samplers.methods.base import Sampler
+from samplers.methods.reduction.summary import Draws, Summary, Unanswered
+
+_UNDERFLOW = 745.0  # a weight this many nats below the largest is zero as a float
+
+Answer = tuple[Slot, Summary, Draws | None]
+
+
+@dataclass(frozen=True)
+class Summarizer:
+    """The work of one block, which is all that a worker is sent. It returns the first `keep` draws."""
+
+    sampler: Sampler
+    estimand: Estimand
+    keep: int
+
+    def __call__(self, slot: Slot) -> Answer:
+        block = self.sampler.draw(slot)
+        (draws, unanswered), candidates = self._evaluated(block), block.candidates or slot.size
+        values, logs = draws.summed()
+        own = None if draws.log_weights is None else Weights.of(draws.log_weights)
+        weights = own if logs is None or logs is draws.log_weights else Weights.of(logs)
+        if self.estimand.ratio and draws.copies is not None:
+            weights = Weights.of(np.log(draws.copies))
+        elif not self.estimand.ratio and own is None:
+            weights = Weights.of(np.full(slot.size, self.sampler.log_envelope))
+        summary = Summary(
+            slot.size,
+            candidates,
+            slot.size + block.discarded_evaluations,
+            block.density_evaluations,
+            block.cut_off,
+            own.log_sums() if own else None,
+            self.estimand.summarize(values, weights, candidates),
+            unanswered,
+            block.control.variance if block.control else None,
+        )
+        return slot, summary, draws if slot.start < self.keep else None
+
+    def _evaluated(self, block: Block) -> tuple[Draws, Unanswered | None]:
+        """The quantity, evaluated only where the weight is positive."""
+        quantity, logs = self.estimand.quantity, block.log_weights
+        if quantity.condition:
+            block, values = _confined(block, quantity)
+            logs = block.log_weights
+        elif logs is None or logs.min() > -np.inf:
+            values = quantity(block.points)
+        else:
+            values = np.zeros(len(logs))
+            values[logs > -np.inf] = quantity(block.points[logs > -np.inf])
+        draws = Draws(
+            block.points,
+            logs,
+            values,
+            block.copies,
+            block.control.shifts if block.control else None,
+        )
+        if math.isfinite(values.sum()):
+            return draws, None
+        if logs is not None and self.estimand.is_linear and quantity.model is None:
+            # A formula is known in logs where it overflows, and its term may be small all the same.
+            huge, log_factors = np.isinf(values), np.zeros(len(values))
+            log_factors[huge] = quantity.read(block.points[huge]).log_size
+            huge &= np.isfinite(log_factors)
+            values = np.where(huge, np.sign(values), values)
+            draws = replace(draws, log_factors=np.where(huge, log_factors, 0.0))
+        if logs is not None:  # an overflow far out, where the weight underflows, is no matter
+            values = np.where(np.isfinite(values) | (logs > logs.max() - _UNDERFLOW), values, 0.0)
+        if not (bad := np.flatnonzero(~np.isfinite(values))).size:
+            return replace(draws, values=values), None
+        worst = bad[0 if logs is None else logs[bad].argmax()]
+        refusal, proposal = (
+            quantity.fault_at(block.points[worst], values[worst]),
+            self.sampler.weighted_by,
+        )
+        strays = proposal is not None and proposal.strays and quantity.model is not None
+        if logs is None or self.estimand.ratio or not strays or np.isinf(values).any():
+            raise refusal
+        values = np.nan_to_num(values)
+        largest = 1.0 if quantity.event else np.abs(values).max() or math.inf
+        return replace(draws, values=values), Unanswered(
+            float(np.exp(logs[bad]).sum()) * largest, refusal
+        )
+
+
+def _confined(block: Block, quantity: Quantity) -> tuple[Block, Array]:
+    """With no weight outside the quantity's condition; and its values."""
+    values = np.zeros(len(block.points))
+    logs = np.zeros(len(values)) if block.log_weights is None else block.log_weights.copy()
+    alive = np.flatnonzero(logs > -np.inf)
+    values[alive], _, margins = quantity.read(block.points[alive])
+    logs[alive[margins > 0]] = -np.inf
+    copies = None if block.copies is None else block.copies * (logs > -np.inf)
+    return replace(block, log_weights=logs, copies=copies), values

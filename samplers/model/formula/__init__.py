@@ -1,0 +1,96 @@
+"""The formula language. A formula is data: it is parsed into a tree, and never run as code."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from samplers.core import settings
+from samplers.core.arrays import Array, as_rows
+from samplers.core.errors import Refusal, shorten
+from samplers.model.formula.derivative import derivative
+from samplers.model.formula.log_space import evaluate_log
+from samplers.model.formula.parser import parse
+from samplers.model.formula.plain import evaluate
+from samplers.model.formula.scope import Scope
+from samplers.model.formula.structure import landmarks_of, margin_of
+from samplers.model.formula.tree import Call, Column, Node, is_condition, walk
+
+
+class Formula:
+    """A function of points, written as text. `setting` is the config key that holds it."""
+
+    def __init__(
+        self, setting: str, text: Any, scope: Scope, params: Any = None, size: int | None = None
+    ) -> None:
+        if isinstance(text, bool) or not isinstance(text, str | int | float):
+            raise Refusal(f"{setting}={shorten(text)} must be a formula, such as exp(-x^2/2).")
+        group = setting.rpartition(".")[0]
+        self.params = {
+            name: settings.number(f"{group}.params.{name}", value, infinite=True)
+            for name, value in settings.mapping(f"{group}.params", params).items()
+        }
+        self.setting, self.text, self.dim = setting, str(text).strip(), len(scope.columns)
+        self.outputs, self.tree = scope.outputs, parse(setting, self.text, scope, self.params, size)
+        self.margin_tree = margin_of(self.tree)
+
+    def __call__(self, points: Array) -> Array:
+        values = self._column(self.tree, points)
+        # Plain arithmetic fails on inf * 0 and inf / inf, where logs may still have an answer.
+        if isinstance(self.tree, Call) and not np.isfinite(values).all():
+            sign, size = self.signed_log(points)
+            return np.where(np.isfinite(values), values, sign * np.exp(size))
+        return values
+
+    def entries(self, points: Array) -> Array:
+        """Of a formula with a `size`: a number, or a column for each entry or for all of them."""
+        return evaluate(self.tree, as_rows(points))
+
+    def signed_log(self, points: Array) -> tuple[Array, Array]:
+        """The sign of the value, and the log of its size."""
+        sign, size = evaluate_log(self.tree, as_rows(points))
+        return _flatten(sign, len(points)), _flatten(size, len(points))
+
+    def margin(self, points: Array) -> Array | None:
+        """A number that falls to 0 as the formula's condition comes true, if it has one."""
+        return self._column(self.margin_tree, points) if self.margin_tree else None
+
+    def slope(self) -> "Formula":
+        """Its derivative, if it has one variable."""
+        found = copy.copy(self)
+        found.tree, found.margin_tree = derivative(self.tree), None
+        return found
+
+    def landmarks(self) -> Array:
+        return landmarks_of(self.tree, self.dim)
+
+    @property
+    def is_condition(self) -> bool:
+        return is_condition(self.tree)
+
+    @property
+    def has_steps(self) -> bool:
+        return any(
+            is_condition(node) or getattr(node, "name", "") == "floor" for node in walk(self.tree)
+        )
+
+    @property
+    def is_constant(self) -> bool:
+        return not any(isinstance(node, Column) for node in walk(self.tree))
+
+    @property
+    def label(self) -> str:
+        """How a refusal names it."""
+        return f"{self.setting}={shorten(self.text, 60)}"
+
+    def __str__(self) -> str:
+        given = ", ".join(f"{name} = {value:.12g}" for name, value in self.params.items())
+        return " ".join(self.text.split()) + (f" with {given}" if given else "")
+
+    @staticmethod
+    def _column(tree: Node, points: Array) -> Array:
+        return _flatten(evaluate(tree, as_rows(points)), len(points))
+
+
+def _flatten(value: Any, count: int) -> Array:
+    return value[:, 0] if np.ndim(value) else np.full(count, value)

@@ -1,0 +1,84 @@
+"""What a formula's shape tells a search: how far a condition is from holding, and where to look."""
+
+import numpy as np
+
+from samplers.core.arrays import Array
+from samplers.model.formula.tree import COMPARISONS, Call, Column, Node, Number, is_condition
+
+# Past this many, landmarks cost a search more than they tell it.
+_MOST_LANDMARKS = 64
+
+_Line = tuple[int | range | None, float, float]  # column, slope, intercept
+
+
+def margin_of(node: Node) -> Node | None:
+    """A formula that is at most 0 where a condition holds, or where a product's guards do."""
+    match node:
+        case Call("*", factors) if guards := tuple(filter(is_condition, factors)):
+            return margin_of(Call("and", guards))
+        case Call("<" | "<=", (small, large)) | Call(">" | ">=", (large, small)):
+            return _difference(small, large)
+        case Call("==", (left, right)):
+            return Call("abs", (_difference(left, right),))
+        case Call("all" | "any" as word, (part,)) if each := margin_of(part):
+            return Call("max_of" if word == "all" else "min_of", (each,), node.width)
+        case Call("and" | "or" | "not" as word, parts):
+            margins = [margin for part in parts if (margin := margin_of(part))]
+            name = {"and": "max", "or": "min", "not": "neg"}[word]
+            return Call(name, tuple(margins)) if len(margins) == len(parts) else None
+    return None
+
+
+def landmarks_of(node: Node, dim: int) -> Array:
+    """Points, as rows, at which the linear parts of the formula vanish.
+
+    `exp(-(x - 1000)^2/1e-8) + exp(-x^2)` has a peak that no grid would find, but `x - 1000` says
+    where it is. Each branch of the tree offers the first root that it has for each coordinate.
+    """
+    found: dict[tuple[float, ...], None] = {}
+
+    def roots(part: Node) -> dict[int, float]:
+        if isinstance(part, Call) and part.name in COMPARISONS:
+            part = _difference(*part.args)
+        here: dict[int, float] = {}
+        if (line := _line(part)) and line[1] and line[0] is not None:
+            columns = line[0] if isinstance(line[0], range) else [line[0]]
+            here = dict.fromkeys(columns, -line[2] / line[1])
+        elif isinstance(part, Call):
+            for arg in part.args:
+                here = roots(arg) | here
+        point = tuple(here.get(j, 0.0) for j in range(dim)) if here else ()
+        if any(point) and np.isfinite(point).all() and len(found) < _MOST_LANDMARKS:
+            found[point] = None
+        return here
+
+    roots(node)
+    return np.array(list(found)).reshape(-1, dim)
+
+
+def _difference(left: Node, right: Node) -> Node:
+    return Call("+", (left, Call("neg", (right,))))
+
+
+def _line(node: Node) -> _Line | None:
+    """The node as `slope * column + intercept`, if it is that."""
+    match node:
+        case Number(value):
+            return None, 0.0, value
+        case Column(index):
+            return index, 1.0, 0.0
+        case Call("over", (Number(value),)) if value:
+            return None, 0.0, 1 / value
+        case Call("neg" | "+" | "*" as name, args):
+            lines = [line for arg in args if (line := _line(arg))]
+            moving = [line for line in lines if line[1]]
+            if len(lines) < len(args) or len(moving) > 1:
+                return None
+            column, slope, intercept = moving[0] if moving else (None, 0.0, float(name == "*"))
+            constants = [line[2] for line in lines if not line[1]]
+            if name == "*":
+                factor = float(np.prod(constants))
+                return column, slope * factor, intercept * factor
+            sign = -1 if name == "neg" else 1
+            return column, sign * slope, sign * (intercept + sum(constants))
+    return None

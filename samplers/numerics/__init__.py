@@ -1,0 +1,1 @@
+"""Numerical methods on bare functions: quadrature, inversion, differences, BFGS, kriging."""

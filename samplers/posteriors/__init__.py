@@ -1,1 +1,0 @@
-"""Numerics for a density whose mass has to be found: peaks, tempering and flexible fits."""

@@ -1,0 +1,1 @@
+"""Rare events in standard normal space: limit states, design points and emulators."""

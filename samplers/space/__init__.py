@@ -1,1 +1,0 @@
-"""Numerics in many variables: frames, climbs, events and mixtures."""

@@ -1,1 +1,0 @@
-"""Weighted points that stand for a whole problem, and the bounds that are read from them."""

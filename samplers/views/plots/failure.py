@@ -1,0 +1,53 @@
+"""Why it fails: each way that was found, and the inputs that bring it about."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+from scipy import special
+
+from samplers.adaptive.transform import Frame
+from samplers.core.arrays import as_rows
+from samplers.views.coordinates import ways_to_fail
+from samplers.views.plots.scene import Scene
+from samplers.views.plots.style import ALARM, DRAWS, plain
+
+_MOST_INPUTS, _MOST_WAYS = 12, 4
+
+
+def ways(scene: Scene, figure: Figure) -> str | None:
+    found = [way for way in ways_to_fail(scene.outcome) if way.distance > 0]
+    if not (found and scene.density):
+        return None
+    frame = Frame.around(scene.density)
+    usual = as_rows(frame.place(np.zeros((1, frame.dim))))[0]
+    importances = np.nan_to_num([way.importance for way in found[:_MOST_WAYS]])
+    shown = np.argsort(-importances.max(axis=0), kind="stable")[:_MOST_INPUTS]
+    figure.set_size_inches(max(9, 3 * len(importances)), max(4.4, 2.2 + 0.3 * len(shown)))
+    panels = figure.subplots(1, len(importances), sharey=True, sharex=True, squeeze=False)[0]
+    for number, (axes, way, shares) in enumerate(
+        zip(panels, found, importances, strict=False), start=1
+    ):
+        is_high = way.point[shown] > usual[shown]
+        for chosen, color, label in (
+            (is_high, ALARM, "above its median"),
+            (~is_high, DRAWS, "below its median"),
+        ):
+            if len(at := np.flatnonzero(chosen)):
+                bars = axes.barh(
+                    at, shares[shown][at], 0.6, color=color, label=f"at the design point, {label}"
+                )
+                axes.bar_label(
+                    bars, [f"{value:.4g}" for value in way.point[shown][at]], padding=3, fontsize=9
+                )
+        rest = 1 - shares[shown].sum()
+        others = f"\nthe other {len(shares) - len(shown):,} inputs have {rest:.0%}" * (
+            len(shares) > len(shown)
+        )
+        odds = f"about {special.ndtr(-way.distance):.0e}"
+        axes.set_title(f"way {number}: {way.distance:.2f} deviations out ({odds}){others}")
+        axes.set(xlabel="importance, and the input's value", xlim=(0, 1.3 * importances.max()))
+        axes.xaxis.set_major_formatter(PercentFormatter(1, 0))
+    panels[0].set_yticks(range(len(shown)), [plain(scene.names[j], 24) for j in shown])
+    panels[0].invert_yaxis()
+    rest = f" (the likeliest {_MOST_WAYS} ways of {len(found)})" * (len(found) > _MOST_WAYS)
+    return f"Which inputs make it fail{rest}?"

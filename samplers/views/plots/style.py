@@ -1,0 +1,80 @@
+"""One look for every plot: Okabe and Ito's colors, each with one role, and a question for a title."""
+
+import contextlib
+import logging
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from pipeline.runs.folder import atomically
+from pipeline.runs.png import as_png
+from samplers.core.quiet import quietly
+
+TARGET, PROPOSAL, DRAWS, REJECTED = "#000000", "#E69F00", "#0072B2", "#AAAAAA"
+REFERENCE, ALARM, IDEAL = "#009E73", "#D55E00", "#CC79A7"
+VERDICTS = {"reliable": DRAWS, "doubtful": PROPOSAL, "unreliable": ALARM}
+DOTS: dict[str, Any] = {"linestyle": "none", "marker": ".", "markersize": 3, "markeredgewidth": 0}
+
+SLIDE, SCREEN = 200, 100  # dots to the inch
+_RC: Any = {
+    "font.size": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10,
+    "axes.formatter.limits": (-4, 6),
+    "legend.frameon": False,
+    "lines.linewidth": 1.4,
+}
+
+
+def plain(text: str, width: int = 200) -> str:
+    """Users' text, with nothing in it that Matplotlib would take for mathematics."""
+    shown = text if len(text) <= width else text[: width - 3] + "..."
+    return shown.replace("$", r"\$")
+
+
+@contextlib.contextmanager
+def drawing(path: Path, dpi: int = SLIDE) -> Iterator[Figure]:
+    """A figure that is saved at `path`, with one legend below it, unless it is left empty."""
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    # It would warn of glyphs that the font lacks, and of empty log axes.
+    with mpl.rc_context(_RC), quietly(), np.errstate(all="ignore"):
+        figure = Figure(figsize=(9, 4.4), dpi=dpi, layout="constrained")
+        yield figure
+        if not figure.axes:
+            return
+        entries = {
+            label: handle
+            for axes in figure.axes
+            for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+        }
+        if entries:
+            columns = min(len(entries), 4 if sum(map(len, list(entries)[:4])) < 85 else 2)
+            figure.legend(
+                entries.values(), entries, loc="outside lower center", ncols=columns, markerscale=2
+            )
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()  # `savefig` would draw it twice
+        with atomically(path) as partial:
+            partial.write_bytes(as_png(np.asarray(canvas.buffer_rgba())))
+
+
+def entitle(figure: Figure, question: str, caption: str, verdict: str | None = None) -> None:
+    """The question, with the problem below it and the verdict beside it."""
+    height = figure.get_figheight()
+    wrapped = "\n".join(textwrap.fill(plain(line, 230), 125) for line in caption.splitlines())
+    figure.text(0.01, 1 - 0.1 / height, question, fontsize=12, weight="bold", va="top")
+    figure.text(0.01, 1 - 0.36 / height, wrapped, fontsize=9, color="#555555", va="top")
+    if verdict:
+        color = VERDICTS[verdict]
+        figure.text(
+            0.99, 1 - 0.1 / height, verdict, color=color, weight="bold", ha="right", va="top"
+        )
+    layout: Any = figure.get_layout_engine()
+    layout.set(rect=(0, 0, 1, 1 - (0.6 + 0.15 * wrapped.count("\n")) / height))
