@@ -42,17 +42,17 @@ def arviz_trusts(log_weights: Array | None) -> bool:
 def study(set_up: SetUp) -> Array:
     """The shares of runs that miss, that we trust, that ArviZ trusts, and each one's silent misses."""
     problem, n = problem_from(set_up.words)
-    plan, rows, evidence = Plan(n or N), [], None
+    plan, rows, audit_report = Plan(n or N), [], None
     prepared = prepare(problem, plan, 0)
     for replicate in range(RUNS):
-        sampler, fold, _ = draw(prepared, plan, replicate, Workers(), Listener())
-        evidence = evidence or gather(
-            prepared.problem, sampler, fold, prepared.shares.audit, np.random.default_rng(0)
+        sampler, reduction, _ = draw(prepared, plan, replicate, Workers(), Listener())
+        audit_report = audit_report or gather(
+            prepared.problem, sampler, reduction, prepared.shares.audit, np.random.default_rng(0)
         )
-        estimate = fold.estimate()
+        estimate = reduction.estimate()
         misses = not estimate.low <= set_up.truth <= estimate.high
-        ours = judge(prepared.problem, evidence, sampler, fold).verdict == "reliable"
-        theirs = arviz_trusts(fold.kept.log_weights)
+        ours = judge(prepared.problem, audit_report, sampler, reduction).verdict == "reliable"
+        theirs = arviz_trusts(reduction.kept.log_weights)
         rows.append([misses, ours, theirs, misses and ours, misses and theirs])
     return 100 * np.mean(rows, axis=0)
 

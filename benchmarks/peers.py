@@ -12,7 +12,7 @@ import openturns as ot
 from scipy import special, stats
 
 from benchmarks.structures import Structure
-from samplers.adaptive.transform import Frame
+from samplers.adaptive.transform import Transform
 from samplers.core.arrays import Array
 
 _SUBSETS_DIM = 500
@@ -23,8 +23,12 @@ class Counted:
     """The margin as a function of scores."""
 
     def __init__(self, structure: Structure, budget: int) -> None:
-        self.structure, self.frame, self.budget = structure, Frame.around(structure.inputs), budget
-        self.calls, self.dim = 0, self.frame.dim
+        self.structure, self.transform, self.budget = (
+            structure,
+            Transform.around(structure.inputs),
+            budget,
+        )
+        self.calls, self.dim = 0, self.transform.dim
         function = ot.PythonFunction(
             self.dim, 1, func_sample=lambda z: self(np.asarray(z))[:, None]
         )
@@ -38,7 +42,7 @@ class Counted:
         self.calls += len(z)
         if self.calls > 1.1 * self.budget:  # a simulation may finish its last line or level
             raise RuntimeError("Out of calls.")
-        return self.structure.margin(self.frame.place(z).reshape(len(z), -1))
+        return self.structure.margin(self.transform.place(z).reshape(len(z), -1))
 
 
 def _design_point(margin: Counted) -> Array:

@@ -71,10 +71,6 @@ def how_to_resume(folder: Path) -> str:
     return f"Go on with: python -m pipeline resume {shlex.quote(str(near(folder)))}"
 
 
-def sentence(text: str) -> str:
-    return text[:1].upper() + text[1:]
-
-
 @contextlib.contextmanager
 def progress(wanted: bool) -> Iterator[Advance]:
     """A bar on standard error, if that is a terminal and the work takes a while."""

@@ -222,9 +222,9 @@ def diagnose(
 
 
 def _result_of(outcome: Outcome) -> Result:
-    if outcome.fold.is_aimed:
+    if outcome.reduction.is_aimed:
         return outcome.result
-    kept, columns = outcome.fold.kept, outcome.problem.target.columns
+    kept, columns = outcome.reduction.kept, outcome.problem.target.columns
     with steady_numerics():
         return with_draws(outcome.result, EqualDraws.of(kept.points, kept.log_weights, columns))
 

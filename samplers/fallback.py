@@ -6,7 +6,7 @@ from scipy import special
 from samplers.core.errors import Unsuited
 from samplers.diagnostics import thresholds
 from samplers.estimands.base import Estimand
-from samplers.methods.reduction.state import Fold
+from samplers.methods.reduction.state import Reduction
 from samplers.methods.reduction.streaming import Listener
 from samplers.methods.reduction.summary import Draws
 
@@ -61,9 +61,13 @@ class HitCounter(Listener):
         )
 
 
-def require_even_terms(fold: Fold) -> None:
+def require_even_terms(reduction: Reduction) -> None:
     """Raises `TooRare` if a few draws carry an integral, as they do when its integrand has a peak."""
-    terms = fold.estimand.terms(fold.summary.record)
+    terms = reduction.estimand.terms(reduction.summary.record)
     is_uneven = abs(terms.skewness) > thresholds.SKEWNESS
-    if is_uneven and not fold.estimand.needs_normalized and fold.summary.n > thresholds.LOW_ESS:
+    if (
+        is_uneven
+        and not reduction.estimand.needs_normalized
+        and reduction.summary.n > thresholds.LOW_ESS
+    ):
         raise TooRare

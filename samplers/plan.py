@@ -55,9 +55,9 @@ class Shares:
     @classmethod
     def of(cls, problem: Problem, plan: Plan) -> "Shares":
         """Refuses a budget that leaves nothing for the draws."""
-        door, tuner = problem.door, problem.tuner
-        whole = min(door.points_left, plan.budget or math.inf)
-        each = max(door.calls_per_point, 1) if plan.budget else 1
+        evaluator, tuner = problem.evaluator, problem.tuner
+        whole = min(evaluator.points_left, plan.budget or math.inf)
+        each = max(evaluator.calls_per_point, 1) if plan.budget else 1
         audit = 0 if problem.target.weighed is None else plan.audit
         if audit is None:
             audit = audit_share(problem, whole) * each

@@ -7,11 +7,11 @@ from scipy import special
 
 from samplers.core.arrays import finite_or_none
 from samplers.core.result import Result, Severity, remark
-from samplers.diagnostics.report import Evidence
+from samplers.diagnostics.report import AuditReport
 from samplers.diagnostics.verdict import judge
 from samplers.methods.base import Sampler
 from samplers.methods.problem import Problem
-from samplers.methods.reduction.state import Fold
+from samplers.methods.reduction.state import Reduction
 from samplers.plan import Plan
 
 
@@ -25,21 +25,28 @@ class Cost:
 
 
 def report(
-    problem: Problem, plan: Plan, sampler: Sampler, folded: Fold, evidence: Evidence, cost: Cost
+    problem: Problem,
+    plan: Plan,
+    sampler: Sampler,
+    reduction: Reduction,
+    audit_report: AuditReport,
+    cost: Cost,
 ) -> Result:
-    summary, truth, proposal = folded.summary, evidence.reference, problem.proposal
+    summary, truth, proposal = reduction.summary, audit_report.reference, problem.proposal
     remarks = list(proposal.remarks if proposal else ())
-    if plan.rtol and not folded.is_within(plan.rtol):
+    if plan.rtol and not reduction.is_within(plan.rtol):
         cap, key = (plan.n, "n") if summary.n == plan.n else (plan.budget, "budget")
         message = f"The run reached {key}={cap:,} before rtol={plan.rtol:g} was met. Raise {key}."
         remarks.append(remark(Severity.reliable, "rtol_not_met", message))
-    judgment = judge(problem, evidence, sampler, folded, *remarks)
-    estimate, is_event = folded.estimate(), problem.estimand.quantity.event
+    judgment = judge(problem, audit_report, sampler, reduction, *remarks)
+    estimate, is_event = reduction.estimate(), problem.estimand.quantity.event
     error = finite_or_none(estimate.std_error)
     variance = None if error is None else finite_or_none(summary.n * np.float64(error) ** 2)
     if error and not variance:  # it underflows before the error does
         variance = None
-    is_plain_sum = not problem.method.sobol and folded.kept.copies is None and not folded.groups
+    is_plain_sum = (
+        not problem.method.sobol and reduction.kept.copies is None and not reduction.groups
+    )
     plain = truth.plain_variance
     if plain is None and is_event and 0 < estimate.value < 1:
         plain = estimate.value * (1 - estimate.value)
@@ -60,9 +67,9 @@ def report(
         draws=summary.candidates,
         evaluations=cost.evaluations + summary.evaluations,
         density_evaluations=cost.density_evaluations + summary.density_evaluations,
-        audit_evaluations=evidence.evaluations,
-        model_calls=problem.door.calls,
-        failed_calls=problem.door.failed,
+        audit_evaluations=audit_report.evaluations,
+        model_calls=problem.evaluator.calls,
+        failed_calls=problem.evaluator.failed,
         seconds=cost.seconds,
         acceptance_rate=summary.n / summary.candidates if sampler.rejects else None,
         log_bound=sampler.log_envelope if sampler.rejects else None,
@@ -72,6 +79,6 @@ def report(
         monte_carlo_variance=plain,
         verdict=judgment.verdict,
         findings=judgment.findings,
-        audit=asdict(evidence.account) | {"looked_for": list(evidence.account.looked_for)},
+        audit=asdict(audit_report.account) | {"looked_for": list(audit_report.account.looked_for)},
         proposal=proposal.settings if proposal else None,
     )

@@ -6,23 +6,23 @@ import time
 from dataclasses import dataclass, replace
 from functools import partial
 
-from samplers.adaptive.latent import Probe
+from samplers.adaptive.latent import LatentProblem
 from samplers.core.blocks import Schedule, Seed, Slot
 from samplers.core.errors import Refusal, Unsuited
 from samplers.core.result import Result
 from samplers.diagnostics.gather import gather
-from samplers.diagnostics.report import Evidence
+from samplers.diagnostics.report import AuditReport
 from samplers.distributions.base import Distribution
 from samplers.estimands.controlled import Controlled
 from samplers.fallback import HitCounter, TooRare, require_even_terms
 from samplers.methods.accepting import BoundExceeded
 from samplers.methods.base import Sampler, block_size
 from samplers.methods.problem import Problem
-from samplers.methods.reduction.state import Fold
-from samplers.methods.reduction.streaming import Listener, fold
+from samplers.methods.reduction.state import Reduction
+from samplers.methods.reduction.streaming import Listener, reduce_blocks
 from samplers.methods.task import weighted_method_for
 from samplers.model.batching import BatchesDiffer
-from samplers.model.evaluator import Door, Ledger, OutOfBudget
+from samplers.model.evaluator import Evaluator, Ledger, OutOfBudget
 from samplers.model.workers import Workers, steady_numerics
 from samplers.plan import Plan, Shares
 from samplers.replicates import with_replicates
@@ -51,8 +51,8 @@ class Outcome:
     result: Result
     prepared: Prepared
     sampler: Sampler
-    fold: Fold
-    evidence: Evidence
+    reduction: Reduction
+    audit_report: AuditReport
     by_number: dict[int, Result]  # the replicates; a refused one is missing
 
     @property
@@ -81,9 +81,9 @@ def run(
     Where there is a Python function to call, the workers make its calls instead.
     """
     listener, plan = listener or Listener(), _checked(problem, plan)
-    door = Door(plan.budget, ledger, listener)
-    problem = problem.through(door)
-    workers = door.share(workers)
+    evaluator = Evaluator(plan.budget, ledger, listener)
+    problem = problem.through(evaluator)
+    workers = evaluator.share(workers)
     with steady_numerics():
         first, refusals = _first(problem, plan, workers, listener)
         results = dict(first.by_number)
@@ -93,7 +93,7 @@ def run(
             first.problem.by(first.problem.method, None) if problem.fallback else problem,
             plan,
             first.prepared,
-            first.evidence,
+            first.audit_report,
         )
         for number, found in zip(later, workers.map(repeat, later), strict=True):
             if isinstance(found, Refusal):
@@ -101,16 +101,16 @@ def run(
             else:
                 results[number] = found
             listener.replicated(number + 1, plan.replicates)
-    door.close()
+    evaluator.close()
     if plan.replicates == 1:
         return first
-    result = with_replicates(list(results.values()), refusals, door.earlier + door.calls)
+    result = with_replicates(list(results.values()), refusals, evaluator.earlier + evaluator.calls)
     return replace(first, result=result, by_number=results)
 
 
 def sample_exactly(problem: Problem, plan: Plan, listener: Listener) -> None:
     """Hand the listener the draws, and do no more."""
-    problem = problem.through(Door(observer=listener))
+    problem = problem.through(Evaluator(observer=listener))
     while True:
         with contextlib.suppress(BatchesDiffer):
             draw(prepare(problem, plan, 0), plan, 0, Workers(), listener)
@@ -119,15 +119,15 @@ def sample_exactly(problem: Problem, plan: Plan, listener: Listener) -> None:
 
 def prepare(problem: Problem, plan: Plan, replicate: int) -> Prepared:
     started, shares = time.perf_counter(), Shares.of(problem, plan)
-    problem.door.expect(plan.replicates * (shares.pilot + plan.n + shares.audit))
+    problem.evaluator.expect(plan.replicates * (shares.pilot + plan.n + shares.audit))
     quantity = problem.estimand.quantity
-    probe = Probe(problem.target.weighed, quantity, problem.door, shares.before_audit)
+    latent = LatentProblem(problem.target.weighed, quantity, problem.evaluator, shares.before_audit)
     try:
         if tuner := problem.tuner:
             rng = Seed(plan.seed).child(replicate).child(1).rng()
             n = int(min(plan.n, shares.before_audit - shares.pilot))
-            problem = replace(problem, proposal=tuner.tune(problem, probe, shares.pilot, n, rng))
-        sampler = problem.method.prepare(problem, probe, min(plan.n, probe.left))
+            problem = replace(problem, proposal=tuner.tune(problem, latent, shares.pilot, n, rng))
+        sampler = problem.method.prepare(problem, latent, min(plan.n, latent.left))
     except Refusal as refusal:
         if problem.method.needs_bound and "method" not in str(refusal):
             refusal.args = (
@@ -136,18 +136,18 @@ def prepare(problem: Problem, plan: Plan, replicate: int) -> Prepared:
         raise
     if problem.estimand.controls:
         seed = Seed(plan.seed).child(replicate).child(_CONTROLS_STREAM)
-        problem, sampler = _controlled(problem, sampler, probe, plan.n, seed)
+        problem, sampler = _controlled(problem, sampler, latent, plan.n, seed)
     elif problem.proposal and (control := problem.proposal.control):
         problem = replace(problem, estimand=Controlled.less(problem.estimand, control))
-    cost = Cost(probe.evaluations, probe.density_evaluations, time.perf_counter() - started)
+    cost = Cost(latent.evaluations, latent.density_evaluations, time.perf_counter() - started)
     return Prepared(problem, sampler, shares, cost)
 
 
 def _controlled(
-    problem: Problem, sampler: Sampler, probe: Probe, n: int, seed: Seed
+    problem: Problem, sampler: Sampler, latent: LatentProblem, n: int, seed: Seed
 ) -> tuple[Problem, Sampler]:
     """With the slopes of its control variates fitted, on draws that the estimate does not use."""
-    affordable = int(probe.left / sampler.evaluations_per_draw)
+    affordable = int(latent.left / sampler.evaluations_per_draw)
     least = _FOR_EACH_CONTROL * len(problem.estimand.controls)
     size = max(min(max(min(n, affordable) // 40, least), _MOST_TRIED, affordable // 4), 2)
     for _ in range(_MOST_RESTARTS):
@@ -156,8 +156,8 @@ def _controlled(
         except BoundExceeded as exceeded:
             sampler = exceeded.sampler
         else:
-            probe.evaluations += size + block.discarded_evaluations
-            probe.density_evaluations += block.density_evaluations
+            latent.evaluations += size + block.discarded_evaluations
+            latent.density_evaluations += block.density_evaluations
             drawn = sampler.weighted_by
             covers = bool(drawn and drawn.support.covers(problem.density.support))
             estimand = Controlled.fit(problem.estimand, block.points, block.log_weights, covers)
@@ -167,17 +167,19 @@ def _controlled(
 
 def draw(
     prepared: Prepared, plan: Plan, replicate: int, workers: Workers, listener: Listener
-) -> tuple[Sampler, Fold, float]:
+) -> tuple[Sampler, Reduction, float]:
     """Fold all the blocks. A candidate above the bound has them start again under a higher one."""
     started, problem, sampler = time.perf_counter(), prepared.problem, prepared.sampler
-    door, shares = problem.door, prepared.shares
+    evaluator, shares = problem.evaluator, prepared.shares
     for restarts in range(_MOST_RESTARTS):
         left = shares.before_audit - prepared.cost.evaluations
-        if door.calls_per_point:  # it knows better than a probe what has been spent
-            left = door.points_left - shares.audit
+        if evaluator.calls_per_point:  # it knows better than a probe what has been spent
+            left = evaluator.points_left - shares.audit
         if (n := int(min(plan.n, left / sampler.evaluations_per_draw))) < min(plan.n, 2):
             raise OutOfBudget(f"budget={plan.budget} leaves nothing for the draws. Raise it.")
-        door.expect((plan.replicates - replicate) * n * sampler.evaluations_per_draw + shares.audit)
+        evaluator.expect(
+            (plan.replicates - replicate) * n * sampler.evaluations_per_draw + shares.audit
+        )
         seed = Seed(plan.seed).child(replicate).child(0 if restarts == 0 else restarts + 1)
         size = block_size(problem, sampler, n)
         is_paired = problem.method.points == "antithetic"
@@ -185,12 +187,14 @@ def draw(
         schedule = Schedule(n, seed, size, problem.method.sobol, bool(plan.rtol), is_paired, group)
         try:
             ready = sampler.for_run(schedule, workers)
-            most = math.inf if door.calls_per_point else left
-            folded = fold(ready, problem.estimand, schedule, workers, plan.rtol, listener, most)
+            most = math.inf if evaluator.calls_per_point else left
+            reduction = reduce_blocks(
+                ready, problem.estimand, schedule, workers, plan.rtol, listener, most
+            )
         except BoundExceeded as exceeded:
             sampler, last = exceeded.sampler, exceeded
         else:
-            return ready, folded, time.perf_counter() - started
+            return ready, reduction, time.perf_counter() - started
     raise Unsuited(str(last))
 
 
@@ -236,15 +240,17 @@ def _by_a_method_that_serves(
 
 
 def _repeat(
-    problem: Problem, plan: Plan, first: Prepared, evidence: Evidence, replicate: int
+    problem: Problem, plan: Plan, first: Prepared, audit_report: AuditReport, replicate: int
 ) -> Result | Refusal:
     """What owes nothing to the seed is taken from the first replicate."""
     is_fresh = bool(problem.tuner and problem.tuner.uses_draws(problem))
     if is_fresh:  # the exact variance is that of the first proposal only
-        evidence = replace(evidence, reference=replace(evidence.reference, variance=None))
+        audit_report = replace(
+            audit_report, reference=replace(audit_report.reference, variance=None)
+        )
     try:
         prepared = None if is_fresh else first
-        return _once(problem, plan, replicate, Workers(), Listener(), prepared, evidence).result
+        return _once(problem, plan, replicate, Workers(), Listener(), prepared, audit_report).result
     except Refusal as refusal:
         return refusal
 
@@ -254,17 +260,17 @@ def _audited(
     plan: Plan,
     replicate: int,
     sampler: Sampler,
-    folded: Fold,
-    first: Evidence | None,
+    reduction: Reduction,
+    first: AuditReport | None,
     is_fresh: bool,
-) -> Evidence:
+) -> AuditReport:
     """A quadrature serves every replicate, and so does any audit of one and the same proposal."""
-    is_whole = first and first.survey and first.survey.errors is not None
+    is_whole = first and first.sample and first.sample.errors is not None
     if first and (not is_fresh or (is_whole and not prepared.problem.estimand.controls)):
         return first
     budget = None if plan.audit == 0 else prepared.shares.audit
     rng = Seed(plan.seed).child(replicate).child(_AUDIT_STREAM).rng()
-    found = gather(prepared.problem, sampler, folded, budget, rng, with_reference=first is None)
+    found = gather(prepared.problem, sampler, reduction, budget, rng, with_reference=first is None)
     return replace(found, reference=first.reference) if first else found
 
 
@@ -275,21 +281,23 @@ def _once(
     workers: Workers,
     listener: Listener,
     shared: Prepared | None = None,
-    evidence: Evidence | None = None,
+    audit_report: AuditReport | None = None,
 ) -> Outcome:
     """One replicate. It begins again, with what is left of its budget, if batches prove unsound."""
     if replicate:
-        problem.door.reset()
+        problem.evaluator.reset()
     while True:
         try:
             prepared = shared or prepare(problem, plan, replicate)
-            sampler, folded, seconds = draw(prepared, plan, replicate, workers, listener)
+            sampler, reduction, seconds = draw(prepared, plan, replicate, workers, listener)
             if problem.fallback and plan.budget is None:
-                require_even_terms(folded)
-            found = _audited(prepared, plan, replicate, sampler, folded, evidence, shared is None)
+                require_even_terms(reduction)
+            found = _audited(
+                prepared, plan, replicate, sampler, reduction, audit_report, shared is None
+            )
         except BatchesDiffer:
             shared = None
         else:
             cost = replace(prepared.cost, seconds=prepared.cost.seconds + seconds)
-            result = report(prepared.problem, plan, sampler, folded, found, cost)
-            return Outcome(result, prepared, sampler, folded, found, {replicate: result})
+            result = report(prepared.problem, plan, sampler, reduction, found, cost)
+            return Outcome(result, prepared, sampler, reduction, found, {replicate: result})

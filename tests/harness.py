@@ -25,7 +25,7 @@ def assert_estimates(result, truth):
 
 def assert_follows(outcome, law):
     """The whole distribution function, at 99 quantiles, within the error of the draws."""
-    kept = outcome.fold.kept
+    kept = outcome.reduction.kept
     weights = np.ones(len(kept.points))
     if kept.log_weights is not None:
         weights = np.exp(kept.log_weights - kept.log_weights.max())

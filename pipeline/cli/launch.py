@@ -20,10 +20,11 @@ from pipeline.config.catalog import GROUPS, MAIN, Catalog, split_folders
 from pipeline.config.options import Job, Origin, resolve
 from pipeline.config.overrides import as_typed, count_jobs, first_job, rewrite, split_flags
 from pipeline.config.store import fill_store, is_preset_sweep
+from pipeline.files import CONFIG
 from pipeline.process import importing
-from pipeline.runs.folder import CONFIG, Done
+from pipeline.runs.folder import Done
 from pipeline.runs.owning import check_hydras_folder, check_run_folder
-from pipeline.runs.plot_worker import Easel
+from pipeline.runs.plot_worker import PlotWorker
 from pipeline.sweep.lease import Lease
 from samplers import Refusal, Result
 
@@ -56,14 +57,15 @@ class _Task:
 
     origin: Origin
     lease: Lease = field(default_factory=Lease)
-    easel: Easel = field(default_factory=Easel)
+    plot_worker: PlotWorker = field(default_factory=PlotWorker)
     results: list[Result] = field(default_factory=list)
 
     def run(self, config: DictConfig) -> float | None:
         if OmegaConf.select(config, "plots", throw_on_resolution_failure=False) is not True:
-            self.easel.close()
+            self.plot_worker.close()
         with importing():
-            from pipeline.runs import job
+            from pipeline.cli.alone import run_alone
+            from pipeline.sweep.job import run_in_sweep
 
         own = HydraConfig.get()
         in_sweep = own.mode == RunMode.MULTIRUN
@@ -76,10 +78,10 @@ class _Task:
         )
         if in_sweep:
             with self.lease.held():
-                return job.run_in_sweep(described, lambda: resolve(config), self.easel)
+                return run_in_sweep(described, lambda: resolve(config), self.plot_worker)
         _past_hydra(
             lambda: self.results.append(
-                job.run_alone(described, lambda: resolve(config), self.easel)
+                run_alone(described, lambda: resolve(config), self.plot_worker)
             )
         )
         return None
@@ -99,8 +101,8 @@ def launch(given: list[str], resumed: Origin | None = None) -> Done:
     def job(config: DictConfig) -> float | None:  # Hydra wants a plain function
         return task.run(config)
 
-    with contextlib.closing(task.easel), own_hydra(), contextlib.ExitStack() as stack:
-        task.easel.set_up()
+    with contextlib.closing(task.plot_worker), own_hydra(), contextlib.ExitStack() as stack:
+        task.plot_worker.set_up()
         fill_store(catalog, main_name)
         SweepStarted.listener = started
         try:
@@ -113,8 +115,8 @@ def launch(given: list[str], resumed: Origin | None = None) -> Done:
         except (Exception, KeyboardInterrupt) as cause:
             if not (sweeps and sweeps[0].has_begun):
                 raise
-            return sweeps[0].finish(cause, task.easel)
-        return sweeps[0].finish(None, task.easel) if sweeps else Done(task.results)
+            return sweeps[0].finish(cause, task.plot_worker)
+        return sweeps[0].finish(None, task.plot_worker) if sweeps else Done(task.results)
 
 
 def read_command(given: list[str]) -> tuple[Catalog, str | None, list[str], list[str]]:

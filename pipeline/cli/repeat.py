@@ -6,8 +6,8 @@ from typing import Any
 import yaml
 
 from pipeline.config.catalog import GROUPS
+from pipeline.files import CONFIG, INPUTS
 from pipeline.reading.yaml_file import read_yaml, read_yaml_text
-from pipeline.runs.folder import CONFIG, INPUTS
 from samplers import Refusal
 
 _NAMING_FILES = ("file", "data", "function", "model")

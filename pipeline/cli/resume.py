@@ -10,8 +10,9 @@ from pipeline import terminal
 from pipeline.cli.launch import launch
 from pipeline.config.options import Job
 from pipeline.config.overrides import quoted
-from pipeline.runs.folder import RECORD, Done, read_jobs
-from pipeline.runs.plot_worker import Easel
+from pipeline.files import RECORD
+from pipeline.runs.folder import Done, read_jobs
+from pipeline.runs.plot_worker import PlotWorker
 from pipeline.runs.unfinished import FREE_KEYS, Order, check_unchanged
 from samplers import Refusal
 from samplers.core.errors import nearest
@@ -39,10 +40,10 @@ def resume(words: list[str]) -> Done:
         for key, value in changes.items():
             group, _, name = key.rpartition(".")
             (order.config[group] if group else order.config)[name] = value
-        from pipeline.runs.job import run_alone
+        from pipeline.cli.alone import run_alone
 
         job = Job(origin, folder, order.choices, (*order.words, *overrides), order.number)
-        return Done([run_alone(job, order.config.copy, Easel(may_share=False))])
+        return Done([run_alone(job, order.config.copy, PlotWorker(may_share=False))])
 
 
 def _change(word: str) -> tuple[str, Any]:

@@ -9,8 +9,8 @@ from typing import Any
 
 from pipeline.config.catalog import current_path
 from pipeline.config.options import Origin
+from pipeline.files import FIT, INPUTS, RECORD
 from pipeline.reading import code
-from pipeline.runs.folder import FIT, INPUTS, RECORD
 from samplers import Refusal
 from samplers.core import settings
 from samplers.core.errors import shorten
@@ -21,7 +21,7 @@ from samplers.tuning.auto import declare
 
 
 @dataclass(frozen=True)
-class Input:
+class InputFile:
     """A file that a setting named, with the other files that its code imported."""
 
     path: Path
@@ -35,7 +35,7 @@ class Builder:
     config: dict[str, Any]
     choices: dict[str, str]
     origin: Origin
-    inputs: dict[tuple[str, str], list[Input]] = field(default_factory=dict)
+    inputs: dict[tuple[str, str], list[InputFile]] = field(default_factory=dict)
     has_code: bool = False  # whether any of the user's was loaded
 
     @property
@@ -99,7 +99,7 @@ class Builder:
         found = [
             self._find(f"{group}.{key}", str(each)) for each in (given if is_many else [given])
         ]
-        self.inputs[group, key] = [Input(each.absolute(), []) for each in found]
+        self.inputs[group, key] = [InputFile(each.absolute(), []) for each in found]
         return found if is_many else found[0]
 
     def _load(self, group: str, key: str, text: str) -> Any:
@@ -110,7 +110,7 @@ class Builder:
         if place.lower().endswith(".py"):
             path = self._find(f"{group}.{key}", place)
             module, files = code.load_file(label, path)
-            self.inputs[group, key] = [Input(path.resolve(), files, f":{name}")]
+            self.inputs[group, key] = [InputFile(path.resolve(), files, f":{name}")]
         else:
             repeated = [
                 each / INPUTS / group
@@ -122,7 +122,7 @@ class Builder:
                 path = Path(module.__file__).resolve()
                 depth = place.count(".") + (path.name == "__init__.py")
                 root = path.parents[depth] if depth else None
-                self.inputs[group, key] = [Input(path, files, f":{name}", root)]
+                self.inputs[group, key] = [InputFile(path, files, f":{name}", root)]
         return code.attribute(label, module, name)
 
     def _find(self, setting: str, text: str) -> Path:

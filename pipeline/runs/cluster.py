@@ -10,7 +10,7 @@ from typing import Any
 
 from pipeline import terminal
 from pipeline.config.options import Options
-from pipeline.runs.folder import CutShort
+from pipeline.files import CutShort
 from samplers import Refusal
 from samplers.core.errors import shorten
 from samplers.core.limits import all_cores

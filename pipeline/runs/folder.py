@@ -1,68 +1,18 @@
-"""A run folder: the names of its files, how they are written, and how they are read back."""
+"""A run folder: the record of its job, and how that is read back."""
 
 import contextlib
 import functools
 import json
-import os
 import shlex
-from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from pipeline.files import DRAWS, RECORD, RESULT, to_json, write_text
 from samplers import Refusal, Result
 from samplers.core.result import with_draws
 
-RESULT, RECORD, CONFIG, FIT = "result.json", "run.json", "config.yaml", "proposal.json"
-DRAWS, REPLICATES, INPUTS = "draws.parquet", "replicates.parquet", "inputs"
-CALLS, SUMMARY, UNFINISHED = "calls.parquet", "summary.csv", ".unfinished"
-PLOTS = (
-    *("convergence", "draws", "method", "reduction", "weights"),
-    *("proposal", "tuning", "failure", "replicates"),
-)
-ARTIFACTS = (
-    RESULT,
-    RECORD,
-    CONFIG,
-    FIT,
-    DRAWS,
-    REPLICATES,
-    CALLS,
-    SUMMARY,
-    *(f"{name}.png" for name in PLOTS),
-)
-
 FORMAT = 1
-
-
-@contextlib.contextmanager
-def atomically(path: Path) -> Iterator[Path]:
-    """A path to write to, which takes the place of `path` only once it is whole."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        yield partial
-        os.replace(partial, path)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
-class CutShort(Refusal):
-    """The machine stopped a job, which `resume` may yet finish: the disk was full, or a worker died."""
-
-
-def write_text(path: Path, text: str) -> None:
-    with atomically(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
-        file.write(text)
-        file.flush()
-        os.fsync(file.fileno())
-
-
-def to_json(data: Any, indent: int | None = 2) -> str:
-    """Strict JSON. An infinite setting is written as the text `inf`, as a config may have it."""
-    strict = json.loads(
-        json.dumps(data, default=str), parse_constant=lambda word: word.lower()[:-5] or None
-    )
-    return json.dumps(strict, indent=indent, ensure_ascii=False, allow_nan=False) + "\n"
 
 
 @dataclass

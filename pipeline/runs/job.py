@@ -1,47 +1,33 @@
 """One job, from its config to its folder. The result is saved before anything that may fail."""
 
 import contextlib
-import shutil
 import time
-import traceback
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pipeline import terminal
 from pipeline.config.build import Builder
 from pipeline.config.options import Job, Options
+from pipeline.files import ARTIFACTS, CALLS, RECORD, CutShort, to_json
 from pipeline.process import importing
 from pipeline.reading.code import modules_put_back
 from pipeline.runs.cluster import workers_for
-from pipeline.runs.folder import (
-    ARTIFACTS,
-    CALLS,
-    RECORD,
-    CutShort,
-    Record,
-    read_jobs,
-    to_json,
-)
+from pipeline.runs.folder import Record
 from pipeline.runs.journal import Journal
-from pipeline.runs.owning import check_run_folder, earlier_files
-from pipeline.runs.plot_worker import Easel, conclude
+from pipeline.runs.owning import check_run_folder, earlier_files, files_of
+from pipeline.runs.plot_worker import PlotWorker
 from pipeline.runs.result_view import show_result
 from pipeline.runs.unfinished import (
-    FREE_KEYS,
     JOURNAL,
     Order,
     claimed,
     clear,
     digests_of,
-    is_unfinished,
+    has_answers,
 )
-from pipeline.stopping import finishing
-from pipeline.sweep.leaderboard import objective_of
-from samplers import Refusal, Result
 from samplers.core import settings
 from samplers.core.arrays import finite_or_none
-from samplers.core.errors import shorten
 from samplers.distributions.posterior import Posterior
 from samplers.estimands.mean import LogNormalizer
 from samplers.methods.problem import Problem
@@ -58,54 +44,10 @@ if TYPE_CHECKING:
 Config = Callable[[], dict[str, Any]]  # resolving it may itself be refused
 
 
-def run_alone(job: Job, config: Config, easel: Easel) -> Result:
-    try:
-        record, options = _run(job, config(), easel, alone=True)
-    except (Refusal, KeyboardInterrupt):
-        if [path.name for path in job.folder.iterdir()] == [".hydra"]:
-            shutil.rmtree(job.folder / ".hydra")
-            if job.folder.resolve() != job.origin.directory.resolve():
-                job.folder.rmdir()
-        raise
-    with contextlib.chdir(job.origin.directory):  # which Hydra may have left
-        terminal.show_folder(job.folder)
-    if options.tracking:
-        with importing():
-            from pipeline.tracking.runs import track
-
-        with finishing():
-            track([record], job.origin.directory, finish_files=easel.wait)
-    easel.wait()
-    return record.result_with_draws()
-
-
-def run_in_sweep(job: Job, config: Config, easel: Easel) -> float:
-    """Returns what a sweeper should minimize. All else is left in the folder, for the sweep to read."""
-    if job.origin.is_resumed and not is_unfinished(job.folder):
-        for done in read_jobs(job.folder, job.origin.uid):
-            if done.status != "failed" and _swept(done.overrides) == _swept(job.overrides):
-                return objective_of(done.result)
-    try:
-        return objective_of(_run(job, config(), easel, alone=False)[0].result)
-    except Refusal as refusal:
-        status, message = "failed" if isinstance(refusal, CutShort) else "refused", str(refusal)
-    except Exception as error:  # one job's crash must not end the others
-        with contextlib.suppress(OSError):
-            (job.folder / "traceback.txt").write_text(traceback.format_exc(), encoding="utf-8")
-        status, message = "failed", f"{type(error).__name__}: {shorten(error, 300)}"
-    with contextlib.suppress(OSError):  # the sweep then counts it as not finished
-        if RECORD in (earlier := earlier_files(job.folder)) or not (job.folder / RECORD).exists():
-            _record(job, status, message=message, files=sorted(earlier)).write()
-    return objective_of(None)
-
-
-def _swept(overrides: Iterable[str]) -> set[str]:
-    """Those that `resume` cannot have added."""
-    return {word for word in overrides if word.partition("=")[0] not in FREE_KEYS}
-
-
 @modules_put_back()
-def _run(job: Job, config: dict[str, Any], easel: Easel, alone: bool) -> tuple[Record, Options]:
+def run_job(
+    job: Job, config: dict[str, Any], plot_worker: PlotWorker, alone: bool
+) -> tuple[Record, Options]:
     started, options, audit = time.time(), Options.read(config), config["audit"]
     budget = audit["budget"] if settings.flag("audit.enabled", audit["enabled"]) else 0
     plan = Plan.read(
@@ -138,15 +80,16 @@ def _run(job: Job, config: dict[str, Any], easel: Easel, alone: bool) -> tuple[R
             with workers_for(options) as workers, terminal.progress(alone) as advance:
                 outcome = run(problem, plan, workers, _Watcher(draws, advance), journal)
             trace = [
-                [n, *map(finite_or_none, (e.value, e.low, e.high))] for n, e in outcome.fold.trace
+                [n, *map(finite_or_none, (e.value, e.low, e.high))]
+                for n, e in outcome.reduction.trace
             ]
-            record = _record(
+            record = record_of(
                 job, "ok", started=started, settings=config, trace=trace, digests=digests
             )
             if outcome.problem.reason or outcome.problem.fallback:  # so that runs compare by method
                 record.choices = job.choices | {"method": outcome.problem.method.name}
             record.versions, record.result = saving.versions(), outcome.result
-            record.is_aimed = outcome.fold.is_aimed
+            record.is_aimed = outcome.reduction.is_aimed
             record.evidence_of, record.observed = _evidence_of(problem)
             if alone:
                 show_result(outcome, time.time() - started)
@@ -158,9 +101,9 @@ def _run(job: Job, config: dict[str, Any], easel: Easel, alone: bool) -> tuple[R
         with terminal.may_fail("The summary, the fit or the replicates could not be saved"):
             saving.save_extras(job.folder, outcome)
     if options.plots:
-        easel.paint(outcome, record, builder.has_code)
+        plot_worker.paint(outcome, record, builder.has_code, then=_conclude)
     else:
-        conclude(record)
+        _conclude(record)
     return record, options
 
 
@@ -220,7 +163,7 @@ class _Watcher(Listener):
         terminal.warn(long_run(seconds, calls))
 
 
-def _record(job: Job, status: str, **fields: Any) -> Record:
+def record_of(job: Job, status: str, **fields: Any) -> Record:
     origin, in_sweep = job.origin, job.number is not None
     return Record(
         f"{origin.uid}-{job.number}" if in_sweep else origin.uid,
@@ -262,3 +205,12 @@ def _save_result(record: Record, inputs: set[Path], copies: list[str]) -> None:
             f"The result, printed above, could not be saved in {record.folder}: {error.strerror}. "
             "Free some space, or choose another folder with hydra.run.dir=FOLDER."
         ) from error
+
+
+def _conclude(record: Record) -> None:
+    """List a job's files, once they are all written: one that turns up later is the user's."""
+    with contextlib.suppress(OSError):
+        record.files = files_of(record)
+        record.write(with_result=False)
+    if CALLS in (record.files or ()) or not has_answers(record.folder):
+        clear(record.folder)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.runs.folder import atomically
+from pipeline.files import atomically
 from samplers import Refusal
 from samplers.core.arrays import Array
 from samplers.model.evaluator import Call, Ledger

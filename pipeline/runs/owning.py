@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from pipeline.runs.folder import ARTIFACTS, CALLS, INPUTS, RECORD, SUMMARY, UNFINISHED, Record
+from pipeline.files import ARTIFACTS, CALLS, INPUTS, RECORD, SUMMARY, UNFINISHED
+from pipeline.runs.folder import Record
 from samplers import Refusal
 
 # In what Hydra saves of a config of ours, whichever release wrote it.

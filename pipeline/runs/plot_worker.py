@@ -4,18 +4,19 @@ Whatever that process cannot do, for any reason, is done here after all.
 """
 
 import contextlib
+import importlib
 import os
 import pickle
 import subprocess
 import sys
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from pipeline import terminal
 from pipeline.process import claim_process, importing, is_ours
-from pipeline.runs.folder import CALLS, Record
-from pipeline.runs.owning import files_of
-from pipeline.runs.unfinished import clear, has_answers
+from pipeline.runs.folder import Record
 from samplers.core.limits import all_cores
 
 if TYPE_CHECKING:
@@ -25,17 +26,17 @@ _MOST_WAITING, _MOST_BYTES = 8, 10**8  # jobs, and their draws; past either, thi
 _DONE = b"+"
 
 
-class Easel:
+class PlotWorker:
     """A copy that is sent to a launcher's worker paints for itself."""
 
     def __init__(self, may_share: bool = True) -> None:
         self.may_share = may_share and is_ours()
         self.helper: subprocess.Popen[bytes] | None = None
-        self.courier = ThreadPoolExecutor(1)
-        self.sent: list[tuple[Future[bool], bytes, Record]] = []
+        self.sender = ThreadPoolExecutor(1)
+        self.sent: list[tuple[Future[bool], bytes, Record, Callable[[Record], None]]] = []
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Easel, (False,)
+        return PlotWorker, (False,)
 
     def set_up(self) -> None:
         """Early, so that the helper has imported Matplotlib when it is needed."""
@@ -50,17 +51,20 @@ class Easel:
                     | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"},
                 )
 
-    def paint(self, outcome: "Outcome", record: Record, has_code: bool) -> None:
-        """Now, or by the end of `wait`. A job that `has_code` of the user's stays in this process."""
+    def paint(
+        self, outcome: "Outcome", record: Record, has_code: bool, then: Callable[[Record], None]
+    ) -> None:
+        """Now, or by the end of `wait`, and `then` tell the job. A job that `has_code` of the user's stays in this process."""
         while self.sent and self.sent[0][0].done():
             self._collect()
         has_room = (
             len(self.sent) < _MOST_WAITING and sum(len(each[1]) for each in self.sent) < _MOST_BYTES
         )
         if self.helper and has_room and not has_code and (parcel := _packed(outcome)):
-            self.sent.append((self.courier.submit(self._send, parcel, record), parcel, record))
+            self.sent.append((self.sender.submit(self._send, parcel, record), parcel, record, then))
         else:
             _paint_here(outcome, record)
+            then(record)
 
     def wait(self) -> None:
         while self.sent:
@@ -70,7 +74,7 @@ class Easel:
         """End the helper. Whatever it had not finished is left to `wait`."""
         if helper := self.helper:
             helper.kill()
-            self.courier.shutdown()
+            self.sender.shutdown()
             helper.communicate()
             self.helper = None
 
@@ -84,20 +88,10 @@ class Easel:
             return False
 
     def _collect(self) -> None:
-        answer, parcel, record = self.sent.pop(0)
-        if answer.result():
-            conclude(record)
-        else:
+        answer, parcel, record, then = self.sent.pop(0)
+        if not answer.result():
             _paint_here(pickle.loads(parcel), record)
-
-
-def conclude(record: Record) -> None:
-    """List a job's files, once they are all written: one that turns up later is the user's."""
-    with contextlib.suppress(OSError):
-        record.files = files_of(record)
-        record.write(with_result=False)
-    if CALLS in (record.files or ()) or not has_answers(record.folder):
-        clear(record.folder)
+        then(record)
 
 
 def _packed(outcome: "Outcome") -> bytes | None:
@@ -109,26 +103,36 @@ def _packed(outcome: "Outcome") -> bytes | None:
         return None
 
 
+def _painters(outcome: "Outcome", record: Record) -> dict[str, Callable[[], None]]:
+    """For each plot's file, a function that writes it."""
+    with importing():
+        from pipeline.runs.png import save_png
+        from samplers.views.plots import figures, style
+
+    def paint(draw: Callable[[], Any], name: str) -> None:
+        save_png(draw(), record.folder / name)
+
+    # A sweep's report shows them all on one page.
+    drawn = figures(outcome, style.SLIDE if record.sweep is None else style.SCREEN)
+    return {f"{name}.png": partial(paint, draw, f"{name}.png") for name, draw in drawn.items()}
+
+
 def _paint_here(outcome: "Outcome", record: Record) -> None:
     with terminal.may_fail("The plots could not be drawn"):
-        with importing():
-            from samplers.views.plots import painters
-
-        for name, paint in painters(outcome, record.sweep is not None).items():
-            with terminal.may_fail(f"{name}.png could not be drawn"):
-                paint(record.folder / f"{name}.png")
-    conclude(record)
+        for name, paint in _painters(outcome, record).items():
+            with terminal.may_fail(f"{name} could not be drawn"):
+                paint()
 
 
 def _serve() -> None:
     """The helper's whole life. An error ends it, as does the end of its input."""
     claim_process()
     with importing():
-        from samplers.views.plots import painters
+        importlib.import_module("pipeline.runs.png")  # and Matplotlib, before the first job ends
     while True:
         parcel, record = pickle.load(sys.stdin.buffer)
-        for name, paint in painters(pickle.loads(parcel), record.sweep is not None).items():
-            paint(record.folder / f"{name}.png")
+        for paint in _painters(pickle.loads(parcel), record).values():
+            paint()
         os.write(sys.stdout.fileno(), _DONE)
 
 

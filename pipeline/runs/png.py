@@ -2,13 +2,29 @@
 
 import struct
 import zlib
+from pathlib import Path
 
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 
+from pipeline.files import atomically
 from samplers.core.arrays import Array
+from samplers.views.plots.style import styled
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _BITS, _RGBA = 8, 6
+
+
+def save_png(figure: Figure | None, path: Path) -> None:
+    """Writes nothing if there is no figure."""
+    if figure is None:
+        return
+    with styled():
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()  # `savefig` would draw it twice
+    with atomically(path) as partial:
+        partial.write_bytes(as_png(np.asarray(canvas.buffer_rgba())))
 
 
 def as_png(pixels: Array) -> bytes:

@@ -14,9 +14,7 @@ import pyarrow.parquet as pq
 
 from pipeline.config.build import Builder
 from pipeline.config.catalog import GROUPS, Catalog
-from pipeline.reading.table_file import OUR_MARK
-from pipeline.reading.yaml_file import to_yaml
-from pipeline.runs.folder import (
+from pipeline.files import (
     CONFIG,
     DRAWS,
     FIT,
@@ -28,6 +26,8 @@ from pipeline.runs.folder import (
     to_json,
     write_text,
 )
+from pipeline.reading.table_file import OUR_MARK
+from pipeline.reading.yaml_file import to_yaml
 from samplers.adaptive.families.fitted import Fitted
 from samplers.core.arrays import as_rows
 from samplers.core.result import SCALARS

@@ -12,7 +12,7 @@ import yaml
 from filelock import FileLock, Timeout
 
 from pipeline.config.options import Origin
-from pipeline.runs.folder import UNFINISHED, write_text
+from pipeline.files import UNFINISHED, write_text
 from samplers import Refusal
 
 _ORDER, JOURNAL = "order.yaml", "calls.jsonl"

@@ -3,12 +3,9 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
+from pipeline.sweep.row import Row
 from samplers.views.rounding import with_error
-
-if TYPE_CHECKING:
-    from pipeline.sweep.leaderboard import Row
 
 _CLEAR = 3.0  # standard errors of a difference, for one model to be said to lead
 
@@ -17,7 +14,7 @@ _CLEAR = 3.0  # standard errors of a difference, for one model to be said to lea
 class Factor:
     """Of a run's model against the leading one. An unreliable run has none."""
 
-    row: "Row"
+    row: Row
     value: float | None
     error: float | None
 
@@ -34,7 +31,7 @@ class Comparison:
     obstacle: str | None = None
 
     @classmethod
-    def of(cls, data: str, rows: list["Row"]) -> "Comparison":
+    def of(cls, data: str, rows: list[Row]) -> "Comparison":
         rows = sorted(rows, key=lambda row: -(row.result.estimate or 0))
         used = [set(row.record.observed) for row in rows]
         if any(used) and not set.intersection(*used):
@@ -61,7 +58,7 @@ class Comparison:
         return f"The evidence favors {first} over {second}, by a log Bayes factor of {size}."
 
 
-def comparisons(problems: Iterable[list["Row"]]) -> list[Comparison]:
+def comparisons(problems: Iterable[list[Row]]) -> list[Comparison]:
     """`problems` has the runs of each."""
     by_data: dict[str, list[Row]] = {}
     for rows in problems:
@@ -71,7 +68,7 @@ def comparisons(problems: Iterable[list["Row"]]) -> list[Comparison]:
     return [Comparison.of(data, rows) for data, rows in by_data.items() if len(rows) > 1]
 
 
-def _against(leader: "Row", row: "Row") -> Factor:
+def _against(leader: Row, row: Row) -> Factor:
     own, best = row.result, leader.result
     if own.verdict == "unreliable" or own.estimate is None or own.std_error is None:
         return Factor(row, None, None)

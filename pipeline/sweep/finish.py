@@ -8,7 +8,7 @@ from pipeline import terminal
 from pipeline.config.options import Tracking
 from pipeline.process import importing
 from pipeline.runs.folder import Record
-from pipeline.runs.plot_worker import Easel
+from pipeline.runs.plot_worker import PlotWorker
 from pipeline.sweep import views
 from pipeline.sweep.leaderboard import Leaderboard
 from pipeline.terminal import Text
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def present(
-    records: list[Record], folder: Path, directory: Path, is_preset: bool, easel: Easel
+    records: list[Record], folder: Path, directory: Path, is_preset: bool, plot_worker: PlotWorker
 ) -> None:
     board = Leaderboard(records)
     winners = list(board.winners(*["hydra.mode=RUN"] * is_preset))
@@ -34,7 +34,7 @@ def present(
 
     @functools.cache
     def report() -> None:
-        easel.wait()
+        plot_worker.wait()
         with terminal.may_fail(f"{views.REPORT} could not be written"):
             views.write_report(board, folder, winners)
         terminal.show_line("report", str(terminal.near(folder / views.REPORT)))

@@ -3,73 +3,19 @@
 import itertools
 import math
 import os
-import re
 import statistics
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 from pipeline.runs.folder import Record
+from pipeline.runs.work import cost_of
 from pipeline.sweep.bayes import comparisons
-from samplers import Result
+from pipeline.sweep.row import Row
 from samplers.core.result import SCALARS
 from samplers.views.rounding import brief, with_error
 
 _FALSE_ALARM = 0.002  # the chance that sound runs of one problem are said to disagree
-
-
-def cost_of(result: Result) -> int:
-    """Every call of a model, the audit's too; or with none, the evaluations that made the estimate."""
-    return result.model_calls or result.evaluations
-
-
-def work_of(result: Result) -> float | None:
-    """It hardly depends on `n`, so runs of any size compare."""
-    return _times_squared_error(result, cost_of(result))
-
-
-def objective_of(result: Result | None) -> float:
-    """For a sweeper to minimize: the work, or infinity for a run that the leaderboard would not rank."""
-    work = work_of(result) if result and result.verdict == "reliable" else None
-    return math.inf if work is None else work
-
-
-def _times_squared_error(result: Result, cost: float) -> float | None:
-    error = result.std_error
-    return None if error is None or error > 1e140 else error * error * cost
-
-
-@dataclass
-class Row:
-    record: Record
-    swept: dict[str, str]  # the overrides in which the jobs differ
-    rank: int | None = None
-    problem: str = ""  # in words that tell it from the sweep's other problems
-
-    @property
-    def label(self) -> str:
-        words = " ".join(f"{key}={value}" for key, value in self.swept.items())
-        return re.sub(r"\\([^\w\\])", r"\1", words)  # without Hydra's escapes
-
-    @property
-    def result(self) -> Result:
-        assert self.record.result is not None
-        return self.record.result
-
-    @property
-    def work(self) -> float | None:
-        return work_of(self.result)
-
-    @property
-    def work_in_seconds(self) -> float | None:
-        return _times_squared_error(self.result, self.result.seconds)
-
-    @property
-    def gain(self) -> float | None:
-        """How many times as many evaluations plain Monte Carlo would need."""
-        plain, is_sound = self.result.monte_carlo_variance, self.result.verdict != "unreliable"
-        return plain / self.work if plain and self.work and is_sound else None
 
 
 class Leaderboard:

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pipeline.runs.folder import UNFINISHED
+from pipeline.files import UNFINISHED
 
 _GLANCE = 0.5  # seconds between a worker's looks
 _followed: set[int] = set()

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from pipeline.sweep.leaderboard import Leaderboard, Row
-from pipeline.terminal import sentence
+from pipeline.runs.png import save_png
+from pipeline.sweep.leaderboard import Leaderboard
+from pipeline.sweep.row import Row
 from samplers.views.plots.style import (
     DRAWS,
     IDEAL,
@@ -20,6 +21,7 @@ from samplers.views.plots.style import (
     entitle,
     plain,
 )
+from samplers.views.text import sentence
 
 _MOST_ROWS = 60
 _SERIES = (TARGET, IDEAL, REFERENCE, "#56B4E9", PROPOSAL, DRAWS)
@@ -27,7 +29,7 @@ _SERIES = (TARGET, IDEAL, REFERENCE, "#56B4E9", PROPOSAL, DRAWS)
 
 def compare(board: Leaderboard, path: Path) -> None:
     rows, is_one = board.finished[:_MOST_ROWS], len(board.problems) == 1
-    with drawing(path) as figure:
+    with drawing() as figure:
         figure.set_size_inches(11, max(4.4, 2 + 0.24 * len(rows)))
         left, right = figure.subplots(1, 2)
         question = "Which run is right, and which needs the least work?"
@@ -46,6 +48,7 @@ def compare(board: Leaderboard, path: Path) -> None:
             else f"{len(board.problems)} problems, each ranked by itself"
         )
         entitle(figure, question, sentence(caption))
+    save_png(figure, path)
 
 
 def _estimates(axes: Axes, board: Leaderboard, rows: list[Row], is_one: bool) -> None:

@@ -16,7 +16,7 @@ from pipeline.config.overrides import count_jobs
 from pipeline.process import importing
 from pipeline.runs.folder import Done, read_jobs
 from pipeline.runs.owning import check_sweep_folder
-from pipeline.runs.plot_worker import Easel
+from pipeline.runs.plot_worker import PlotWorker
 from pipeline.runs.unfinished import Order, claimed, clear, is_claimed, is_unfinished
 from pipeline.stopping import finishing
 from pipeline.sweep.lease import Lease
@@ -66,7 +66,7 @@ class Sweep:
             self.has_begun = True
             yield
 
-    def finish(self, cause: BaseException | None, easel: Easel) -> Done:
+    def finish(self, cause: BaseException | None, plot_worker: PlotWorker) -> Done:
         """`cause` is what cut it short. The finished jobs are ranked and logged all the same."""
         with importing():
             from pipeline.sweep.finish import present
@@ -91,7 +91,7 @@ class Sweep:
                     done += " If hydra.sweep.subdir gave two jobs one folder, change that and start anew."
                 terminal.warn(f"{done} {terminal.how_to_resume(self.folder)}")
             if records:
-                present(records, self.folder, self.origin.directory, self.is_preset, easel)
+                present(records, self.folder, self.origin.directory, self.is_preset, plot_worker)
             if left <= 0 and not any(map(is_unfinished, self.folder.glob("*/"))):
                 clear(self.folder)
         if isinstance(cause, KeyboardInterrupt):

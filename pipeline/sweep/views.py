@@ -10,12 +10,15 @@ from rich import box
 from rich.table import Table
 
 from pipeline import terminal
-from pipeline.runs.folder import PLOTS, write_text
+from pipeline.files import PLOTS, write_text
 from pipeline.runs.owning import COMPARISON, CSV, REPORT
+from pipeline.runs.work import cost_of
 from pipeline.sweep.bayes import Comparison, Factor
-from pipeline.sweep.leaderboard import Leaderboard, Row, cost_of
+from pipeline.sweep.leaderboard import Leaderboard
+from pipeline.sweep.row import Row
 from pipeline.terminal import Text
 from samplers.views.rounding import brief, to_error, with_error
+from samplers.views.text import sentence
 
 _HEADINGS = (
     "rank",
@@ -73,7 +76,7 @@ def show(board: Leaderboard) -> None:
             table.add_row(*map(Text, plain), Text(verdict, terminal.VERDICT_COLORS[verdict]))
         table.add_section()
     if len(board.problems) == 1:
-        out.print(Text(terminal.sentence(next(iter(board.problems))) + "\n", "bold"))
+        out.print(Text(sentence(next(iter(board.problems))) + "\n", "bold"))
     if board.problems:
         if not out.is_terminal:
             out.width = 200
@@ -119,7 +122,7 @@ def write_report(board: Leaderboard, folder: Path, winners: list[tuple[str, str 
     environment = jinja2.Environment(
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
     )
-    environment.filters.update(brief=brief, to_error=to_error, sentence=terminal.sentence)
+    environment.filters.update(brief=brief, to_error=to_error, sentence=sentence)
     illustrated = board.finished[:_MOST_ILLUSTRATED]
     page = environment.get_template(REPORT).render(
         board=board,

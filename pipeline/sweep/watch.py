@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pipeline import terminal
-from pipeline.runs.folder import RECORD
+from pipeline.files import RECORD
 
 
 @contextlib.contextmanager

@@ -15,13 +15,13 @@ _PARENT, _NAME = "mlflow.parentRunId", "mlflow.runName"
 
 
 @dataclass(frozen=True)
-class Wishes:
+class TrackingOptions:
     experiment: str  # its id
     run_name: str | None
     tags: dict[str, str]
 
     @classmethod
-    def of(cls, record: Record, store: Store) -> "Wishes":
+    def of(cls, record: Record, store: Store) -> "TrackingOptions":
         assert record.result is not None
         keys = Tracking.read(record.settings["tracking"] | {"enabled": True}) or Tracking()
         active = mlflow.active_run()

@@ -14,12 +14,13 @@ from mlflow.entities import Metric, Param, Run
 from pipeline import terminal
 from pipeline.config.catalog import GROUPS
 from pipeline.config.options import MAX_NAME, flattened
+from pipeline.files import DRAWS, RESULT, to_json, write_text
 from pipeline.process import importing
-from pipeline.runs.folder import DRAWS, RESULT, Record, to_json, write_text
+from pipeline.runs.folder import Record
 from pipeline.runs.owning import files_of
 from pipeline.runs.unfinished import is_unfinished
-from pipeline.sweep.leaderboard import work_of
-from pipeline.tracking.options import Wishes
+from pipeline.runs.work import work_of
+from pipeline.tracking.options import TrackingOptions
 from pipeline.tracking.store import QUIET, Store, unless_set
 from samplers.core.errors import shorten
 from samplers.core.result import NUMBERS
@@ -100,13 +101,13 @@ def _log(
 
 
 def _create(store: Store, record: Record, labels: Labels) -> Run:
-    result, client, wishes = record.result, store.client, Wishes.of(record, store)
+    result, client, options = record.result, store.client, TrackingOptions.of(record, store)
     assert result is not None
     notes = "\n".join(
         [result.problem, *(f"{each.code}: {each.message}" for each in result.findings)]
     )
     tags = {
-        **{_key(key): value for key, value in wishes.tags.items()},
+        **{_key(key): value for key, value in options.tags.items()},
         "verdict": result.verdict,
         "findings": ", ".join(finding.code for finding in result.findings),
         "command": record.command(),
@@ -116,18 +117,18 @@ def _create(store: Store, record: Record, labels: Labels) -> Run:
         "uid": record.uid,
         _PENDING: "true",
     }
-    name = " ".join(filter(None, (wishes.run_name, labels.name))) or _name(record)
+    name = " ".join(filter(None, (options.run_name, labels.name))) or _name(record)
     tags = {key: value[:_TAG_LENGTH] for key, value in tags.items()}
     started, status, run = int(record.started * 1000), "KILLED", None
     try:
-        run = client.create_run(wishes.experiment, started, tags, name[:MAX_NAME])
+        run = client.create_run(options.experiment, started, tags, name[:MAX_NAME])
         client.log_batch(run.info.run_id, list(_metrics(record, started)), _params(record))
         status = "FINISHED"
         return run
     finally:
         # An interrupt may come after the run is made and before its id is known here.
         made = (
-            [run] if run else client.search_runs([wishes.experiment], f"tags.uid = '{record.uid}'")
+            [run] if run else client.search_runs([options.experiment], f"tags.uid = '{record.uid}'")
         )
         for each in made:
             client.set_terminated(each.info.run_id, status, started + int(1000 * result.seconds))

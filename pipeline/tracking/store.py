@@ -19,7 +19,7 @@ from mlflow import MlflowClient
 from mlflow.entities import Experiment, Run
 from mlflow.exceptions import MlflowException
 
-from pipeline.runs.folder import atomically
+from pipeline.files import atomically
 from samplers import Refusal
 
 UI_PORT = 5000

@@ -15,7 +15,7 @@ from samplers.estimands.base import Estimand
 _LEAST_HITS = 10  # with fewer, an event is widened to its nearest misses for the next round
 
 
-class Pool:
+class Amis:
     """The last `most` rounds. `log_density` is that of the draws' number, so its inverse is a volume."""
 
     def __init__(self, dim: int, most: int = 8) -> None:

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from samplers.adaptive.transform import Frame
+from samplers.adaptive.transform import Transform
 from samplers.core.arrays import Array, as_points, as_rows
 from samplers.distributions.base import Density
 from samplers.estimands.quantity import Quantity
@@ -26,13 +26,13 @@ class Reach:
         self.score, self.top, self.least_margin = _FIRST, -np.inf, np.inf
 
     @cached_property
-    def frame(self) -> Frame | None:
+    def transform(self) -> Transform | None:
         """The target's normal scores, if it has them and there is a model to spare."""
         density = self.quantity.target.density
         if self.quantity.model is None or density is None or not density.distribution():
             return None
-        frame = Frame.around(density)
-        return frame if frame.standard and not density.is_flat else None
+        transform = Transform.around(density)
+        return transform if transform.standard and not density.is_flat else None
 
     def cover(self, score: float) -> None:
         """Reach at least this far."""
@@ -40,10 +40,10 @@ class Reach:
 
     def read(self, points: Array, pay: Callable[[int], bool]) -> Array:
         """The quantity's three columns. `pay` is asked before any point is read again."""
-        if self.frame is None:
+        if self.transform is None:
             return np.array(self.quantity.read(points))
-        z = np.nan_to_num(self.frame.scores(points))
-        z = z if self.frame.mixing is None else z @ self.frame.mixing.T
+        z = np.nan_to_num(self.transform.scores(points))
+        z = z if self.transform.mixing is None else z @ self.transform.mixing.T
         depth, found = np.abs(z).max(axis=1), np.empty((3, len(z)))
         rows = np.arange(len(z))
         while True:
@@ -62,11 +62,13 @@ class Reach:
                 return found
 
     def _on_edge(self, rows: Array, z: Array) -> Array:
-        assert self.frame is not None
+        assert self.transform is not None
         if not len(z):
             return rows
-        z, mixing = z.clip(-self.score, self.score), self.frame.mixing
-        return as_rows(self.frame.place(z if mixing is None else np.linalg.solve(mixing, z.T).T))
+        z, mixing = z.clip(-self.score, self.score), self.transform.mixing
+        return as_rows(
+            self.transform.place(z if mixing is None else np.linalg.solve(mixing, z.T).T)
+        )
 
     def _read_once(self, rows: Array, beyond: Array) -> Array:
         """On a line, all that lies beyond the reach comes to two points."""

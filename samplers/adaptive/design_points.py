@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from samplers.adaptive.peaks import NEARBY, Landscape, Peak, affordable, far_apart, heaviest, shells
+from samplers.adaptive.peaks import NEARBY, Landscape, Mode, affordable, far_apart, heaviest, shells
 from samplers.core.arrays import Array
 from samplers.distributions.affine import Affine
 from samplers.numerics.bfgs import climb
@@ -14,10 +14,10 @@ _SLOPES = ((0.3, 2.5), (0.1, 1.0))
 _HOPS, _HALVINGS = 5, 7
 
 
-def find_design_points(land: Landscape, home: Affine, budget: int, rng: Generator) -> list[Peak]:
+def find_design_points(land: Landscape, home: Affine, budget: int, rng: Generator) -> list[Mode]:
     """Each has the shape of `home`, in whose coordinates the density is about standard normal."""
     whole, land = land, land.within(budget * 2 // 3)
-    scouts = np.vstack(shells(NEARBY[1:], land.frame.dim, budget // 5, rng))
+    scouts = np.vstack(shells(NEARBY[1:], land.transform.dim, budget // 5, rng))
     reading = land.read(home.place(scouts))
     has_margin = bool(np.isfinite(reading.margin).any())
     margin = reading.margin if has_margin else np.where(reading.values != 0, 0, np.nan)
@@ -28,7 +28,7 @@ def find_design_points(land: Landscape, home: Affine, budget: int, rng: Generato
     starts = usable[np.argsort(margin[usable])][: max(len(hits), len(usable) // 8, 1)]
     worth = np.where(margin <= 0, reading.log_f, -1e9 - margin)
 
-    v, y = np.empty((0, land.frame.dim)), np.empty(0)
+    v, y = np.empty((0, land.transform.dim)), np.empty(0)
     for _ in range(3):
         chosen = far_apart(scouts[starts], worth[starts], affordable(land))
         ends, tops = _slide(land, home, chosen) if has_margin else _hop(land, home, chosen, rng)
@@ -40,12 +40,12 @@ def find_design_points(land: Landscape, home: Affine, budget: int, rng: Generato
             break
     order = np.argsort(-y)
     order = order[_distinct(v[order], 1.5) & np.isfinite(y[order])]
-    return heaviest([Peak(Affine(home.place(v[[k]])[0], home.factor), y[k]) for k in order])
+    return heaviest([Mode(Affine(home.place(v[[k]])[0], home.factor), y[k]) for k in order])
 
 
 def _slide(land: Landscape, home: Affine, v: Array) -> tuple[Array, Array]:
     """From each start to the likeliest point of the event near it, with the log density there."""
-    dim, y = land.frame.dim, np.zeros(0)
+    dim, y = land.transform.dim, np.zeros(0)
     for width, depth in _SLOPES:
         around = (v[:, None] + 1e-3 * np.vstack([np.zeros(dim), np.eye(dim)])).reshape(-1, dim)
         margins = land.read(home.place(around)).margin.reshape(len(v), -1)
@@ -80,7 +80,7 @@ def _hop(land: Landscape, home: Affine, v: Array, rng: Generator) -> tuple[Array
     """
 
     def hit(points: Array) -> Array:
-        found = land.read(home.place(points.reshape(-1, land.frame.dim)))
+        found = land.read(home.place(points.reshape(-1, land.transform.dim)))
         return (found.values != 0).reshape(points.shape[:-1])
 
     def unit(rows: Array) -> Array:
@@ -90,7 +90,7 @@ def _hop(land: Landscape, home: Affine, v: Array, rng: Generator) -> tuple[Array
     for _ in range(_HOPS):
         for fraction in 0.5 ** np.arange(1, _HALVINGS + 1):
             v = np.where(hit(v * (1 - fraction))[:, None], v * (1 - fraction), v)
-        steps = rng.standard_normal((len(v), 2 * land.frame.dim, land.frame.dim))
+        steps = rng.standard_normal((len(v), 2 * land.transform.dim, land.transform.dim))
         normal = 0.6 * normal + ((hit(v[:, None] + 0.5 * steps) - 0.5)[..., None] * steps).mean(
             axis=1
         )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from samplers.adaptive.amis import Pool, has_hits
+from samplers.adaptive.amis import Amis, has_hits
 from samplers.adaptive.design_points import find_design_points
 from samplers.adaptive.families.defensive import guard, widened
 from samplers.adaptive.families.gaussian_mixture import (
@@ -17,9 +17,9 @@ from samplers.adaptive.families.gaussian_mixture import (
     thinned,
     without_twins,
 )
-from samplers.adaptive.latent import Probe
-from samplers.adaptive.peaks import Landscape, Peak, find_peaks, unit_normal
-from samplers.adaptive.transform import Frame
+from samplers.adaptive.latent import LatentProblem
+from samplers.adaptive.peaks import Landscape, Mode, find_peaks, unit_normal
+from samplers.adaptive.transform import Transform
 from samplers.core.arrays import Array, as_rows, effective_size, relative
 from samplers.core.errors import Unsuited
 from samplers.core.limits import MAX_SEARCH_DIM
@@ -36,8 +36,8 @@ _SHARES = (0.0, 0.1, 0.3, 0.6, 0.9)
 
 @dataclass(frozen=True)
 class Exploration:
-    frame: Frame
-    pool: Pool
+    transform: Transform
+    pool: Amis
     mixture: NormalMixture
     log_ideal: Array  # the weight of each pooled point under the best proposal there could be
     history: list[tuple[int, float]]  # evaluations so far, and the round's effective share
@@ -50,44 +50,44 @@ class Exploration:
 def explore(
     density: Density,
     estimand: Estimand | None,
-    probe: Probe,
+    latent: LatentProblem,
     budget: int,
     rng: Generator,
     landmarks: Array | None = None,
     split: bool = False,
-    design_points: Sequence[Peak] | None = None,
+    design_points: Sequence[Mode] | None = None,
 ) -> Exploration:
     """Find where `estimand` has its mass, or the density if that is None, in `budget` evaluations.
 
     `design_points` are those of its event, if they are known already.
     """
-    frame = _frame_for(density)
-    land, spent = Landscape(frame, probe), probe.evaluations
+    transform = _frame_for(density)
+    land, spent = Landscape(transform, latent), latent.evaluations
     marks = [density.landmarks(), *([] if landmarks is None else [landmarks])]
     marks += [estimand.quantity.landmarks()] if estimand else []
     climbing = int(budget * _CLIMBING_SHARE)
     if estimand and (condition := estimand.quantity.condition):  # which is first found as an event
         event = Probability.of(condition)
         mixture = explore(
-            density, event, probe.asking(condition), budget // 2, rng, landmarks
+            density, event, latent.asking(condition), budget // 2, rng, landmarks
         ).mixture
     else:
         mixture = _seed(
             land, density, estimand, land.place(np.vstack(marks)), climbing, rng, design_points
         )
-    land = land.within(budget - (probe.evaluations - spent))
-    rounds = min(max(land.left // (50 + 15 * frame.dim), 2), _ROUNDS)
-    size, pool, history = max(land.left // rounds, 1), Pool(frame.dim, _ROUNDS), []
+    land = land.within(budget - (latent.evaluations - spent))
+    rounds = min(max(land.left // (50 + 15 * transform.dim), 2), _ROUNDS)
+    size, pool, history = max(land.left // rounds, 1), Amis(transform.dim, _ROUNDS), []
     # Many small components can fit the pool and miss a diffuse whole, such as the outside of a
     # sphere. So one normal fitted to everything competes with them, on draws that neither has seen.
     whole, share = None, 0.3
     for done in range(rounds):
-        source = _cautious(_blend(mixture, whole, max(share, 0.1)), land.frame)
+        source = _cautious(_blend(mixture, whole, max(share, 0.1)), land.transform)
         z = as_rows(source.sample(size, rng))
         pool.add(source, z, land.read_as_is(z, with_quantity=estimand is not None))
         log_ideal = pool.log_ideal(estimand)
         own = relative(pool.of_the_last_round(log_ideal))
-        history.append((probe.evaluations, effective_size(own) / size))
+        history.append((latent.evaluations, effective_size(own) / size))
         if whole and own.any():
             share = _best_share(whole.logpdf(z) - mixture.logpdf(z), own)
         goal = log_ideal if has_hits(log_ideal) or estimand is None else pool.near_misses(estimand)
@@ -99,30 +99,30 @@ def explore(
                 mixture = without_twins(mixture)
             for _ in range(2):
                 mixture = em_step(mixture, points, log_weights)
-            if land.frame.standard:
-                start = NormalMixture([unit_normal(frame.dim)], np.ones(1))
+            if land.transform.standard:
+                start = NormalMixture([unit_normal(transform.dim)], np.ones(1))
                 whole = em_step(start, points, log_weights).components[0]
-    return Exploration(land.frame, pool, _blend(mixture, whole, share), log_ideal, history)
+    return Exploration(land.transform, pool, _blend(mixture, whole, share), log_ideal, history)
 
 
 def first_guess(
-    density: Density, estimand: Estimand | None, probe: Probe, rng: Generator
-) -> tuple[Frame, NormalMixture]:
+    density: Density, estimand: Estimand | None, latent: LatentProblem, rng: Generator
+) -> tuple[Transform, NormalMixture]:
     """Where `explore` would start: a normal curve on each peak, the integrand's heaviest first."""
     if estimand and (condition := estimand.quantity.condition):
-        estimand, probe = Probability.of(condition), probe.asking(condition)
-    land = Landscape(_frame_for(density), probe)
+        estimand, latent = Probability.of(condition), latent.asking(condition)
+    land = Landscape(_frame_for(density), latent)
     marks = np.vstack([density.landmarks(), *([estimand.quantity.landmarks()] if estimand else [])])
-    return land.frame, _seed(land, density, estimand, land.place(marks), probe.left, rng, None)
+    return land.transform, _seed(land, density, estimand, land.place(marks), latent.left, rng, None)
 
 
-def _frame_for(density: Density) -> Frame:
-    if (frame := Frame.around(density)).dim > MAX_SEARCH_DIM:
+def _frame_for(density: Density) -> Transform:
+    if (transform := Transform.around(density)).dim > MAX_SEARCH_DIM:
         raise Unsuited(
             f"This search works in at most {MAX_SEARCH_DIM} dimensions, and the target has dim "
-            f"{frame.dim}. Give the proposal's settings, and use a weighted method."
+            f"{transform.dim}. Give the proposal's settings, and use a weighted method."
         )
-    return frame
+    return transform
 
 
 def _blend(mixture: NormalMixture, whole: Affine | None, share: float) -> NormalMixture:
@@ -148,17 +148,17 @@ def _seed(
     landmarks: Array,
     budget: int,
     rng: Generator,
-    design_points: Sequence[Peak] | None,
+    design_points: Sequence[Mode] | None,
 ) -> NormalMixture:
     """A normal curve on each peak of the density, and on each of the integrand."""
-    unit = unit_normal(land.frame.dim)
-    home = unit if land.frame.standard else None
+    unit = unit_normal(land.transform.dim)
+    home = unit if land.transform.standard else None
     has_quantity = (
         estimand is not None and estimand.degree > 0 and not estimand.quantity.is_constant
     )
-    own: list[Peak] = []
+    own: list[Mode] = []
     if home and density.distribution():
-        own = [Peak(home, 0.0)]
+        own = [Mode(home, 0.0)]
     elif not density.is_flat:
         budget //= 1 + has_quantity
         own = find_peaks(
@@ -182,11 +182,11 @@ def _seed(
     return NormalMixture(shapes or [unit], np.array(weights or [1.0]))
 
 
-def _cautious(mixture: NormalMixture, frame: Frame) -> Mixture:
+def _cautious(mixture: NormalMixture, transform: Transform) -> Mixture:
     """What a round draws from: light components get draws too, and so does the country around."""
     weights = 0.7 * mixture.weights + 0.3 / len(mixture.weights)
-    components = [*mixture.components, *(widened(each, frame) for each in mixture.components)]
+    components = [*mixture.components, *(widened(each, transform) for each in mixture.components)]
     return Mixture(
-        [*components, guard(mixture, frame)],
+        [*components, guard(mixture, transform)],
         np.concatenate([0.7 * weights, 0.25 * weights, [0.05]]),
     )

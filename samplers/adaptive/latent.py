@@ -10,8 +10,8 @@ from samplers.adaptive.clipping import Reach
 from samplers.core.arrays import Array
 from samplers.distributions.base import Density
 from samplers.estimands.quantity import Quantity
-from samplers.model.evaluator import Door, OutOfBudget
-from samplers.numerics.scan import Terrain
+from samplers.model.evaluator import Evaluator, OutOfBudget
+from samplers.numerics.scan import ScanPlan
 
 
 class Reading(NamedTuple):
@@ -45,7 +45,7 @@ class Reading(NamedTuple):
         )
 
 
-class Probe:
+class LatentProblem:
     """Evaluates a density and a quantity at up to `most` points. A point counts once, whichever of
     them is asked. Where a call fails the answer is NaN.
     """
@@ -54,22 +54,27 @@ class Probe:
         self,
         density: Density | None,
         quantity: Quantity,
-        door: Door | None = None,
+        evaluator: Evaluator | None = None,
         most: float = math.inf,
     ) -> None:
-        self.density, self.quantity, self.door, self.most = density, quantity, door or Door(), most
+        self.density, self.quantity, self.evaluator, self.most = (
+            density,
+            quantity,
+            evaluator or Evaluator(),
+            most,
+        )
         self.evaluations = self.density_evaluations = 0
         self.reach = Reach(density, quantity)
-        self.parent: Probe | None = None
+        self.parent: LatentProblem | None = None
 
-    def within(self, points: float) -> "Probe":
+    def within(self, points: float) -> "LatentProblem":
         """A probe for part of the work. What it evaluates counts here too."""
         part = copy.copy(self)
         part.parent, part.most = self, points
         part.evaluations = part.density_evaluations = 0
         return part
 
-    def asking(self, quantity: Quantity) -> "Probe":
+    def asking(self, quantity: Quantity) -> "LatentProblem":
         """The same window, on another quantity."""
         other = self.within(math.inf)
         other.quantity, other.reach = quantity, Reach(self.density, quantity)
@@ -78,7 +83,7 @@ class Probe:
     @property
     def left(self) -> int:
         """How many more points it may evaluate."""
-        outer = self.parent.left if self.parent else self.door.points_left
+        outer = self.parent.left if self.parent else self.evaluator.points_left
         return int(max(min(self.most - self.evaluations, outer, 2**62), 0))
 
     @property
@@ -86,15 +91,15 @@ class Probe:
         """The evaluations of the whole that it is a part of."""
         return self.parent.spent if self.parent else self.evaluations
 
-    def terrain(self, density: Density, *landmarks: Array) -> Terrain:
+    def scan_plan(self, density: Density, *landmarks: Array) -> ScanPlan:
         """Where and how closely to scan a density of one variable."""
-        return density.terrain(*landmarks, effort=self.door.effort)
+        return density.scan_plan(*landmarks, effort=self.evaluator.effort)
 
     def require(self, points: int) -> None:
         """Raises `OutOfBudget` if it cannot evaluate so many more."""
         if points > self.left:
             raise OutOfBudget(
-                f"budget={self.door.budget} is too small: this method needs at least "
+                f"budget={self.evaluator.budget} is too small: this method needs at least "
                 f"{self.evaluations + points:,} evaluations to prepare, and more to draw and audit. "
                 "Raise budget, or use method=importance or self_normalized with proposal=auto."
             )
@@ -102,11 +107,11 @@ class Probe:
     def count(self, points: int, of_density: bool = True) -> None:
         """Record evaluations that are about to be made."""
         self.require(points)
-        probe: Probe | None = self
-        while probe:
-            probe.evaluations += points
-            probe.density_evaluations += points * of_density
-            probe = probe.parent
+        latent: LatentProblem | None = self
+        while latent:
+            latent.evaluations += points
+            latent.density_evaluations += points * of_density
+            latent = latent.parent
 
     def logpdf(self, points: Array) -> Array:
         assert self.density is not None

@@ -9,12 +9,12 @@ import numpy as np
 from samplers.core.arrays import Array
 from samplers.distributions.base import ClosedForm, Univariate
 from samplers.distributions.families import Normal, Uniform
-from samplers.distributions.scores import Scores
+from samplers.distributions.scores import NormalScores
 
 _LOG_FAR = 230.0  # exp of this is 1e100
 
 
-class Axis(ABC):
+class Link(ABC):
     """One coordinate's map. Both directions also give `log|dx/dz|`."""
 
     standard = False  # whether a standard normal `z` stands for a known distribution of `x`
@@ -33,7 +33,7 @@ class Axis(ABC):
     def data(self) -> dict[str, Any]: ...
 
 
-class Line(Axis):
+class Line(Link):
     def __init__(self, loc: float = 0.0, scale: float = 1.0, standard: bool = False) -> None:
         self.loc, self.scale, self.standard = loc, scale, standard
 
@@ -50,7 +50,7 @@ class Line(Axis):
         return {"line": {"loc": self.loc, "scale": self.scale, "standard": self.standard}}
 
 
-class HalfLine(Axis):
+class HalfLine(Link):
     """`x = edge + side * exp(z)`."""
 
     def __init__(self, edge: float, side: int) -> None:
@@ -71,13 +71,13 @@ class HalfLine(Axis):
         return {"half_line": {"edge": self.edge, "side": self.side}}
 
 
-class Scored(Axis):
+class Scored(Link):
     """Normal scores under `base`."""
 
     standard = True
 
     def __init__(self, base: ClosedForm) -> None:
-        self.base, self.scores, self.edges = base, Scores(base), base.support.interval
+        self.base, self.scores, self.edges = base, NormalScores(base), base.support.interval
 
     def place(self, z: Array) -> Array:
         return self.scores.place(z)
@@ -94,7 +94,7 @@ class Scored(Axis):
         return {"scores": self.base.spec()}
 
 
-def axis_for(marginal: Univariate | None, edges: tuple[float, float]) -> Axis:
+def axis_for(marginal: Univariate | None, edges: tuple[float, float]) -> Link:
     low, high = edges
     if isinstance(marginal, Normal):
         return Line(marginal.loc, marginal.scale, standard=True)

@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 from numpy.random import Generator
 
-from samplers.adaptive.latent import Probe, Reading
-from samplers.adaptive.transform import Frame, log_normal
+from samplers.adaptive.latent import LatentProblem, Reading
+from samplers.adaptive.transform import Transform, log_normal
 from samplers.core.arrays import Array, as_points, as_rows
 from samplers.distributions.affine import Affine
 from samplers.numerics.bfgs import Heights, climb, spread_at, widths
@@ -28,15 +28,15 @@ AROUND_A_PEAK = [2.0, 5, 15, 50]
 class Landscape:
     """The problem in a frame's coordinates. Past its probe's share it shows no mass, so searches end."""
 
-    def __init__(self, frame: Frame, probe: Probe) -> None:
-        self.frame, self.probe = frame, probe
+    def __init__(self, transform: Transform, latent: LatentProblem) -> None:
+        self.transform, self.latent = transform, latent
 
     def within(self, points: int) -> "Landscape":
-        return Landscape(self.frame, self.probe.within(points))
+        return Landscape(self.transform, self.latent.within(points))
 
     @property
     def left(self) -> int:
-        return self.probe.left
+        return self.latent.left
 
     def read(self, z: Array, with_quantity: bool = True) -> Reading:
         """`log_f` includes the Jacobian. A point with no answer has no mass."""
@@ -45,37 +45,37 @@ class Landscape:
     def read_as_is(self, z: Array, with_quantity: bool = True) -> Reading:
         found = np.tile([[-np.inf], [0.0], [-np.inf], [np.nan]], len(z))
         rows = np.flatnonzero((np.abs(z) < 1e100).all(axis=1))[: self.left]
-        if len(rows) and self.frame.is_own(self.probe.density):
-            points = self.frame.place(z[rows])
+        if len(rows) and self.transform.is_own(self.latent.density):
+            points = self.transform.place(z[rows])
             is_defined = ~np.isnan(as_rows(points)).any(axis=1)
             found[0, rows] = log_f = np.where(is_defined, log_normal(z[rows]), -np.inf)
             if with_quantity:
-                found[:, rows] = self.probe.read_at(points, log_f)
-        elif len(rows) and self.probe.density and self.probe.density.prior:
-            points = self.frame.place(z[rows])
+                found[:, rows] = self.latent.read_at(points, log_f)
+        elif len(rows) and self.latent.density and self.latent.density.prior:
+            points = self.transform.place(z[rows])
             is_defined = ~np.isnan(as_rows(points)).any(axis=1)
             is_defined &= np.abs(z[rows]).max(axis=1) < FARTHEST_SCORE
             rows, points = rows[is_defined], points[is_defined]
-            found[0, rows] = log_f = log_normal(z[rows]) + self.probe.log_likelihood(points)
+            found[0, rows] = log_f = log_normal(z[rows]) + self.latent.log_likelihood(points)
             if with_quantity:
-                found[:, rows] = self.probe.with_quantity(points, log_f)
+                found[:, rows] = self.latent.with_quantity(points, log_f)
         elif len(rows):
-            points, log_jacobian = self.frame.to_x(z[rows])
+            points, log_jacobian = self.transform.to_x(z[rows])
             if with_quantity:
-                found[:, rows] = self.probe.read(points)
+                found[:, rows] = self.latent.read(points)
             else:
-                found[0, rows] = self.probe.logpdf(points)
+                found[0, rows] = self.latent.logpdf(points)
             found[0, rows] += log_jacobian
         return Reading(*found)
 
     def place(self, landmarks: Array) -> Array:
         """Rows of `z` for those of `landmarks` that lie inside the frame."""
-        z, log_jacobian = self.frame.to_z(as_points(landmarks))
-        return z[np.isfinite(log_jacobian) & self.frame.support.contains(as_points(landmarks))]
+        z, log_jacobian = self.transform.to_z(as_points(landmarks))
+        return z[np.isfinite(log_jacobian) & self.transform.support.contains(as_points(landmarks))]
 
 
 @dataclass(frozen=True)
-class Peak:
+class Mode:
     shape: Affine  # the normal curve that fits it
     log_mass: float
 
@@ -91,11 +91,11 @@ def find_peaks(
     landmarks: Array,
     budget: int,
     rng: Generator,
-) -> list[Peak]:
+) -> list[Mode]:
     """The peaks of `height_in`, heaviest first, scouting from `home` and then from the best peak."""
-    dim = land.frame.dim
-    widest = 1.5 if land.frame.standard else 1e12
-    peaks: list[Peak] = []
+    dim = land.transform.dim
+    widest = 1.5 if land.transform.standard else 1e12
+    peaks: list[Mode] = []
     view, scales = home or unit_normal(dim), NEARBY if home else ANYWHERE
     for share in (budget * 3 // 5, budget * 2 // 5):
         part = land.within(share // 2)
@@ -130,8 +130,8 @@ def shells(scales: list[float], dim: int, count: int, rng: Generator) -> list[Ar
 
 def affordable(land: Landscape) -> int:
     """How many climbs its share will pay for."""
-    count = land.left // (_STEPS_TO_AFFORD * (land.frame.dim + 2))
-    return min(max(count, 2), _MOST_STARTS, 8 * land.frame.dim)
+    count = land.left // (_STEPS_TO_AFFORD * (land.transform.dim + 2))
+    return min(max(count, 2), _MOST_STARTS, 8 * land.transform.dim)
 
 
 def far_apart(points: Array, worth: Array, count: int) -> Array:
@@ -151,11 +151,11 @@ def _measured(
     height: Callable[[Array], Array],
     ends: Array,
     tops: Array,
-    known: list[Peak],
+    known: list[Mode],
     widest: float,
-) -> list[Peak]:
+) -> list[Mode]:
     """`known`, and a peak for each end that none of them accounts for."""
-    peaks, dim = list(known), land.frame.dim
+    peaks, dim = list(known), land.transform.dim
     for index in np.argsort(-tops):
         end, top = ends[index], tops[index]
         if len(peaks) == MOST_PEAKS or not top > tops.max() - _DEPTH - 10 * dim:
@@ -164,7 +164,7 @@ def _measured(
             continue
         if land.left < 8 * dim:
             shape = Affine(end, peaks[0].shape.factor if peaks else np.eye(dim))
-            peaks.append(Peak(shape, top + shape.log_volume))
+            peaks.append(Mode(shape, top + shape.log_volume))
         elif peak := _summit(land, height, end, top, peaks, widest):
             peaks.append(peak)
     return heaviest(peaks)
@@ -175,9 +175,9 @@ def _summit(
     height: Callable[[Array], Array],
     end: Array,
     top: float,
-    known: list[Peak],
+    known: list[Mode],
     widest: float,
-) -> Peak | None:
+) -> Mode | None:
     """Measure the peak, and climb on in its own units: Newton's method, for a narrow ridge."""
     dim = len(end)
     for _ in range(4):
@@ -191,20 +191,20 @@ def _summit(
             return None
         if gain < 1 or land.left < dim * (dim + 16):
             break
-    return Peak(Affine(end, shape.factor), top + shape.log_volume)
+    return Mode(Affine(end, shape.factor), top + shape.log_volume)
 
 
 def _in_view(height: Callable[[Array], Array], view: Affine) -> Heights:
     return lambda v, _: height(view.place(v))
 
 
-def _accounts_for(peak: Peak, point: Array, height: float) -> bool:
+def _accounts_for(peak: Mode, point: Array, height: float) -> bool:
     """Whether a point lies on a known peak's slope, at no more than the height expected there."""
     distance = float(np.sum(peak.shape.standardize(point[None]) ** 2))
     return distance < 1 or height < peak.log_mass - peak.shape.log_volume - distance / 2 + 1
 
 
-def heaviest(peaks: list[Peak]) -> list[Peak]:
+def heaviest(peaks: list[Mode]) -> list[Mode]:
     best = max((peak.log_mass for peak in peaks), default=math.inf)
     heavy = [peak for peak in peaks if peak.log_mass > best - _DEPTH]
     return sorted(heavy, key=lambda peak: -peak.log_mass)[:MOST_PEAKS]

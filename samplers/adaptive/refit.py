@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.random import Generator
 
-from samplers.adaptive.amis import Pool, has_hits
+from samplers.adaptive.amis import Amis, has_hits
 from samplers.adaptive.families.candidates import better_normals, defense_of, maps
 from samplers.adaptive.families.defensive import tail_guard
 from samplers.adaptive.families.gaussian_mixture import (
@@ -20,7 +20,7 @@ from samplers.adaptive.families.gaussian_mixture import (
     thinned,
 )
 from samplers.adaptive.modes.patches import Patching
-from samplers.adaptive.peaks import Landscape, Peak, unit_normal
+from samplers.adaptive.peaks import Landscape, Mode, unit_normal
 from samplers.core.arrays import Array, as_points, as_rows, effective_size, log_sum, relative
 from samplers.distributions.affine import Affine
 from samplers.distributions.mixture import Mixture, blend
@@ -65,13 +65,13 @@ class Refining:
     rng: Generator
     history: list[tuple[int, float]]  # evaluations, and the effective share of a round
 
-    patches: list[Peak] = field(default_factory=list)
+    patches: list[Mode] = field(default_factory=list)
     effective_draws: float = 0.0
     log_total: float = -math.inf  # of the density
 
     def run(self, size: int, n: int) -> Mixture:
         """The proposal for a run of `n` draws, from rounds that begin at `size`."""
-        pool, land = Pool(self.land.frame.dim, _ROUNDS_KEPT), self.land
+        pool, land = Amis(self.land.transform.dim, _ROUNDS_KEPT), self.land
         rivals, trials, divergences = dict(self.fixed), list[_Trial](), list[float]()
         shares, guard = dict.fromkeys(rivals, 1 / len(rivals)), self._guard()
         start, left = len(self.history), land.left
@@ -81,7 +81,7 @@ class Refining:
             count = int(size * min(_GROWTH ** max(healthy, done / 4), _MOST_GROWTH))
             if (count := land.left if land.left < 1.5 * count else count) < max(size / 3, 2):
                 break
-            families = rivals | {WIDE: defense_of(self.normals, land.frame), GUARD: guard}
+            families = rivals | {WIDE: defense_of(self.normals, land.transform), GUARD: guard}
             source = _blend(
                 families,
                 {name: max(shares.get(name, 0), _EXPLORING.get(name, _TRIED)) for name in families},
@@ -99,7 +99,7 @@ class Refining:
                 logs, pool.of_the_last_round(goal), pool.log_parts[-1, -count:] - math.log(count)
             )
             efficiency = effective_size(relative(trial.log_weights)) / count
-            self.history.append((land.probe.spent, efficiency))
+            self.history.append((land.latent.spent, efficiency))
             if efficiency:
                 trials = [each for each in trials[-1:] if each.logs.keys() == logs.keys()] + [trial]
                 shares = _best_shares(trials, max(each for _, each in self.history[start:]))
@@ -114,7 +114,7 @@ class Refining:
             if has_stalled or (efficiency > _GOOD and left - land.left > _WORTH * n + 4 * size):
                 break
         families = rivals | {
-            WIDE: defense_of(self.normals, land.frame),
+            WIDE: defense_of(self.normals, land.transform),
             GUARD: self._guard() if land.left > 8 * len(pool.z.T) + 16 else guard,
         }
         kept = {
@@ -126,7 +126,7 @@ class Refining:
         }
         return _blend(families, kept | defenses)
 
-    def _goal(self, pool: Pool) -> Array:
+    def _goal(self, pool: Amis) -> Array:
         """Weights for the best proposal there could be, or for a step toward an event that is still rare."""
         estimand, log_ideal = self.estimand, pool.log_ideal(self.estimand)
         if not estimand.quantity.event or has_hits(pool.log_masses + pool.reading.log_size):
@@ -136,13 +136,15 @@ class Refining:
             return np.logaddexp(nearer - log_sum(nearer), log_ideal - log_sum(log_ideal))
         return nearer
 
-    def _refitted(self, pool: Pool, goal: Array) -> dict[str, Mixture]:
+    def _refitted(self, pool: Amis, goal: Array) -> dict[str, Mixture]:
         wanted = min(_FOR_EACH_COORDINATE * (self.normals.dim + 5), len(goal) / 5)
         points, log_weights = thinned(pool.z, capped(goal, wanted), self.rng)
         self.normals = better_normals(self.normals, points, log_weights, self.rng)
-        return {"normals": self.normals} | maps(self.normals, self.land.frame, points, log_weights)
+        return {"normals": self.normals} | maps(
+            self.normals, self.land.transform, points, log_weights
+        )
 
-    def _patch(self, source: Mixture, pool: Pool) -> bool:
+    def _patch(self, source: Mixture, pool: Amis) -> bool:
         """Cover the places where the last round's source was thin. Says whether there were any."""
         count = pool.rounds[-1][0]
         log_weights = pool.of_the_last_round(pool.log_masses) + math.log(count)
@@ -158,7 +160,7 @@ class Refining:
 
     def _guard(self) -> Mixture:
         """A likelihood is bounded, so under the prior itself the weights are too."""
-        density = self.land.probe.density
+        density = self.land.latent.density
         part: Affine = (
             unit_normal(self.normals.dim)
             if density and density.prior

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from samplers.adaptive.amis import Pool
+from samplers.adaptive.amis import Amis
 from samplers.adaptive.families.candidates import defense_of, map_in_order
 from samplers.adaptive.families.gaussian_mixture import (
     NormalMixture,
@@ -45,7 +45,7 @@ class Tempered:
 
 def temper(land: Landscape, size: int, rng: Generator) -> Tempered | None:
     """In rounds of `size` draws, while they can be afforded. None if no draw had any likelihood."""
-    prior, pool = unit_normal(land.frame.dim), Pool(land.frame.dim, _ROUNDS_KEPT)
+    prior, pool = unit_normal(land.transform.dim), Amis(land.transform.dim, _ROUNDS_KEPT)
     normals, curved = NormalMixture([prior], np.ones(1)), None
     source: Mixture = normals
     least, power, stalls, found = _FOR_EACH_COORDINATE * (prior.dim + 2), 0.0, 0, None
@@ -74,7 +74,7 @@ def temper(land: Landscape, size: int, rng: Generator) -> Tempered | None:
         pace = math.log(max(power / before, _LEAST_PACE)) if before else math.inf
         if before == 1 or (power and 1.5 * pace * (land.left // size) < -math.log(power)):
             break
-        wide, plain = defense_of(normals, land.frame), Mixture([prior], np.ones(1))
+        wide, plain = defense_of(normals, land.transform), Mixture([prior], np.ones(1))
         source = blend([(fit, 1 - _WIDE_SHARE), (wide, _WIDE_SHARE), (plain, _PRIOR_SHARE)])
     return found
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from samplers.adaptive.links import Axis, HalfLine, Line, axis_for
+from samplers.adaptive.links import HalfLine, Line, Link, axis_for
 from samplers.core.arrays import Array, as_points, as_rows
 from samplers.core.errors import Refusal
 from samplers.core.names import Names
@@ -26,7 +26,7 @@ class MismatchedFit(Refusal):
     """A saved fit is whole, but for another kind of target."""
 
 
-class Frame(ABC):
+class Transform(ABC):
     """`mixing` makes each coordinate's own score of `z`, where they are correlated."""
 
     dim: int
@@ -81,7 +81,7 @@ class Frame(ABC):
         return (kind,) * self.dim
 
     @staticmethod
-    def around(density: Density) -> "Frame":
+    def around(density: Density) -> "Transform":
         if prior := density.prior:
             return Own(prior, prior.transport() or _as_joint(prior.marginals() or ()))
         law, marginals = density.distribution(), density.marginals()
@@ -103,19 +103,19 @@ class Frame(ABC):
         )
 
     @staticmethod
-    def from_data(data: dict[str, Any], target: Density) -> "Frame":
-        frame = Frame.around(target)
+    def from_data(data: dict[str, Any], target: Density) -> "Transform":
+        transform = Transform.around(target)
         if "axes" in data:
-            return frame if frame.data() == data else Axes.of_data(data)
-        if not (frame.standard and frame.dim == data["scores"]):
+            return transform if transform.data() == data else Axes.of_data(data)
+        if not (transform.standard and transform.dim == data["scores"]):
             raise MismatchedFit(
                 f"The fit is for a target made of {data['scores']} normal scores, and this one is "
                 "not. Use the same inputs, or proposal=auto."
             )
-        return frame
+        return transform
 
 
-class Own(Frame):
+class Own(Transform):
     """The target's own scores. A discrete value has many, so a point does not tell its `z`."""
 
     standard = True
@@ -169,14 +169,14 @@ def log_normal(z: Array) -> Array:
     return (z * z).dot(np.full(z.shape[1], -0.5)) - z.shape[1] * LOG_SQRT_2PI
 
 
-class Axes(Frame):
+class Axes(Transform):
     """A map for each coordinate. `shear`, if there is one, correlates those that are plain lines.
 
     A standard normal `z` stands for `source`, if that is given, but for its mass.
     """
 
     def __init__(
-        self, axes: Sequence[Axis], shear: Affine | None = None, source: Density | None = None
+        self, axes: Sequence[Link], shear: Affine | None = None, source: Density | None = None
     ) -> None:
         self.source = source
         self.axes, self.runs, self.shear, self.dim = axes, runs_of(axes), shear, len(axes)

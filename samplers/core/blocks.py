@@ -31,7 +31,7 @@ class Source(Protocol):
 
 
 @dataclass(frozen=True)
-class Control:
+class ControlTerms:
     """A control variate that comes with weighted draws: the weighted mean of `shifts` is zero."""
 
     shifts: Array  # added to each draw's value
@@ -51,7 +51,7 @@ class Block:
     discarded_evaluations: int = 0  # those of them made at candidates that are not among the points
     copies: Array | None = None  # how many times each point was resampled
     cut_off: int = 0  # paths that were stopped before they finished
-    control: Control | None = None
+    control: ControlTerms | None = None
 
 
 @dataclass(frozen=True)

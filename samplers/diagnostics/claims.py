@@ -9,27 +9,27 @@ from samplers.core.result import Remark, Severity, remark
 from samplers.diagnostics import thresholds
 from samplers.diagnostics.reference import ACCURACY, Reference
 from samplers.estimands.mean import LogNormalizer
-from samplers.methods.reduction.state import Fold
+from samplers.methods.reduction.state import Reduction
 from samplers.methods.task import Task
 
 
-def of_the_sources(task: Task, fold: Fold) -> Iterator[Remark]:
+def of_the_sources(task: Task, reduction: Reduction) -> Iterator[Remark]:
     """That each density is normalized, and that fresh generators give fresh draws."""
-    weights_matter = not fold.estimand.ratio and fold.kept.log_weights is not None
+    weights_matter = not reduction.estimand.ratio and reduction.kept.log_weights is not None
     for source in (task.target, *([task.drawn] if task.proposal else [])):
         for severity, finding in source.flaws():
             is_harmless = finding.code == "not_normalized" and not weights_matter
             yield Severity.reliable if is_harmless else severity, finding
 
 
-def of_the_weights(task: Task, fold: Fold) -> Iterator[Remark]:
+def of_the_weights(task: Task, reduction: Reduction) -> Iterator[Remark]:
     """That a probability lies in [0, 1], and that the weights of paths average 1 where they must."""
-    estimand, summary, estimate = fold.estimand, fold.summary, fold.estimate()
+    estimand, summary, estimate = reduction.estimand, reduction.summary, reduction.estimate()
     if estimand.ratio or summary.log_sums is None or summary.ess == 0:
         return
     mean = float(np.exp(summary.log_sums[0] - math.log(summary.n)))
     noise = thresholds.SIGMAS * mean * math.sqrt(max(1 / summary.ess - 1 / summary.n, 0)) + 1e-9
-    noise *= math.sqrt(fold.groups.size if fold.groups else 1)
+    noise *= math.sqrt(reduction.groups.size if reduction.groups else 1)
     paths, is_event = task.target.paths, estimand.quantity.event
     if paths and not paths.walk and (paths.is_normalized or is_event):
         # Rare large weights make a sound mean look low. Even ones do not, unless all go to the event.
@@ -56,15 +56,15 @@ def of_the_weights(task: Task, fold: Fold) -> Iterator[Remark]:
         )
 
 
-def of_the_reference(reference: Reference, fold: Fold) -> Iterator[Remark]:
+def of_the_reference(reference: Reference, reduction: Reduction) -> Iterator[Remark]:
     """Two computations of one number, of which one must be wrong if they are far apart."""
-    estimate, truth = fold.estimate(), reference.value
+    estimate, truth = reduction.estimate(), reference.value
     if truth is None or not math.isfinite(estimate.low + estimate.high):
         return
-    reach = (estimate.high - estimate.low) / 2 * thresholds.SIGMAS / 1.96
+    half_width = (estimate.high - estimate.low) / 2 * thresholds.SIGMAS / 1.96
     # A log's error is relative already.
-    size = max(abs(truth), abs(estimate.value), isinstance(fold.estimand, LogNormalizer))
-    if abs(estimate.value - truth) > reach + 10 * ACCURACY * size:
+    size = max(abs(truth), abs(estimate.value), isinstance(reduction.estimand, LogNormalizer))
+    if abs(estimate.value - truth) > half_width + 10 * ACCURACY * size:
         yield remark(
             Severity.unreliable,
             "contradicted",

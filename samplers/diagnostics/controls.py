@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from samplers.adaptive.samples.weighted import Survey
+from samplers.adaptive.samples.weighted import WeightedSample
 from samplers.core.arrays import Array, as_points, log_sum
 from samplers.core.blocks import SCRAMBLES, sobol
 from samplers.core.errors import Refusal
@@ -13,37 +13,39 @@ from samplers.core.result import Remark, Severity, remark
 from samplers.diagnostics import thresholds
 from samplers.estimands.controlled import Controlled, values_of
 from samplers.methods.base import Sampler
-from samplers.methods.reduction.state import Fold
+from samplers.methods.reduction.state import Reduction
 
 _SOBOL_POINTS, _SOBOL_DIM = 2**12, 64
 _QUADRATURE = 1e-7  # of a control's size, is as near as a survey made for another integrand comes
 
 
-def by_quadrature(estimand: Controlled, survey: Survey) -> tuple[Array, Array]:
+def by_quadrature(estimand: Controlled, sample: WeightedSample) -> tuple[Array, Array]:
     """Each control's mean, and its error."""
-    alive = survey.log_masses > survey.log_total - 700
-    masses = np.exp(survey.log_masses[alive] - survey.log_total * estimand.needs_normalized)
-    values = np.nan_to_num(values_of(estimand.controls, survey.points[alive]))
-    assert survey.errors is not None
-    return masses @ values, masses @ np.abs(values) * max(_QUADRATURE, 10 * survey.errors[1])
+    alive = sample.log_masses > sample.log_total - 700
+    masses = np.exp(sample.log_masses[alive] - sample.log_total * estimand.needs_normalized)
+    values = np.nan_to_num(values_of(estimand.controls, sample.points[alive]))
+    assert sample.errors is not None
+    return masses @ values, masses @ np.abs(values) * max(_QUADRATURE, 10 * sample.errors[1])
 
 
-def wrong_means(survey: Survey | None, sampler: Sampler, fold: Fold) -> Iterator[Remark]:
-    estimand = fold.estimand
+def wrong_means(
+    sample: WeightedSample | None, sampler: Sampler, reduction: Reduction
+) -> Iterator[Remark]:
+    estimand = reduction.estimand
     if not isinstance(estimand, Controlled) or all(each.is_exact for each in estimand.controls):
         return
     means, errors = min(
-        filter(None, (_by_draws(estimand, sampler, fold), _by_sobol(estimand))),
+        filter(None, (_by_draws(estimand, sampler, reduction), _by_sobol(estimand))),
         key=lambda found: found[1] @ np.abs(estimand.quantity.slopes),
     )
 
     is_wrong = np.abs(means - estimand.means) > thresholds.SIGMAS * errors + 1e-12 * np.abs(means)
-    if survey and survey.errors is not None and survey.errors[1] < _QUADRATURE:
-        means, errors = by_quadrature(estimand, survey)
+    if sample and sample.errors is not None and sample.errors[1] < _QUADRATURE:
+        means, errors = by_quadrature(estimand, sample)
         biases = (np.abs(means - estimand.means) - errors) * np.abs(estimand.quantity.slopes)
-        is_wrong = biases > thresholds.BIAS * fold.estimate().std_error
+        is_wrong = biases > thresholds.BIAS * reduction.estimate().std_error
     unseen = thresholds.SIGMAS * errors @ np.abs(estimand.quantity.slopes)
-    if not is_wrong.any() and unseen > thresholds.GRAVE_BIAS * fold.estimate().std_error:
+    if not is_wrong.any() and unseen > thresholds.GRAVE_BIAS * reduction.estimate().std_error:
         message = (
             "The controls' means are taken on your word: a slip that moves the estimate by "
             f"{unseen:.1g} would not show."
@@ -78,8 +80,8 @@ def _by_sobol(estimand: Controlled) -> tuple[Array, Array] | None:
     return means.mean(axis=0), errors + 1 / (_SOBOL_POINTS * SCRAMBLES)
 
 
-def _by_draws(estimand: Controlled, sampler: Sampler, fold: Fold) -> tuple[Array, Array]:
-    kept, summary = fold.kept, fold.summary
+def _by_draws(estimand: Controlled, sampler: Sampler, reduction: Reduction) -> tuple[Array, Array]:
+    kept, summary = reduction.kept, reduction.summary
     logs = np.zeros(len(kept.points)) if kept.log_weights is None else kept.log_weights
     values = np.zeros((len(logs), len(estimand.controls)))
     values[logs > -np.inf] = values_of(estimand.controls, kept.points[logs > -np.inf])
@@ -94,5 +96,5 @@ def _by_draws(estimand: Controlled, sampler: Sampler, fold: Fold) -> tuple[Array
         terms = np.exp(logs + scale)[:, None] * values / len(logs)
         means, noise = terms.sum(axis=0), math.sqrt((1 - rate) / summary.n)
         terms -= means / len(logs)
-    size = fold.groups.size if fold.groups else 1
+    size = reduction.groups.size if reduction.groups else 1
     return means, np.hypot(np.linalg.norm(terms, axis=0) * math.sqrt(size), noise * means)

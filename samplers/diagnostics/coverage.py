@@ -10,30 +10,30 @@ from collections.abc import Iterator
 import numpy as np
 
 from samplers.adaptive.families.fitted import Fitted
-from samplers.adaptive.samples.weighted import Survey, second_moment
+from samplers.adaptive.samples.weighted import WeightedSample, second_moment
 from samplers.core.arrays import Array, log_sum
 from samplers.core.result import Remark, Severity, remark
 from samplers.diagnostics import thresholds
 from samplers.methods.base import Sampler
-from samplers.methods.reduction.state import Fold
+from samplers.methods.reduction.state import Reduction
 
 _ROUNDING = 1e-11  # a bias this small, as a share of the whole integral, is none
 
 
-class Audit:
+class Coverage:
     """One run's draws, held against a survey of its problem."""
 
-    def __init__(self, survey: Survey, sampler: Sampler, fold: Fold) -> None:
-        self.survey, self.fold, self.proposal = survey, fold, sampler.weighted_by
-        self.estimand, self.record = fold.estimand, fold.summary.record
-        self.log_influence = survey.log_influence(self.estimand, self.record)
-        self.log_weights = survey.log_weights(self.proposal) if self.proposal else 0.0
+    def __init__(self, sample: WeightedSample, sampler: Sampler, reduction: Reduction) -> None:
+        self.sample, self.reduction, self.proposal = sample, reduction, sampler.weighted_by
+        self.estimand, self.record = reduction.estimand, reduction.summary.record
+        self.log_influence = sample.log_influence(self.estimand, self.record)
+        self.log_weights = sample.log_weights(self.proposal) if self.proposal else 0.0
         self.log_terms = self.log_weights + self.log_influence
-        if self.proposal and survey.scores is not None:
-            own = self.proposal.log_terms_at(survey.scores, survey.reading.values)
+        if self.proposal and sample.scores is not None:
+            own = self.proposal.log_terms_at(sample.scores, sample.reading.values)
             self.log_terms = self.log_terms if own is None else own
-        normalizer = survey.log_total if self.estimand.ratio and survey.is_whole else 0.0
-        self.log_parts = survey.log_masses + self.log_influence - normalizer
+        normalizer = sample.log_total if self.estimand.ratio and sample.is_whole else 0.0
+        self.log_parts = sample.log_masses + self.log_influence - normalizer
 
     def remarks(self, remedy: str) -> Iterator[Remark]:
         gap = np.broadcast_to(self.log_weights == np.inf, self.log_parts.shape)
@@ -52,7 +52,7 @@ class Audit:
                 if isinstance(self.proposal, Fitted)
                 else f"where the proposal almost never draws. Add a component there, or {remedy}."
                 if self.proposal
-                else f"out of reach of {self.fold.summary.n:,} draws. Make more, or {remedy}."
+                else f"out of reach of {self.reduction.summary.n:,} draws. Make more, or {remedy}."
             )
             yield remark(severity, "missed_mass", f"{self._share(beyond & ~gap)}, {rest}")
 
@@ -60,39 +60,35 @@ class Audit:
         """Whether a heavy tail in the draws may be ignored. Rays pass by a pole inside a space, but a
         survey climbs it, and finds terms far beyond those drawn.
         """
-        if not self.survey.may_have_poles:
-            return self.survey.settled
+        if not self.sample.may_have_poles:
+            return self.sample.settled
         largest = float(np.max(self.log_terms))
-        return self.survey.settled and largest < self._log_reach() + math.log(thresholds.UNBOUNDED)
+        return self.sample.settled and largest < self._log_reach() + math.log(thresholds.UNBOUNDED)
 
     def confirms_constant(self) -> bool:
         """Whether every place that the proposal can reach gives the same term."""
         if self.estimand.ratio:
             log_size = self.estimand.log_offset(self.record)
             return bool(log_sum(self.log_parts) < log_size + math.log(_ROUNDING))
-        log_drawn = self.survey.log_masses - self.log_weights
+        log_drawn = self.sample.log_masses - self.log_weights
         if self.proposal is None:
-            log_drawn = log_drawn - self.survey.log_total
-        if self.proposal and self.survey.cells:  # a node on the edge of its support is never drawn
+            log_drawn = log_drawn - self.sample.log_total
+        if self.proposal and self.sample.cells:  # a node on the edge of its support is never drawn
             log_drawn = np.where(
-                np.isin(self.survey.points, self.proposal.support.interval)
+                np.isin(self.sample.points, self.proposal.support.interval)
                 & (self.log_terms == -np.inf),
                 -np.inf,
                 log_drawn,
             )
         terms = self.log_terms[log_drawn > math.log(_ROUNDING)]
         is_all_seen = (
-            self.survey.errors is None or abs(log_sum(log_drawn[log_drawn < np.inf])) < 1e-8
+            self.sample.errors is None or abs(log_sum(log_drawn[log_drawn < np.inf])) < 1e-8
         )
         return bool(len(terms) and np.ptp(terms) < 1e-8 and is_all_seen)
 
     def _infinite(self, remedy: str, beyond: Array | None) -> Iterator[Remark]:
-        horizon, estimand = self.survey.horizon, self.estimand
-        if (
-            horizon
-            and estimand.needs_normalized
-            and (place := horizon.diverges(horizon.reading.log_f))
-        ):
+        tails, estimand = self.sample.tails, self.estimand
+        if tails and estimand.needs_normalized and (place := tails.diverges(tails.reading.log_f)):
             yield remark(
                 Severity.unreliable,
                 "not_normalized",
@@ -100,7 +96,7 @@ class Audit:
                 "exist. Check the density, or narrow target.support.",
             )
         integrand = second_moment(estimand, self.record, self.proposal)
-        if not (place := self.survey.variance_diverges(integrand, self.proposal)):
+        if not (place := self.sample.variance_diverges(integrand, self.proposal)):
             return
         cause = f"Ask for a quantile instead, or {remedy}."
         if self.proposal:
@@ -108,10 +104,10 @@ class Audit:
                 "The proposal is too thin there. Use one with heavier tails or the same pole, "
                 f"or {remedy}."
             )
-        if horizon:
-            _, values, log_size, _ = horizon.reading
-            if horizon.diverges(
-                horizon.reading.log_f + estimand.log_influence(values, log_size, self.record)
+        if tails:
+            _, values, log_size, _ = tails.reading
+            if tails.diverges(
+                tails.reading.log_f + estimand.log_influence(values, log_size, self.record)
             ):
                 cause, beyond = (
                     f"No proposal can help: {estimand} is itself infinite or undefined.",
@@ -133,14 +129,14 @@ class Audit:
 
     def _is_negligible(self, region: Array) -> bool:
         """Only a quadrature, or a survey that has settled, can say so."""
-        errors = self.survey.errors
-        is_known = self.survey.settled if errors is None else errors[1] < thresholds.OUT_OF_REACH
-        log_bias = log_sum(self.log_parts[region]) - self.fold.log_error()
+        errors = self.sample.errors
+        is_known = self.sample.settled if errors is None else errors[1] < thresholds.OUT_OF_REACH
+        log_bias = log_sum(self.log_parts[region]) - self.reduction.log_error()
         return bool(is_known and self.proposal and log_bias < math.log(thresholds.OUT_OF_REACH))
 
     def _log_reach(self) -> float:
         """The log of the largest `w * influence` that the run can be said to have sampled."""
-        summary, kept = self.fold.summary, self.fold.kept
+        summary, kept = self.reduction.summary, self.reduction.kept
         terms, log_unit = kept.terms(self.estimand, self.record)
         largest = float(np.log(np.abs(terms).max())) + log_unit
         if summary.n > len(terms):
@@ -148,7 +144,7 @@ class Audit:
             if self.estimand.ratio and summary.log_sums is not None:
                 log_divisor = summary.log_sums[0]
             elif not self.estimand.ratio and summary.log_sums is None:
-                log_divisor -= self.survey.log_total
+                log_divisor -= self.sample.log_total
             largest = max(largest, self.estimand.terms(self.record).log_largest + log_divisor)
         return largest + math.log(thresholds.REACH)
 
@@ -157,23 +153,23 @@ class Audit:
         parts = self.log_parts[region]
         if not len(parts) or (log_bias := log_sum(parts)) == -np.inf:
             return None
-        if self.survey.errors is None:
+        if self.sample.errors is None:
             # Random points may overstate it: many by two of their standard errors, and one, by
             # Markov's inequality, at most twentyfold 19 times in 20.
             noise = math.exp(log_sum(2 * parts) / 2 - log_bias)
             log_bias += math.log(max(1 - 2 * noise, 0.05**noise))
         log_floor = max(log_sum(self.log_parts), self.estimand.log_offset(self.record))
-        log_error = max(self.fold.log_error(), log_floor + math.log(_ROUNDING))
+        log_error = max(self.reduction.log_error(), log_floor + math.log(_ROUNDING))
         if log_bias - log_error > math.log(thresholds.GRAVE_BIAS):
             return Severity.unreliable
         return Severity.doubtful if log_bias - log_error > math.log(thresholds.BIAS) else None
 
     def _share(self, region: Array) -> str:
         """How much lies in `region`, and where, as the start of a sentence."""
-        survey = self.survey
-        of_target = math.exp(log_sum(survey.log_masses[region]) - survey.log_total)
+        sample = self.sample
+        of_target = math.exp(log_sum(sample.log_masses[region]) - sample.log_total)
         log_whole = log_sum(self.log_parts)
-        if not survey.is_whole:
+        if not sample.is_whole:
             log_whole = max(
                 log_whole,
                 np.logaddexp(
@@ -181,11 +177,11 @@ class Audit:
                 ),
             )
         of_integrand = math.exp(log_sum(self.log_parts[region]) - log_whole)
-        is_targets = self.estimand.ratio and survey.is_whole and of_target > 0.01
+        is_targets = self.estimand.ratio and sample.is_whole and of_target > 0.01
         share = of_target if is_targets else of_integrand
         heavy = region & (self.log_parts > self.log_parts[region].max() - 7)
-        heights = survey.reading.log_f + (0 if is_targets else self.log_influence)
-        place = survey.place(
+        heights = sample.reading.log_f + (0 if is_targets else self.log_influence)
+        place = sample.place(
             np.flatnonzero(heavy)[heights[heavy].argmax()], self.estimand.quantity.target
         )
         amount = "Nearly all" if share > 0.95 else "About half" if 0.45 < share < 0.55 else ""
@@ -193,19 +189,19 @@ class Audit:
         return f"{amount or f'About {100 * share:.2g}%'} of {whose} lies {place}"
 
 
-def false_claim(survey: Survey, fold: Fold) -> Iterator[Remark]:
+def false_claim(sample: WeightedSample, reduction: Reduction) -> Iterator[Remark]:
     """For a target that is normalized on the user's word: does it integrate to 1?"""
-    total = float(np.exp(survey.log_total))
-    if survey.errors is None:
-        noise = 5 * math.sqrt(np.sum(np.exp(2 * survey.log_masses))) + 0.01
+    total = float(np.exp(sample.log_total))
+    if sample.errors is None:
+        noise = 5 * math.sqrt(np.sum(np.exp(2 * sample.log_masses))) + 0.01
     else:
-        noise = 10 * survey.errors[0] + 1e-9
-    if not (survey.settled and abs(total - 1) > noise):
+        noise = 10 * sample.errors[0] + 1e-9
+    if not (sample.settled and abs(total - 1) > noise):
         return
-    estimand, estimate = fold.estimand, fold.estimate()
+    estimand, estimate = reduction.estimand, reduction.estimate()
     is_used = estimand.needs_normalized and not estimand.ratio
-    log_bias = math.log(abs(total - 1)) + estimand.log_offset(fold.summary.record)
-    matters = is_used and log_bias > fold.log_error() + math.log(thresholds.BIAS)
+    log_bias = math.log(abs(total - 1)) + estimand.log_offset(reduction.summary.record)
+    matters = is_used and log_bias > reduction.log_error() + math.log(thresholds.BIAS)
     if matters or abs(total - 1) > 1e-3:
         yield remark(
             Severity.unreliable

@@ -11,14 +11,14 @@ from samplers.core.result import Remark, Severity, remark
 from samplers.diagnostics import thresholds
 from samplers.diagnostics.pareto import pareto_k, usable_below
 from samplers.estimands.groups import Groups
-from samplers.methods.reduction.state import Fold
+from samplers.methods.reduction.state import Reduction
 
 
-def tail_index(fold: Fold) -> float | None:
+def tail_index(reduction: Reduction) -> float | None:
     """The Pareto index of the terms that the estimate sums, and of the weights if it is a ratio."""
-    estimand, kept = fold.estimand, fold.kept
+    estimand, kept = reduction.estimand, reduction.kept
     values, logs = kept.summed()
-    values = estimand.averaged(values, fold.summary.record)
+    values = estimand.averaged(values, reduction.summary.record)
     if logs is None:
         return pareto_k(values)
     products = Weights.of(np.where(values != 0, logs, -np.inf)).scaled * values
@@ -26,20 +26,22 @@ def tail_index(fold: Fold) -> float | None:
     return max((k for k in map(pareto_k, sums) if k is not None), default=None)
 
 
-def is_constant(fold: Fold) -> bool:
+def is_constant(reduction: Reduction) -> bool:
     """Whether every draw gave the same term, so that the standard error is zero."""
-    record = fold.summary.record
-    log_spread = fold.estimand.terms(record).log_error + math.log(fold.summary.candidates) / 2
+    record = reduction.summary.record
+    log_spread = (
+        reduction.estimand.terms(record).log_error + math.log(reduction.summary.candidates) / 2
+    )
     # A weight is the exponential of a rounded log, but a value that is averaged is used as it is.
-    rounding = 8 * EPSILON if fold.estimand.ratio else thresholds.CONSTANT
-    return not log_spread > fold.estimand.log_offset(record) + math.log(rounding)
+    rounding = 8 * EPSILON if reduction.estimand.ratio else thresholds.CONSTANT
+    return not log_spread > reduction.estimand.log_offset(record) + math.log(rounding)
 
 
-def from_draws(fold: Fold, more: str, surely_constant: bool) -> Iterator[Remark]:
+def from_draws(reduction: Reduction, more: str, surely_constant: bool) -> Iterator[Remark]:
     """`surely_constant` is the audit's word that no draw could have given another term."""
-    summary, estimand = fold.summary, fold.estimand
-    terms, estimate = estimand.terms(summary.record), fold.estimate()
-    yield from _of_the_groups(fold.groups)
+    summary, estimand = reduction.summary, reduction.estimand
+    terms, estimate = estimand.terms(summary.record), reduction.estimate()
+    yield from _of_the_groups(reduction.groups)
 
     # A surrogate's few misses skew the terms, but its error bar allows for those that it foresaw.
     foreseen = math.sqrt(summary.foreseen or 0) / summary.n
@@ -56,9 +58,9 @@ def from_draws(fold: Fold, more: str, surely_constant: bool) -> Iterator[Remark]
             "few_hits",
             "Every draw has weight zero. Move the proposal onto the target, or use proposal=auto.",
         )
-    elif is_constant(fold):
+    elif is_constant(reduction):
         if not surely_constant or estimand.log_offset(summary.record) == -math.inf:
-            yield _all_alike(fold, more)
+            yield _all_alike(reduction, more)
     elif terms.hits < thresholds.FEW_HITS and is_skewed:
         yield remark(
             Severity.unreliable if terms.hits < thresholds.TOO_FEW_HITS else Severity.doubtful,
@@ -87,8 +89,12 @@ def from_draws(fold: Fold, more: str, surely_constant: bool) -> Iterator[Remark]
             f"Too few draws lie beyond the estimate to close its interval. {more}.",
         )
     effective = summary.ess if estimand.ratio else summary.n
-    if estimand.ratio and fold.kept.copies is not None and summary.n == len(fold.kept.copies):
-        effective = min(effective, float(fold.kept.copies.sum()))
+    if (
+        estimand.ratio
+        and reduction.kept.copies is not None
+        and summary.n == len(reduction.kept.copies)
+    ):
+        effective = min(effective, float(reduction.kept.copies.sum()))
     if 0 < effective < thresholds.LOW_ESS:
         yield remark(
             Severity.unreliable if effective < thresholds.TOO_LOW_ESS else Severity.doubtful,
@@ -98,11 +104,11 @@ def from_draws(fold: Fold, more: str, surely_constant: bool) -> Iterator[Remark]
         )
 
 
-def from_tail(fold: Fold, k: float | None) -> Iterator[Remark]:
+def from_tail(reduction: Reduction, k: float | None) -> Iterator[Remark]:
     """Where no audit has bounded the terms, their tail is the evidence."""
-    hits = fold.estimand.terms(fold.summary.record).hits
+    hits = reduction.estimand.terms(reduction.summary.record).hits
     if k is not None and k > thresholds.PARETO_K and hits < thresholds.PARETO_HITS:
-        hopeless = k > max(usable_below(fold.summary.n), thresholds.PARETO_K)
+        hopeless = k > max(usable_below(reduction.summary.n), thresholds.PARETO_K)
         yield remark(
             Severity.unreliable if hopeless else Severity.doubtful,
             "heavy_tail",
@@ -126,9 +132,9 @@ def _of_the_groups(groups: Groups | None) -> Iterator[Remark]:
         )
 
 
-def from_order(fold: Fold) -> Iterator[Remark]:
+def from_order(reduction: Reduction) -> Iterator[Remark]:
     """Draws from elsewhere may be a Markov chain's, and every error here assumes independence."""
-    terms = fold.kept.terms(fold.estimand, fold.summary.record)[0]
+    terms = reduction.kept.terms(reduction.estimand, reduction.summary.record)[0]
     terms = terms - terms.mean()
     correlation = terms[1:].dot(terms[:-1]) / terms.dot(terms)
     if correlation > thresholds.CORRELATION + 3 / math.sqrt(len(terms)):
@@ -140,9 +146,9 @@ def from_order(fold: Fold) -> Iterator[Remark]:
         )
 
 
-def _all_alike(fold: Fold, more: str) -> Remark:
-    estimate, n = fold.estimate(), fold.summary.n
-    if fold.estimand.quantity.event and estimate.value == 0:
+def _all_alike(reduction: Reduction, more: str) -> Remark:
+    estimate, n = reduction.estimate(), reduction.summary.n
+    if reduction.estimand.quantity.event and estimate.value == 0:
         return remark(
             Severity.unreliable,
             "few_hits",

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from samplers.adaptive.latent import Probe
-from samplers.adaptive.samples.weighted import Survey, from_cells, second_moment
-from samplers.adaptive.transform import Frame
+from samplers.adaptive.latent import LatentProblem
+from samplers.adaptive.samples.weighted import WeightedSample, from_cells, second_moment
+from samplers.adaptive.transform import Transform
 from samplers.core.arrays import Array, finite_or_none, log_sum
 from samplers.distributions.base import Density
 from samplers.estimands.base import Estimand
@@ -28,19 +28,19 @@ class Reference:
     plain_variance: float | None = None  # of one draw from the target itself
 
 
-def from_quadrature(survey: Survey, estimand: Estimand, sampler: Sampler) -> Reference:
-    """`survey.errors` are for the density, the integrand and the second moment."""
-    assert survey.errors is not None
-    of_density, of_integrand, of_moment = survey.errors
+def from_quadrature(sample: WeightedSample, estimand: Estimand, sampler: Sampler) -> Reference:
+    """`sample.errors` are for the density, the integrand and the second moment."""
+    assert sample.errors is not None
+    of_density, of_integrand, of_moment = sample.errors
     if of_integrand > ACCURACY or (estimand.needs_normalized and of_density > ACCURACY):
         return Reference()
-    if _has_blanks(survey, estimand) or (sharp := _sharpened(survey, estimand)) is None:
+    if _has_blanks(sample, estimand) or (sharp := _sharpened(sample, estimand)) is None:
         return Reference()
-    survey = sharp
+    sample = sharp
     if estimand.needs_normalized and not estimand.ratio:  # whatever the user claimed
-        truth = replace(survey, log_masses=survey.log_masses - survey.log_total)
+        truth = replace(sample, log_masses=sample.log_masses - sample.log_total)
     else:
-        truth = survey
+        truth = sample
     summary = truth.summary(estimand)
     value = estimand.value(summary)
     if abs(estimand.offset(summary)) < 1e-13 * np.exp(
@@ -48,35 +48,39 @@ def from_quadrature(survey: Survey, estimand: Estimand, sampler: Sampler) -> Ref
     ):
         value = 0.0 if value == estimand.offset(summary) else value  # what cancels, cancels exactly
 
-    log_total, rate = survey.log_total, 1.0
+    log_total, rate = sample.log_total, 1.0
     if estimand.quantity.condition:  # a draw from the whole target weighs all of that
         log_mass = estimand.quantity.target.log_mass
         log_total = math.nan if log_mass is None else log_mass
     log_weights: Any = log_total
     if sampler.weighted_by:
-        log_weights = survey.log_weights(sampler.weighted_by)
+        log_weights = sample.log_weights(sampler.weighted_by)
     elif not estimand.ratio:
         log_weights, rate = sampler.log_envelope, math.exp(log_total - sampler.log_envelope)
     plain = None
-    if of_density <= ACCURACY and not survey.variance_diverges(
+    if of_density <= ACCURACY and not sample.variance_diverges(
         second_moment(estimand, summary, None), None
     ):
-        plain = _variance(survey, estimand, log_total)
+        plain = _variance(sample, estimand, log_total)
     variance = (
-        _variance(survey, estimand, log_weights) * rate if of_moment < _VARIANCE_ACCURACY else None
+        _variance(sample, estimand, log_weights) * rate if of_moment < _VARIANCE_ACCURACY else None
     )
     return Reference(finite_or_none(value), finite_or_none(variance), finite_or_none(plain))
 
 
 def in_plane(
-    density: Density, survey: Survey, estimand: Estimand, sampler: Sampler, probe: Probe
+    density: Density,
+    sample: WeightedSample,
+    estimand: Estimand,
+    sampler: Sampler,
+    latent: LatentProblem,
 ) -> Reference:
     """By the trapezoid rule around the mass, which for a smooth integrand converges very fast."""
-    frame = Frame.around(density)
-    rows, weights = survey.cloud(
-        survey.log_masses + survey.log_influence(estimand, survey.summary(estimand))
+    transform = Transform.around(density)
+    rows, weights = sample.cloud(
+        sample.log_masses + sample.log_influence(estimand, sample.summary(estimand))
     )
-    z = frame.to_z(rows[weights > 1e-9])[0]
+    z = transform.to_z(rows[weights > 1e-9])[0]
     if not (len(z) > 10 and np.isfinite(z).all()):
         return Reference()
     center = np.average(z, axis=0, weights=weights[weights > 1e-9])
@@ -85,13 +89,13 @@ def in_plane(
     for side in _GRIDS:
         t = np.linspace(-1, 1, side) * (4.5 + side / 200)
         grid = np.stack(np.meshgrid(t, t), axis=-1).reshape(-1, 2)
-        points, log_jacobian = frame.to_x(center + np.sinh(grid) * np.sqrt(variances) @ axes.T)
+        points, log_jacobian = transform.to_x(center + np.sinh(grid) * np.sqrt(variances) @ axes.T)
         log_volumes = np.log(np.cosh(grid) * (t[1] - t[0]) * np.sqrt(variances)).sum(axis=1)
-        reading = probe.read(points).without_nan()
+        reading = latent.read(points).without_nan()
         log_masses = np.nan_to_num(
             reading.log_f + log_jacobian + log_volumes, nan=-np.inf, neginf=-np.inf
         )
-        nodes = Survey(points, reading, log_masses, survey.horizon, np.zeros(3))
+        nodes = WeightedSample(points, reading, log_masses, sample.tails, np.zeros(3))
         found.append(from_quadrature(nodes, estimand, sampler))
     coarse, fine = found
     scale = abs(fine.value or 0) + math.sqrt(min(fine.variance or 0, fine.plain_variance or 0))
@@ -103,15 +107,15 @@ def in_plane(
     )
 
 
-def _has_blanks(survey: Survey, estimand: Estimand) -> bool:
+def _has_blanks(sample: WeightedSample, estimand: Estimand) -> bool:
     """Whether nodes that count are missing, for a failed call, an overflow or an underflow."""
-    log_f, values, log_size, _ = survey.reading
-    parts = survey.log_masses + estimand.degree * np.nan_to_num(
+    log_f, values, log_size, _ = sample.reading
+    parts = sample.log_masses + estimand.degree * np.nan_to_num(
         log_size, nan=0.0, neginf=-np.inf
     ).clip(min=-1e300)
     lost = np.isnan(values) | (np.isinf(values) & ~(estimand.is_linear & np.isfinite(log_size)))
-    if survey.horizon and not survey.is_listed:
-        lost |= (log_f < _LOG_TINY) & survey.horizon.has_underflowed
+    if sample.tails and not sample.is_listed:
+        lost |= (log_f < _LOG_TINY) & sample.tails.has_underflowed
     return bool(log_sum(parts[lost]) > log_sum(parts[~lost]) + math.log(ACCURACY / 10))
 
 
@@ -119,38 +123,38 @@ def _agree(a: float | None, b: float | None, tolerance: float) -> bool:
     return a is not None and b is not None and abs(a - b) <= tolerance
 
 
-def _log_parts(survey: Survey, estimand: Estimand, summary: Any) -> Array:
-    normalizer = survey.log_total if estimand.ratio else 0.0
-    return survey.log_masses + survey.log_influence(estimand, summary) - normalizer
+def _log_parts(sample: WeightedSample, estimand: Estimand, summary: Any) -> Array:
+    normalizer = sample.log_total if estimand.ratio else 0.0
+    return sample.log_masses + sample.log_influence(estimand, summary) - normalizer
 
 
-def _variance(survey: Survey, estimand: Estimand, log_weights: Any) -> float:
+def _variance(sample: WeightedSample, estimand: Estimand, log_weights: Any) -> float:
     """`integral(influence^2 f w) - integral(influence f)^2`, in the estimate's units."""
-    summary = survey.summary(estimand)
-    parts, log_slope = _log_parts(survey, estimand, summary), estimand.log_slope(summary)
-    logs = parts + survey.log_influence(estimand, summary) + log_weights
-    logs -= survey.log_total if estimand.ratio else 0.0
+    summary = sample.summary(estimand)
+    parts, log_slope = _log_parts(sample, estimand, summary), estimand.log_slope(summary)
+    logs = parts + sample.log_influence(estimand, summary) + log_weights
+    logs -= sample.log_total if estimand.ratio else 0.0
     second = np.exp(log_sum(logs[parts > -np.inf]) + 2 * log_slope)
     first = 0.0 if estimand.ratio else np.exp(2 * (estimand.log_offset(summary) + log_slope))
     return 0.0 if second - first < 1e-11 * first else float(second - first)
 
 
-def _sharpened(survey: Survey, estimand: Estimand) -> Survey | None:
+def _sharpened(sample: WeightedSample, estimand: Estimand) -> WeightedSample | None:
     """Halve the cells in which a quantile lies, until it is pinned between two close nodes."""
-    if estimand.degree or survey.is_listed:
-        return survey
+    if estimand.degree or sample.is_listed:
+        return sample
     for _ in range(40):
-        if survey.cells is None:
+        if sample.cells is None:
             break
-        mass, function = survey.cells
-        values = survey.reading.values.reshape(len(mass.left), -1)
-        value = estimand.value(survey.summary(estimand))
+        mass, function = sample.cells
+        values = sample.reading.values.reshape(len(mass.left), -1)
+        value = estimand.value(sample.summary(estimand))
         low, high = values.min(axis=1), values.max(axis=1)
-        shares = log_sum(survey.log_masses.reshape(values.shape), axis=1)
-        wide = shares > estimand.log_offset(survey.summary(estimand)) + survey.log_total - 20
+        shares = log_sum(sample.log_masses.reshape(values.shape), axis=1)
+        wide = shares > estimand.log_offset(sample.summary(estimand)) + sample.log_total - 20
         if not len(cells := np.flatnonzero((low <= value) & (value <= high) & (low < high) & wide)):
-            return survey
+            return sample
         if len(cells) > 8:  # it is reached in too many places to afford
             break
-        survey = from_cells(mass.halved(cells, function), function, survey.horizon)
+        sample = from_cells(mass.halved(cells, function), function, sample.tails)
     return None

@@ -16,7 +16,7 @@ def remedy_for(problem: Problem) -> str:
     if isinstance(problem.tuner, Auto) and "pilot" in problem.proposal.settings:
         return (
             "raise proposal.pilot"
-            if problem.door.budget is None
+            if problem.evaluator.budget is None
             else "give proposal.pilot more of the budget"
         )
     return "use proposal=auto"

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field
 
-from samplers.adaptive.samples.weighted import Survey
+from samplers.adaptive.samples.weighted import WeightedSample
 from samplers.core.result import Remark
 from samplers.diagnostics.reference import Reference
-from samplers.reliability.design_point import Part
+from samplers.reliability.design_point import FailureMode
 
 
 @dataclass(frozen=True)
@@ -19,12 +19,12 @@ class Account:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class AuditReport:
     account: Account
-    survey: Survey | None = None
-    of_density: Survey | None = None  # where the target is normalized on the user's word
+    sample: WeightedSample | None = None
+    of_density: WeightedSample | None = None  # where the target is normalized on the user's word
     remarks: tuple[Remark, ...] = ()
     reference: Reference = field(default_factory=Reference)
-    parts: tuple[Part, ...] = ()  # of an event, that the fit had not claimed
+    parts: tuple[FailureMode, ...] = ()  # of an event, that the fit had not claimed
     needed: int | None = None  # evaluations that would do, if it had too few
     evaluations: int = 0

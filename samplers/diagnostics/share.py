@@ -17,7 +17,7 @@ _CLIMBING = 6  # times the least that climbs need, is what they may have where c
 
 def audit_share(task: Task, whole: float) -> int:
     """Of `whole` evaluations, which may be infinitely many."""
-    density, dim, most = task.target.density, task.target.dim, task.door.effort.audit
+    density, dim, most = task.target.density, task.target.dim, task.evaluator.effort.audit
     if has_limit_state(density, task.estimand.quantity):
         least = least_for_scouting(dim)
         # A second way to fail is by then a greater risk than the error of the draws.
@@ -32,7 +32,7 @@ def audit_share(task: Task, whole: float) -> int:
 
 def how_to_afford(task: Task, needed: int) -> str:
     """The setting that would give the audit so many evaluations."""
-    each, budget = max(task.door.calls_per_point, 1), task.door.budget
+    each, budget = max(task.evaluator.calls_per_point, 1), task.evaluator.budget
     if budget is None:
         return f"audit.budget={_rounded_up(needed)}"
     whole = float(budget // each)

@@ -6,15 +6,15 @@ from samplers.adaptive.families.subspace import Subspace
 from samplers.core.result import Finding, Remark, Severity, remark
 from samplers.diagnostics import claims
 from samplers.diagnostics.controls import wrong_means
-from samplers.diagnostics.coverage import Audit, false_claim
+from samplers.diagnostics.coverage import Coverage, false_claim
 from samplers.diagnostics.draws import from_draws, from_order, from_tail, is_constant, tail_index
 from samplers.diagnostics.failures import failing_points
 from samplers.diagnostics.remedy import remedy_for
-from samplers.diagnostics.report import Evidence
+from samplers.diagnostics.report import AuditReport
 from samplers.diagnostics.share import how_to_afford
 from samplers.methods.base import Sampler
 from samplers.methods.problem import Problem
-from samplers.methods.reduction.state import Fold
+from samplers.methods.reduction.state import Reduction
 
 
 @dataclass(frozen=True)
@@ -25,33 +25,48 @@ class Judgment:
 
 
 def judge(
-    problem: Problem, evidence: Evidence, sampler: Sampler, fold: Fold, *given: Remark
+    problem: Problem,
+    audit_report: AuditReport,
+    sampler: Sampler,
+    reduction: Reduction,
+    *given: Remark,
 ) -> Judgment:
-    remedy, k, survey = remedy_for(problem), tail_index(fold), evidence.survey
-    audit = survey and Audit(survey, sampler, fold)
-    remarks = [*given, *evidence.remarks, *sampler.remarks(fold.summary.n, fold.summary.cut_off)]
-    remarks += [*claims.of_the_sources(problem, fold), *claims.of_the_weights(problem, fold)]
-    remarks += wrong_means(survey, sampler, fold)
-    if evidence.of_density:
-        remarks += false_claim(evidence.of_density, fold)
-    if survey and audit:
-        remarks += [*audit.remarks(remedy), *failing_points(survey, fold)]
+    remedy, k, sample = remedy_for(problem), tail_index(reduction), audit_report.sample
+    audit = sample and Coverage(sample, sampler, reduction)
+    remarks = [
+        *given,
+        *audit_report.remarks,
+        *sampler.remarks(reduction.summary.n, reduction.summary.cut_off),
+    ]
+    remarks += [
+        *claims.of_the_sources(problem, reduction),
+        *claims.of_the_weights(problem, reduction),
+    ]
+    remarks += wrong_means(sample, sampler, reduction)
+    if audit_report.of_density:
+        remarks += false_claim(audit_report.of_density, reduction)
+    if sample and audit:
+        remarks += [*audit.remarks(remedy), *failing_points(sample, reduction)]
     if not (_has_bounded_terms(problem, bool(audit)) or (audit and audit.overrules_tail())):
-        remarks += from_tail(fold, k)
+        remarks += from_tail(reduction, k)
     # Under rejection the candidates that were turned away have terms too, of zero.
-    can_confirm = not (sampler.rejects and not fold.estimand.ratio) and is_constant(fold)
-    more = f"{'Make more draws' if problem.door.budget is None else 'Raise budget'}, or {remedy}"
-    remarks += from_draws(fold, more, bool(audit and can_confirm and audit.confirms_constant()))
+    can_confirm = not (sampler.rejects and not reduction.estimand.ratio) and is_constant(reduction)
+    more = (
+        f"{'Make more draws' if problem.evaluator.budget is None else 'Raise budget'}, or {remedy}"
+    )
+    remarks += from_draws(
+        reduction, more, bool(audit and can_confirm and audit.confirms_constant())
+    )
     if not sampler.is_independent:
-        remarks += from_order(fold)
-    if evidence.needed:
+        remarks += from_order(reduction)
+    if audit_report.needed:
         message = (
             "The audit had too few evaluations to bound what the draws may have missed. "
-            f"Use {how_to_afford(problem, evidence.needed)}."
+            f"Use {how_to_afford(problem, audit_report.needed)}."
         )
         remarks.append(remark(Severity.doubtful, "audit_starved", message))
     if not any(severity for severity, _ in remarks):
-        remarks += claims.of_the_reference(evidence.reference, fold)
+        remarks += claims.of_the_reference(audit_report.reference, reduction)
     remarks.sort(key=lambda each: -each[0])
     findings = {
         finding.code: finding for _, finding in reversed(remarks)

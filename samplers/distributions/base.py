@@ -10,17 +10,17 @@ import numpy as np
 from numpy.random import Generator
 
 from samplers.core.arrays import Array, log_sum, show_point
-from samplers.core.blocks import Control, Slot
+from samplers.core.blocks import ControlTerms, Slot
 from samplers.core.errors import Refusal
 from samplers.core.names import Names
 from samplers.core.result import Remark
 from samplers.distributions.support import Support
-from samplers.model.evaluator import FREE, Door, Effort
+from samplers.model.evaluator import FREE, Effort, Evaluator
 from samplers.model.formula import Formula
 from samplers.model.formula.scope import Scope
 from samplers.numerics.inversion import Inverse, invert
 from samplers.numerics.mass_search import find_mass
-from samplers.numerics.scan import FAR, LogFunction, Terrain
+from samplers.numerics.scan import FAR, LogFunction, ScanPlan
 
 _MOST_IN_BINS = 0.005  # the share of a discrete tail that may be drawn from bins of values
 
@@ -75,7 +75,7 @@ class Target(ABC):
         scope = Scope(self.unnamed_columns, self.names, outputs or Names())
         return Formula(setting, text, scope, params)
 
-    def through(self, door: Door) -> Self:
+    def through(self, evaluator: Evaluator) -> Self:
         """The same, with any code of the user's own made known to this door."""
         return self
 
@@ -209,13 +209,13 @@ class Density(Target):
         for marginal in dict.fromkeys(self.marginals() or () if self.dim > 1 else ()):
             yield from marginal.flaws()
 
-    def terrain(self, *landmarks: Array, effort: Effort = FREE) -> Terrain:
+    def scan_plan(self, *landmarks: Array, effort: Effort = FREE) -> ScanPlan:
         """In one dimension, the stretch on which to scan it, with other landmarks worth a look."""
         low, high = self.support.interval
         marks = np.unique(np.concatenate([each.ravel() for each in (self.landmarks(), *landmarks)]))
         marks = marks[(marks > low) & (marks < high) & (np.abs(marks) < FAR)]
         marks = marks[:: len(marks) // effort.landmarks + 1]
-        return Terrain(low, high, marks, effort.fineness, effort.far, name=self.columns[0])
+        return ScanPlan(low, high, marks, effort.fineness, effort.far, name=self.columns[0])
 
     def inverted(self, logpdf: LogFunction | None = None, effort: Effort = FREE) -> Inverse:
         """In one dimension, its inverse CDF. `logpdf` stands in for that of one without atoms."""
@@ -228,7 +228,7 @@ class Density(Target):
         if (smooth := self.continuous_part()) is None:
             return invert(values, log_masses, None)
         logpdf = logpdf if logpdf and smooth is self else smooth.logpdf
-        return invert(values, log_masses, find_mass(logpdf, smooth.terrain(effort=effort)))
+        return invert(values, log_masses, find_mass(logpdf, smooth.scan_plan(effort=effort)))
 
 
 class Distribution(Density):
@@ -261,7 +261,9 @@ class Distribution(Density):
         """The log of the term that a draw would have, if a control variate makes it other than `w h`."""
         return None
 
-    def weighted_draws(self, target: Density, slot: Slot) -> tuple[Array, Array, Control | None]:
+    def weighted_draws(
+        self, target: Density, slot: Slot
+    ) -> tuple[Array, Array, ControlTerms | None]:
         """A slot's draws, `log f - log g` at each, and any control variate that it has."""
         points = slot.sample(self)
         return points, target.log_ratio(self, points), None

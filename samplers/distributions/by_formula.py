@@ -27,7 +27,7 @@ class Normalized(Univariate):
 
     def __init__(self, density: Density) -> None:
         self.base, self.support, self.has_steps = density, density.support, density.has_steps
-        self.log_total = float(find_mass(density.logpdf, density.terrain()).log_total())
+        self.log_total = float(find_mass(density.logpdf, density.scan_plan()).log_total())
 
     def logpdf(self, points: Array) -> Array:
         return self.base.logpdf(points) - self.log_total
@@ -142,10 +142,10 @@ class _Rising:
 
     def _around(self, x: Array) -> tuple[Array, Array, Array]:
         """Its values one float before and at `x`, and whether that step dwarfs those beside it."""
-        earlier, reach = np.nextafter(x, -np.inf), 4 * np.spacing(np.abs(x))
+        earlier, gap = np.nextafter(x, -np.inf), 4 * np.spacing(np.abs(x))
         far_before, before, after, far_after = (
             np.where(at < self.edges[0], 0.0, self.cdf(at.clip(*self.edges)))
-            for at in (earlier - reach, earlier, x, x + reach)
+            for at in (earlier - gap, earlier, x, x + gap)
         )
         beside = (before - far_before) + (far_after - after)
         return before, after, after - before > np.maximum(_LEAST_JUMP, 100 * beside)

@@ -19,7 +19,7 @@ def check_consistent(proposal: Custom) -> None:
     if any(proposal.flaws()):  # its draws are no fair test, and the verdict will say why
         return
     if proposal.dim == 1:
-        mass = find_mass(proposal.logpdf, proposal.terrain(effort=SPARING))
+        mass = find_mass(proposal.logpdf, proposal.scan_plan(effort=SPARING))
         if abs(mass.log_total()) > 1e-4 + mass.errors[0]:
             raise Refusal(
                 f"{proposal.label}.logpdf integrates to {np.exp(mass.log_total()):.6g}, not 1. "

@@ -18,7 +18,7 @@ from samplers.core.errors import Refusal, nearest, shorten
 from samplers.core.names import Names
 from samplers.distributions.base import Univariate
 from samplers.distributions.inputs import Input
-from samplers.distributions.scores import Scores
+from samplers.distributions.scores import NormalScores
 
 _KINDS = {"values": "correlation", "ranks": "rank correlation", "scores": "score correlation"}
 _GRID = np.linspace(-12, 12, 48_000)
@@ -171,14 +171,16 @@ class _Solver:
     def _expansion(self, marginal: Univariate, pair: str) -> tuple[Array, Array]:
         """Its standardized values on the grid, and their Hermite coefficients from the first on."""
         if id(marginal) not in self.expansions:
-            scores = Scores(marginal)
+            scores = NormalScores(marginal)
             x = scores.place(_GRID)
             if self.kind == "ranks":  # ties share their middle rank
                 tie = np.unique(x, return_inverse=True)[1]
                 x = (np.cumsum(np.bincount(tie, _CHANCES)) - np.bincount(tie, _CHANCES) / 2)[tie]
             x = x - _CHANCES @ x
             parts = _CHANCES * x * x
-            outer = (max(scores.reach[0], -12) + 1 > _GRID) | (min(scores.reach[1], 12) - 1 < _GRID)
+            outer = (max(scores.limits[0], -12) + 1 > _GRID) | (
+                min(scores.limits[1], 12) - 1 < _GRID
+            )
             if not parts[outer].sum() < _LOST_VARIANCE * parts.sum():
                 raise Refusal(
                     f"target.correlation of {pair}: {marginal} has no finite, positive variance, "

@@ -17,7 +17,7 @@ from samplers.distributions.freshness import stale_draws
 from samplers.distributions.product import independent
 from samplers.distributions.support import Support
 from samplers.model.blame import blamed_on, name_of, one_each
-from samplers.model.evaluator import Door
+from samplers.model.evaluator import Evaluator
 from samplers.model.formula import Formula
 from samplers.model.model import Model
 
@@ -91,9 +91,9 @@ class Computed(Written):
 
     source: Model
 
-    def through(self, door: Door) -> Self:
+    def through(self, evaluator: Evaluator) -> Self:
         bound = copy.copy(self)
-        bound.source = self.source.through(door)
+        bound.source = self.source.through(evaluator)
         return bound
 
     def fault_at(self, point: Array, value: float) -> Refusal:
@@ -160,8 +160,8 @@ class Custom(Distribution):
     def flaws(self) -> Iterator[Remark]:
         return stale_draws(f"{self.label}.sample", lambda rng: self.sample(_TESTED_DRAWS, rng))
 
-    def through(self, door: Door) -> Self:
-        door.admit()
+    def through(self, evaluator: Evaluator) -> Self:
+        evaluator.admit()
         return self
 
     def landmarks(self) -> Array:

@@ -14,7 +14,7 @@ from samplers.distributions.base import Kind, Univariate
 from samplers.distributions.beta import beta_quantile
 from samplers.distributions.product import Product
 from samplers.distributions.scipy_stats import has_own
-from samplers.distributions.scores import PLAIN_REACH, Scores, between
+from samplers.distributions.scores import PLAIN_LIMIT, NormalScores, between
 from samplers.distributions.support import Support
 
 Parameters = Callable[[Array], dict[str, Any]]  # from rows of earlier inputs
@@ -47,7 +47,7 @@ class Fixed(Input):
         self.marginals, self.law, self.words = marginals, Product(marginals), words
         self.width = self.free = len(marginals)
         self.support, self.kinds = self.law.support, self.law.kinds
-        self.runs = [(Scores(each), run) for each, run in self.law.runs]
+        self.runs = [(NormalScores(each), run) for each, run in self.law.runs]
 
     def place(self, z: Array, earlier: Array) -> Array:
         return np.hstack(
@@ -90,7 +90,7 @@ class Dependent(Input):
             return np.where(np.isfinite(x := params.get("loc", 0) + scale * z), x, np.nan)
         below, above, share = self._cut(params)
         z = z.clip(
-            -_REACH, _REACH if has_own(self.family, "_isf") or np.any(below > 0.5) else PLAIN_REACH
+            -_REACH, _REACH if has_own(self.family, "_isf") or np.any(below > 0.5) else PLAIN_LIMIT
         )
         lower, upper = below + share * special.ndtr(z), above + share * special.ndtr(-z)
         x, is_low = np.empty(z.shape), lower < 0.5

@@ -12,7 +12,7 @@ from samplers.distributions.base import Density, Distribution, Kind, Scaled, Uni
 from samplers.distributions.families import Normal
 from samplers.distributions.normals import Normals
 from samplers.distributions.support import Support
-from samplers.numerics.guide_table import Guide
+from samplers.numerics.guide_table import GuideTable
 
 _PIECE = 2**18  # numbers worked on at a time, which stay in cache
 _NEGLIGIBLE = -60.0  # nats below the largest part
@@ -33,7 +33,7 @@ def blend(families: Sequence[tuple["Mixture", float]]) -> "Mixture":
 class Mixture(Distribution):
     def __init__(self, components: Sequence[Distribution], weights: Array) -> None:
         self.components, self.weights = components, weights / weights.sum()
-        self.dim, self.guide = components[0].dim, Guide(weights)
+        self.dim, self.guide = components[0].dim, GuideTable(weights)
         low = np.min([each.support.low for each in components], axis=0)
         self.support = Support(low, np.max([each.support.high for each in components], axis=0))
 

@@ -27,8 +27,8 @@ class Normals:
         sizes = np.array(
             [np.abs(each.mean) + np.linalg.norm(each.factor, axis=1) for each in normals]
         )
-        reach = np.abs(self.maps[:, :, :-1]) @ sizes[:, :, None]
-        if len(normals) > self.dim / 2 + 1 and reach.max() < _FARTHEST:
+        farthest = np.abs(self.maps[:, :, :-1]) @ sizes[:, :, None]
+        if len(normals) > self.dim / 2 + 1 and farthest.max() < _FARTHEST:
             forms, (i, j) = self.maps.transpose(0, 2, 1) @ self.maps, np.triu_indices(self.dim + 1)
             self.coefficients = -forms[:, i, j] * np.where(i == j, 1, 2)
             self.coefficients[:, -1] += self.log_tops

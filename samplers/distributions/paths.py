@@ -17,7 +17,7 @@ from samplers.distributions.freshness import stale_draws
 from samplers.distributions.particles import Resampler
 from samplers.distributions.weights import log_ratios
 from samplers.model.blame import blamed_on, name_of, one_each
-from samplers.model.evaluator import Door
+from samplers.model.evaluator import Evaluator
 
 _TESTED_PATHS, _TESTED_STEPS = 64, 50
 
@@ -100,8 +100,8 @@ class CustomProcess(Paths):
     def process(self, proposal: Distribution | None) -> Process:
         return self
 
-    def through(self, door: Door) -> Self:
-        door.admit()
+    def through(self, evaluator: Evaluator) -> Self:
+        evaluator.admit()
         return self
 
     def flaws(self) -> Iterator[Remark]:

@@ -11,7 +11,7 @@ from samplers.core.errors import Refusal
 from samplers.core.result import Remark
 from samplers.distributions.base import Density, Distribution, Kind
 from samplers.distributions.given import without_floor
-from samplers.model.evaluator import Door
+from samplers.model.evaluator import Evaluator
 from samplers.model.model import Model
 
 
@@ -48,9 +48,9 @@ class Posterior(Density):
         values, log_masses = self.prior.atoms()
         return values, log_masses + self.log_likelihood(values)
 
-    def through(self, door: Door) -> Self:
+    def through(self, evaluator: Evaluator) -> Self:
         bound = copy.copy(self)
-        bound.likelihood = self.likelihood.through(door)
+        bound.likelihood = self.likelihood.through(evaluator)
         return bound
 
     def flaws(self) -> Iterator[Remark]:

@@ -144,10 +144,10 @@ class Discrete(_Frozen):
         """Values and bin widths going out from `start`, sparse once their mass underflows."""
         rungs = 2.0 ** np.arange(50)
         heights = self.logpdf(start + side * (rungs - 1))
-        reach = 2 * rungs[heights > np.nanmax(heights) - _UNDERFLOW].max(initial=1)
+        farthest = 2 * rungs[heights > np.nanmax(heights) - _UNDERFLOW].max(initial=1)
         bins = np.floor(_RUN * _BIN_GROWTH ** np.arange(24_000))
         edges = np.concatenate(
-            [np.arange(min(_RUN, reach)), bins[bins < reach], rungs[rungs >= reach]]
+            [np.arange(min(_RUN, farthest)), bins[bins < farthest], rungs[rungs >= farthest]]
         )
         edges = np.unique(np.minimum(edges, min(room + 1, _LAST_WHOLE)))
         widths = np.diff(edges)

@@ -11,22 +11,22 @@ from samplers.distributions.families import Normal
 from samplers.numerics.tabulated import Tabulated
 
 _TRIED = np.array([5, 5.5, 6, 7, 8, 10, 15, 25, 37])  # Phi(-37) is near the smallest float
-PLAIN_REACH = 8.0  # past it, Phi rounds to 1
+PLAIN_LIMIT = 8.0  # past it, Phi rounds to 1
 _HALVINGS = 40
 _WORTH_A_TABLE = 2000  # scores at once; a quantile's formula may take a microsecond for each
 
 
-class Scores:
-    """`reach` is how far out, on each side, the formulas of `base` can be trusted."""
+class NormalScores:
+    """`limits` is how far out, on each side, the formulas of `base` can be trusted."""
 
     def __init__(self, base: Univariate) -> None:
         self.base, self.exact, self.steps = base, base.tails(), _steps(base)
-        self.reach = (-PLAIN_REACH, PLAIN_REACH)
+        self.limits = (-PLAIN_LIMIT, PLAIN_LIMIT)
         if self.steps:
-            self.reach = (-_TRIED[-1], _TRIED[-1])
+            self.limits = (-_TRIED[-1], _TRIED[-1])
         elif self.exact:
-            self.reach = (-_TRIED[-1], _TRIED[-1])
-            self.reach = (-self._trusted(-1), self._trusted(1))
+            self.limits = (-_TRIED[-1], _TRIED[-1])
+            self.limits = (-self._trusted(-1), self._trusted(1))
 
     def place(self, z: Array) -> Array:
         """The value at each score. That of a discrete variable is a step function."""
@@ -39,10 +39,10 @@ class Scores:
 
     @cached_property
     def _table(self) -> Tabulated:
-        return Tabulated(self._by_formula, PLAIN_REACH)
+        return Tabulated(self._by_formula, PLAIN_LIMIT)
 
     def _by_formula(self, z: Array) -> Array:
-        held = np.clip(z, *self.reach)
+        held = np.clip(z, *self.limits)
         if self.steps:
             return self.steps[0][self.steps[1][1:-1].searchsorted(held)]
         if not self.exact:
@@ -62,7 +62,7 @@ class Scores:
         if self.exact:
             z = special.ndtri(self.exact.cdf(x))
             z[z > 0] = -special.ndtri(self.exact.sf(x[z > 0]))
-            return np.clip(z, *self.reach)
+            return np.clip(z, *self.limits)
         if self.steps:
             index = self.steps[0][:-1].searchsorted(x)
             low, high = self.steps[1][index], self.steps[1][index + 1]
@@ -76,7 +76,7 @@ class Scores:
         )
 
     def _first_reaching(self, x: Array) -> Array:
-        z, step = np.zeros(len(x)), PLAIN_REACH
+        z, step = np.zeros(len(x)), PLAIN_LIMIT
         for _ in range(_HALVINGS):
             step /= 2
             z += np.where(self.place(z) < x, step, -step)

@@ -7,7 +7,7 @@ import numpy as np
 from samplers.core.arrays import Array
 from samplers.distributions.base import Kind, Univariate
 from samplers.distributions.support import Support
-from samplers.numerics.guide_table import Guide, pick
+from samplers.numerics.guide_table import GuideTable, pick
 
 
 class Table(Univariate):
@@ -17,7 +17,7 @@ class Table(Univariate):
         self.values, position = np.unique(values[weights > 0], return_inverse=True)
         totals = np.bincount(position, weights[weights > 0] / weights.max())
         self.masses = totals / totals.sum()
-        self.guide = Guide(self.masses)
+        self.guide = GuideTable(self.masses)
         self.support = Support.between(self.values[0], self.values[-1])
 
     @property

@@ -8,7 +8,7 @@ from scipy import special
 
 from samplers.core.arrays import Array
 from samplers.distributions.base import Univariate
-from samplers.distributions.scores import Scores
+from samplers.distributions.scores import NormalScores
 from samplers.distributions.table import Table
 
 
@@ -18,7 +18,7 @@ class Tilted(Univariate):
     A light-tailed walk goes far by many small pushes, and a heavy-tailed one by one large jump.
     """
 
-    def __init__(self, scores: Scores, shift: float, jump: float, chance: float) -> None:
+    def __init__(self, scores: NormalScores, shift: float, jump: float, chance: float) -> None:
         self.scores, self.base, self.support = scores, scores.base, scores.base.support
         self.centers, self.chances = np.array([shift, jump]), np.array([1 - chance, chance])
 
@@ -55,7 +55,7 @@ class Tilted(Univariate):
 
 def is_heavy(step: Univariate) -> bool:
     """Whether a tail is much heavier than an exponential's."""
-    x = Scores(step).place(np.array([-6.0, -3, 0, 3, 6]))
+    x = NormalScores(step).place(np.array([-6.0, -3, 0, 3, 6]))
     far, near = np.abs(x[[0, 4]] - x[2]), np.abs(x[[1, 3]] - x[2])
     return bool(
         step.kinds == ("continuous",) and (far > 4.5 * near).any() and not math.isnan(far.sum())

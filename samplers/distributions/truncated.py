@@ -48,7 +48,7 @@ class Truncated(Univariate):
         if log_share is None and isinstance(base, Discrete):
             log_share = float(log_sum(self.atoms()[1]))
         elif log_share is None:
-            log_share = find_mass(self.logpdf, self.terrain()).log_total()
+            log_share = find_mass(self.logpdf, self.scan_plan()).log_total()
         if log_share == -math.inf:
             raise Refusal(f"{base} has no mass on {self.support}. Widen the support.")
         self.log_share = log_share

@@ -18,7 +18,7 @@ from samplers.core.arrays import EPSILON, Array
 from samplers.core.moments import Weights
 from samplers.distributions.base import Target
 from samplers.estimands.quantity import Quantity
-from samplers.model.evaluator import Door
+from samplers.model.evaluator import Evaluator
 
 LEVEL = 0.95
 
@@ -61,8 +61,8 @@ class Estimate:
 
     @classmethod
     def around(cls, value: float, std_error: float, degrees_of_freedom: float) -> "Estimate":
-        reach = critical_value(degrees_of_freedom) * std_error
-        return cls(value, std_error, value - reach, value + reach)
+        half_width = critical_value(degrees_of_freedom) * std_error
+        return cls(value, std_error, value - half_width, value + half_width)
 
 
 class Expression(Protocol):
@@ -107,9 +107,9 @@ class Estimand(ABC):
         """The problem in words."""
         return f"{self}{',' * bool(self.quantity.condition)} under {target.title}"
 
-    def through(self, door: Door) -> Self:
+    def through(self, evaluator: Evaluator) -> Self:
         bound = copy.copy(self)
-        bound.quantity = self.quantity.through(door)
+        bound.quantity = self.quantity.through(evaluator)
         return bound
 
     @abstractmethod

@@ -13,7 +13,7 @@ from samplers.distributions.base import Target
 from samplers.estimands.base import Control, Estimand
 from samplers.estimands.mean import Mean
 from samplers.estimands.quantity import Quantity, Values
-from samplers.model.evaluator import Door
+from samplers.model.evaluator import Evaluator
 
 _EVEN = 4.0  # four standard deviations of weights that are even enough
 _LEFT_IN = 1e-3  # of a control that may fit exactly, so that the error stays above that of rounding
@@ -42,9 +42,9 @@ class Residual(Quantity):
     def landmarks(self) -> Array:
         return self.inner.landmarks()
 
-    def through(self, door: Door) -> Self:
+    def through(self, evaluator: Evaluator) -> Self:
         bound = copy.copy(self)
-        bound.inner = self.inner.through(door)
+        bound.inner = self.inner.through(evaluator)
         bound.model = bound.inner.model
         return bound
 

@@ -116,8 +116,8 @@ class Probability(Mean):
         if not weighted:  # Wilson's interval, which holds with few hits too
             shrink = critical_value(math.inf) ** 2 / summary.count
             middle = (p + shrink / 2) / (1 + shrink)
-            reach = math.sqrt(shrink * p * (1 - p) + shrink**2 / 4) / (1 + shrink)
-            return replace(found, low=middle - reach, high=middle + reach)
+            half_width = math.sqrt(shrink * p * (1 - p) + shrink**2 / 4) / (1 + shrink)
+            return replace(found, low=middle - half_width, high=middle + half_width)
         return replace(found, low=max(found.low, 0.0), high=min(found.high, max(p, 1.0)))
 
     def __str__(self) -> str:

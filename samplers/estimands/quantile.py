@@ -168,8 +168,8 @@ class Quantile(Estimand):
 
     def _inverted(self, summary: Sketch, factor: float, count: float) -> Estimate:
         z = critical_value(count - 1)
-        reach = z * factor * math.exp(self.terms(summary).log_error)
-        outer, inner = summary.tail - reach, summary.tail + reach
+        half_width = z * factor * math.exp(self.terms(summary).log_error)
+        outer, inner = summary.tail - half_width, summary.tail + half_width
         places = [summary.locate(outer) if outer > 0 else -1, summary.locate(inner)]
         ends = [summary.values[i] if 0 <= i < len(summary.values) else math.nan for i in places]
         low, high = map(float, ends[::-1] if summary.upper else ends)

@@ -12,7 +12,7 @@ from samplers.core.arrays import Array
 from samplers.core.errors import Refusal
 from samplers.distributions.base import Target
 from samplers.estimands.outputs import OfOutputs, params_in
-from samplers.model.evaluator import Door
+from samplers.model.evaluator import Evaluator
 from samplers.model.function import Function, read_vectorized
 from samplers.model.model import Model
 
@@ -54,10 +54,10 @@ class Quantity(ABC):
     def landmarks(self) -> Array:
         return np.empty((0, self.dim))
 
-    def through(self, door: Door) -> Self:
+    def through(self, evaluator: Evaluator) -> Self:
         """The same, with its function called through this door."""
         bound = copy.copy(self)
-        bound.model = self.model and self.model.through(door)
+        bound.model = self.model and self.model.through(evaluator)
         return bound
 
 
@@ -197,8 +197,8 @@ class Conditional(Quantity):
     def landmarks(self) -> Array:
         return np.vstack([self.condition.landmarks(), self.inner.landmarks()])
 
-    def through(self, door: Door) -> Self:
-        inner, condition = self.inner.through(door), copy.copy(self.condition)
+    def through(self, evaluator: Evaluator) -> Self:
+        inner, condition = self.inner.through(evaluator), copy.copy(self.condition)
         condition.model = condition.model and inner.model
         return type(self)(inner, condition)
 

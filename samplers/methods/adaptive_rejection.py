@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from samplers.adaptive.latent import Probe
+from samplers.adaptive.latent import LatentProblem
 from samplers.core import settings
 from samplers.core.arrays import EPSILON, Array, show_point
 from samplers.core.errors import Refusal
@@ -78,21 +78,21 @@ class AdaptiveRejection(Method):
                 f"{problem.density.support}. Set it to null to have it found."
             )
 
-    def prepare(self, problem: Task, probe: Probe, n: int) -> Sampler:
-        terrain = replace(probe.terrain(problem.density, self.start), fineness=_FINENESS)
-        found = scan_density(probe.logpdf, terrain)
+    def prepare(self, problem: Task, latent: LatentProblem, n: int) -> Sampler:
+        scan_plan = replace(latent.scan_plan(problem.density, self.start), fineness=_FINENESS)
+        found = scan_density(latent.logpdf, scan_plan)
         known = ~np.isnan(found.y[:, 0])
         x, y = found.x[known], found.y[known, 0]
-        hull = _first_hull(x, y, terrain.low, terrain.high, self.start)
+        hull = _first_hull(x, y, scan_plan.low, scan_plan.high, self.start)
         rng = np.random.default_rng(0)  # the hull belongs to the set-up, and not to a seed
         for _ in range(_ROUNDS):
             if hull.masses @ hull.sure > _TIGHT or len(hull.x) >= _MOST_KNOTS:
                 break
-            hull = _refined(hull, probe, rng)
+            hull = _refined(hull, latent, rng)
         _require_between(hull, x, y)
         # The squeeze accepts without looking, so a dent between two knots is looked for now.
         spread, _ = HullSampler(hull)((np.arange(_SPOT_CHECKS) + 0.5) / _SPOT_CHECKS)
-        _require_between(hull, spread, probe.logpdf(spread))
+        _require_between(hull, spread, latent.logpdf(spread))
         return UnderHull(
             problem.density, HullSampler(hull), float(hull.masses @ (1 + hull.sure) / 2)
         )
@@ -121,7 +121,7 @@ def _first_hull(x: Array, y: Array, low: float, high: float, start: Array) -> Hu
     return hull
 
 
-def _refined(hull: Hull, probe: Probe, rng: Generator) -> Hull:
+def _refined(hull: Hull, latent: LatentProblem, rng: Generator) -> Hull:
     """The hull with new knots at pilot draws, taken where it is loosest."""
     x, _ = HullSampler(hull)(rng.random(_PILOT))
     gap = hull.x.searchsorted(x)
@@ -133,7 +133,7 @@ def _refined(hull: Hull, probe: Probe, rng: Generator) -> Hull:
     loose = slack[gap] >= np.mean(slack) / 2
     _, one_each = np.unique(gap[roomy & loose], return_index=True)
     x = x[roomy & loose][one_each]
-    y = probe.logpdf(x)
+    y = latent.logpdf(x)
     _require_between(hull, x, y)
     usable = y > hull.y.max() - _DEPTH
     x, y = np.append(hull.x, x[usable]), np.append(hull.y, y[usable])

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import ClassVar
 
-from samplers.adaptive.latent import Probe
+from samplers.adaptive.latent import LatentProblem
 from samplers.core import settings
 from samplers.core.blocks import BLOCK_NUMBERS, Block, Schedule, Slot
 from samplers.core.errors import Refusal
@@ -103,8 +103,8 @@ class Method(ABC):
             )
 
     @abstractmethod
-    def prepare(self, problem: Task, probe: Probe, n: int) -> Sampler:
-        """Do all that depends only on the set-up, evaluating the target through `probe`."""
+    def prepare(self, problem: Task, latent: LatentProblem, n: int) -> Sampler:
+        """Do all that depends only on the set-up, evaluating the target through `latent`."""
 
     def require_one_dimension(self, problem: Task, continuous: bool) -> None:
         Method.check(self, problem)
@@ -130,5 +130,7 @@ class PointsMethod(Method):
 def block_size(problem: Task, sampler: Sampler, n: int) -> int:
     """Draws in a full block. Python code gets many small blocks, for processes to share out."""
     size = max(int(max(BLOCK_NUMBERS // problem.target.dim, 256) * sampler.pace), 1)
-    blocks = problem.door.effort.blocks if problem.door.budget is None else _BLOCKS_IN_BUDGET
+    blocks = (
+        problem.evaluator.effort.blocks if problem.evaluator.budget is None else _BLOCKS_IN_BUDGET
+    )
     return size if blocks == 1 else min(size, max(n // blocks, 16))

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from samplers.adaptive.latent import Probe
+from samplers.adaptive.latent import LatentProblem
 from samplers.adaptive.peaks import Landscape
 from samplers.adaptive.samples.tails import Rays
-from samplers.adaptive.samples.weighted import survey_space
-from samplers.adaptive.transform import Frame
+from samplers.adaptive.samples.weighted import importance_sample
+from samplers.adaptive.transform import Transform
 from samplers.core.arrays import EPSILON, Array, as_rows, log_quotient, log_sum, show_point
 from samplers.core.errors import Unsuited
 from samplers.distributions.base import Density, Distribution
@@ -33,10 +33,10 @@ class Bound:
     log_mass: float  # of the target, to predict the acceptance rate
 
 
-def find_bound(target: Density, proposal: Distribution, probe: Probe) -> Bound:
+def find_bound(target: Density, proposal: Distribution, latent: LatentProblem) -> Bound:
     """Refuses if there is no bound, or if the proposal misses part of the target."""
     if target.dim == 1:
-        return _on_line(target, proposal, probe)
+        return _on_line(target, proposal, latent)
     if proposal is target.distribution():
         return Bound(
             target.log_mass or 0.0,
@@ -46,24 +46,24 @@ def find_bound(target: Density, proposal: Distribution, probe: Probe) -> Bound:
         )
     ours, theirs = target.marginals(), proposal.marginals()
     if not (ours and theirs):
-        return _in_space(target, proposal, probe)
+        return _in_space(target, proposal, latent)
     # The ratio is a product over coordinates, and so is its supremum.
     pairs, found = list(zip(ours, theirs, strict=True)), {}
     for pair in dict.fromkeys(pairs):
-        own = Probe(pair[0], probe.quantity)
+        own = LatentProblem(pair[0], latent.quantity)
         found[pair] = _on_line(*pair, own)
-        probe.count(own.evaluations)
+        latent.count(own.evaluations)
     log_mass, bounds = target.log_mass or 0.0, [found[pair] for pair in pairs]
     point = np.array([bound.point for bound in bounds])
     log_ratio = sum(bound.log_ratio for bound in bounds) + log_mass
     return Bound(log_ratio, point, sum(bound.margin for bound in bounds), log_mass)
 
 
-def _on_line(target: Density, proposal: Distribution, probe: Probe) -> Bound:
+def _on_line(target: Density, proposal: Distribution, latent: LatentProblem) -> Bound:
     x, log_masses = target.atoms()
     log_f = target.logpdf(x)
     ratios = log_quotient(log_f, proposal.logpdf(x))
-    probe.count(len(x))
+    latent.count(len(x))
     if len(x):
         _require_cover(proposal, x, ratios, log_masses)
         ends = [tail(x, np.where(ratios < np.inf, ratios, np.nan), side) for side in (-1, 1)]
@@ -71,7 +71,7 @@ def _on_line(target: Density, proposal: Distribution, probe: Probe) -> Bound:
             _require_bounded(next((str(end) for end in ends if end and end.unbounded), None))
     log_mass = target.log_mass
     if smooth := target.continuous_part():
-        logpdf = probe.logpdf if smooth is target else smooth.logpdf
+        logpdf = latent.logpdf if smooth is target else smooth.logpdf
         envelope = proposal.continuous_part() or proposal
 
         def columns(x: Array) -> Array:
@@ -79,8 +79,10 @@ def _on_line(target: Density, proposal: Distribution, probe: Probe) -> Bound:
             ratios = log_quotient(log_f, envelope.logpdf(x))
             return np.column_stack([log_f, ratios, ratios])  # the last keeps its infinities
 
-        terrain = probe.terrain(smooth, envelope.landmarks(), np.array(envelope.support.interval))
-        found = scan(columns, terrain, 2, LEVEL)
+        scan_plan = latent.scan_plan(
+            smooth, envelope.landmarks(), np.array(envelope.support.interval)
+        )
+        found = scan(columns, scan_plan, 2, LEVEL)
         check_density(logpdf, found)
         check_mass(found)
         log_cells = np.nan_to_num(found.y[:, 0], nan=-np.inf, neginf=-np.inf) + np.log(
@@ -89,7 +91,7 @@ def _on_line(target: Density, proposal: Distribution, probe: Probe) -> Bound:
         _require_bounded(next((str(end) for end in found.ends(1) if end.unbounded), None))
         _require_cover(envelope, found.x, found.y[:, 2], log_cells)
         if log_mass is None:
-            density = Scan(terrain, found.x, found.y[:, :1])
+            density = Scan(scan_plan, found.x, found.y[:, :1])
             log_mass = integrate(logpdf, density, budget=2000).log_total()
         x, log_f = np.append(x, found.x), np.append(log_f, found.y[:, 0])
         ratios = np.append(ratios, found.y[:, 1])
@@ -98,41 +100,44 @@ def _on_line(target: Density, proposal: Distribution, probe: Probe) -> Bound:
     return Bound(float(ratios[best]), x[best], margin, log_mass or 0.0)
 
 
-def _in_space(target: Density, proposal: Distribution, probe: Probe) -> Bound:
-    probe.require(_SURVEY_BUDGET + 1200 * target.dim + 2000)  # a bound from less would not hold
+def _in_space(target: Density, proposal: Distribution, latent: LatentProblem) -> Bound:
+    latent.require(_SURVEY_BUDGET + 1200 * target.dim + 2000)  # a bound from less would not hold
     rng = np.random.default_rng(0)  # the bound belongs to the set-up, and not to a seed
-    survey = survey_space(target, None, probe, _SURVEY_BUDGET + 400 * target.dim, rng)
-    _require_cover(proposal, survey.points, survey.log_weights(proposal), survey.log_masses)
+    sample = importance_sample(target, None, latent, _SURVEY_BUDGET + 400 * target.dim, rng)
+    _require_cover(proposal, sample.points, sample.log_weights(proposal), sample.log_masses)
     drawn = proposal.sample(2000, rng)
-    points = np.vstack([survey.points, drawn])
-    near = log_quotient(probe.logpdf(drawn), proposal.logpdf(drawn))
-    ratios = np.append(survey.log_weights(proposal), near)
-    horizon = survey.horizon
+    points = np.vstack([sample.points, drawn])
+    near = log_quotient(latent.logpdf(drawn), proposal.logpdf(drawn))
+    ratios = np.append(sample.log_weights(proposal), near)
+    tails = sample.tails
     if target.prior and not proposal.strays:  # a fit holds the prior itself, which bounds the tails
-        rows, weights = survey.cloud(survey.log_masses)
-        horizon = Rays.cast(probe, target.support, rows, weights, 400 * target.dim, rng)
-    if horizon:
-        far = log_quotient(horizon.reading.log_f, proposal.logpdf(horizon.points))
-        if place := horizon.diverges(horizon.reading.log_f):
+        rows, weights = sample.cloud(sample.log_masses)
+        tails = Rays.cast(latent, target.support, rows, weights, 400 * target.dim, rng)
+    if tails:
+        far = log_quotient(tails.reading.log_f, proposal.logpdf(tails.points))
+        if place := tails.diverges(tails.reading.log_f):
             raise improper(place)
-        _require_bounded(horizon.unbounded(far))
-        points, ratios = np.vstack([points, horizon.points]), np.append(ratios, far)
+        _require_bounded(tails.unbounded(far))
+        points, ratios = np.vstack([points, tails.points]), np.append(ratios, far)
     ratios = np.where(ratios < np.inf, ratios, -np.inf)
 
-    land = Landscape(Frame.around(target), probe.within(100 * _CLIMBS * target.dim))
+    land = Landscape(Transform.around(target), latent.within(100 * _CLIMBS * target.dim))
 
     def heights(z: Array, which: Array) -> Array:
-        x, log_jacobian = land.frame.to_x(z)
+        x, log_jacobian = land.transform.to_x(z)
         logs = log_quotient(land.read(z, False).log_f - log_jacobian, proposal.logpdf(x))
         return np.where(logs < np.inf, logs, -np.inf)
 
     best = np.argsort(-ratios)[: 20 * _CLIMBS : 20]
-    rows, weights = survey.cloud(survey.log_masses)
-    cloud = land.frame.to_z(rows[weights > 1e-3])[0]
+    rows, weights = sample.cloud(sample.log_masses)
+    cloud = land.transform.to_z(rows[weights > 1e-3])[0]
     scales = np.tile(np.nan_to_num(cloud.std(axis=0)) + 1e-12, (len(best), 1))
-    ends, tops = climb(heights, land.frame.to_z(points[best])[0], scales, 60, tolerance=1e-6)
-    points, ratios = np.vstack([points, as_rows(land.frame.to_x(ends)[0])]), np.append(ratios, tops)
-    log_mass = survey.log_total if target.log_mass is None else target.log_mass
+    ends, tops = climb(heights, land.transform.to_z(points[best])[0], scales, 60, tolerance=1e-6)
+    points, ratios = (
+        np.vstack([points, as_rows(land.transform.to_x(ends)[0])]),
+        np.append(ratios, tops),
+    )
+    log_mass = sample.log_total if target.log_mass is None else target.log_mass
     return Bound(float(ratios.max()), points[ratios.argmax()], _SPACE_MARGIN, log_mass)
 
 

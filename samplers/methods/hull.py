@@ -8,7 +8,7 @@ They close in on the tangents, and unlike tangents by finite differences they ar
 import numpy as np
 
 from samplers.core.arrays import Array, log_sum
-from samplers.numerics.guide_table import Guide, pick
+from samplers.numerics.guide_table import GuideTable, pick
 
 _LEVEL = 1e-100  # stands in for a fall of 0; `expm1` and `log1p` keep it exact
 
@@ -69,7 +69,10 @@ class HullSampler:
 
     def __init__(self, hull: Hull) -> None:
         shares = np.append(hull.sure, 1 - hull.sure)
-        self.hull, self.guide = hull, Guide(np.maximum(np.tile(hull.masses, 2) * shares, 1e-300))
+        self.hull, self.guide = (
+            hull,
+            GuideTable(np.maximum(np.tile(hull.masses, 2) * shares, 1e-300)),
+        )
         self.rate = np.tile(hull.drop, 2) / np.maximum(self.guide.ends - self.guide.starts, 1e-300)
         self.scale, self.origin = np.tile(hull.scale, 2), np.tile(hull.origin, 2)
 

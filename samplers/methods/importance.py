@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from samplers.adaptive.latent import Probe
+from samplers.adaptive.latent import LatentProblem
 from samplers.core.blocks import Block, Slot
 from samplers.core.errors import Refusal
 from samplers.distributions.base import Density, Distribution
@@ -32,7 +32,7 @@ class SelfNormalized(PointsMethod):
     name = "self_normalized"
     uses_proposal = True
 
-    def prepare(self, problem: Task, probe: Probe, n: int) -> Sampler:
+    def prepare(self, problem: Task, latent: LatentProblem, n: int) -> Sampler:
         return Weighted(problem.density, problem.drawn)
 
 

@@ -4,7 +4,7 @@ import hashlib
 
 import numpy as np
 
-from samplers.adaptive.latent import Probe
+from samplers.adaptive.latent import LatentProblem
 from samplers.core.arrays import Array, as_points, as_rows
 from samplers.core.blocks import Block, Slot
 from samplers.core.errors import Refusal
@@ -67,7 +67,7 @@ class Imported(Method):
                 "Add a log_weight column, or use estimand=mean."
             )
 
-    def prepare(self, problem: Task, probe: Probe, n: int) -> Sampler:
+    def prepare(self, problem: Task, latent: LatentProblem, n: int) -> Sampler:
         return self.draws
 
 

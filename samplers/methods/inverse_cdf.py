@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from samplers.adaptive.latent import Probe
+from samplers.adaptive.latent import LatentProblem
 from samplers.core.arrays import Array
 from samplers.core.blocks import Block, Slot
 from samplers.methods.base import PointsMethod, Sampler
@@ -36,9 +36,9 @@ class InverseCdf(PointsMethod):
     def check(self, problem: Task) -> None:
         self.require_one_dimension(problem, continuous=False)
 
-    def prepare(self, problem: Task, probe: Probe, n: int) -> Sampler:
+    def prepare(self, problem: Task, latent: LatentProblem, n: int) -> Sampler:
         target = problem.density
         if marginals := target.marginals():
             return Inverted(marginals[0].ppf, target.log_mass or 0.0, 0.0)
-        inverse = target.inverted(probe.logpdf, problem.door.effort)
+        inverse = target.inverted(latent.logpdf, problem.evaluator.effort)
         return Inverted(inverse, inverse.log_mass, inverse.error + _LEAST_ERROR)

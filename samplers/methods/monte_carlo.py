@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from samplers.adaptive.latent import Probe
+from samplers.adaptive.latent import LatentProblem
 from samplers.core.blocks import Block, Slot
 from samplers.core.errors import Refusal
 from samplers.distributions.base import Distribution
@@ -26,7 +26,7 @@ class Direct(Sampler):
 class MonteCarlo(PointsMethod):
     name = "monte_carlo"
 
-    def prepare(self, problem: Task, probe: Probe, n: int) -> Sampler:
+    def prepare(self, problem: Task, latent: LatentProblem, n: int) -> Sampler:
         target = problem.density
         if (distribution := target.distribution()) is None:
             other = "inverse_cdf" if target.dim == 1 else "self_normalized proposal=auto"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from numpy.random import Generator
 
-from samplers.adaptive.latent import Probe
+from samplers.adaptive.latent import LatentProblem
 from samplers.core.errors import Refusal
 from samplers.distributions.base import Target
 from samplers.distributions.proposal import Proposal
@@ -14,7 +14,7 @@ from samplers.estimands.base import Estimand
 from samplers.methods.base import Method
 from samplers.methods.choice import Chooser, select
 from samplers.methods.task import Task
-from samplers.model.evaluator import Door
+from samplers.model.evaluator import Evaluator
 
 
 class Tuner(ABC):
@@ -28,9 +28,9 @@ class Tuner(ABC):
 
     @abstractmethod
     def tune(
-        self, problem: "Problem", probe: Probe, pilot: int, n: int, rng: Generator
+        self, problem: "Problem", latent: LatentProblem, pilot: int, n: int, rng: Generator
     ) -> Proposal:
-        """Find it for a run of `n` draws, in about `pilot` evaluations, all through `probe`."""
+        """Find it for a run of `n` draws, in about `pilot` evaluations, all through `latent`."""
 
     def uses_draws(self, problem: "Problem") -> bool:
         """Whether another seed would tune it differently."""
@@ -57,7 +57,7 @@ class Problem(Task):
         """The problem, if its method can serve it."""
         first, fallback, reason = select(method, Task(target, None, estimand))
         problem = cls(target, None, estimand, first, proposal).by(first, reason)
-        return replace(problem, fallback=fallback).through(Door())
+        return replace(problem, fallback=fallback).through(Evaluator())
 
     def by(self, method: Method, reason: str | None) -> "Problem":
         """The same problem under this method, with no fallback."""

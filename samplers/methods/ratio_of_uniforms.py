@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.random import Generator
 
-from samplers.adaptive.latent import Probe
+from samplers.adaptive.latent import LatentProblem
 from samplers.core.arrays import EPSILON, Array
 from samplers.core.errors import Refusal
 from samplers.distributions.base import Density
@@ -35,7 +35,7 @@ class InRectangle(Accepting):
     log_top: float
     v_low: float
     v_high: float
-    reach: tuple[float, float]  # past it the mass is negligible, and the density may overflow
+    limits: tuple[float, float]  # past it the mass is negligible, and the density may overflow
     acceptance: float
 
     @property
@@ -47,7 +47,7 @@ class InRectangle(Accepting):
 
     def rim(self, x: Array) -> tuple[Array, Array]:
         """The edge of the region in the direction that stands for `x`."""
-        held = np.clip(x, *self.reach)
+        held = np.clip(x, *self.limits)
         u = np.exp((checked_logpdf(self.target, held) - self.log_top) / 2) * (held == x)
         return u, u * (x - self.mode)
 
@@ -78,33 +78,33 @@ class RatioOfUniforms(Method):
     def check(self, problem: Task) -> None:
         self.require_one_dimension(problem, continuous=True)
 
-    def prepare(self, problem: Task, probe: Probe, n: int) -> Sampler:
-        heights = scan_density(probe.logpdf, probe.terrain(problem.density), LEVEL)
+    def prepare(self, problem: Task, latent: LatentProblem, n: int) -> Sampler:
+        heights = scan_density(latent.logpdf, latent.scan_plan(problem.density), LEVEL)
         _require_bounded(heights, 0, "is unbounded")
         mode, log_top = heights.top()
         log_top += MARGIN + 16 * EPSILON * abs(log_top)
 
-        def log_reach(x: Array) -> Array:
+        def log_rim(x: Array) -> Array:
             """`log|v|` along the rim: a column for each side of the mode."""
-            logs = (probe.logpdf(x) - log_top) / 2 + np.log(np.abs(x - mode))
+            logs = (latent.logpdf(x) - log_top) / 2 + np.log(np.abs(x - mode))
             return np.column_stack(
                 [np.where(side * (x - mode) > 0, logs, -np.inf) for side in (-1, 1)]
             )
 
-        landmarks = np.append(heights.terrain.landmarks, mode)
-        reaches = scan(log_reach, replace(heights.terrain, landmarks=landmarks), 2, LEVEL)
+        landmarks = np.append(heights.scan_plan.landmarks, mode)
+        rims = scan(log_rim, replace(heights.scan_plan, landmarks=landmarks), 2, LEVEL)
         for side in (0, 1):
-            _require_bounded(reaches, side, "falls more slowly than 1/x^2")
-        left, right = (math.exp(reaches.top(side)[1] + MARGIN) for side in (0, 1))
-        mass = integrate(probe.logpdf, heights, budget=2000)
+            _require_bounded(rims, side, "falls more slowly than 1/x^2")
+        left, right = (math.exp(rims.top(side)[1] + MARGIN) for side in (0, 1))
+        mass = integrate(latent.logpdf, heights, budget=2000)
         acceptance = min(1.0, math.exp(mass.log_total() - log_top) / (2 * (left + right)))
         if acceptance < _LEAST_ACCEPTANCE:
             raise Refusal(
                 f"The ratio of uniforms would accept only {acceptance:.2g} of its candidates: the "
                 "target's peaks are narrow and far apart. Use method=inverse_cdf."
             )
-        reach = (mass.left[0], mass.right[-1])
-        return InRectangle(problem.density, mode, log_top, -left, right, reach, acceptance)
+        limits = (mass.left[0], mass.right[-1])
+        return InRectangle(problem.density, mode, log_top, -left, right, limits, acceptance)
 
 
 def _require_bounded(found: Scan, column: int, fault: str) -> None:

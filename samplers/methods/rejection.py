@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from samplers.adaptive.latent import Probe
+from samplers.adaptive.latent import LatentProblem
 from samplers.core import settings
 from samplers.core.arrays import Array
 from samplers.core.errors import Refusal, Unsuited
@@ -68,8 +68,8 @@ class Rejection(Method):
         self.bound = None if is_auto else settings.number("method.bound", bound, above=0)
         self.max_draws = settings.integer("method.max_draws", max_draws, most=10**18)
 
-    def prepare(self, problem: Task, probe: Probe, n: int) -> Sampler:
-        found = find_bound(problem.density, problem.drawn, probe)
+    def prepare(self, problem: Task, latent: LatentProblem, n: int) -> Sampler:
+        found = find_bound(problem.density, problem.drawn, latent)
         log_bound = found.log_ratio + found.margin if self.bound is None else math.log(self.bound)
         if log_bound < found.log_ratio - _ROUNDING:
             raise _too_low(log_bound, problem.target.show(found.point), found.log_ratio)

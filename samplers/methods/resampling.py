@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from samplers.adaptive.latent import Probe
+from samplers.adaptive.latent import LatentProblem
 from samplers.core import settings
 from samplers.core.arrays import Array, log_sum
 from samplers.core.blocks import Block, Schedule, Slot
@@ -132,7 +132,7 @@ class Resampling(Method):
         self.size = None if size is None else settings.integer("method.size", size, most=MAX_DRAWS)
         self.scheme = settings.choice("method.scheme", scheme, SCHEMES)
 
-    def prepare(self, problem: Task, probe: Probe, n: int) -> Sampler:
+    def prepare(self, problem: Task, latent: LatentProblem, n: int) -> Sampler:
         source = Weighted(problem.density, problem.drawn)
         return Resampled(source, self.size or max(n // 10, 1), self.scheme)
 

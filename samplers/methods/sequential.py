@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from samplers.adaptive.latent import Probe
+from samplers.adaptive.latent import LatentProblem
 from samplers.core import settings
 from samplers.core.blocks import Block, Slot
 from samplers.core.errors import Refusal
@@ -87,7 +87,7 @@ class Sequential(Method):
                 "Use target=random_walk or target=process, or method=importance."
             )
 
-    def prepare(self, problem: Task, probe: Probe, n: int) -> Sampler:
+    def prepare(self, problem: Task, latent: LatentProblem, n: int) -> Sampler:
         paths, proposal = problem.target.paths, problem.drawn if problem.target.walk else None
         assert paths is not None
         group = min(max(n // _GROUPS, _LEAST_GROUP), _LARGEST_GROUP)

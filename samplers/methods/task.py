@@ -7,7 +7,7 @@ from samplers.core.errors import Refusal
 from samplers.distributions.base import Density, Distribution, Target
 from samplers.distributions.proposal import Proposal
 from samplers.estimands.base import Estimand
-from samplers.model.evaluator import Door
+from samplers.model.evaluator import Evaluator
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Task:
     target: Target
     proposal: Proposal | None
     estimand: Estimand
-    door: Door = field(default_factory=Door, kw_only=True)
+    evaluator: Evaluator = field(default_factory=Evaluator, kw_only=True)
 
     @property
     def density(self) -> Density:
@@ -31,12 +31,12 @@ class Task:
             raise Refusal("This method needs a proposal, such as proposal=auto.")
         return self.proposal.distribution
 
-    def through(self, door: Door) -> Self:
+    def through(self, evaluator: Evaluator) -> Self:
         """The same, with all of the user's code made known to this door."""
         if self.proposal:
-            self.drawn.through(door)
-        target, estimand = self.target.through(door), self.estimand.through(door)
-        return replace(self, target=target, estimand=estimand, door=door)
+            self.drawn.through(evaluator)
+        target, estimand = self.target.through(evaluator), self.estimand.through(evaluator)
+        return replace(self, target=target, estimand=estimand, evaluator=evaluator)
 
     def __str__(self) -> str:
         """The number that is wanted, in words. It names neither the method nor the proposal."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from samplers.core.arrays import Array
 from samplers.core.errors import Refusal
-from samplers.model.evaluator import Call, Door
+from samplers.model.evaluator import Call, Evaluator
 from samplers.model.function import Form, Function, Reply
 
 Flatten = Callable[[Reply, int], Array]  # a reply for so many points, as rows of numbers
@@ -32,12 +32,12 @@ class BatchesDiffer(Refusal):
 class Batching:
     """`alone` is the form for one point, and `in_batches` None, until each is known."""
 
-    def __init__(self, function: Function, door: Door, flatten: Flatten) -> None:
-        self.function, self.door, self.flatten = function, door, flatten
+    def __init__(self, function: Function, evaluator: Evaluator, flatten: Flatten) -> None:
+        self.function, self.evaluator, self.flatten = function, evaluator, flatten
         self.in_batches = function.vectorized
         self.alone = {True: Form.BATCH, False: Form.POINT, None: None}[function.vectorized]
         # A user who says that it takes batches is believed only where a check would cost budget.
-        self.is_checked = function.vectorized is None or door.budget is None
+        self.is_checked = function.vectorized is None or evaluator.budget is None
         self.samples: list[tuple[Array, Reply]] = []  # single points that were answered
         self.answered = 0
         self.next_check, self.was_tried = _FIRST_CHECK, False
@@ -75,7 +75,7 @@ class Batching:
         if len(self.kinds) > 1 and not self.function.vectorized:
             raise self._differs()
         self.answered += len(good)
-        is_due = self.answered >= self.next_check and self.door.budget is None
+        is_due = self.answered >= self.next_check and self.evaluator.budget is None
         if (
             is_due
             and self.samples
@@ -91,7 +91,7 @@ class Batching:
             and (new := good[(values[good] != self.only_value).any(axis=1)]).size
         ):
             chosen, self.only_value = chosen | {int(new[-1])}, None
-        if chosen and len(chosen) <= self.door.calls_left:
+        if chosen and len(chosen) <= self.evaluator.calls_left:
             self._check_alone(rows[sorted(chosen)], values[sorted(chosen)], values[good])
         self._reserve()
 
@@ -151,17 +151,17 @@ class Batching:
         size = next(size for size in range(2, len(taken) + 3) if size not in taken)
         kinds = {_kinds(reply) for _, reply in self.samples}
         # Under a budget there are too few calls to show that a rare yes survives every batch.
-        if len(kinds) > 1 or (self.door.budget is not None and "b" in next(iter(kinds))):
+        if len(kinds) > 1 or (self.evaluator.budget is not None and "b" in next(iter(kinds))):
             self.in_batches = False
         if self.in_batches is not None or len(self.samples) < size:
             return
         values = np.vstack([self.flatten(reply, 1) for _, reply in self.samples])
         is_varied = bool((values != values[0]).any())
         if self.was_tried and not is_varied:
-            if len(self.samples) >= _MOST_ALIKE and self.door.budget is None:
+            if len(self.samples) >= _MOST_ALIKE and self.evaluator.budget is None:
                 self.in_batches, self.only_value = True, values[0]
             return
-        if self.door.calls_left < 2 * size:
+        if self.evaluator.calls_left < 2 * size:
             return
         order = np.lexsort(values.T)[np.linspace(len(values) - 1, 0, size).astype(int)]
         rows, singles = (
@@ -204,14 +204,16 @@ class Batching:
         return BatchesDiffer(f"{self.function.label} needs vectorized=false.")
 
     def _make(self, form: Form, batches: Sequence[Array] | Array) -> list[Reply]:
-        return self.door.make(self.function, [Call(form, rows) for rows in batches])
+        return self.evaluator.make(self.function, [Call(form, rows) for rows in batches])
 
     def _reserve(self) -> None:
         """Keep back the calls that the tests may still need."""
         calls, due = 4 * (self.in_batches is None), self.next_check
-        while self.is_checked and self.in_batches is not False and due < (self.door.budget or 0):
+        while (
+            self.is_checked and self.in_batches is not False and due < (self.evaluator.budget or 0)
+        ):
             calls, due = calls + 2, due * _CHECK_GROWTH
-        self.door.reserved[self.function.setting] = calls
+        self.evaluator.reserved[self.function.setting] = calls
 
 
 def _kinds(reply: Reply) -> tuple[str, ...]:

@@ -69,7 +69,7 @@ class Observer:
         """The run has no budget, and will take this long."""
 
 
-class Door:
+class Evaluator:
     """One run's way to its models. `calls` and `failed` count points since the last `reset`."""
 
     def __init__(

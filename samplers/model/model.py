@@ -8,7 +8,7 @@ from samplers.core.arrays import Array, as_rows
 from samplers.core.errors import Refusal
 from samplers.core.names import Names
 from samplers.model.batching import BatchesDiffer, Batching
-from samplers.model.evaluator import Call, Door
+from samplers.model.evaluator import Call, Evaluator
 from samplers.model.function import ANSWER, Form, Function, Reply
 
 # A batch is cut into pieces for workers to share. A function's rounding may depend on the length of
@@ -26,10 +26,14 @@ class Model:
     has_steps = True  # for all that we know
     is_constant = False
 
-    def __init__(self, function: Function, door: Door | None = None) -> None:
-        self.function, self.door, self.label = function, door or Door(), function.label
-        self.door.admit(function)
-        self.batching = Batching(function, self.door, self._flatten)
+    def __init__(self, function: Function, evaluator: Evaluator | None = None) -> None:
+        self.function, self.evaluator, self.label = (
+            function,
+            evaluator or Evaluator(),
+            function.label,
+        )
+        self.evaluator.admit(function)
+        self.batching = Batching(function, self.evaluator, self._flatten)
         self.outputs = Names(((ANSWER, None),)) if function.wanted is None else None
         self.offered: list[str] = []  # every output's name, wanted or not
         self.errors: dict[bytes, str] = {}
@@ -38,8 +42,8 @@ class Model:
         self.resets, self.traced, self.has_raised = 0, 0, False
         self.has_answered = False
 
-    def through(self, door: Door) -> "Model":
-        return Model(self.function, door)
+    def through(self, evaluator: Evaluator) -> "Model":
+        return Model(self.function, evaluator)
 
     def __call__(self, points: Array) -> Array:
         """One float for each point. That of a failure is NaN, unless the user gave it another."""
@@ -59,10 +63,10 @@ class Model:
     def answers(self, points: Array) -> Array:
         """A row of outputs for each point, with NaN where the call failed."""
         rows = as_rows(np.asarray(points, dtype=float))
-        if not (len(rows) and self.door.is_open):
+        if not (len(rows) and self.evaluator.is_open):
             return self._interpolated(rows)
         try:
-            values = self._remembered(rows) if self.door.budget else self._fresh(rows)
+            values = self._remembered(rows) if self.evaluator.budget else self._fresh(rows)
         except BatchesDiffer:
             self.memory, self.trace = {}, []
             raise
@@ -77,8 +81,8 @@ class Model:
         return f"{self.label} failed at {self.function.show(point, 6)}: it {error}"
 
     def _remembered(self, rows: Array) -> Array:
-        if self.resets != self.door.resets:
-            self.memory, self.resets = {}, self.door.resets
+        if self.resets != self.evaluator.resets:
+            self.memory, self.resets = {}, self.evaluator.resets
         keys = [_key(row) for row in rows]
         new = {key: index for index, key in enumerate(keys) if key not in self.memory}
         fresh = dict(zip(new, self._fresh(rows[list(new.values())]), strict=True)) if new else {}
@@ -94,7 +98,7 @@ class Model:
         # On a line a scan comes sorted, and its two ends are the last points to learn from.
         is_scan = batching.in_batches is None and rows.shape[1] == 1
         order = np.argsort(np.abs(np.abs(rows[:, 0]) - 0.8)) if is_scan else np.arange(len(rows))
-        self.door.require(self.function, len(rows))
+        self.evaluator.require(self.function, len(rows))
         while done < len(rows):
             if batching.in_batches:
                 parts.append(self._in_batches(rows[np.sort(order[done:])]))
@@ -107,7 +111,7 @@ class Model:
             done += len(parts[-1])
             self._require_an_answer(parts[-1])
         values = self._stacked(parts)[np.argsort(order)]
-        self.door.failed += int(np.isnan(values).any(axis=1).sum())
+        self.evaluator.failed += int(np.isnan(values).any(axis=1).sum())
         return values
 
     def _require_an_answer(self, values: Array) -> None:
@@ -115,7 +119,7 @@ class Model:
         self.has_answered |= not np.isnan(values).all()
         patience = _PATIENCE if np.isnan(self.function.fallback) else _PATIENCE_WITH_POLICY
         if not self.has_answered and len(self.errors) >= min(
-            patience, (self.door.budget or np.inf) / 3
+            patience, (self.evaluator.budget or np.inf) / 3
         ):
             raise Refusal(
                 f"{self.label} failed at each of the first {len(self.errors)} points. At the last it "
@@ -124,7 +128,7 @@ class Model:
 
     def _in_batches(self, rows: Array) -> Array:
         """A batch that raises is cut until the points at fault stand alone."""
-        is_dear = self.door.budget is not None
+        is_dear = self.evaluator.budget is not None
         count = min(_PIECES, max(len(rows) // (1 if is_dear else _LEAST_PIECE), 1))
         longest = max((each.size for each in self.function.data.values()), default=0)
         count = max(count, min(len(rows) * longest // _PIECE_NUMBERS, len(rows)))
@@ -137,7 +141,7 @@ class Model:
         while spans:
             calls, again = [Call(Form.BATCH, rows[start:end]) for start, end in spans], []
             for (start, end), reply in zip(
-                spans, self.door.make(self.function, calls), strict=True
+                spans, self.evaluator.make(self.function, calls), strict=True
             ):
                 if reply.error and end - start > 1 and not reply.is_misshapen:
                     step, self.has_raised = 1 if is_dear else -((start - end) // 4), True

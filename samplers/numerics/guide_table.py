@@ -8,7 +8,7 @@ _SLOTS_PER_PIECE = 32  # so that about 3% of draws, at most, need a second look
 _MOST_SLOTS = 2**22
 
 
-class Guide:
+class GuideTable:
     """Pieces of [0, 1], laid end to end, with widths in proportion to `masses` (all positive)."""
 
     def __init__(self, masses: Array) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from samplers.core.arrays import Array, log_sum
 from samplers.core.errors import Refusal
-from samplers.numerics.guide_table import Guide, pick
+from samplers.numerics.guide_table import GuideTable, pick
 from samplers.numerics.quadrature import Mass
 
 _PIECE_TOLERANCE = 4e-11  # leaves room for the quadrature within an error in u of 1e-10
@@ -25,7 +25,7 @@ _TESTED = np.array([0.03, 0.11, 0.5, 0.89, 0.97])
 class Inverse:
     """`x = inf{x: F(x) >= u}`, as a cubic in `u` on each piece."""
 
-    guide: Guide
+    guide: GuideTable
     cubics: Array  # (4, pieces): coefficients of the powers of u less the piece's start
     log_mass: float
     error: float  # of `log_mass`
@@ -62,7 +62,9 @@ def invert(values: Array, log_masses: Array, mass: Mass | None) -> Inverse:
         masses = np.exp(log_masses - log_total)
     order = np.argsort(cubics[0], kind="stable")
     order = order[masses[order] > 0]
-    return Inverse(Guide(masses[order]), np.ascontiguousarray(cubics[:, order]), log_total, error)
+    return Inverse(
+        GuideTable(masses[order]), np.ascontiguousarray(cubics[:, order]), log_total, error
+    )
 
 
 def _pieces(mass: Mass, cuts: Array) -> tuple[Array, Array]:

@@ -5,14 +5,14 @@ import numpy as np
 from samplers.core.arrays import Array
 from samplers.core.errors import Refusal
 from samplers.numerics.quadrature import Mass, integrate
-from samplers.numerics.scan import LogFunction, Scan, Terrain, scan
+from samplers.numerics.scan import LogFunction, Scan, ScanPlan, scan
 
 _VANISHED = 25.0  # nats below the heaviest cell of a scan
 
 
-def scan_density(logpdf: LogFunction, terrain: Terrain, level: float = 0.05) -> Scan:
+def scan_density(logpdf: LogFunction, scan_plan: ScanPlan, level: float = 0.05) -> Scan:
     """Scan a density. Refuses one that is undefined, shows no mass, or has infinite mass."""
-    found = scan(logpdf, terrain, level=level)
+    found = scan(logpdf, scan_plan, level=level)
     check_density(logpdf, found)
     check_mass(found)
     return found
@@ -32,9 +32,9 @@ def improper(place: str) -> Refusal:
     )
 
 
-def find_mass(logpdf: LogFunction, terrain: Terrain) -> Mass:
+def find_mass(logpdf: LogFunction, scan_plan: ScanPlan) -> Mass:
     """The cells in which a density has its mass."""
-    return integrate(logpdf, scan_density(logpdf, terrain))
+    return integrate(logpdf, scan_density(logpdf, scan_plan))
 
 
 def check_density(logpdf: LogFunction, found: Scan) -> None:
@@ -46,7 +46,7 @@ def check_density(logpdf: LogFunction, found: Scan) -> None:
     for point in ordinary_first[:: len(stretch) // 6 + 1]:
         if _is_undefined(logpdf, point):
             raise Refusal(
-                f"The target's density is undefined (NaN) at {found.terrain.name} = {point:.4g} "
+                f"The target's density is undefined (NaN) at {found.scan_plan.name} = {point:.4g} "
                 "and around it. Set target.support to where it is defined, such as [0, inf]."
             )
     if not np.isfinite(found.y[:, 0]).any():

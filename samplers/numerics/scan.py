@@ -22,7 +22,7 @@ _MOST_ROUNDS = 60
 
 
 @dataclass(frozen=True)
-class Terrain:
+class ScanPlan:
     """Where and how closely to look."""
 
     low: float
@@ -61,7 +61,7 @@ class End:
 
 @dataclass(frozen=True)
 class Scan:
-    terrain: Terrain
+    scan_plan: ScanPlan
     x: Array  # sorted
     y: Array  # (len(x), k); NaN where the function gave no answer
 
@@ -76,38 +76,40 @@ class Scan:
         x, y = self.x, self.y[:, column]
         found = [tail(x, y, side) for side, edge in self._edges() if math.isinf(edge)]
         places = {edge for _, edge in self._edges() if math.isfinite(edge)}
-        places |= {0.0, *self.terrain.landmarks.tolist()}
+        places |= {0.0, *self.scan_plan.landmarks.tolist()}
         known = np.flatnonzero(~np.isnan(y))
         for index in known[_peaks(x[known], y[known], 1e-4, resolved=True)]:
             places.add(float(x[index]) if abs(x[index]) > 1e-200 else 0.0)
         for place in sorted(places, key=lambda place: len(repr(place))):  # the roundest first
             if not any(end and abs(end.position - place) < _resolution(place) for end in found):
                 found += [_beside(x, y, place, side) for side in (-1, 1)]
-        return [replace(end, name=self.terrain.name) for end in found if end]
+        return [replace(end, name=self.scan_plan.name) for end in found if end]
 
     def _edges(self) -> list[tuple[int, float]]:
-        return [(-1, self.terrain.low), (1, self.terrain.high)]
+        return [(-1, self.scan_plan.low), (1, self.scan_plan.high)]
 
 
-def scan(function: LogFunction, terrain: Terrain, columns: int = 1, level: float = 0.05) -> Scan:
+def scan(function: LogFunction, scan_plan: ScanPlan, columns: int = 1, level: float = 0.05) -> Scan:
     """Scan the first `columns` columns until each peak's neighbors are within `level` of it."""
-    x = _thinned(_grid(terrain, terrain.fineness), terrain.budget * 2 // 3)
+    x = _thinned(_grid(scan_plan, scan_plan.fineness), scan_plan.budget * 2 // 3)
     y = evaluate(function, x, columns)
     for finer in (8, 64):
         if not np.isfinite(y[:, 0]).any():
-            new = _thinned(_grid(terrain, finer * terrain.fineness), (terrain.budget - len(x)) // 2)
+            new = _thinned(
+                _grid(scan_plan, finer * scan_plan.fineness), (scan_plan.budget - len(x)) // 2
+            )
             x, y = _extend(function, x, y, new, columns)
 
     circled: list[float] = []
     for _ in range(_MOST_ROUNDS):
         new = np.concatenate([_closer(x, y[:, j], level) for j in range(columns)])
         if not len(new):
-            new = _around_peaks(x, y[:, :columns], terrain, circled)
+            new = _around_peaks(x, y[:, :columns], scan_plan, circled)
         new = np.setdiff1d(new, x)
-        if not 0 < len(new) <= terrain.budget - len(x):
+        if not 0 < len(new) <= scan_plan.budget - len(x):
             break
         x, y = _extend(function, x, y, new, columns)
-    return Scan(terrain, x, y)
+    return Scan(scan_plan, x, y)
 
 
 def evaluate(function: LogFunction, x: Array, columns: int) -> Array:
@@ -122,17 +124,17 @@ def tail(x: Array, y: Array, side: int) -> End | None:
     outward = np.flatnonzero((side * x > 1) & ~np.isnan(y))
     if not len(outward):
         return None
-    reach, heights = np.log(side * x[outward]), y[outward]
-    outer = reach > 0.7 * reach.max()
-    inner = ~outer & (reach > 0.4 * reach.max())
+    log_distance, heights = np.log(side * x[outward]), y[outward]
+    outer = log_distance > 0.7 * log_distance.max()
+    inner = ~outer & (log_distance > 0.4 * log_distance.max())
     if not inner.any() or heights[outer].max() == -np.inf:
         return None
     rise = heights[outer].max() - heights[inner].max()
     if rise == np.inf:
         return None
     pick = np.min if rise < 0 else np.max
-    power = rise / (pick(reach[outer]) - pick(reach[inner]))
-    return End(side * math.inf, -side, float(power), int(outward[reach.argmax()]))
+    power = rise / (pick(log_distance[outer]) - pick(log_distance[inner]))
+    return End(side * math.inf, -side, float(power), int(outward[log_distance.argmax()]))
 
 
 def landmarks_in(x: Array, y: Array) -> Array:
@@ -169,35 +171,37 @@ def _beside(x: Array, y: Array, place: float, side: int) -> End | None:
     return End(place, side, float(near), int(order[0]))
 
 
-def _grid(terrain: Terrain, fineness: int) -> Array:
-    low, high, coarse = terrain.low, terrain.high, max(3, fineness // 6)
+def _grid(scan_plan: ScanPlan, fineness: int) -> Array:
+    low, high, coarse = scan_plan.low, scan_plan.high, max(3, fineness // 6)
     steps = 10.0 ** np.concatenate(
         [
             np.arange(math.log10(NEAR), -16, 8),
             np.arange(-16, -3, 1 / coarse),
             np.arange(-3, 5, 1 / fineness),
             np.arange(5, 16, 1 / coarse),
-            np.arange(16, math.log10(terrain.far) + 1, 2),
+            np.arange(16, math.log10(scan_plan.far) + 1, 2),
         ]
     )
-    parts = [np.zeros(1), terrain.landmarks, np.nextafter([low, high], [high, low])]
+    parts = [np.zeros(1), scan_plan.landmarks, np.nextafter([low, high], [high, low])]
     for anchor in {0.0, low, high} - {-math.inf, math.inf}:
         parts += [anchor - steps, anchor + steps] if low <= anchor <= high else []
-    for landmark in terrain.landmarks:
+    for landmark in scan_plan.landmarks:
         offsets = abs(landmark) * 10.0 ** np.arange(-14, 0.5, 12 / min(fineness, 24))
         parts += [landmark - offsets, landmark + offsets]
     if math.isfinite(high - low):
         parts.append(np.linspace(low, high, 10 * fineness))
-    return _inside(np.unique(np.concatenate(parts)), terrain)
+    return _inside(np.unique(np.concatenate(parts)), scan_plan)
 
 
 def _thinned(x: Array, most: int) -> Array:
     return x[:: len(x) // max(most, 1) + 1]
 
 
-def _inside(x: Array, terrain: Terrain) -> Array:
-    reach = max([terrain.far, *(2 * abs(e) for e in (terrain.low, terrain.high) if abs(e) < 1e300)])
-    inside = (x > terrain.low) & (x < terrain.high) & (np.abs(x) <= reach)
+def _inside(x: Array, scan_plan: ScanPlan) -> Array:
+    farthest = max(
+        [scan_plan.far, *(2 * abs(e) for e in (scan_plan.low, scan_plan.high) if abs(e) < 1e300)]
+    )
+    inside = (x > scan_plan.low) & (x < scan_plan.high) & (np.abs(x) <= farthest)
     return x[inside & ((np.abs(x) >= NEAR) | (x == 0))]
 
 
@@ -249,7 +253,7 @@ def _closer(x: Array, y: Array, level: float) -> Array:
     return np.setdiff1d(left + (right - left) * _ZOOM, x)
 
 
-def _around_peaks(x: Array, y: Array, terrain: Terrain, circled: list[float]) -> Array:
+def _around_peaks(x: Array, y: Array, scan_plan: ScanPlan, circled: list[float]) -> Array:
     """A grid around each new peak, at its own scale: its neighbors may be as narrow as it is."""
     parts = [np.empty(0)]
     for column in y.T:
@@ -261,6 +265,6 @@ def _around_peaks(x: Array, y: Array, terrain: Terrain, circled: list[float]) ->
             if seen or 10 * width > abs(x[peak]) or len(circled) >= 12:
                 continue
             circled.append(float(x[peak]))
-            decades = np.arange(-1, math.log10(abs(x[peak]) / width), 4 / terrain.fineness)
+            decades = np.arange(-1, math.log10(abs(x[peak]) / width), 4 / scan_plan.fineness)
             parts += [x[peak] - width * 10**decades, x[peak] + width * 10**decades]
-    return _inside(np.concatenate(parts), terrain)
+    return _inside(np.concatenate(parts), scan_plan)

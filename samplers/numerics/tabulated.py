@@ -13,13 +13,13 @@ _CHECKED = np.array([0.0, 0.35, 1.0])  # in a cell, near where the error is larg
 
 
 class Tabulated:
-    """`function` still serves outside `[-reach, reach]`, and in any cell that fails its check."""
+    """`function` still serves outside `[-farthest, farthest]`, and in any cell that fails its check."""
 
-    def __init__(self, function: Callable[[Array], Array], reach: float) -> None:
-        self.function, self.density = function, _CELLS / (2 * reach)
+    def __init__(self, function: Callable[[Array], Array], farthest: float) -> None:
+        self.function, self.density = function, _CELLS / (2 * farthest)
         nodes = (1 + np.polynomial.chebyshev.chebpts1(_DEGREE + 1)) / 2
         places = np.append(nodes, _CHECKED)[:, None] + np.arange(_CELLS)
-        values = function(places.ravel() / self.density - reach).reshape(places.shape)
+        values = function(places.ravel() / self.density - farthest).reshape(places.shape)
         at_nodes, checked = np.split(values, [len(nodes)])
         table = np.linalg.inv(np.vander(nodes)) @ (at_nodes - checked[0])
         table[-1] += checked[0]

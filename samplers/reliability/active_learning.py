@@ -26,8 +26,8 @@ from samplers.core.arrays import Array, as_rows, log_sum
 from samplers.distributions.affine import Affine
 from samplers.distributions.mixture import Mixture, blend
 from samplers.numerics.kriging import Kriging
-from samplers.reliability.design_point import Part, slopes_at
-from samplers.reliability.emulator import Frontier, Planes, Surrogate
+from samplers.reliability.design_point import FailureMode, slopes_at
+from samplers.reliability.emulator import Emulator, Frontier, Planes
 from samplers.reliability.guided import Guide
 from samplers.reliability.limit_state import LimitState
 from samplers.reliability.search import find_parts
@@ -53,7 +53,7 @@ _PLAINER = 1.3  # the planes win unless the process leaves this many times less 
 
 @dataclass(frozen=True)
 class RareFit:
-    parts: list[Part]
+    parts: list[FailureMode]
     guide: Guide
     history: list[tuple[int, float]]  # evaluations, and the share of a round foretold rightly
     leads: Array
@@ -116,8 +116,8 @@ def fit_rare(limit: LimitState, n: int, rng: Generator) -> RareFit | None:
 def _best(guide: Guide, calls: "_Calls", rng: Generator) -> tuple[Guide, Array, Array]:
     """As `_measured`, with the surrogate that leaves the least doubt."""
     rivals, doubts = [], list[float]()
-    for surrogate in calls.surrogates(guide.log_unit):
-        rivals.append(rival := _measured(replace(guide, surrogate=surrogate), rng))
+    for emulator in calls.surrogates(guide.log_unit):
+        rivals.append(rival := _measured(replace(guide, emulator=emulator), rng))
         doubts.append(rival[0].doubt / max(rival[0].mass, 1e-300) * _PLAINER ** len(doubts))
         if doubts[0] < _GOOD_ENOUGH or calls.are_planes_flawless:
             break
@@ -155,12 +155,12 @@ class _Calls:
             and not self.is_everywhere
         )
 
-    def surrogates(self, log_mass: float) -> Iterator[Surrogate]:
+    def surrogates(self, log_mass: float) -> Iterator[Emulator]:
         """The planes first."""
         hits = self.margins <= 0
         frontier = Frontier.of(self.planes, self.v[hits & self.is_test], math.exp(log_mass))
         frontier = replace(frontier, gap=math.inf) if self.is_everywhere else frontier
-        yield Surrogate.of_planes(frontier, self.v[self.is_test], hits[self.is_test])
+        yield Emulator.of_planes(frontier, self.v[self.is_test], hits[self.is_test])
         if self.is_test.sum() < _ROUND_STEP or len(self.v) < 2 * self.v.shape[1] + 4:
             return
         rows = np.argsort(~self.is_test, kind="stable")[: _MOST_LEARNED + 60]
@@ -184,10 +184,10 @@ class _Calls:
         kriging = fits[0]
         is_open = len(rows) < _TO_CHOOSE_AXES or fits[-1].cost < kriging.cost + _CLOSE_CALL
         self.starts = [(each.turn, each.settings) for each in (fits if is_open else fits[:1])]
-        yield Surrogate.of_kriging(kriging, frontier, tested, hits[rows][tested])
+        yield Emulator.of_kriging(kriging, frontier, tested, hits[rows][tested])
 
 
-def _basis(limit: LimitState, parts: list[Part], rng: Generator) -> Array:
+def _basis(limit: LimitState, parts: list[FailureMode], rng: Generator) -> Array:
     """The planes' normals; and where the boundary bends away from them, the slopes there."""
     dim, normals = limit.dim, np.vstack([each.normals for each in parts])
     if dim <= _WHOLE_SPACE:

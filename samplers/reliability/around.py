@@ -6,24 +6,24 @@ import numpy as np
 from numpy.random import Generator
 
 from samplers.adaptive.latent import Reading
-from samplers.adaptive.samples.weighted import Survey, Unanswered
+from samplers.adaptive.samples.weighted import FailedPoints, WeightedSample
 from samplers.adaptive.transform import log_normal
 from samplers.core.arrays import Array, log_sum
-from samplers.reliability.design_point import Part
+from samplers.reliability.design_point import FailureMode
 from samplers.reliability.limit_state import LimitState
 
 _ASSUMED = 400  # points
 
 
 def survey_around(
-    limit: LimitState, groups: list[list[Part]], count: int, rng: Generator
-) -> Survey:
+    limit: LimitState, groups: list[list[FailureMode]], count: int, rng: Generator
+) -> WeightedSample:
     """Each group of parts gets an equal share of the draws."""
     z, log_masses = _around(groups, count, rng)
     return _survey(limit, z, log_masses, limit(z))
 
 
-def assumed_around(limit: LimitState, parts: list[Part], rng: Generator) -> Survey:
+def assumed_around(limit: LimitState, parts: list[FailureMode], rng: Generator) -> WeightedSample:
     """With no calls: each part is taken to be all that lies beyond its planes."""
     z, log_masses = _around([parts], _ASSUMED, rng)
     gaps = [
@@ -33,7 +33,7 @@ def assumed_around(limit: LimitState, parts: list[Part], rng: Generator) -> Surv
     return _survey(limit, z, log_masses, np.min(gaps, axis=0))
 
 
-def _around(groups: list[list[Part]], count: int, rng: Generator) -> tuple[Array, Array]:
+def _around(groups: list[list[FailureMode]], count: int, rng: Generator) -> tuple[Array, Array]:
     """Draws, and the log of the probability that each stands for."""
     centers = np.array([each.point for group in groups for each in group])
     logs = [np.array([each.log_mass for each in group]) / 2 for group in groups if group]
@@ -45,11 +45,11 @@ def _around(groups: list[list[Part]], count: int, rng: Generator) -> tuple[Array
     return z, -log_sum(log_ratios, axis=1) - math.log(count)
 
 
-def _survey(limit: LimitState, z: Array, log_masses: Array, margins: Array) -> Survey:
-    points, log_jacobian = limit.frame.to_x(z)
+def _survey(limit: LimitState, z: Array, log_masses: Array, margins: Array) -> WeightedSample:
+    points, log_jacobian = limit.transform.to_x(z)
     values, failed = (margins <= 0).astype(float), np.isnan(margins)
     reading = Reading(log_normal(z) - log_jacobian, values, np.log(values), margins)
-    unanswered = Unanswered(points[failed], log_masses[failed])
-    return Survey(
+    unanswered = FailedPoints(points[failed], log_masses[failed])
+    return WeightedSample(
         points, reading, log_masses, None, scores=z, unanswered=unanswered, is_whole=False
     )

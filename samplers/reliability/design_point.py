@@ -15,7 +15,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from samplers.adaptive.peaks import Peak
+from samplers.adaptive.peaks import Mode
 from samplers.core.arrays import Array
 from samplers.distributions.affine import Affine
 from samplers.reliability.limit_state import LimitState
@@ -34,7 +34,7 @@ _SLACK = 0.15  # a part accounts for the hits within this share of its distance
 
 
 @dataclass(frozen=True)
-class Part:
+class FailureMode:
     """A part of an event, as the points beyond all of some planes: `normals @ z >= offsets`."""
 
     point: Array  # its design point
@@ -45,7 +45,7 @@ class Part:
     is_sharp: bool = False  # whether slopes led to it, so that its direction is exact
 
     @classmethod
-    def beyond(cls, normal: Array, offset: float, has_failures: bool = False) -> "Part":
+    def beyond(cls, normal: Array, offset: float, has_failures: bool = False) -> "FailureMode":
         return cls(normal * max(offset, 0), normal[None], np.array([offset]), has_failures)
 
     @property
@@ -62,40 +62,40 @@ class Part:
         """Whether its design point is the nearest of its planes, and not just some hit on them."""
         return self.distance < self.at_best().distance + _CLOSE
 
-    def at_best(self) -> "Part":
+    def at_best(self) -> "FailureMode":
         """With its design point at the nearest that its planes allow."""
         planes = zip(self.normals, self.offsets, strict=True)
-        return _nearest([Part.beyond(*each, self.has_failures) for each in planes])
+        return _nearest([FailureMode.beyond(*each, self.has_failures) for each in planes])
 
     @property
     def is_cut_short(self) -> bool:
         """Whether the search for it stopped far from where its planes were leading."""
         return self.at_best().distance < self.distance - _FAR_SHORT
 
-    def as_reached(self) -> "Part":
+    def as_reached(self) -> "FailureMode":
         """As much of it as a normal on its design point covers."""
         if not self.is_cut_short:
             return self
-        return Part.beyond(self.point / self.distance, self.distance, self.has_failures)
+        return FailureMode.beyond(self.point / self.distance, self.distance, self.has_failures)
 
     @property
-    def peak(self) -> Peak:
-        return Peak(Affine(self.point, np.eye(len(self.point))), self.log_mass)
+    def peak(self) -> Mode:
+        return Mode(Affine(self.point, np.eye(len(self.point))), self.log_mass)
 
-    def cosine(self, other: "Part") -> float:
+    def cosine(self, other: "FailureMode") -> float:
         """Of the angle between their design points."""
         return float(self.point @ other.point / (self.distance * other.distance))
 
-    def share_outside(self, other: "Part") -> float:
+    def share_outside(self, other: "FailureMode") -> float:
         """Of its probability, with each part taken as the half-space at its design point."""
         cosine = self.cosine(other)
         middle = self.distance + 1 / (self.distance + 1)
         across = math.sqrt(max(1 - cosine**2, 1e-12))
         return float(special.ndtr((other.distance - cosine * middle) / across))
 
-    def deeper(self, depth: float) -> "Part":
+    def deeper(self, depth: float) -> "FailureMode":
         """Its first plane, moved inward."""
-        return Part.beyond(self.normals[0], float(self.offsets[0]) + depth)
+        return FailureMode.beyond(self.normals[0], float(self.offsets[0]) + depth)
 
     def gap(self, z: Array) -> Array:
         """How far outside it each point lies; negative within."""
@@ -110,8 +110,8 @@ def cost_of_a_step(limit: LimitState) -> int:
 
 
 def follow(
-    limit: LimitState, z: Array, margin: float, known: list[Part], rng: Generator
-) -> list[Part]:
+    limit: LimitState, z: Array, margin: float, known: list[FailureMode], rng: Generator
+) -> list[FailureMode]:
     """The parts that it passed on the way, and last the likeliest. Empty if it could reach none."""
     slopes_before = len(limit.normals)
     found = (
@@ -124,20 +124,22 @@ def follow(
     return _by_smoothing(limit, z, margin, rng, misleads or math.isnan(margin))
 
 
-def _by_slopes(limit: LimitState, z: Array, margin: float, known: list[Part]) -> list[Part]:
-    path: list[Part] = []  # each has its design point at a hit
-    planes: list[Part] = []
+def _by_slopes(
+    limit: LimitState, z: Array, margin: float, known: list[FailureMode]
+) -> list[FailureMode]:
+    path: list[FailureMode] = []  # each has its design point at a hit
+    planes: list[FailureMode] = []
     hit, part, slope, steps = (z, margin) if margin <= 0 else None, None, 0.0, 0
     was_misled, bounces = False, 0
     while steps < _MOST_STEPS:
         if limit.left < limit.dim + 1 or (slopes := slopes_at(limit, z, margin)) is None:
             break
         slope, steps = float(np.linalg.norm(slopes)), steps + 1
-        plane = Part.beyond(-slopes / slope, float(margin - slopes @ z) / slope)
+        plane = FailureMode.beyond(-slopes / slope, float(margin - slopes @ z) / slope)
         if plane.distance == 0 and margin <= 0 < limit.at_middle():
             # The plane takes in the middle, which is safe: the margin is rough, or jumps, or levels off.
             if (radius := float(np.linalg.norm(z))) < _ROUGH_WITHIN:
-                path.append(Part.beyond(z / radius, radius))
+                path.append(FailureMode.beyond(z / radius, radius))
                 break
             if was_misled:
                 return []
@@ -210,7 +212,9 @@ def _margin_at(limit: LimitState, z: Array) -> float:
     return float(limit(z[None])[0])
 
 
-def _along(limit: LimitState, part: Part, z: Array, margin: float, slope: float) -> list[Part]:
+def _along(
+    limit: LimitState, part: FailureMode, z: Array, margin: float, slope: float
+) -> list[FailureMode]:
     """With no calls left for a slope, the secant method finds the boundary in the last direction."""
     unit = part.point / (part.distance or 1)
     radius = float(z @ unit)
@@ -221,17 +225,17 @@ def _along(limit: LimitState, part: Part, z: Array, margin: float, slope: float)
         there = _margin_at(limit, (radius + step) * unit)
         radius, margin, slope = radius + step, there, (margin - there) / step
     return (
-        [Part.beyond(unit, radius)]
+        [FailureMode.beyond(unit, radius)]
         if 0 < radius < _FARTHEST and (margin <= 0 or margin < slope)
         else []
     )
 
 
-def _polished(limit: LimitState, start: Array, slope: float) -> list[Part]:
+def _polished(limit: LimitState, start: Array, slope: float) -> list[FailureMode]:
     """Planes zigzag along a sharply curved boundary, where sequential quadratic programming does not."""
     from scipy import optimize  # slow to import
 
-    found: list[Part] = []
+    found: list[FailureMode] = []
 
     @functools.cache
     def margin_at(*z: float) -> float:
@@ -244,7 +248,7 @@ def _polished(limit: LimitState, start: Array, slope: float) -> list[Part]:
         if limit.left < limit.dim or (slopes := slopes_at(limit, z, margin)) is None:
             raise StopIteration
         if margin < _CLOSE * (size := float(np.linalg.norm(slopes))):
-            plane = Part.beyond(-slopes / size, float(margin - slopes @ z) / size)
+            plane = FailureMode.beyond(-slopes / size, float(margin - slopes @ z) / size)
             found.append(replace(plane, point=z.copy()))
         return -slopes / slope
 
@@ -280,7 +284,7 @@ def slopes_at(limit: LimitState, z: Array, margin: float) -> Array | None:
     return slopes
 
 
-def _nearest(planes: list[Part]) -> Part:
+def _nearest(planes: list[FailureMode]) -> FailureMode:
     """The nearest point beyond all the planes, by Lawson and Hanson's least-distance method."""
     from scipy import optimize  # slow to import
 
@@ -298,7 +302,7 @@ def _nearest(planes: list[Part]) -> Part:
     if residual < 1 / _FARTHEST:  # they have no point in common
         return _nearest(planes[1:])
     active = weights > 0
-    return Part(normals.T @ weights / residual**2, normals[active], offsets[active])
+    return FailureMode(normals.T @ weights / residual**2, normals[active], offsets[active])
 
 
 def _back_inside(
@@ -319,7 +323,7 @@ def _back_inside(
 
 def _by_smoothing(
     limit: LimitState, z: Array, margin: float, rng: Generator, by_side: bool
-) -> list[Part]:
+) -> list[FailureMode]:
     """Moves to where about half of the standard normal draws around the point are hits."""
     dim, failed = limit.dim, math.isnan(margin)
     size = int(min(max(8 * dim, 40), (limit.left - _BACK_STEPS) // _SMOOTHINGS))
@@ -343,7 +347,9 @@ def _by_smoothing(
         if not (has_levels or 0 < inside.sum() < size):
             if part and len(hits) and not inside.any():  # which refutes it, but not the hits
                 nearest = hits[np.linalg.norm(hits, axis=1).argmin()]
-                part = Part.beyond(nearest / (far := float(np.linalg.norm(nearest))), far, failed)
+                part = FailureMode.beyond(
+                    nearest / (far := float(np.linalg.norm(nearest))), far, failed
+                )
             z = z * (0.75 if inside.any() else 1.25)
             continue
         # Ranks, since a margin's units may differ from part to part.
@@ -359,7 +365,7 @@ def _by_smoothing(
         else:
             rise = np.polyfit(steps @ unit, margins, 1)
             ahead = float(np.clip(-rise[1] / min(rise[0], -1e-300), -3, 3))
-        part = Part.beyond(unit, float(z @ unit) + ahead, failed)
+        part = FailureMode.beyond(unit, float(z @ unit) + ahead, failed)
         z = part.point
     return [part] if part else []
 

@@ -12,7 +12,7 @@ from scipy import special
 
 from samplers.core.arrays import Array, log_sum
 from samplers.numerics.kriging import Kriging
-from samplers.reliability.design_point import Part
+from samplers.reliability.design_point import FailureMode
 
 # One time in ten the surrogate is taken to be this many times as wrong as usual.
 _OUTLIERS, _OUTLIER_WIDTH = 0.1, 3.0
@@ -28,7 +28,7 @@ _KRIGING_WIDTHS = np.geomspace(0.8, 30, 20)  # in its own standard deviations
 class Planes:
     """Parts of an event, in the coordinates of a basis that spans their normals."""
 
-    parts: list[Part]
+    parts: list[FailureMode]
     basis: Array
 
     def __call__(self, v: Array) -> Array:
@@ -63,7 +63,7 @@ class Frontier:
 
 
 @dataclass(frozen=True)
-class Surrogate:
+class Emulator:
     score: Callable[[Array], Array]
     shift: float
     width: float
@@ -71,14 +71,14 @@ class Surrogate:
     frontier: Frontier
 
     @classmethod
-    def of_planes(cls, frontier: Frontier, v: Array, hits: Array) -> "Surrogate":
+    def of_planes(cls, frontier: Frontier, v: Array, hits: Array) -> "Emulator":
         planes = frontier.planes
         return cls(planes, *_calibrated(planes(v), hits, _PLANE_WIDTHS), "planes", frontier)
 
     @classmethod
     def of_kriging(
         cls, kriging: Kriging, frontier: Frontier, tested: Array, hits: Array
-    ) -> "Surrogate":
+    ) -> "Emulator":
         """It is judged on those of its points that are `tested`, each left out in turn."""
         found = _calibrated(kriging.left_out[tested], hits, _KRIGING_WIDTHS)
         return cls(kriging.scores, *found, "a Gaussian process", frontier)

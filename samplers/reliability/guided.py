@@ -16,11 +16,11 @@ from numpy.random import Generator
 
 from samplers.adaptive.families.fitted import Fitted
 from samplers.adaptive.families.subspace import Subspace
-from samplers.adaptive.transform import Frame
+from samplers.adaptive.transform import Transform
 from samplers.core.arrays import Array, as_points, as_rows
-from samplers.core.blocks import Control, Slot, sobol
+from samplers.core.blocks import ControlTerms, Slot, sobol
 from samplers.distributions.base import Density
-from samplers.reliability.emulator import Surrogate
+from samplers.reliability.emulator import Emulator
 
 # Picks that ignore the surrogate, so that it is tested where it is sure: this much beside the doubt
 # itself, and at least this much beside the probability.
@@ -36,7 +36,7 @@ class Guide:
     """Weights are in units of `exp(log_unit)`, which is near the probability."""
 
     base: Subspace
-    surrogate: Surrogate
+    emulator: Emulator
     log_unit: float
     group: int
     mass: float = 1.0  # of the event, by the surrogate
@@ -45,21 +45,21 @@ class Guide:
     def at(self, v: Array) -> tuple[Array, Array, Array]:
         """Each candidate's weight, its chance of a hit, and its claim to be picked."""
         weights = np.exp(np.minimum(self.base.log_weights(v) - self.log_unit, 300))
-        chances = np.minimum(self.surrogate.chances(v), (_HEAVIEST / weights) ** 2)
+        chances = np.minimum(self.emulator.chances(v), (_HEAVIEST / weights) ** 2)
         return weights, chances, weights * np.sqrt(chances * (1 - chances)) + self.defense
 
     @property
     def defense(self) -> float:
         return max(_DEFENSIVE * self.doubt, _LEAST_DEFENSIVE * self.mass, 1e-6)
 
-    def draw(self, size: int, rng: Generator) -> tuple[Array, Array, Control]:
+    def draw(self, size: int, rng: Generator) -> tuple[Array, Array, ControlTerms]:
         """Rows of `z`, their log weights, and what the surrogate adds to each term."""
         counts = np.diff(np.append(np.arange(0, size, max(_AT_ONCE // self.group, 1)), size))
         parts = zip(*(self._picked(count, rng) for count in counts), strict=True)
         v, weights, chances, means = map(np.concatenate, parts)
         z = self.base.completed(v, rng.standard_normal((size, self.base.dim)))
         variances = weights**2 * chances * (1 - chances)
-        control = Control(
+        control = ControlTerms(
             means / weights - chances, float(variances.sum() * np.exp(2 * self.log_unit))
         )
         return z, np.log(weights) + self.log_unit, control
@@ -92,13 +92,17 @@ class Guided(Fitted):
 
     history_of = "share of a round that the surrogate foretold"
 
-    def __init__(self, frame: Frame, guide: Guide, history: list[tuple[int, float]]) -> None:
-        super().__init__(frame, guide.base, history)
+    def __init__(
+        self, transform: Transform, guide: Guide, history: list[tuple[int, float]]
+    ) -> None:
+        super().__init__(transform, guide.base, history)
         self.guide = guide
 
-    def weighted_draws(self, target: Density, slot: Slot) -> tuple[Array, Array, Control | None]:
+    def weighted_draws(
+        self, target: Density, slot: Slot
+    ) -> tuple[Array, Array, ControlTerms | None]:
         z, log_weights, control = self.guide.draw(slot.size, slot.seed.rng())
-        return self.frame.draws(z), log_weights, control
+        return self.transform.draws(z), log_weights, control
 
     def log_weights_at(self, scores: Array) -> Array:
         guide = self.guide
@@ -117,11 +121,11 @@ class Guided(Fitted):
         guide, basis = self.guide, self.guide.base.basis
         z = as_rows(guide.base.sample(_FREE_DRAWS, np.random.default_rng(0)))
         weights, chances, _ = guide.at(z @ basis)
-        surprises = hits - guide.at(self.frame.scores(as_points(rows)) @ basis)[1]
+        surprises = hits - guide.at(self.transform.scores(as_points(rows)) @ basis)[1]
         corrections = np.exp(log_weights - guide.log_unit) * surprises / len(rows)
-        return np.vstack([as_rows(self.frame.place(z)), rows]), np.append(
+        return np.vstack([as_rows(self.transform.place(z)), rows]), np.append(
             weights * chances / len(z), corrections
         )
 
     def __str__(self) -> str:
-        return f"{super().__str__()}, guided by {self.guide.surrogate.name}"
+        return f"{super().__str__()}, guided by {self.guide.emulator.name}"

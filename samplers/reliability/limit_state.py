@@ -4,9 +4,9 @@ import copy
 
 import numpy as np
 
-from samplers.adaptive.latent import Probe
+from samplers.adaptive.latent import LatentProblem
 from samplers.adaptive.peaks import Landscape
-from samplers.adaptive.transform import Frame
+from samplers.adaptive.transform import Transform
 from samplers.core.arrays import Array
 from samplers.distributions.base import Density
 from samplers.estimands.quantity import Quantity
@@ -21,7 +21,7 @@ def has_limit_state(density: Density | None, quantity: Quantity) -> bool:
         and not quantity.condition
         and density
         and density.distribution()
-        and Frame.around(density).standard
+        and Transform.around(density).standard
     )
 
 
@@ -31,9 +31,14 @@ class LimitState:
     With `seeks_failures`, a failed call is as good as a hit: nobody knows that it is not one.
     """
 
-    def __init__(self, density: Density, probe: Probe, seeks_failures: bool = False) -> None:
-        self.land, self.seeks_failures = Landscape(Frame.around(density), probe), seeks_failures
-        self.frame, self.dim = self.land.frame, self.land.frame.dim
+    def __init__(
+        self, density: Density, latent: LatentProblem, seeks_failures: bool = False
+    ) -> None:
+        self.land, self.seeks_failures = (
+            Landscape(Transform.around(density), latent),
+            seeks_failures,
+        )
+        self.transform, self.dim = self.land.transform, self.land.transform.dim
         self.middle: list[float] = []
         self.trail: list[tuple[Array, float]] = []  # the points that were asked for singly
         self.normals: list[Array] = []  # the direction of each slope that was measured
@@ -68,4 +73,4 @@ class LimitState:
 
     def cover(self, score: float) -> None:
         """Let the model be called at scores this far out."""
-        self.land.probe.reach.cover(score)
+        self.land.latent.reach.cover(score)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from samplers.core.arrays import Array
-from samplers.reliability.design_point import Part, cost_of_a_step, follow, slopes_at
+from samplers.reliability.design_point import FailureMode, cost_of_a_step, follow, slopes_at
 from samplers.reliability.limit_state import LimitState
 
 MOST_PARTS = 24
@@ -24,7 +24,7 @@ _OUTSIDE = 0.05  # the share of a sharp part that must lie outside another
 
 @dataclass(frozen=True)
 class Hunt:
-    parts: list[Part]  # those that were not known, likeliest first
+    parts: list[FailureMode]  # those that were not known, likeliest first
     open: Array  # the scouts that hit, and are still not accounted for
     is_settled: bool  # whether none is open, or the last that were followed led to nothing new
 
@@ -33,14 +33,14 @@ def hunt(
     limit: LimitState,
     scouts: Array,
     margins: Array,
-    known: list[Part],
+    known: list[FailureMode],
     patience: int,
     rng: Generator,
-    matters: Callable[[Part], bool] = lambda part: True,
+    matters: Callable[[FailureMode], bool] = lambda part: True,
 ) -> Hunt:
     """It gives up after `patience` hits in a row have led to nothing new that `matters`."""
     hits = limit.hits(margins)
-    z, margins, found = scouts[hits], margins[hits], list[Part]()
+    z, margins, found = scouts[hits], margins[hits], list[FailureMode]()
     is_open, idle = np.ones(len(z), dtype=bool), 0
     planes, is_cut_short, is_as_far_as_it_goes = list(known), False, False
     while True:
@@ -76,14 +76,14 @@ def hunt(
 
 
 def from_near_misses(
-    limit: LimitState, scouts: Array, margins: Array, known: list[Part], rng: Generator
+    limit: LimitState, scouts: Array, margins: Array, known: list[FailureMode], rng: Generator
 ) -> Hunt:
     """New parts, downhill from scouts whose margin is too low for their distance from the known ones.
 
     Such a margin is another way's, which may be too narrow for any scout to land in. The hunt is not
     settled if the calls ran out on a plain sign of one.
     """
-    z, margins, found = scouts[margins > 0], margins[margins > 0], list[Part]()
+    z, margins, found = scouts[margins > 0], margins[margins > 0], list[FailureMode]()
     is_open = np.isfinite(margins)
     for _ in range(_MOST_NEAR_MISSES if known and len(z) and not limit.is_stepped else 0):
         odd = oddness(z, margins, [*known, *found]) * is_open
@@ -100,19 +100,21 @@ def from_near_misses(
     return Hunt(found, z[:0], True)
 
 
-def oddness(z: Array, margins: Array, known: list[Part]) -> Array:
+def oddness(z: Array, margins: Array, known: list[FailureMode]) -> Array:
     """For each point, the share of all that are nearer to a known part, and yet have a higher margin."""
     gaps = np.min([each.gap(z) for each in known], axis=0)
     return ((gaps < gaps[:, None]) & (margins > margins[:, None])).mean(axis=1)
 
 
-def likeliest(parts: list[Part]) -> list[Part]:
+def likeliest(parts: list[FailureMode]) -> list[FailureMode]:
     """Likeliest first, without those of no account."""
     ranked = sorted(parts, key=lambda each: each.distance)
     return [each for each in ranked if each.log_mass > ranked[0].log_mass - _DEPTH][:MOST_PARTS]
 
 
-def _new_on(path: list[Part], known: list[Part], found: list[Part]) -> list[Part]:
+def _new_on(
+    path: list[FailureMode], known: list[FailureMode], found: list[FailureMode]
+) -> list[FailureMode]:
     """At most one. A path may slide from its own part into a known one, so the hits on its way count too."""
     passed = [
         replace(each, was_passed=True) for each in path[-2::-1] if _stands_alone(each, path[-1])
@@ -126,8 +128,13 @@ def _is_too_dear(limit: LimitState) -> bool:
 
 
 def _below(
-    limit: LimitState, z: Array, margin: float, known: list[Part], found: list[Part], rng: Generator
-) -> Part | None:
+    limit: LimitState,
+    z: Array,
+    margin: float,
+    known: list[FailureMode],
+    found: list[FailureMode],
+    rng: Generator,
+) -> FailureMode | None:
     """The new part that lies downhill, or failing that a bare hit that is far from the known ones."""
     if _is_too_dear(limit) or not (hit := _downhill(limit, z, margin)):
         return None
@@ -135,7 +142,7 @@ def _below(
         return new[0]
     far = float(np.linalg.norm(hit[0]))
     is_apart = all(each.gap(hit[0][None]) > each.distance / 2 for each in known)
-    return Part.beyond(hit[0] / far, far) if is_apart else None
+    return FailureMode.beyond(hit[0] / far, far) if is_apart else None
 
 
 def _downhill(limit: LimitState, z: Array, margin: float) -> tuple[Array, float] | None:
@@ -150,25 +157,25 @@ def _downhill(limit: LimitState, z: Array, margin: float) -> tuple[Array, float]
     return None
 
 
-def _stands_alone(passed: Part, last: Part) -> bool:
+def _stands_alone(passed: FailureMode, last: FailureMode) -> bool:
     """Whether a hit on the way is a design point, or is near one and far from where the path ended."""
     return passed.is_tangent or _is_apart(passed, last)
 
 
-def _is_apart(part: Part, other: Part) -> bool:
+def _is_apart(part: FailureMode, other: FailureMode) -> bool:
     """Whether it was reached, and faces over 60 degrees away from the other."""
     along = float(part.point @ other.point)
     return not part.is_cut_short and along < part.distance * other.distance / 2
 
 
-def _is_new(part: Part, *groups: list[Part]) -> bool:
+def _is_new(part: FailureMode, *groups: list[FailureMode]) -> bool:
     others = [each for group in groups for each in group if each.has_failures == part.has_failures]
     if any(part.log_mass < each.log_mass - _DEPTH for each in others):
         return False
     return not any(_holds(each, part) for each in others)
 
 
-def _holds(known: Part, part: Part) -> bool:
+def _holds(known: FailureMode, part: FailureMode) -> bool:
     if not (known.distance and part.distance):
         return known.distance == 0
     if known.is_sharp and part.is_sharp and not part.was_passed:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from samplers.core.arrays import Array
-from samplers.reliability.design_point import Part, cost_of_a_step, follow
+from samplers.reliability.design_point import FailureMode, cost_of_a_step, follow
 from samplers.reliability.exploration import scouts
 from samplers.reliability.limit_state import LimitState
 from samplers.reliability.multistart import from_near_misses, hunt, likeliest
@@ -18,7 +18,7 @@ _SCOUTS_SHARE, _LEAST_SCOUTS, _MOST_SCOUTS = 0.25, 20, 1200
 
 
 class Search(NamedTuple):
-    parts: list[Part]  # likeliest first
+    parts: list[FailureMode]  # likeliest first
     scouts: Array
     margins: Array  # of the scouts
     is_settled: bool  # whether the parts account for the scouts that hit
@@ -35,7 +35,7 @@ def find_parts(limit: LimitState, rng: Generator) -> Search:
     )
     parts = follow(first, origin, margin, [], rng)[-1:]
     if margin <= 0 and not parts:
-        parts = [Part.beyond(np.eye(limit.dim)[0], -np.inf)]
+        parts = [FailureMode.beyond(np.eye(limit.dim)[0], -np.inf)]
     aims = [min(max(parts[0].distance, 1.5), 6.0) + _PAST_THE_FIRST] if parts else _AIMS
     z, margins = origin[None], np.array([margin])
     for aim in aims:
@@ -53,7 +53,7 @@ def find_parts(limit: LimitState, rng: Generator) -> Search:
     parts += from_near_misses(spared, z, margins, parts, rng).parts
     if not parts and len(found.open):  # it can afford no more than to go where the hits were
         center = found.open.mean(axis=0)
-        parts = [Part.beyond(center / np.linalg.norm(center), aim - 1)]
+        parts = [FailureMode.beyond(center / np.linalg.norm(center), aim - 1)]
     gaps = np.min([each.gap(found.open) for each in parts], axis=0) if parts else np.empty(0)
     apart = [k for k in np.argsort(-gaps)[:_MOST_LEADS] if gaps[k] > parts[0].distance / 2]
     leads = found.open[[] if found.is_settled else apart]

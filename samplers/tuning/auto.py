@@ -12,11 +12,11 @@ from scipy import special
 
 from samplers.adaptive.explore import Exploration, explore
 from samplers.adaptive.families.fitted import Fitted
-from samplers.adaptive.families.vegas import Separable
-from samplers.adaptive.latent import Probe
-from samplers.adaptive.samples.weighted import survey_line
+from samplers.adaptive.families.vegas import ProductDensity
+from samplers.adaptive.latent import LatentProblem
+from samplers.adaptive.samples.weighted import quadrature_rule
 from samplers.adaptive.scope import is_posterior
-from samplers.adaptive.transform import Box, Frame
+from samplers.adaptive.transform import Box, Transform
 from samplers.core.arrays import Array, log_sum
 from samplers.core.errors import Refusal, Unsuited
 from samplers.core.limits import MAX_EVENT_DIM, MAX_SEARCH_DIM
@@ -67,7 +67,9 @@ class Auto(Tuner):
         is_meant = self.chain is not None or is_posterior(problem.target.density, problem.estimand)
         return is_meant and not (problem.method.needs_bound or problem.target.walk)
 
-    def tune(self, problem: Problem, probe: Probe, pilot: int, n: int, rng: Generator) -> Proposal:
+    def tune(
+        self, problem: Problem, latent: LatentProblem, pilot: int, n: int, rng: Generator
+    ) -> Proposal:
         density = problem.density
         if self.chain is not None and not self._is_for_a_posterior(problem):
             raise Unsuited(
@@ -75,12 +77,12 @@ class Auto(Tuner):
                 "or importance, or set proposal.file=null."
             )
         if problem.target.walk:
-            return tune_walk(problem, probe, pilot, n, rng)
+            return tune_walk(problem, latent, pilot, n, rng)
         is_smooth = set(density.kinds) == {"continuous"}
         if problem.method.needs_bound and (density.transport() or not is_smooth):
             return _itself(density)
         if density.dim == 1 and not is_smooth:
-            return _for_atoms(problem, probe)
+            return _for_atoms(problem, latent)
         estimand = None if problem.method.needs_bound else problem.estimand
         if pilot < max(
             LEAST_PILOT, 0 if problem.estimand.quantity.event else 6 * (density.dim + 2)
@@ -89,62 +91,66 @@ class Auto(Tuner):
                 f"A pilot of {pilot} evaluations is too small to fit a proposal. Raise budget or "
                 "proposal.pilot, or use method=monte_carlo."
             )
-        budget, probe, parts = pilot, probe.within(pilot), None
+        budget, latent, parts = pilot, latent.within(pilot), None
         if self._is_for_a_posterior(problem):
-            if proposal := fit_posterior(density, problem.estimand, probe, self.chain, n, rng):
+            if proposal := fit_posterior(density, problem.estimand, latent, self.chain, n, rng):
                 return proposal
-            frame = Frame.around(density)
-            middle = frame.place(np.zeros((1, frame.dim)))
-            if density.prior and probe.door.points_left and np.isnan(density.logpdf(middle)[0]):
+            transform = Transform.around(density)
+            middle = transform.place(np.zeros((1, transform.dim)))
+            if (
+                density.prior
+                and latent.evaluator.points_left
+                and np.isnan(density.logpdf(middle)[0])
+            ):
                 raise density.fault_at(middle[0], math.nan)
-            raise _found_nothing(probe.evaluations, None)
+            raise _found_nothing(latent.evaluations, None)
         if estimand and has_limit_state(density, estimand.quantity):
-            limit = LimitState(density, probe)
+            limit = LimitState(density, latent)
             if (
                 limit.dim > MAX_SEARCH_DIM
                 or budget < _FOR_A_WHOLE_FIT + _FOR_EACH_SCORE * limit.dim
             ):
                 return _from_few_calls(problem, limit, n, rng)
             parts = find_parts(limit.within(int(_SEARCH_SHARE * budget)), rng)[0]
-        landmarks = _scanned_peaks(density, probe, budget)
+        landmarks = _scanned_peaks(density, latent, budget)
         tries_out = (
             problem.method.sobol
             and budget > 4 * TRIAL_EVALUATIONS
             and not problem.estimand.quantity.event
         )
-        chances = few_values(probe) if estimand else None
-        for_tables = int(_TABLES_SHARE * probe.left) if chances else 0
+        chances = few_values(latent) if estimand else None
+        for_tables = int(_TABLES_SHARE * latent.left) if chances else 0
         kept_back = 4 * (density.dim + 2) + TRIAL_EVALUATIONS * tries_out + for_tables
         found = explore(
             density,
             estimand,
-            probe,
-            budget - probe.evaluations - kept_back,
+            latent,
+            budget - latent.evaluations - kept_back,
             rng,
             landmarks,
             split=True,
             design_points=None if parts is None else [each.peak for each in parts],
         )
         if not np.isfinite(found.log_ideal).any():
-            raise _found_nothing(probe.evaluations, estimand)
-        if estimand and chances and min(for_tables, probe.left) > 1:
-            found = with_tilted_round(found, chances, estimand, probe.within(for_tables), rng)
-        if tries_out and (control := _control_for(problem, found, probe, n, rng)):
-            flat = Fitted(found.frame, Separable.level(found.frame.dim))
+            raise _found_nothing(latent.evaluations, estimand)
+        if estimand and chances and min(for_tables, latent.left) > 1:
+            found = with_tilted_round(found, chances, estimand, latent.within(for_tables), rng)
+        if tries_out and (control := _control_for(problem, found, latent, n, rng)):
+            flat = Fitted(found.transform, ProductDensity.level(found.transform.dim))
             return Proposal(
                 flat, {"pilot": budget, "fit": f"{flat}, less {control.formula}"}, control=control
             )
-        can_try = tries_out and probe.left >= TRIAL_EVALUATIONS
+        can_try = tries_out and latent.left >= TRIAL_EVALUATIONS
         units = [each.peak.shape for each in parts or ()]
-        shape = best_shape(found, estimand, probe, n, rng if can_try else None, units)
+        shape = best_shape(found, estimand, latent, n, rng if can_try else None, units)
         reach = None
         if parts and estimand and estimand.quantity.model and not estimand.ratio:
-            log_left_out = log_sum(found.log_ideal) + math.log(_LEFT_OUT / 2 / found.frame.dim)
+            log_left_out = log_sum(found.log_ideal) + math.log(_LEFT_OUT / 2 / found.transform.dim)
             reach = -float(special.ndtri_exp(log_left_out))
-        fitted = Fitted(found.frame, shape, found.history, reach)
+        fitted = Fitted(found.transform, shape, found.history, reach)
         used = {"pilot": budget, "fit": str(fitted)}
         return Proposal(
-            fitted, used, unsettled(probe.evaluations, found.effective_draws), tuple(parts or ())
+            fitted, used, unsettled(latent.evaluations, found.effective_draws), tuple(parts or ())
         )
 
 
@@ -157,24 +163,24 @@ def _from_few_calls(problem: Problem, limit: LimitState, n: int, rng: Generator)
         )
     if (found := fit_rare(limit, n, rng)) is None:
         raise _found_nothing(pilot - limit.left, estimand)
-    fitted = Fitted(limit.frame, found.guide.base)
+    fitted = Fitted(limit.transform, found.guide.base)
     if estimand.ratio:  # which must cover the whole target too
-        fitted = Fitted(limit.frame, found.guide.base.with_target())
+        fitted = Fitted(limit.transform, found.guide.base.with_target())
     elif problem.method.points == "random" and not estimand.controls:
-        fitted = Guided(limit.frame, found.guide, found.history)
+        fitted = Guided(limit.transform, found.guide, found.history)
     used = {"pilot": pilot, "fit": str(fitted)}
     return Proposal(fitted, used, (), tuple(found.parts), tuple(found.leads))
 
 
 def _control_for(
-    problem: Problem, found: Exploration, probe: Probe, n: int, rng: Generator
+    problem: Problem, found: Exploration, latent: LatentProblem, n: int, rng: Generator
 ) -> Control | None:
     """A polynomial, for a plain sum over a box that has no control of the user's."""
     estimand, log_mass = problem.estimand, problem.density.log_mass
     is_plain = estimand.is_linear and not (estimand.controls or problem.method.needs_bound)
-    if log_mass is None or not (is_plain and isinstance(found.frame, Box)):
+    if log_mass is None or not (is_plain and isinstance(found.transform, Box)):
         return None
-    return polynomial_control(found, probe, log_mass, n, rng)
+    return polynomial_control(found, latent, log_mass, n, rng)
 
 
 def _found_nothing(points: int, estimand: Estimand | None) -> Refusal:
@@ -185,16 +191,16 @@ def _found_nothing(points: int, estimand: Estimand | None) -> Refusal:
     )
 
 
-def _for_atoms(problem: Problem, probe: Probe) -> Proposal:
+def _for_atoms(problem: Problem, latent: LatentProblem) -> Proposal:
     """The target itself, with most of its weight moved onto the ideal where its values can be listed."""
     density, estimand = problem.density, problem.estimand
     own = density.distribution() or density.prior
     assert own is not None
     if own.kinds == ("discrete",):
-        survey = survey_line(density, probe, [], min(10_000, probe.left // 2))
-        logs = survey.log_masses + survey.log_influence(estimand, survey.summary(estimand))
+        sample = quadrature_rule(density, latent, [], min(10_000, latent.left // 2))
+        logs = sample.log_masses + sample.log_influence(estimand, sample.summary(estimand))
         if np.isfinite(logs).any():
-            ideal = Table(survey.points, np.exp(logs - logs.max()))
+            ideal = Table(sample.points, np.exp(logs - logs.max()))
             return Proposal(mix([ideal, own], np.array([0.8, 0.2])), {"fit": "a table"})
     return _itself(own)
 
@@ -208,10 +214,10 @@ def _itself(density: Density) -> Proposal:
     return Proposal(own, {"fit": "the target itself"})
 
 
-def _scanned_peaks(density: Density, probe: Probe, budget: int) -> Array | None:
+def _scanned_peaks(density: Density, latent: LatentProblem, budget: int) -> Array | None:
     """On a line, a scan finds peaks far more surely than scouts do."""
     if density.dim > 1 or density.distribution() or density.is_flat or budget < 2000:
         return None
-    found = scan(probe.logpdf, replace(probe.terrain(density), fineness=16, budget=budget // 2))
-    check_density(probe.logpdf, found)
+    found = scan(latent.logpdf, replace(latent.scan_plan(density), fineness=16, budget=budget // 2))
+    check_density(latent.logpdf, found)
     return found.x[landmarks_in(found.x, found.y[:, 0]), None]

@@ -9,12 +9,12 @@ from numpy.random import Generator
 from samplers.adaptive.explore import first_guess
 from samplers.adaptive.families.fitted import Fitted
 from samplers.adaptive.families.subspace import Subspace
-from samplers.adaptive.latent import Probe
-from samplers.adaptive.modes.known import Chart
+from samplers.adaptive.latent import LatentProblem
+from samplers.adaptive.modes.known import KnownModes
 from samplers.adaptive.modes.multistart import PeakSearch
 from samplers.adaptive.peaks import Landscape
 from samplers.adaptive.scope import is_posterior
-from samplers.adaptive.transform import Frame
+from samplers.adaptive.transform import Transform
 from samplers.core.arrays import Array
 from samplers.core.errors import Refusal
 from samplers.distributions.affine import Affine
@@ -22,7 +22,7 @@ from samplers.distributions.base import Density
 from samplers.distributions.mixture import Mixture
 from samplers.distributions.proposal import Proposal
 from samplers.methods.problem import Problem, Tuner
-from samplers.reliability.design_point import Part, follow
+from samplers.reliability.design_point import FailureMode, follow
 from samplers.reliability.limit_state import LimitState, has_limit_state
 from samplers.reliability.search import find_parts
 from samplers.tuning.budget import pilot_budget, posterior_pilot, read_pilot
@@ -43,8 +43,10 @@ class Laplace(Tuner):
             return posterior_pilot(problem.density.dim, available)
         return pilot_budget(n, problem.density.dim, available)
 
-    def tune(self, problem: Problem, probe: Probe, pilot: int, n: int, rng: Generator) -> Proposal:
-        density, estimand, probe = problem.density, problem.estimand, probe.within(pilot)
+    def tune(
+        self, problem: Problem, latent: LatentProblem, pilot: int, n: int, rng: Generator
+    ) -> Proposal:
+        density, estimand, latent = problem.density, problem.estimand, latent.within(pilot)
         is_aimed = not (problem.method.needs_bound or estimand.ratio)
         if problem.target.walk or (density.dim == 1 and density.kinds != ("continuous",)):
             raise Refusal(
@@ -52,24 +54,24 @@ class Laplace(Tuner):
                 "Use proposal=auto."
             )
         if is_aimed and has_limit_state(density, estimand.quantity):
-            return _on_the_design_point(LimitState(density, probe), pilot, rng)
+            return _on_the_design_point(LimitState(density, latent), pilot, rng)
         if is_posterior(density, estimand) and (estimand.quantity.is_constant or not is_aimed):
-            frame, peaks = _of_a_posterior(landscape_of(density, probe), rng)
+            transform, peaks = _of_a_posterior(landscape_of(density, latent), rng)
         else:
-            frame, mixture = first_guess(density, estimand if is_aimed else None, probe, rng)
+            transform, mixture = first_guess(density, estimand if is_aimed else None, latent, rng)
             peaks = mixture.components
-        fitted = Fitted(frame, Mixture(peaks[:1], np.ones(1)))
+        fitted = Fitted(transform, Mixture(peaks[:1], np.ones(1)))
         return Proposal(fitted, {"pilot": pilot, "fit": "a normal on the peak"})
 
 
-def _of_a_posterior(land: Landscape, rng: Generator) -> tuple[Frame, list[Affine]]:
-    PeakSearch(land, chart := Chart(), rng).first(np.empty((0, land.frame.dim)))
+def _of_a_posterior(land: Landscape, rng: Generator) -> tuple[Transform, list[Affine]]:
+    PeakSearch(land, chart := KnownModes(), rng).first(np.empty((0, land.transform.dim)))
     if not chart.normals:
         raise Refusal(
-            f"proposal=laplace found no peak in {land.probe.evaluations:,} evaluations. Raise budget or "
+            f"proposal=laplace found no peak in {land.latent.evaluations:,} evaluations. Raise budget or "
             "proposal.pilot, or narrow the target."
         )
-    return land.frame, chart.normals
+    return land.transform, chart.normals
 
 
 def _on_the_design_point(limit: LimitState, pilot: int, rng: Generator) -> Proposal:
@@ -82,10 +84,10 @@ def _on_the_design_point(limit: LimitState, pilot: int, rng: Generator) -> Propo
     basis, factor = _shape(limit, parts[0])
     inner = Mixture([Affine(parts[0].point @ basis, factor)], np.ones(1))
     used = {"pilot": pilot, "fit": "a normal on the design point"}
-    return Proposal(Fitted(limit.frame, Subspace(basis, inner)), used, (), tuple(parts))
+    return Proposal(Fitted(limit.transform, Subspace(basis, inner)), used, (), tuple(parts))
 
 
-def _shape(limit: LimitState, part: Part) -> tuple[Array, Array]:
+def _shape(limit: LimitState, part: FailureMode) -> tuple[Array, Array]:
     """A basis and a factor. Along a curvature `k` the variance is `1 / (1 + beta k)`, as Breitung has it."""
     normal = part.point / part.distance if part.distance else part.normals[0]
     dim, plain = limit.dim, (normal[:, None], np.eye(1))

@@ -13,7 +13,7 @@ Path = tuple[str | int, ...]
 
 
 @dataclass(frozen=True)
-class Knob:
+class Parameter:
     kind: str  # knobs of one kind try their guesses in step
     guesses: list[Array]
     value: Callable[[Array], Any]  # from free numbers to the setting
@@ -23,7 +23,7 @@ class Knob:
         return len(self.guesses[0])
 
 
-def knob_for(path: Path, given: dict[str, Any], rows: Array, weights: Array) -> Knob:
+def parameter_for(path: Path, given: dict[str, Any], rows: Array, weights: Array) -> Parameter:
     """For the `auto` at `path`, when the proposal should look like these weighted rows."""
     *_, (depth, key) = ((i, step) for i, step in enumerate(path) if isinstance(step, str))
     holder: Any = given
@@ -33,8 +33,8 @@ def knob_for(path: Path, given: dict[str, Any], rows: Array, weights: Array) -> 
     if key == "weights":
         count = 1 if in_list else len(holder.get("values") or holder.get("components") or [0])
         if in_list:
-            return Knob(key, [np.zeros(1)], lambda t: float(np.exp(t[0])))
-        return Knob(key, [np.zeros(count)], lambda t: (np.exp(t) / np.exp(t).sum()).tolist())
+            return Parameter(key, [np.zeros(1)], lambda t: float(np.exp(t[0])))
+        return Parameter(key, [np.zeros(count)], lambda t: (np.exp(t) / np.exp(t).sum()).tolist())
     if key in ("values", "name", "support", "components", "marginals", "step", "params") or (
         key == "cov" and in_list
     ):
@@ -64,13 +64,13 @@ def knob_for(path: Path, given: dict[str, Any], rows: Array, weights: Array) -> 
     match key:
         case "loc" | "mean" | "low" | "high":
             guesses = [high + 1e-6, high + 1] if key == "high" else [0 * low, low - 1e-6, low - 1]
-            return Knob(key, guesses, lambda t: plain(center + spread * t))
+            return Parameter(key, guesses, lambda t: plain(center + spread * t))
         case "scale" | "sd":
-            return Knob(key, level(0.2, 1, 2.5, 5), lambda t: plain(spread * np.exp(t)))
+            return Parameter(key, level(0.2, 1, 2.5, 5), lambda t: plain(spread * np.exp(t)))
         case "rate":
-            return Knob(key, level(0.2, 1, 2.5, 5), lambda t: plain(1 / spread / np.exp(t)))
+            return Parameter(key, level(0.2, 1, 2.5, 5), lambda t: plain(1 / spread / np.exp(t)))
         case "df":
-            return Knob(key, level(1.5, 0, -1), lambda t: plain(np.exp(np.minimum(t, 7))))
+            return Parameter(key, level(1.5, 0, -1), lambda t: plain(np.exp(np.minimum(t, 7))))
         case "cov":
             factor = np.linalg.cholesky(np.atleast_2d(np.cov(rows.T, aweights=weights, ddof=0)))
             lower = np.tril_indices(len(center))
@@ -81,10 +81,10 @@ def knob_for(path: Path, given: dict[str, Any], rows: Array, weights: Array) -> 
                 change[lower] = np.where(diagonal, np.exp(t), t)
                 return ((root := factor @ change) @ root.T).tolist()
 
-            return Knob(key, [size * diagonal for size in (0.2, 1, 2.5)], covariance)
+            return Parameter(key, [size * diagonal for size in (0.2, 1, 2.5)], covariance)
     # Any other shape: its range is unknown, and the builder refuses what lies outside it.
     guesses = [*level(0.05, 0.45, 0.88, 1.8, 3), np.arcsinh(center)]
-    return Knob("shape", guesses, lambda t: plain(np.sinh(t)))
+    return Parameter("shape", guesses, lambda t: plain(np.sinh(t)))
 
 
 def _slice(rows: Array, weights: Array, index: int, count: int) -> Array:

@@ -11,7 +11,7 @@ from numpy.polynomial.legendre import legvander
 from numpy.random import Generator
 
 from samplers.adaptive.explore import Exploration
-from samplers.adaptive.latent import Probe
+from samplers.adaptive.latent import LatentProblem
 from samplers.core.arrays import Array, as_rows
 from samplers.core.blocks import SCRAMBLES, sobol
 from samplers.distributions.support import Support
@@ -65,11 +65,11 @@ class Polynomial:
 
 
 def polynomial_control(
-    found: Exploration, probe: Probe, log_mass: float, n: int, rng: Generator
+    found: Exploration, latent: LatentProblem, log_mass: float, n: int, rng: Generator
 ) -> Control | None:
     """If one pays in a run of `n`. `log_mass` is that of the flat density on the box."""
-    box, dim = found.frame.support, found.frame.dim
-    most = min(_MOST_TERMS, min(len(found.pool.z) // 2, probe.left) // _POINTS_A_TERM)
+    box, dim = found.transform.support, found.transform.dim
+    most = min(_MOST_TERMS, min(len(found.pool.z) // 2, latent.left) // _POINTS_A_TERM)
     degree = max((k for k in _DEGREES if math.comb(k + dim, dim) <= most), default=0)
     is_fine = np.all(np.spacing(np.maximum(-box.low, box.high)) < _COARSEST * (box.high - box.low))
     if not (degree and dim > 1 and is_fine and abs(log_mass) < 690):
@@ -78,7 +78,7 @@ def polynomial_control(
         return None
     # The pilot shuns the corners. Chebyshev's spacing crowds them, and leaves an even error.
     rows = _in_box(box, (1 - np.cos(np.pi * sobol(dim, _POINTS_A_TERM * most, rng))) / 2)
-    values = probe.read(rows).values
+    values = latent.read(rows).values
     if not np.isfinite(values).all():
         return None
     polynomial = Polynomial(box, degree, rows, values)
@@ -91,8 +91,8 @@ def polynomial_control(
 def _pays(found: Exploration, degree: int, count: int, n: int, rng: Generator) -> bool:
     """Fitted to `count` pilot points, whether it beats plain Sobol' points on the others."""
     box, rows, values = (
-        found.frame.support,
-        found.frame.place(found.pool.z),
+        found.transform.support,
+        found.transform.place(found.pool.z),
         found.pool.reading.values,
     )
     if not (values.min() < 0 < values.max() and np.abs(values).max() < 1e100):

@@ -12,13 +12,13 @@ from samplers.adaptive.families.candidates import better_normals, maps
 from samplers.adaptive.families.defensive import widened
 from samplers.adaptive.families.fitted import Fitted
 from samplers.adaptive.families.gaussian_mixture import NormalMixture, thinned
-from samplers.adaptive.latent import Probe
-from samplers.adaptive.modes.known import Chart
+from samplers.adaptive.latent import LatentProblem
+from samplers.adaptive.modes.known import KnownModes
 from samplers.adaptive.modes.multistart import PeakSearch
 from samplers.adaptive.peaks import Landscape, unit_normal
 from samplers.adaptive.refit import PEAKS, Refining
 from samplers.adaptive.tempering import temper
-from samplers.adaptive.transform import Frame
+from samplers.adaptive.transform import Transform
 from samplers.core.arrays import Array, as_points, as_rows, relative
 from samplers.core.errors import Refusal
 from samplers.core.limits import MAX_POSTERIOR_DIM
@@ -42,10 +42,15 @@ _STRAY = 1e-3  # the weight of a start that owes nothing to the peaks
 
 
 def fit_posterior(
-    density: Density, estimand: Estimand, probe: Probe, chain: Array | None, n: int, rng: Generator
+    density: Density,
+    estimand: Estimand,
+    latent: LatentProblem,
+    chain: Array | None,
+    n: int,
+    rng: Generator,
 ) -> Proposal | None:
     """None if no mass was found. `chain` has rows of draws that were made elsewhere."""
-    land, pilot = landscape_of(density, probe), probe.left
+    land, pilot = landscape_of(density, latent), latent.left
     chart, likely, fixed = (
         _rough(land, density, rng) if chain is None else _of_a_chain(land, chain, rng)
     )
@@ -57,53 +62,53 @@ def fit_posterior(
             break
         if not chart.normals:
             return None
-        normals = _normals_on(chart, land.frame)
+        normals = _normals_on(chart, land.transform)
         part = land.within(land.left * 2 // 3) if search.is_still_finding and not is_last else land
-        fixed |= {"start": normals} | _for_light_peaks(normals, land.frame)
+        fixed |= {"start": normals} | _for_light_peaks(normals, land.transform)
         refining = Refining(part, estimand, normals, fixed, rng, history)
         shape = refining.run(_round_size(part, _REFINING_ROUNDS), n)
         if not search.is_still_finding or refining.log_total == -np.inf:
             break
-        chart, fixed = Chart(refining.normals, refining.log_total), {"earlier": shape}
-    fitted = Fitted(land.frame, shape, history)
-    remarks = _at_the_end_of_the_prior(density, land.frame, refining.normals)
-    remarks += unsettled(probe.evaluations, refining.effective_draws) or _unfinished(
+        chart, fixed = KnownModes(refining.normals, refining.log_total), {"earlier": shape}
+    fitted = Fitted(land.transform, shape, history)
+    remarks = _at_the_end_of_the_prior(density, land.transform, refining.normals)
+    remarks += unsettled(latent.evaluations, refining.effective_draws) or _unfinished(
         search, is_last
     )
     return Proposal(fitted, {"pilot": pilot, "fit": str(fitted)}, remarks)
 
 
-def landscape_of(density: Density, probe: Probe) -> Landscape:
-    if (frame := Frame.around(density)).dim > MAX_POSTERIOR_DIM:
+def landscape_of(density: Density, latent: LatentProblem) -> Landscape:
+    if (transform := Transform.around(density)).dim > MAX_POSTERIOR_DIM:
         raise Refusal(
             f"A proposal can be fitted to a posterior in at most {MAX_POSTERIOR_DIM} dimensions, and the "
-            f"target has dim {frame.dim:,}. Give the proposal's settings."
+            f"target has dim {transform.dim:,}. Give the proposal's settings."
         )
-    return Landscape(frame, probe)
+    return Landscape(transform, latent)
 
 
 def _rough(
     land: Landscape, density: Density, rng: Generator
-) -> tuple[Chart, Array, dict[str, Mixture]]:
+) -> tuple[KnownModes, Array, dict[str, Mixture]]:
     """What is known without a climb; rows to start climbs from; and fits that are to compete as they are."""
-    likely = np.empty((0, land.frame.dim)) if density.prior else land.place(density.landmarks())
+    likely = np.empty((0, land.transform.dim)) if density.prior else land.place(density.landmarks())
     part = land.within(int(_TEMPERING_SHARE * land.left))
     size = _round_size(part, _TEMPERING_ROUNDS)
-    is_worth_trying = land.frame.dim <= _TEMPERED_DIM and part.left >= _LEAST_ROUNDS * size
-    if not (land.frame.standard and is_worth_trying and (found := temper(part, size, rng))):
-        return Chart(), likely, {}
+    is_worth_trying = land.transform.dim <= _TEMPERED_DIM and part.left >= _LEAST_ROUNDS * size
+    if not (land.transform.standard and is_worth_trying and (found := temper(part, size, rng))):
+        return KnownModes(), likely, {}
     likely = np.vstack([likely, found.draws])
     if found.power == 1 and found.efficiency > _FAITHFUL:
-        return Chart(found.fit, found.log_total), likely, {"tempered": found.fit}
-    return Chart(), likely, {"tempered": found.fit}
+        return KnownModes(found.fit, found.log_total), likely, {"tempered": found.fit}
+    return KnownModes(), likely, {"tempered": found.fit}
 
 
 def _of_a_chain(
     land: Landscape, chain: Array, rng: Generator
-) -> tuple[Chart, Array, dict[str, Mixture]]:
+) -> tuple[KnownModes, Array, dict[str, Mixture]]:
     """As `_rough`. The chain's draws shape the fit, and a few calls give it its height."""
-    dim, points = land.frame.dim, as_points(chain)
-    z = land.frame.scores(points[land.frame.support.contains(points)])
+    dim, points = land.transform.dim, as_points(chain)
+    z = land.transform.scores(points[land.transform.support.contains(points)])
     z = z[np.isfinite(z).all(axis=1)]
     if len(z) < len(chain) / 2:
         raise Refusal(
@@ -131,45 +136,45 @@ def _of_a_chain(
         )
     fixed = {
         f"the chain's {name}": each
-        for name, each in maps(normals, land.frame, z, log_weights).items()
+        for name, each in maps(normals, land.transform, z, log_weights).items()
     }
-    return Chart(normals, float(log_total)), np.empty((0, dim)), fixed
+    return KnownModes(normals, float(log_total)), np.empty((0, dim)), fixed
 
 
-def _normals_on(chart: Chart, frame: Frame) -> NormalMixture:
+def _normals_on(chart: KnownModes, transform: Transform) -> NormalMixture:
     """The highest point of a funnel is far from its mass, so a normal on the origin starts too."""
     shapes, log_masses = chart.normals, [each.log_mass for each in chart.parts]
-    if not (chart.fit or frame.standard):
+    if not (chart.fit or transform.standard):
         shapes, log_masses = (
-            [*shapes, unit_normal(frame.dim)],
+            [*shapes, unit_normal(transform.dim)],
             [*log_masses, chart.log_total + np.log(_STRAY)],
         )
     return NormalMixture(shapes, np.maximum(relative(np.array(log_masses)), 1e-8))
 
 
-def _for_light_peaks(normals: NormalMixture, frame: Frame) -> dict[str, Mixture]:
+def _for_light_peaks(normals: NormalMixture, transform: Transform) -> dict[str, Mixture]:
     """A later fit may pass over a peak that few draws reach, so each keeps some draws of its own."""
-    parts = [*normals.components, *(widened(each, frame) for each in normals.components)]
+    parts = [*normals.components, *(widened(each, transform) for each in normals.components)]
     return {PEAKS: Mixture(parts, np.tile(normals.weights**0.25, 2))} if len(parts) > 2 else {}
 
 
 def _round_size(land: Landscape, rounds: int) -> int:
-    dim = land.frame.dim
+    dim = land.transform.dim
     return max(min(land.left // rounds, 1000 + 40 * dim), min(60 + 12 * dim, land.left), 1)
 
 
 def _at_the_end_of_the_prior(
-    density: Density, frame: Frame, normals: NormalMixture
+    density: Density, transform: Transform, normals: NormalMixture
 ) -> tuple[Remark, ...]:
     """Far enough out, a prior's quantiles stop moving, and so hide what lies beyond."""
     z = normals.components[int(normals.weights.argmax())].mean
     if not (density.prior and len(far := np.flatnonzero(np.abs(z) > _FAR_OUT))):
         return ()
-    pushes, columns = np.eye(len(z))[far] * np.sign(z), frame.scored_columns[far]
+    pushes, columns = np.eye(len(z))[far] * np.sign(z), transform.scored_columns[far]
     near, beyond = (
-        as_rows(frame.place(z + by * pushes))[range(len(far)), columns] for by in (1, 30)
+        as_rows(transform.place(z + by * pushes))[range(len(far)), columns] for by in (1, 30)
     )
-    edges = np.array([frame.support.low, frame.support.high])[:, columns]
+    edges = np.array([transform.support.low, transform.support.high])[:, columns]
     is_stuck = (near == beyond) & ~np.isclose(near, edges, rtol=1e-9, atol=1e-12).any(axis=0)
     if not is_stuck.any():
         return ()

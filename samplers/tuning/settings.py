@@ -10,9 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from samplers.adaptive.latent import Probe
-from samplers.adaptive.samples.walks import survey_walk
-from samplers.adaptive.samples.weighted import Survey, second_moment, survey_line, survey_space
+from samplers.adaptive.latent import LatentProblem
+from samplers.adaptive.samples.walks import tilted_paths
+from samplers.adaptive.samples.weighted import (
+    WeightedSample,
+    importance_sample,
+    quadrature_rule,
+    second_moment,
+)
 from samplers.core import settings
 from samplers.core.arrays import Array, log_quotient, log_sum
 from samplers.core.errors import Refusal, Unsuited
@@ -23,7 +28,7 @@ from samplers.distributions.weights import check_comparable
 from samplers.methods.problem import Problem, Tuner
 from samplers.numerics.bfgs import climb
 from samplers.tuning.budget import pilot_budget
-from samplers.tuning.parameters import Knob, Path, knob_for
+from samplers.tuning.parameters import Parameter, Path, parameter_for
 
 # A variance must stay finite under this power of the proposal's density, which keeps the choice
 # clear of the very edge of infinite variance.
@@ -58,17 +63,19 @@ class AutoSettings(Tuner):
             return min(pilot_budget(n, problem.target.dim, available), 5 * _MOST_POINTS)
         return int(min(_ON_A_LINE, available / 2))
 
-    def tune(self, problem: Problem, probe: Probe, pilot: int, n: int, rng: Generator) -> Proposal:
-        survey = self._survey(problem, probe, pilot, rng)
+    def tune(
+        self, problem: Problem, latent: LatentProblem, pilot: int, n: int, rng: Generator
+    ) -> Proposal:
+        sample = self._survey(problem, latent, pilot, rng)
         if problem.method.needs_bound:
-            cost, log_ideal = _log_bound(survey), survey.log_masses
+            cost, log_ideal = _log_bound(sample), sample.log_masses
         else:
-            cost, log_ideal = _log_second_moment(survey, problem)
+            cost, log_ideal = _log_second_moment(sample, problem)
         if not np.isfinite(log_ideal).any():
             raise nothing_contributes(problem)
         paths = list(auto_paths(self.given))
-        knobs = [knob_for(path, self.given, *survey.cloud(log_ideal)) for path in paths]
-        if (count := sum(knob.size for knob in knobs)) > MAX_TUNED_SETTINGS:
+        parameters = [parameter_for(path, self.given, *sample.cloud(log_ideal)) for path in paths]
+        if (count := sum(parameter.size for parameter in parameters)) > MAX_TUNED_SETTINGS:
             raise Refusal(
                 f"The proposal has {count} numbers to tune, past the limit of "
                 f"{MAX_TUNED_SETTINGS}. Use proposal=auto."
@@ -76,7 +83,7 @@ class AutoSettings(Tuner):
         refusals: list[Refusal] = []
 
         def built(theta: Array) -> Proposal:
-            proposal = self.build(problem.density, **_filled(self.given, paths, knobs, theta))
+            proposal = self.build(problem.density, **_filled(self.given, paths, parameters, theta))
             check_comparable(problem.density, proposal.distribution)
             return proposal
 
@@ -88,7 +95,7 @@ class AutoSettings(Tuner):
                 return math.inf
             return math.inf if math.isnan(found) else found
 
-        starts = _starts(knobs)
+        starts = _starts(parameters)
         costs = [cost_of(start) for start in starts]
         if len(refusals) == len(starts):
             raise refusals[0]
@@ -101,16 +108,18 @@ class AutoSettings(Tuner):
             )
         return built(minimize(cost_of, starts[int(np.argmin(costs))]))
 
-    def _survey(self, problem: Problem, probe: Probe, budget: int, rng: Generator) -> Survey:
+    def _survey(
+        self, problem: Problem, latent: LatentProblem, budget: int, rng: Generator
+    ) -> WeightedSample:
         estimand = problem.estimand
         if walk := problem.target.walk:
-            return survey_walk(walk, probe, budget, rng)
+            return tilted_paths(walk, latent, budget, rng)
         if problem.target.dim > 1:
             goal = None if problem.method.needs_bound else estimand
-            return survey_space(problem.density, goal, probe, budget, rng)
+            return importance_sample(problem.density, goal, latent, budget, rng)
         sizes = [lambda _, reading: reading.log_f + reading.log_size]
-        return survey_line(
-            problem.density, probe, [] if problem.method.needs_bound else sizes, budget
+        return quadrature_rule(
+            problem.density, latent, [] if problem.method.needs_bound else sizes, budget
         )
 
 
@@ -121,17 +130,17 @@ def nothing_contributes(problem: Problem) -> Refusal:
     )
 
 
-def _log_bound(survey: Survey) -> Callable[[Distribution], float]:
-    horizon = survey.horizon
+def _log_bound(sample: WeightedSample) -> Callable[[Distribution], float]:
+    tails = sample.tails
 
     def cost(proposal: Distribution) -> float:
-        ratios = survey.log_weights(proposal)
-        highest = _summit(survey.points, ratios) if survey.cells else ratios.max()
-        if horizon is None or highest == np.inf:
+        ratios = sample.log_weights(proposal)
+        highest = _summit(sample.points, ratios) if sample.cells else ratios.max()
+        if tails is None or highest == np.inf:
             return highest
-        far = log_quotient(horizon.reading.log_f, proposal.logpdf(horizon.points))
-        uncovered = (far == np.inf) & ~proposal.support.contains(horizon.points)
-        if uncovered.any() or horizon.unbounded(far):
+        far = log_quotient(tails.reading.log_f, proposal.logpdf(tails.points))
+        uncovered = (far == np.inf) & ~proposal.support.contains(tails.points)
+        if uncovered.any() or tails.unbounded(far):
             return math.inf
         return max(highest, far[far < np.inf].max(initial=-np.inf))
 
@@ -151,43 +160,46 @@ def _summit(x: Array, y: Array) -> float:
 
 
 def _log_second_moment(
-    survey: Survey, problem: Problem
+    sample: WeightedSample, problem: Problem
 ) -> tuple[Callable[[Distribution], float], Array]:
     """The cost of a proposal, and the survey's masses under the best one there could be."""
-    estimand, summary = problem.estimand, survey.summary(problem.estimand)
-    size = survey.log_influence(estimand, summary)
-    counted = survey.log_masses + size > -np.inf
+    estimand, summary = problem.estimand, sample.summary(problem.estimand)
+    size = sample.log_influence(estimand, summary)
+    counted = sample.log_masses + size > -np.inf
 
     def cost(proposal: Distribution) -> float:
-        total = log_sum((survey.log_masses + 2 * size + survey.log_weights(proposal))[counted])
+        total = log_sum((sample.log_masses + 2 * size + sample.log_weights(proposal))[counted])
         integrand = second_moment(estimand, summary, proposal, _CAUTION)
         return (
-            math.inf if total == np.inf or survey.variance_diverges(integrand, proposal) else total
+            math.inf if total == np.inf or sample.variance_diverges(integrand, proposal) else total
         )
 
-    return cost, survey.log_masses + size
+    return cost, sample.log_masses + size
 
 
-def _starts(knobs: list[Knob]) -> list[Array]:
+def _starts(parameters: list[Parameter]) -> list[Array]:
     """Every combination of the guesses for each kind of setting."""
-    kinds = {knob.kind: len(knob.guesses) for knob in knobs}
+    kinds = {parameter.kind: len(parameter.guesses) for parameter in parameters}
     picks = [
         dict(zip(kinds, each, strict=True))
         for each in itertools.product(*map(range, kinds.values()))
     ]
-    return [np.concatenate([knob.guesses[pick[knob.kind]] for knob in knobs]) for pick in picks]
+    return [
+        np.concatenate([parameter.guesses[pick[parameter.kind]] for parameter in parameters])
+        for pick in picks
+    ]
 
 
 def _filled(
-    given: dict[str, Any], paths: list[Path], knobs: list[Knob], theta: Array
+    given: dict[str, Any], paths: list[Path], parameters: list[Parameter], theta: Array
 ) -> dict[str, Any]:
     filled = copy.deepcopy(given)
-    parts = np.split(theta, np.cumsum([knob.size for knob in knobs]))
-    for path, knob, part in zip(paths, knobs, parts, strict=False):
+    parts = np.split(theta, np.cumsum([parameter.size for parameter in parameters]))
+    for path, parameter, part in zip(paths, parameters, parts, strict=False):
         holder: Any = filled
         for key in path[:-1]:
             holder = holder[key]
-        holder[path[-1]] = knob.value(part)
+        holder[path[-1]] = parameter.value(part)
     return filled
 
 

@@ -10,8 +10,8 @@ from numpy.random import Generator
 from samplers.adaptive.explore import Exploration
 from samplers.adaptive.families.defensive import at_least_unit, tail_guard, widened
 from samplers.adaptive.families.gaussian_mixture import least_variance
-from samplers.adaptive.families.vegas import Separable
-from samplers.adaptive.latent import Probe
+from samplers.adaptive.families.vegas import ProductDensity
+from samplers.adaptive.latent import LatentProblem
 from samplers.adaptive.peaks import Landscape
 from samplers.adaptive.transform import log_normal
 from samplers.core.arrays import Array, as_points, as_rows, log_sum, relative
@@ -20,7 +20,7 @@ from samplers.distributions.affine import Affine
 from samplers.distributions.mixture import Mixture
 from samplers.estimands.base import Estimand
 
-Shape = Mixture | Separable
+Shape = Mixture | ProductDensity
 
 _WIDE_SHARE, _GUARD_SHARE = 0.03, 0.008  # the least weight of the wide copies, and of the guard
 _BETWEEN_SHARE = 0.08  # of the draws, at least, go between an event's parts
@@ -44,23 +44,25 @@ TRIAL_EVALUATIONS = 4 * _TRIALS * _TRIAL_SIZE
 def best_shape(
     found: Exploration,
     estimand: Estimand | None,
-    probe: Probe,
+    latent: LatentProblem,
     n: int,
     trial: Generator | None,
     design_points: Sequence[Affine] = (),
 ) -> Shape:
     """For an envelope if there is no `estimand`. With `trial`, Sobol' points try out the choices."""
     is_event = estimand is not None and estimand.quantity.event
-    tail = tail_guard(found.mixture, Landscape(found.frame, probe), estimand)
+    tail = tail_guard(found.mixture, Landscape(found.transform, latent), estimand)
     mixture = _guarded(found, tail, is_event, design_points, for_envelope=estimand is None)
     pool, weights = found.pool, np.exp(found.log_ideal - found.log_ideal.max())
-    if estimand and (chances := few_values(probe)):  # normals follow steps badly
-        rivals: list[Shape] = [Separable.tilting(pool.z, weights, chances), mixture]
+    if estimand and (chances := few_values(latent)):  # normals follow steps badly
+        rivals: list[Shape] = [ProductDensity.tilting(pool.z, weights, chances), mixture]
         return min(rivals, key=lambda shape: _cost(found, shape, n))
-    if estimand is None or is_event or not found.frame.standard:
+    if estimand is None or is_event or not found.transform.standard:
         return mixture
-    plain = Separable.level(mixture.dim)
-    tables = [Separable.fit(pool.z, weights, -pool.log_density, fine) for fine in (False, True)]
+    plain = ProductDensity.level(mixture.dim)
+    tables = [
+        ProductDensity.fit(pool.z, weights, -pool.log_density, fine) for fine in (False, True)
+    ]
     shapes: list[Shape] = [plain, *tables, mixture]
     costs = np.array([_cost(found, shape, n) for shape in shapes])
     # Where the terms change sign, no proposal makes them level, and only a trial tells what is smooth.
@@ -68,25 +70,29 @@ def best_shape(
         # A shape that misses the mass would do well in a small trial, so it gets none.
         near = costs < costs.min() + 1
         costs[near] = [
-            _tried(found, shapes[k], estimand, probe, trial) for k in np.flatnonzero(near)
+            _tried(found, shapes[k], estimand, latent, trial) for k in np.flatnonzero(near)
         ]
         costs[~near] = np.inf
     return shapes[int(np.nanargmin(costs * _ROUGHNESS ** np.arange(len(shapes))))]
 
 
 def with_tilted_round(
-    found: Exploration, chances: list[Array], estimand: Estimand, probe: Probe, rng: Generator
+    found: Exploration,
+    chances: list[Array],
+    estimand: Estimand,
+    latent: LatentProblem,
+    rng: Generator,
 ) -> Exploration:
     """One more round, from tables. Normals' draws are worth little on many discrete coordinates."""
-    tables = Separable.tilting(found.pool.z, relative(found.log_ideal), chances)
-    z = as_rows(tables.sample(probe.left, rng))
-    found.pool.add(tables, z, Landscape(found.frame, probe).read_as_is(z))
+    tables = ProductDensity.tilting(found.pool.z, relative(found.log_ideal), chances)
+    z = as_rows(tables.sample(latent.left, rng))
+    found.pool.add(tables, z, Landscape(found.transform, latent).read_as_is(z))
     return replace(found, log_ideal=found.pool.log_ideal(estimand))
 
 
-def few_values(probe: Probe) -> list[Array] | None:
+def few_values(latent: LatentProblem) -> list[Array] | None:
     """The chances of each coordinate's values, if all are independent and have few."""
-    marginals = probe.density.marginals() if probe.density else None
+    marginals = latent.density.marginals() if latent.density else None
     if not marginals or any(each.kinds != ("discrete",) for each in marginals):
         return None
     chances = [np.exp(each.atoms()[1]) for each in marginals]
@@ -106,10 +112,10 @@ def _cost(found: Exploration, shape: Shape, n: int) -> float:
 
 
 def _tried(
-    found: Exploration, shape: Shape, estimand: Estimand, probe: Probe, rng: Generator
+    found: Exploration, shape: Shape, estimand: Estimand, latent: LatentProblem, rng: Generator
 ) -> float:
     """The variance of a few small estimates from Sobol' points, in a unit that all shapes share."""
-    land, estimates = Landscape(found.frame, probe), []
+    land, estimates = Landscape(found.transform, latent), []
     log_unit = 0.0 if estimand.ratio else log_sum(found.log_ideal)
     for _ in range(_TRIALS):
         z = shape.ppf(as_points(sobol(shape.dim, _TRIAL_SIZE, rng)))
@@ -127,18 +133,20 @@ def _guarded(
     for_envelope: bool,
 ) -> Mixture:
     """The fit, a wider copy of each part and a heavy tail, weighted for the least variance."""
-    frame, fit = found.frame, found.mixture
+    transform, fit = found.transform, found.mixture
     kept = np.flatnonzero(fit.weights > 1e-5)
     parts, shares = [fit.components[k] for k in kept], fit.weights[kept]
-    wide, wide_share = [widened(part, frame) for part in parts], _WIDE_SHARE
-    if is_event and frame.standard:  # beyond its boundary the mass falls off as the target's does
+    wide, wide_share = [widened(part, transform) for part in parts], _WIDE_SHARE
+    if (
+        is_event and transform.standard
+    ):  # beyond its boundary the mass falls off as the target's does
         doubt = _doubt(len(parts), found)
-        stretch = 1 + doubt / _MOST_DOUBT * min(_MOST_STRETCH, frame.dim**-0.5)
+        stretch = 1 + doubt / _MOST_DOUBT * min(_MOST_STRETCH, transform.dim**-0.5)
         wide, wide_share = [at_least_unit(part, stretch) for part in parts], max(doubt, wide_share)
     components = [*parts, *wide, tail]
     least = np.concatenate([0 * shares, wide_share * shares, [_GUARD_SHARE]])
     weights = np.concatenate([0.8 * shares, 0.18 * shares, [0.02]])
-    if is_event and frame.standard and len(parts) > 1:
+    if is_event and transform.standard and len(parts) > 1:
         components.insert(-1, _around_the_middle(found))
         least, weights = (np.insert(each, -1, _BETWEEN_SHARE) for each in (least, weights))
     least *= _ENVELOPE_CAUTION if for_envelope else 1
@@ -174,7 +182,7 @@ def _doubt(parts: int, found: Exploration) -> float:
     """The settings of all parts but one, for each good pilot point. A fit with many hugs its points,
     and leaves gaps between its parts that those points cannot show.
     """
-    settings = (parts - 1) * found.frame.dim * (found.frame.dim + 3) / 2
+    settings = (parts - 1) * found.transform.dim * (found.transform.dim + 3) / 2
     return min(_DOUBT_A_SETTING * settings / max(found.effective_draws, 1), _MOST_DOUBT)
 
 

@@ -9,15 +9,15 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from samplers.adaptive.latent import Probe
-from samplers.adaptive.samples.walks import survey_walk
+from samplers.adaptive.latent import LatentProblem
+from samplers.adaptive.samples.walks import tilted_paths
 from samplers.core import settings
 from samplers.core.arrays import Array, log_sum
 from samplers.core.errors import Refusal
 from samplers.distributions import specs
 from samplers.distributions.base import ClosedForm, Density, Univariate
 from samplers.distributions.proposal import Proposal
-from samplers.distributions.scores import Scores
+from samplers.distributions.scores import NormalScores
 from samplers.distributions.tilted import Tilted, is_heavy
 from samplers.methods.problem import Problem
 from samplers.tuning.settings import AutoSettings, minimize, nothing_contributes
@@ -27,25 +27,27 @@ _SHIFTS, _JUMPS, _LOG_ODDS = (-1, -0.3, 0, 0.3, 1), (-4.5, -3, 3, 4.5), (-6, -3,
 _MOST_SHIFT, _FARTHEST_JUMP = 3.0, 6.0  # past these, draws would pass the survey's last score
 
 
-def tune_walk(problem: Problem, probe: Probe, pilot: int, n: int, rng: Generator) -> Proposal:
+def tune_walk(
+    problem: Problem, latent: LatentProblem, pilot: int, n: int, rng: Generator
+) -> Proposal:
     step = problem.density
     if (spec := _family_of(step)) is not None:
-        return AutoSettings(_stepping_by, {"step": spec}).tune(problem, probe, pilot, n, rng)
+        return AutoSettings(_stepping_by, {"step": spec}).tune(problem, latent, pilot, n, rng)
     if not isinstance(step, Univariate) or not (
-        step.kinds == ("continuous",) or Scores(step).steps
+        step.kinds == ("continuous",) or NormalScores(step).steps
     ):
         raise Refusal(
             f"proposal=auto cannot tilt steps of {step}. Use proposal=random_walk, with auto for "
             "the settings of its step."
         )
     assert problem.target.walk is not None
-    survey, scores = survey_walk(problem.target.walk, probe, pilot, rng), Scores(step)
-    size = survey.log_influence(problem.estimand, survey.summary(problem.estimand))
-    if not (counted := survey.log_masses + size > -np.inf).any():
+    sample, scores = tilted_paths(problem.target.walk, latent, pilot, rng), NormalScores(step)
+    size = sample.log_influence(problem.estimand, sample.summary(problem.estimand))
+    if not (counted := sample.log_masses + size > -np.inf).any():
         raise nothing_contributes(problem)
-    squares, survey = (
-        (survey.log_masses + 2 * size)[counted],
-        replace(survey, counts=survey.counts[counted]),
+    squares, sample = (
+        (sample.log_masses + 2 * size)[counted],
+        replace(sample, counts=sample.counts[counted]),
     )
     has_jumps = is_heavy(step)
 
@@ -59,7 +61,7 @@ def tune_walk(problem: Problem, probe: Probe, pilot: int, n: int, rng: Generator
 
     def cost(theta: Array) -> float:
         return float(
-            np.nan_to_num(log_sum(squares + survey.log_weights(tilted(theta))), nan=math.inf)
+            np.nan_to_num(log_sum(squares + sample.log_weights(tilted(theta))), nan=math.inf)
         )
 
     starts = itertools.product(*((_SHIFTS, _JUMPS, _LOG_ODDS) if has_jumps else [_SHIFTS]))

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from samplers.adaptive.scope import is_posterior
-from samplers.adaptive.transform import Frame
+from samplers.adaptive.transform import Transform
 from samplers.core.arrays import Array, as_rows
 from samplers.distributions.base import Target
-from samplers.reliability.design_point import Part
+from samplers.reliability.design_point import FailureMode
 from samplers.reliability.limit_state import has_limit_state
 from samplers.run import Outcome
 
@@ -20,7 +20,7 @@ _MOST_WAYS, _LEAST_SHARE = 6, 1e-3  # of the likeliest way's probability
 
 
 @dataclass(frozen=True)
-class Way:
+class DesignPoint:
     """A way to fail: its likeliest point, and each input's share of the squared distance to that."""
 
     point: Array
@@ -28,22 +28,22 @@ class Way:
     distance: float  # in standard normal space
 
 
-def ways_to_fail(outcome: Outcome) -> list[Way]:
+def failure_modes(outcome: Outcome) -> list[DesignPoint]:
     """Likeliest first. Empty unless the estimand is an event of a target with normal scores."""
     problem = outcome.problem
     if not has_limit_state(problem.target.density, problem.estimand.quantity):
         return []
-    frame, kept = Frame.around(problem.density), outcome.fold.kept
-    parts = [*(problem.proposal.claims if problem.proposal else ()), *outcome.evidence.parts]
+    transform, kept = Transform.around(problem.density), outcome.reduction.kept
+    parts = [*(problem.proposal.claims if problem.proposal else ()), *outcome.audit_report.parts]
     hits = kept.points[:_MOST_DRAWS][kept.values[:_MOST_DRAWS] != 0]
-    if not parts and frame.dim == 1 and len(hits):  # the nearest hit on each side
-        z = frame.scores(hits)[:, 0]
+    if not parts and transform.dim == 1 and len(hits):  # the nearest hit on each side
+        z = transform.scores(hits)[:, 0]
         parts = [
-            Part.beyond(np.array([side]), (side * z)[side * z > 0].min())
+            FailureMode.beyond(np.array([side]), (side * z)[side * z > 0].min())
             for side in (-1.0, 1.0)
             if (side * z > 0).any()
         ]
-    distinct: list[Part] = []
+    distinct: list[FailureMode] = []
     for part in sorted(parts, key=lambda each: (each.was_passed, each.distance)):
         is_minor = bool(distinct) and (
             part.was_passed or part.log_mass < distinct[0].log_mass + math.log(_LEAST_SHARE)
@@ -54,12 +54,12 @@ def ways_to_fail(outcome: Outcome) -> list[Way]:
             or any(each.accounts_for(part.point[None])[0] for each in distinct)
         ):
             distinct.append(part)
-    return [_way(frame, part) for part in distinct[:_MOST_WAYS]]
+    return [_way(transform, part) for part in distinct[:_MOST_WAYS]]
 
 
 def is_summed_up(outcome: Outcome) -> bool:
     """Whether the target is a posterior, whose parameters matter beside the estimate."""
-    density, estimand = outcome.problem.target.density, outcome.fold.estimand
+    density, estimand = outcome.problem.target.density, outcome.reduction.estimand
     is_one = bool(density and density.prior) or is_posterior(density, estimand)
     return is_one and not estimand.quantity.event
 
@@ -76,11 +76,11 @@ def summary_of(outcome: Outcome, only: Array | None = None) -> dict[str, Array] 
 
     None if the draws are aimed at an integrand. `only` lists the coordinates, if not all are wanted.
     """
-    fold, quantity = outcome.fold, outcome.fold.estimand.quantity
-    logs = None if fold.kept.log_weights is None else fold.kept.log_weights[:_MOST_DRAWS]
-    if fold.is_aimed and not quantity.event:
+    reduction, quantity = outcome.reduction, outcome.reduction.estimand.quantity
+    logs = None if reduction.kept.log_weights is None else reduction.kept.log_weights[:_MOST_DRAWS]
+    if reduction.is_aimed and not quantity.event:
         return None
-    rows, values = as_rows(fold.kept.points[:_MOST_DRAWS]), fold.kept.values[:_MOST_DRAWS]
+    rows, values = as_rows(reduction.kept.points[:_MOST_DRAWS]), reduction.kept.values[:_MOST_DRAWS]
     weights = np.ones(len(rows))
     if (
         logs is not None
@@ -95,8 +95,10 @@ def summary_of(outcome: Outcome, only: Array | None = None) -> dict[str, Array] 
         weights = np.nan_to_num(np.exp(logs - logs.max()))
     columns = _moments_and_quantiles(rows[weights != 0], weights[weights != 0], only)
     if quantity.event:
-        blank = Way(np.full(rows.shape[1], np.nan), np.full(rows.shape[1], np.nan), math.nan)
-        for number, way in enumerate(ways_to_fail(outcome) or [blank], start=1):
+        blank = DesignPoint(
+            np.full(rows.shape[1], np.nan), np.full(rows.shape[1], np.nan), math.nan
+        )
+        for number, way in enumerate(failure_modes(outcome) or [blank], start=1):
             suffix = f"_{number}" * (number > 1)
             columns |= {f"design_point{suffix}": way.point, f"importance{suffix}": way.importance}
     return columns
@@ -125,10 +127,10 @@ def _moments_and_quantiles(rows: Array, weights: Array, only: Array | None) -> d
     return columns
 
 
-def _way(frame: Frame, part: Part) -> Way:
+def _way(transform: Transform, part: FailureMode) -> DesignPoint:
     """Correlated inputs share the distance by their own scores, which do not depend on their order."""
-    point = as_rows(frame.place(part.point[None]))[0] + 0.0  # never a negative zero
-    scores = part.point if frame.mixing is None else frame.mixing @ part.point
+    point = as_rows(transform.place(part.point[None]))[0] + 0.0  # never a negative zero
+    scores = part.point if transform.mixing is None else transform.mixing @ part.point
     importance = np.full(len(point), np.nan)
-    importance[frame.scored_columns] = scores**2 / (scores @ scores or np.nan)
-    return Way(point, importance, part.distance)
+    importance[transform.scored_columns] = scores**2 / (scores @ scores or np.nan)
+    return DesignPoint(point, importance, part.distance)

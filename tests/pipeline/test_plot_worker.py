@@ -7,7 +7,7 @@ import pytest
 from matplotlib.image import imread
 
 from pipeline.cli.command import main
-from pipeline.runs import plot_worker as easel
+from pipeline.runs import plot_worker
 from pipeline.runs.png import as_png
 from pipeline.tracking.store import Store
 
@@ -18,11 +18,11 @@ PLOTS = ["convergence.png", "draws.png", "method.png"]
 @pytest.fixture
 def painted_here(monkeypatch):
     """As in the command's own process on two cores. Lists the folders painted without the helper."""
-    folders, paint = [], easel._paint_here
-    monkeypatch.setattr(easel, "is_ours", lambda: True)
-    monkeypatch.setattr(easel, "all_cores", lambda: 2)
+    folders, paint = [], plot_worker._paint_here
+    monkeypatch.setattr(plot_worker, "is_ours", lambda: True)
+    monkeypatch.setattr(plot_worker, "all_cores", lambda: 2)
     monkeypatch.setattr(
-        easel,
+        plot_worker,
         "_paint_here",
         lambda outcome, record: folders.append(record.folder.name) or paint(outcome, record),
     )
@@ -31,14 +31,14 @@ def painted_here(monkeypatch):
 
 def test_the_helper_paints_what_this_process_would(run, here, painted_here, monkeypatch):
     run(*WORDS, "hydra.run.dir=helped")
-    send = easel.Easel._send
+    send = plot_worker.PlotWorker._send
 
     def send_to_the_dead(self, *parts):
         self.helper.kill()
         self.helper.wait()
         return send(self, *parts)
 
-    monkeypatch.setattr(easel.Easel, "_send", send_to_the_dead)
+    monkeypatch.setattr(plot_worker.PlotWorker, "_send", send_to_the_dead)
     run(*WORDS, "hydra.run.dir=alone")
     assert painted_here == ["alone"]
     for name in PLOTS:

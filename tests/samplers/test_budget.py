@@ -9,21 +9,21 @@ from scipy import stats
 from samplers import estimate, joint, targets
 from samplers.adaptive.families.fitted import Fitted
 from samplers.adaptive.families.subspace import Subspace
-from samplers.adaptive.latent import Probe
+from samplers.adaptive.latent import LatentProblem
 from samplers.distributions.affine import Affine
 from samplers.distributions.mixture import Mixture
 from samplers.estimands.mean import Probability
 from samplers.methods.importance import Importance
 from samplers.methods.monte_carlo import MonteCarlo
 from samplers.numerics.kriging import Kriging
-from samplers.reliability.design_point import Part, follow
-from samplers.reliability.emulator import Surrogate
+from samplers.reliability.design_point import FailureMode, follow
+from samplers.reliability.emulator import Emulator
 from samplers.reliability.guided import Guide
 from samplers.reliability.limit_state import LimitState
 from samplers.reliability.multistart import from_near_misses
 from samplers.tuning.auto import Auto
 from samplers.tuning.laplace import Laplace
-from samplers.views.coordinates import summary_of, ways_to_fail
+from samplers.views.coordinates import failure_modes, summary_of
 from tests.harness import SIGMAS, assert_estimates, solve
 
 Q = stats.norm.sf
@@ -88,8 +88,8 @@ def test_many_coins():
 def test_the_guided_estimate_is_unbiased_whatever_the_surrogate(boundary):
     """The event is `z > 3`."""
     base = Subspace(np.eye(1), Mixture([Affine(np.array([3.0]), np.eye(1))], np.ones(1)))
-    surrogate = Surrogate(lambda v: boundary - v[:, 0], 0.0, 0.05, "a guess", lambda v: 1.0)
-    guide = Guide(base, surrogate, np.log(Q(3)), group=8)
+    emulator = Emulator(lambda v: boundary - v[:, 0], 0.0, 0.05, "a guess", lambda v: 1.0)
+    guide = Guide(base, emulator, np.log(Q(3)), group=8)
     z, log_weights, control = guide.draw(200_000, np.random.default_rng(0))
     for terms in (
         np.exp(log_weights) * ((z[:, 0] > 3) + control.shifts),
@@ -121,7 +121,7 @@ def test_laplace_is_shaped_by_the_curvature():
     outcome = solve(
         target, Importance(), Probability(target, "x0 > 3 + 0.05*x1^2 - 0.05*x2^2"), Laplace(target)
     )
-    draws = outcome.fold.kept.points
+    draws = outcome.reduction.kept.points
     np.testing.assert_allclose(draws.mean(axis=0), [3, 0, 0], atol=0.08)
     np.testing.assert_allclose(draws.var(axis=0), [1, 1 / 1.3, 1 / 0.7], rtol=0.05)
 
@@ -148,7 +148,7 @@ def test_each_way_to_fail_has_its_design_point_and_importances():
         Auto(target),
         budget=600,
     )
-    first, second = ways_to_fail(outcome)
+    first, second = failure_modes(outcome)
     np.testing.assert_allclose(first.point, [169.23, 169.23, 0], atol=0.1)
     np.testing.assert_allclose(
         [first.importance, second.importance], [[4 / 13, 9 / 13, 0], [0, 0, 1]], atol=1e-3
@@ -215,13 +215,13 @@ def near_misses(calls):
 
     target = targets.scipy("norm", dim=6)
     limit = LimitState(
-        target, Probe(target, Probability(target, function=margin).quantity, most=calls)
+        target, LatentProblem(target, Probability(target, function=margin).quantity, most=calls)
     )
     z = np.vstack(
         [np.random.default_rng(0).standard_normal((20, 6)), center / 2 + [0, 0, 0, 0, 0.5, 0]]
     )
     assert (margin(z) > 0).all()
-    plane = Part.beyond(np.eye(6)[0], 4.5)
+    plane = FailureMode.beyond(np.eye(6)[0], 4.5)
     return from_near_misses(limit, z, margin(z), [plane], np.random.default_rng(0))
 
 
@@ -265,9 +265,11 @@ def test_an_untried_plane_does_not_outrank_a_known_part():
         return np.minimum(4.5 - x[..., 0], 0.5 - x[..., 1] * np.tanh((x[..., 2] / 4) ** 8))
 
     target, hit = targets.scipy("norm", dim=3), np.array([0, 0.6, 6.0])
-    limit = LimitState(target, Probe(target, Probability(target, function=level).quantity, most=5))
+    limit = LimitState(
+        target, LatentProblem(target, Probability(target, function=level).quantity, most=5)
+    )
     limit.at_middle()
-    known = [Part.beyond(np.eye(3)[0], 4.5)]
+    known = [FailureMode.beyond(np.eye(3)[0], 4.5)]
     parts = follow(limit, hit, float(level(hit)), known, np.random.default_rng(0))
     assert parts and min(each.distance for each in parts) > 2
 
@@ -279,7 +281,7 @@ def test_a_plane_that_later_draws_refute_is_given_up():
         target, function=lambda x: ((x - center) ** 2).sum(axis=1) < 1.5, vectorized=True
     )
     for seed in range(40):
-        limit = LimitState(target, Probe(target, ball.quantity).within(70))
+        limit = LimitState(target, LatentProblem(target, ball.quantity).within(70))
         with np.errstate(all="ignore"):
             found = follow(limit, center, -np.inf, [], np.random.default_rng(seed))
         distances += [each.distance for each in found]

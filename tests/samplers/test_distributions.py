@@ -5,7 +5,7 @@ from scipy import stats
 from samplers import Refusal, proposals, targets
 from samplers.distributions import specs
 from samplers.distributions.families import FAMILIES
-from samplers.numerics.guide_table import Guide
+from samplers.numerics.guide_table import GuideTable
 from tests.harness import P_VALUE
 
 U = np.concatenate([np.random.default_rng(0).random(50_000), 10.0 ** -np.arange(1, 15.0)])
@@ -72,7 +72,7 @@ def test_a_table_never_draws_a_value_of_weight_zero():
 
 
 def test_the_guide_is_a_binary_search():
-    guide = Guide(np.random.default_rng(0).random(300) ** 20)
+    guide = GuideTable(np.random.default_rng(0).random(300) ** 20)
     u = np.concatenate([U, guide.ends])
     np.testing.assert_array_equal(guide.locate(u), guide.ends.searchsorted(u))
 

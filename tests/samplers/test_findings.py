@@ -50,9 +50,13 @@ class Steps:
 def test_skewed(skewness, is_skewed, monkeypatch):
     """Few samples are so skewed while many draws carry their error, so the shape of the terms is given."""
     outcome = solve(targets.scipy("expon"), MonteCarlo(), audit=0)
-    terms = replace(outcome.fold.estimand.terms(outcome.fold.summary.record), skewness=skewness)
-    monkeypatch.setattr(outcome.fold.estimand, "terms", lambda record: terms)
-    assert [each.code for _, each in from_draws(outcome.fold, "", False)] == ["skewed"] * is_skewed
+    terms = replace(
+        outcome.reduction.estimand.terms(outcome.reduction.summary.record), skewness=skewness
+    )
+    monkeypatch.setattr(outcome.reduction.estimand, "terms", lambda record: terms)
+    assert [each.code for _, each in from_draws(outcome.reduction, "", False)] == [
+        "skewed"
+    ] * is_skewed
 
 
 @pytest.mark.parametrize(("n", "is_met"), [(5000, False), (50_000, True)])
@@ -221,7 +225,7 @@ def test_a_subclass_of_scipys_must_integrate_to_one(factor, is_flagged, role):
 def test_contradicted(errors, is_flagged):
     outcome = solve(targets.scipy("norm"), MonteCarlo(), audit=0)
     reference = Reference(outcome.result.estimate + errors * outcome.result.std_error)
-    assert [each.code for _, each in of_the_reference(reference, outcome.fold)] == [
+    assert [each.code for _, each in of_the_reference(reference, outcome.reduction)] == [
         "contradicted"
     ] * is_flagged
 

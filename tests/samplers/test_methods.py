@@ -76,7 +76,7 @@ def test_intervals_cover(name, estimand):
 def test_resampling_counts_both_stages(scheme):
     outcome = on_gamma(Resampling(2000, scheme), n=2000, replicates=200, audit=0)
     assert_covers(outcome.replicates, 3.0)
-    assert outcome.fold.kept.copies.sum() == 2000
+    assert outcome.reduction.kept.copies.sum() == 2000
     assert "approximate" in codes(outcome.result)
 
 
@@ -89,7 +89,7 @@ def test_a_sampler_broken_on_purpose_fails_the_harness():
     class Broken(Method):
         name = "broken"
 
-        def prepare(self, problem, probe, n):
+        def prepare(self, problem, latent, n):
             return NearlyGamma()
 
     outcome = on_gamma(Broken(), n=100_000)
@@ -150,8 +150,8 @@ def test_rejection_in_space():
 
 def test_a_bound_that_the_search_set_too_low_is_raised():
     class Careless(Rejection):
-        def prepare(self, problem, probe, n):
-            sampler = super().prepare(problem, probe, n)
+        def prepare(self, problem, latent, n):
+            sampler = super().prepare(problem, latent, n)
             return replace(sampler, log_bound=sampler.log_bound - 1)
 
     outcome = on_gamma(Careless())

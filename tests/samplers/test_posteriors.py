@@ -182,7 +182,7 @@ def test_a_saved_fit_has_the_same_density():
     outcome = solve(target, Importance(), LogNormalizer(target), Auto(target), budget=20_000)
     data = json.loads(json.dumps(outcome.proposal.data()))
     assert any("triangular" in each for each in data["mixture"])
-    points = outcome.fold.kept.points[:100]
+    points = outcome.reduction.kept.points[:100]
     again = Fitted.from_data(data, "the file", target)
     assert again.logpdf(points) == pytest.approx(outcome.proposal.logpdf(points))
 

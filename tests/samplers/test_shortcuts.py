@@ -6,14 +6,14 @@ from scipy import special, stats
 
 from samplers import targets
 from samplers.adaptive.families.fitted import Fitted
-from samplers.adaptive.families.vegas import Separable
-from samplers.adaptive.transform import Frame
+from samplers.adaptive.families.vegas import ProductDensity
+from samplers.adaptive.transform import Transform
 from samplers.core.arrays import as_points, as_rows
 from samplers.core.blocks import Seed, Slot
 from samplers.distributions.affine import Affine
 from samplers.distributions.families import Cauchy
 from samplers.distributions.mixture import Mixture
-from samplers.distributions.scores import Scores
+from samplers.distributions.scores import NormalScores
 from samplers.model.workers import steady_numerics
 from samplers.numerics.tabulated import Tabulated
 
@@ -65,7 +65,7 @@ def test_a_mixture_far_out():
      ("triang", {"c": 0.31}), ("laplace", {"loc": 0.1}), ("uniform", {}), ("lognorm", {"s": 5})],
 )  # fmt: skip
 def test_many_scores_at_once_are_placed_as_a_few_are(name, params):
-    scores = Scores(targets.scipy(name, params).distribution())
+    scores = NormalScores(targets.scipy(name, params).distribution())
     z = np.append(np.random.default_rng(0).normal(0, 4, 5000), [-np.inf, np.inf, np.nan, -8, 8])
     one_by_one = np.concatenate([scores.place(each) for each in np.array_split(z, 50)])
     np.testing.assert_allclose(
@@ -99,7 +99,9 @@ def test_weights_made_in_the_frame_are_those_of_the_points(name, is_separable):
     target = TARGETS[name]()
     knots, heights = np.tile([0, 0.2, 1.0], (target.dim, 1)), np.tile([1, 3, 0.5], (target.dim, 1))
     normals = Mixture(mixture_of(3, target.dim).components[:-1], np.ones(3))
-    fitted = Fitted(Frame.around(target), Separable(knots, heights) if is_separable else normals)
+    fitted = Fitted(
+        Transform.around(target), ProductDensity(knots, heights) if is_separable else normals
+    )
     points, logs, _ = fitted.weighted_draws(target, Slot(0, 0, 4000, Seed(0)))
     np.testing.assert_allclose(logs, target.logpdf(points) - fitted.logpdf(points), atol=1e-5)
 
@@ -107,7 +109,7 @@ def test_weights_made_in_the_frame_are_those_of_the_points(name, is_separable):
 def test_a_saved_fit_is_weighted_for_the_target_that_it_now_serves():
     first, second = (targets.scipy("gamma", {"a": a}, dim=2) for a in (2, 3))
     data = Fitted(
-        Frame.around(first), Mixture([Affine(np.zeros(2), 1.3 * np.eye(2))], np.ones(1))
+        Transform.around(first), Mixture([Affine(np.zeros(2), 1.3 * np.eye(2))], np.ones(1))
     ).data()
     points, logs, _ = Fitted.from_data(data, "it", second).weighted_draws(
         second, Slot(0, 0, 50_000, Seed(0))
@@ -117,7 +119,7 @@ def test_a_saved_fit_is_weighted_for_the_target_that_it_now_serves():
 
 
 def test_tables_give_the_levels_of_their_own_density():
-    shape = Separable(np.array([[0, 0.5, 1.0]]), np.array([[0.5, 1.0, 1.5]]))  # 1/2 + u
+    shape = ProductDensity(np.array([[0, 0.5, 1.0]]), np.array([[0.5, 1.0, 1.5]]))  # 1/2 + u
     u = np.linspace(0.01, 0.99, 50)
     levels, logs = shape.levels(as_points(as_rows(u)))
     np.testing.assert_allclose((levels + levels**2)[:, 0] / 2, u)

@@ -220,7 +220,7 @@ def test_a_smooth_integrand_that_changes_sign_is_controlled(dim, box, of, truth)
 def test_a_controlled_mean_is_of_the_normalized_target():
     target = targets.scipy("uniform", {"scale": 2}, dim=3)
     outcome = solve(target, Importance("sobol"), Mean(target, "cos(sum(x))"), Auto(target), n=2**16)
-    assert outcome.fold.estimand.controls
+    assert outcome.reduction.estimand.controls
     assert_estimates(outcome.result, wave(3, 0, 2) / 8)
 
 
@@ -228,7 +228,7 @@ def test_a_step_gets_no_polynomial():
     target = targets.flat([0, 1], 2)
     estimand = Integral(target, "cos(3*sum(x)) + (x0 > 0.3)")
     outcome = solve(target, Importance("sobol"), estimand, Auto(target), n=2**16)
-    assert not outcome.fold.estimand.controls
+    assert not outcome.reduction.estimand.controls
     assert_estimates(outcome.result, wave(2, 0, 1, 3) + 0.7)
 
 
@@ -237,7 +237,7 @@ def test_a_peak_in_a_corner_gets_no_polynomial(seed):
     target = targets.flat([0, 1], 5)
     estimand = Integral(target, "cos(sum(x)) + 1000*exp(-40*sum(x))")
     outcome = solve(target, Importance("sobol"), estimand, Auto(target), n=2**16, seed=seed)
-    assert not outcome.fold.estimand.controls
+    assert not outcome.reduction.estimand.controls
 
 
 @pytest.mark.parametrize("law", [stats.norm(), stats.gamma(2), stats.uniform()])

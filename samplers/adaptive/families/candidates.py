@@ -13,7 +13,7 @@ from samplers.adaptive.families.gaussian_mixture import (
     without_twins,
 )
 from samplers.adaptive.families.triangular import Triangular, drivers_first
-from samplers.adaptive.transform import Frame
+from samplers.adaptive.transform import Transform
 from samplers.core.arrays import Array, effective_size, log_sum, relative
 from samplers.distributions.base import Distribution
 from samplers.distributions.mixture import Mixture
@@ -30,9 +30,9 @@ def better_normals(
     return em_step(em_step(normals, z, log_weights), z, log_weights)
 
 
-def defense_of(normals: NormalMixture, frame: Frame) -> Mixture:
+def defense_of(normals: NormalMixture, transform: Transform) -> Mixture:
     """Wider copies. Light ones get more than their share, since their weight may be wrong."""
-    parts = [widened(each, frame) for each in normals.components]
+    parts = [widened(each, transform) for each in normals.components]
     return Mixture(parts, 0.7 * normals.weights + 0.3 / len(parts))
 
 
@@ -44,14 +44,16 @@ def map_in_order(z: Array, log_weights: Array) -> Mixture | None:
     return Mixture([Triangular.fit(z, weights / weights.sum(), np.arange(dim))], np.ones(1))
 
 
-def maps(normals: NormalMixture, frame: Frame, z: Array, log_weights: Array) -> dict[str, Mixture]:
+def maps(
+    normals: NormalMixture, transform: Transform, z: Array, log_weights: Array
+) -> dict[str, Mixture]:
     """Those that the points are enough for. Which order of the coordinates is best shows only in use."""
     if (in_order := map_in_order(z, log_weights)) is None:
         return {}
     weights, dim = np.exp(log_weights - log_sum(log_weights)), z.shape[1]
     reordered = Triangular.fit(z, weights, drivers_first(z, weights))
     found = {"map": in_order, "map, drivers first": Mixture([reordered], np.ones(1))}
-    if (prior := hierarchy_of(frame)) and (centered := Centered.fit(prior, z, weights)):
+    if (prior := hierarchy_of(transform)) and (centered := Centered.fit(prior, z, weights)):
         found["centered map"] = Mixture([centered], np.ones(1))
     parts = normals.log_parts(z)
     shares = np.exp(parts - log_sum(parts, axis=0))

@@ -11,7 +11,7 @@ from numpy.random import Generator
 from scipy import special
 
 from samplers.adaptive.families.triangular import Triangular
-from samplers.adaptive.transform import Frame, Own, log_normal
+from samplers.adaptive.transform import Own, Transform, log_normal
 from samplers.core.arrays import Array, as_points, as_rows
 from samplers.distributions.base import Distribution
 from samplers.distributions.inputs import Dependent, Input
@@ -63,9 +63,9 @@ class Centered(Distribution):
         return "a centered map"
 
 
-def hierarchy_of(frame: Frame) -> Joint | None:
+def hierarchy_of(transform: Transform) -> Joint | None:
     """The prior whose scores these are, if it has a parameter to center."""
-    prior = frame.transport if isinstance(frame, Own) else None
+    prior = transform.transport if isinstance(transform, Own) else None
     is_one = isinstance(prior, Joint) and prior.mixing is None and any(map(_is_moved, prior.inputs))
     return prior if is_one and isinstance(prior, Joint) else None
 

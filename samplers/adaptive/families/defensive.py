@@ -6,7 +6,7 @@ import numpy as np
 
 from samplers.adaptive.families.gaussian_mixture import NormalMixture
 from samplers.adaptive.peaks import Landscape, unit_normal
-from samplers.adaptive.transform import Frame
+from samplers.adaptive.transform import Transform
 from samplers.distributions.affine import Affine
 from samplers.distributions.families import Cauchy, StudentT
 from samplers.estimands.base import Estimand
@@ -19,8 +19,8 @@ def wider(dim: int) -> float:
     return 1 + min(1.0, 1.5 / math.sqrt(dim))
 
 
-def widened(component: Affine, frame: Frame) -> Affine:
-    return Affine(component.mean, component.factor * wider(frame.dim))
+def widened(component: Affine, transform: Transform) -> Affine:
+    return Affine(component.mean, component.factor * wider(transform.dim))
 
 
 def at_least_unit(component: Affine, stretch: float = 1.0) -> Affine:
@@ -29,10 +29,10 @@ def at_least_unit(component: Affine, stretch: float = 1.0) -> Affine:
     return Affine(component.mean, stretch * (axes * np.maximum(sizes, 1)))
 
 
-def guard(mixture: NormalMixture, frame: Frame) -> Affine:
+def guard(mixture: NormalMixture, transform: Transform) -> Affine:
     """A component whose tails are heavier than the target's, to keep the weights' variance finite."""
-    if frame.standard:
-        return widened(unit_normal(frame.dim), frame)
+    if transform.standard:
+        return widened(unit_normal(transform.dim), transform)
     means = np.array([each.mean for each in mixture.components])
     center = mixture.weights @ means
     # A square root of the whole mixture's covariance, without squaring its condition number.
@@ -48,8 +48,8 @@ def tail_guard(mixture: NormalMixture, land: Landscape, estimand: Estimand | Non
 
     Heavier ones would draw so far out that a user's arithmetic overflows.
     """
-    heavy, dim = guard(mixture, land.frame), land.frame.dim
-    if land.frame.standard:
+    heavy, dim = guard(mixture, land.transform), land.transform.dim
+    if land.transform.standard:
         return heavy
     slanted = np.random.default_rng(0).uniform(0.5, 1.5, (2, dim)) * [
         np.ones(dim),

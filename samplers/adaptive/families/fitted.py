@@ -8,10 +8,10 @@ from numpy.random import Generator
 from samplers.adaptive.families.centered import Centered, hierarchy_of
 from samplers.adaptive.families.subspace import Subspace
 from samplers.adaptive.families.triangular import Triangular
-from samplers.adaptive.families.vegas import Separable
-from samplers.adaptive.transform import Frame, MismatchedFit, Own, log_normal
+from samplers.adaptive.families.vegas import ProductDensity
+from samplers.adaptive.transform import MismatchedFit, Own, Transform, log_normal
 from samplers.core.arrays import Array, as_points, as_rows
-from samplers.core.blocks import Control, Slot
+from samplers.core.blocks import ControlTerms, Slot
 from samplers.core.errors import Refusal
 from samplers.distributions.affine import Affine
 from samplers.distributions.base import Density, Distribution, Kind
@@ -32,58 +32,62 @@ class Fitted(Distribution):
 
     def __init__(
         self,
-        frame: Frame,
-        shape: Mixture | Separable | Subspace,
+        transform: Transform,
+        shape: Mixture | ProductDensity | Subspace,
         history: list[tuple[int, float]] | None = None,
         reach: float | None = None,
     ) -> None:
-        self.frame, self.shape, self.history, self.reach = frame, shape, history, reach
-        self.dim, self.support = len(frame.support.low), frame.support
+        self.transform, self.shape, self.history, self.reach = transform, shape, history, reach
+        self.dim, self.support = len(transform.support.low), transform.support
 
     @property
     def kinds(self) -> tuple[Kind, ...]:
-        return self.frame.kinds
+        return self.transform.kinds
 
-    def weighted_draws(self, target: Density, slot: Slot) -> tuple[Array, Array, Control | None]:
+    def weighted_draws(
+        self, target: Density, slot: Slot
+    ) -> tuple[Array, Array, ControlTerms | None]:
         """Weighted in the frame's coordinates, which spares the way back from each point to them."""
-        if isinstance(self.shape, Separable) and not self.reach:
-            levels, log_g = self.shape.levels(slot.uniforms(self.frame.dim))
-            points, log_f = self.frame.at_levels(target, levels)
+        if isinstance(self.shape, ProductDensity) and not self.reach:
+            levels, log_g = self.shape.levels(slot.uniforms(self.transform.dim))
+            points, log_f = self.transform.at_levels(target, levels)
             return points, log_f - log_g, None
         z = as_rows(slot.sample(self.shape))
-        points, log_f = self.frame.weighed(target, z)
+        points, log_f = self.transform.weighed(target, z)
         if isinstance(self.shape, Mixture):  # only Sobol' points can come near an error of 1e-8
             logs = log_f - self.shape.logpdf(as_points(z), single=not slot.scramble)
         else:
             logs = log_f - self.shape.logpdf(as_points(z))
         if self.reach:
-            scores = z if self.frame.mixing is None else z @ self.frame.mixing.T
+            scores = z if self.transform.mixing is None else z @ self.transform.mixing.T
             logs[np.abs(scores).max(axis=1) > self.reach] = -np.inf
         return points, logs, None
 
     def log_weights_at(self, scores: Array) -> Array | None:
-        if not isinstance(self.frame, Own):
+        if not isinstance(self.transform, Own):
             return None
         return log_normal(scores) - self.shape.logpdf(as_points(scores))
 
     def logpdf(self, points: Array) -> Array:
-        z, log_jacobian = self.frame.to_z(points)
+        z, log_jacobian = self.transform.to_z(points)
         logs = self.shape.logpdf(as_points(z)) - log_jacobian
         return np.where(self.support.contains(points), logs, -np.inf)
 
     def sample(self, size: int, rng: Generator) -> Array:
-        return self.frame.draws(as_rows(self.shape.sample(size, rng)))
+        return self.transform.draws(as_rows(self.shape.sample(size, rng)))
 
     def ppf(self, u: Array) -> Array:
-        return self.frame.draws(as_rows(self.shape.ppf(as_points(as_rows(u)[:, : self.frame.dim]))))
+        return self.transform.draws(
+            as_rows(self.shape.ppf(as_points(as_rows(u)[:, : self.transform.dim])))
+        )
 
     def landmarks(self) -> Array:
-        return as_rows(self.frame.place(self.shape.landmarks()))
+        return as_rows(self.transform.place(self.shape.landmarks()))
 
     def data(self) -> dict[str, Any]:
         """Plain numbers and names, for JSON."""
-        found: dict[str, Any] = {"format": FORMAT, "frame": self.frame.data()}
-        if isinstance(self.shape, Separable):
+        found: dict[str, Any] = {"format": FORMAT, "frame": self.transform.data()}
+        if isinstance(self.shape, ProductDensity):
             tables = {"knots": self.shape.knots.tolist(), "heights": self.shape.heights.tolist()}
             return found | {"separable": tables}
         mixture = self.shape
@@ -101,20 +105,21 @@ class Fitted(Distribution):
                 f"{label} has format {version}, from a later proposal-lab. Upgrade to read it."
             )
         try:
-            frame = Frame.from_data(data["frame"], target)
+            transform = Transform.from_data(data["frame"], target)
             if "separable" in data:
                 tables = data["separable"]
                 fitted = cls(
-                    frame, Separable(np.array(tables["knots"]), np.array(tables["heights"]))
+                    transform,
+                    ProductDensity(np.array(tables["knots"]), np.array(tables["heights"])),
                 )
             else:
                 parts = data["mixture"]
                 mixture = Mixture(
-                    [_component_of(each, frame) for each in parts],
+                    [_component_of(each, transform) for each in parts],
                     np.array([c["weight"] for c in parts]),
                 )
                 fitted = cls(
-                    frame,
+                    transform,
                     Subspace(np.array(data["basis"]), mixture) if "basis" in data else mixture,
                 )
             is_sound = np.isfinite(
@@ -132,7 +137,7 @@ class Fitted(Distribution):
         return fitted
 
     def __str__(self) -> str:
-        if isinstance(self.shape, Separable):
+        if isinstance(self.shape, ProductDensity):
             is_level = np.ptp(self.shape.heights) == 0
             return "the inputs' own law" if is_level else "a fitted product of tables"
         if isinstance(self.shape, Subspace):
@@ -156,8 +161,8 @@ def _data_of(part: Affine | Triangular | Centered) -> dict[str, Any]:
     }
 
 
-def _component_of(data: dict[str, Any], frame: Frame) -> Distribution:
-    if "centered" in data and (prior := hierarchy_of(frame)):
+def _component_of(data: dict[str, Any], transform: Transform) -> Distribution:
+    if "centered" in data and (prior := hierarchy_of(transform)):
         return Centered(prior, Triangular.of_data(data["centered"]))
     if "triangular" in data:
         return Triangular.of_data(data["triangular"])

@@ -14,7 +14,7 @@ from samplers.core.arrays import EPSILON, Array, as_points, as_rows, effective_s
 from samplers.distributions.base import Distribution
 from samplers.distributions.families import Normal
 from samplers.distributions.support import Support
-from samplers.numerics.guide_table import Guide, pick
+from samplers.numerics.guide_table import GuideTable, pick
 
 _FLOOR = 0.002  # no table falls below this over dim, which bounds the weights
 # An exact fit would leave all the variance to a few odd draws, and no interval would hold.
@@ -24,7 +24,7 @@ _SWEEPS, _MOST_CELLS = 12, 40
 _IN_A_PRODUCT = 8  # so many heights share one logarithm, and cannot overflow
 
 
-class Separable(Distribution):
+class ProductDensity(Distribution):
     """On the normal scores `z`: each `Phi(z)` has a density that is linear between its knots."""
 
     def __init__(self, knots: Array, heights: Array) -> None:
@@ -34,12 +34,12 @@ class Separable(Distribution):
         self.dim, self.support = len(knots), Support.between(-np.inf, np.inf, len(knots))
 
     @classmethod
-    def level(cls, dim: int) -> "Separable":
+    def level(cls, dim: int) -> "ProductDensity":
         """The standard normal itself."""
         return cls(np.tile([0.0, 1.0], (dim, 1)), np.ones((dim, 2)))
 
     @classmethod
-    def fit(cls, z: Array, weights: Array, log_volumes: Array, fine: bool) -> "Separable":
+    def fit(cls, z: Array, weights: Array, log_volumes: Array, fine: bool) -> "ProductDensity":
         """Match the marginals of weighted points, each of which stands for a volume.
 
         Each knot is scaled by the weight near it over the fit's own mass there, summed over the same
@@ -71,7 +71,7 @@ class Separable(Distribution):
         return cls(knots, heights**_FLATTER)
 
     @classmethod
-    def tilting(cls, z: Array, weights: Array, chances: list[Array]) -> "Separable":
+    def tilting(cls, z: Array, weights: Array, chances: list[Array]) -> "ProductDensity":
         """For discrete coordinates whose values have these `chances`. Each gets its share of the weight."""
         most, knots, heights = max(map(len, chances)), [], []
         for u, own in zip(special.ndtr(z.T), chances, strict=True):
@@ -112,10 +112,10 @@ class Separable(Distribution):
         return levels.clip(1e-300, 1 - EPSILON, out=levels).T, np.asarray(logs)
 
     @cached_property
-    def _cells(self) -> list[tuple[Guide, Array, Array, Array]]:
+    def _cells(self) -> list[tuple[GuideTable, Array, Array, Array]]:
         """For each coordinate, a guide to its cells, and their left ends, heights there and slopes."""
         slopes = np.nan_to_num(np.diff(self.heights) / np.diff(self.knots), posinf=0, neginf=0)
-        guides = [Guide(areas) for areas in self.areas]
+        guides = [GuideTable(areas) for areas in self.areas]
         return list(zip(guides, self.knots, self.heights, slopes, strict=True))
 
     def __str__(self) -> str:

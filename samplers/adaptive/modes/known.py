@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from samplers.adaptive.peaks import Peak
+from samplers.adaptive.peaks import Mode
 from samplers.core.arrays import Array, as_points, log_sum
 from samplers.distributions.affine import Affine
 from samplers.distributions.mixture import Mixture
@@ -15,12 +15,12 @@ _MATTERS, _WORTH_KEEPING = math.log(1e-3), math.log(1e-7)  # a peak's share of t
 
 
 @dataclass
-class Chart:
+class KnownModes:
     """`fit` stands for the mass `exp(log_fitted)`."""
 
     fit: Mixture | None = None
     log_fitted: float = -math.inf
-    peaks: list[Peak] = field(default_factory=list)
+    peaks: list[Mode] = field(default_factory=list)
 
     @property
     def log_total(self) -> float:
@@ -31,13 +31,13 @@ class Chart:
         return [each.shape for each in self.parts]
 
     @property
-    def parts(self) -> list[Peak]:
+    def parts(self) -> list[Mode]:
         """The normals of the fit and the peaks, heaviest first, but for a guard on the origin."""
         found = [each for each in self.peaks if self.is_worth_keeping(each.log_mass)]
         if self.fit:
             parts = zip(self.fit.components, np.log(self.fit.weights), strict=True)
             own = [
-                Peak(each, self.log_fitted + log_share)
+                Mode(each, self.log_fitted + log_share)
                 for each, log_share in parts
                 if isinstance(each, Affine) and each.standard.name == "norm"
             ]

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.random import Generator
 
-from samplers.adaptive.modes.known import Chart
-from samplers.adaptive.peaks import Landscape, Peak
+from samplers.adaptive.modes.known import KnownModes
+from samplers.adaptive.peaks import Landscape, Mode
 from samplers.core.arrays import Array
 from samplers.distributions.affine import Affine
 from samplers.numerics.bfgs import Heights, climb, spread_at, widths
@@ -27,13 +27,13 @@ def heights_in(land: Landscape, view: Affine) -> Heights:
 
 
 def climb_in(
-    land: Landscape, view: Affine, starts: Array, chart: Chart, tolerance: float = 0.02
+    land: Landscape, view: Affine, starts: Array, chart: KnownModes, tolerance: float = 0.02
 ) -> tuple[Array, Array]:
     """Where the climbs from these rows end, and how high. They stop at a top that is known.
 
     A discrete parameter keeps its value, or the prior's pull alone would carry it to the middle one.
     """
-    is_held = np.array(land.frame.kinds)[land.frame.scored_columns] == "discrete"
+    is_held = np.array(land.transform.kinds)[land.transform.scored_columns] == "discrete"
 
     def place(v: Array, which: Array) -> Array:
         return np.where(is_held, starts[which], view.place(v))
@@ -52,8 +52,8 @@ def climb_in(
 
 
 def new_peak(
-    land: Landscape, chart: Chart, end: Array, top: float, view: Affine, rng: Generator
-) -> Peak | None:
+    land: Landscape, chart: KnownModes, end: Array, top: float, view: Affine, rng: Generator
+) -> Mode | None:
     """Measure the peak and climb on in its own units, in turn. None if the chart has it already."""
     dim, shape, is_first = len(end), Affine(end, view.factor), True
     for _ in range(_MOST_POLISHES):
@@ -74,7 +74,7 @@ def new_peak(
         if gain < _POLISHED and (is_slight or not is_first):
             break
         is_first = False
-    return None if _is_rounding(land, end, top) else Peak(shape, top + log_breadth(shape))
+    return None if _is_rounding(land, end, top) else Mode(shape, top + log_breadth(shape))
 
 
 def log_breadth(shape: Affine) -> float:

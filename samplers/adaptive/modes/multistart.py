@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.random import Generator
 
-from samplers.adaptive.modes.known import Chart
+from samplers.adaptive.modes.known import KnownModes
 from samplers.adaptive.modes.laplace import climb_in, heights_in, log_breadth, new_peak
 from samplers.adaptive.modes.relabeling import images
 from samplers.adaptive.peaks import (
@@ -14,7 +14,7 @@ from samplers.adaptive.peaks import (
     AROUND_A_PEAK,
     NEARBY,
     Landscape,
-    Peak,
+    Mode,
     far_apart,
     shells,
     unit_normal,
@@ -41,9 +41,9 @@ _ODD_PART, _ODD_CLIMBS = 6, 25
 class PeakSearch:
     """Adds the peaks that it finds to `chart`, and leaves `spared` evaluations unspent."""
 
-    def __init__(self, land: Landscape, chart: Chart, rng: Generator, spared: int = 0) -> None:
+    def __init__(self, land: Landscape, chart: KnownModes, rng: Generator, spared: int = 0) -> None:
         self.land, self.chart, self.rng = land, chart, rng
-        self.spared, self.dim = spared, land.frame.dim
+        self.spared, self.dim = spared, land.transform.dim
         self.climbs = 0  # from scouts, that finished
         self.idle = 0  # those since the last new peak
 
@@ -102,7 +102,7 @@ class PeakSearch:
 
     def first(self, likely: Array) -> None:
         """With nothing known, scouts go out at every scale, and each climb finds its own units."""
-        unit, scales = unit_normal(self.dim), NEARBY if self.land.frame.standard else ANYWHERE
+        unit, scales = unit_normal(self.dim), NEARBY if self.land.transform.standard else ANYWHERE
         count = min(self.left // 10, _FIRST_SCOUTS) // (1 + 4 * bool(len(likely)))
         scouts = np.vstack([likely, unit.mean, *shells(scales, self.dim, count, self.rng)])
         heights = self._heights(scouts)
@@ -129,7 +129,7 @@ class PeakSearch:
                     self._measure(ends[k], tops[k], Affine(ends[k], np.diag(sizes[k])))
         if not self.chart.peaks and np.isfinite(heights).any():  # no climb could be paid for
             self.chart.peaks.append(
-                Peak(Affine(scouts[heights.argmax()], unit.factor), heights.max())
+                Mode(Affine(scouts[heights.argmax()], unit.factor), heights.max())
             )
 
     def _starts(self, likely: Array) -> Iterator[Array | None]:
@@ -137,7 +137,7 @@ class PeakSearch:
 
         Every other one is the best of many, which finds narrow peaks; the rest are as they fall.
         """
-        home = itertools.cycle([1.0, 1.0, 1.5] if self.land.frame.standard else ANYWHERE[1:-2])
+        home = itertools.cycle([1.0, 1.0, 1.5] if self.land.transform.standard else ANYWHERE[1:-2])
         around, given = itertools.cycle(AROUND_A_PEAK), iter(self.rng.permutation(likely))
         for count in itertools.cycle([min(2 * self.dim + 4, _MOST_PICKY), 1]):
             for view, scale in (
@@ -154,8 +154,8 @@ class PeakSearch:
     def _oddest(self) -> Array | None:
         """Of many scouts, the highest for its distance from the known peaks. Each costs only a call."""
         count = int(min(max(self.left // _ODD_PART, 1), _ODD_CLIMBS * self.cost, _AMPLE / 2))
-        view = unit_normal(self.dim) if self.land.frame.standard else self.chart.normals[0]
-        scale = 1.0 if self.land.frame.standard else self.rng.choice(AROUND_A_PEAK)
+        view = unit_normal(self.dim) if self.land.transform.standard else self.chart.normals[0]
+        scale = 1.0 if self.land.transform.standard else self.rng.choice(AROUND_A_PEAK)
         scouts = view.place(scale * self.rng.standard_normal((count, self.dim)))
         parts = self.chart.parts
         top = parts[0].log_mass - log_breadth(parts[0].shape)
@@ -170,7 +170,7 @@ class PeakSearch:
             return
         part = self.land.within(self.left)
         ends, tops = climb_in(part, self.chart.normals[0], starts, self.chart)
-        self.cost = (self.cost + part.probe.evaluations / len(starts)) / 2
+        self.cost = (self.cost + part.latent.evaluations / len(starts)) / 2
         for k in np.argsort(-tops):
             is_finished = part.left > 0 or self.chart.is_at_a_top(ends[k, None], tops[k, None])[0]
             is_new = self._measure(ends[k], tops[k], self.chart.normals[0])
@@ -179,10 +179,10 @@ class PeakSearch:
 
     def _mirror(self, peak: Affine) -> None:
         """An image costs one call. The highest few that the chart does not explain are climbed."""
-        density = self.land.probe.density
+        density = self.land.latent.density
         assert density is not None
         most = min(_MOST_IMAGES, self.left // 8)
-        starts = images(peak.mean, self.land.frame, density.names, most, self.rng)
+        starts = images(peak.mean, self.land.transform, density.names, most, self.rng)
         heights = self._heights(np.vstack([peak.mean, starts]))
         top, heights = heights[0], heights[1:]
         for k in np.argsort(-heights):

@@ -9,7 +9,7 @@ import numpy as np
 
 from samplers.adaptive.families.gaussian_mixture import NormalMixture
 from samplers.adaptive.modes.laplace import heights_in, log_breadth
-from samplers.adaptive.peaks import Landscape, Peak
+from samplers.adaptive.peaks import Landscape, Mode
 from samplers.core.arrays import Array, as_points
 from samplers.distributions.affine import Affine
 from samplers.distributions.base import Distribution
@@ -31,8 +31,8 @@ class Patching:
     normals: NormalMixture
     log_total: float
 
-    def from_draws(self, z: Array, log_weights: Array) -> list[Peak]:
-        dim, found = self.normals.dim, list[Peak]()
+    def from_draws(self, z: Array, log_weights: Array) -> list[Mode]:
+        dim, found = self.normals.dim, list[Mode]()
         for k in np.argsort(-log_weights)[:_MOST_STARTS]:
             is_affordable = self.land.left > (_STEPS + dim + 8) * (dim + 3)
             if log_weights[k] < self.log_total + _HEAVY or not is_affordable:
@@ -44,7 +44,7 @@ class Patching:
             if is_thin and all(np.linalg.norm(each.shape.standardize(end)) > 1 for each in found):
                 seen = heights_in(self.land, Affine(end[0], view.factor))
                 shape = Affine(end[0], view.factor @ spread_at(seen, np.zeros(dim), _WIDEST, True))
-                found.append(Peak(shape, top + log_breadth(shape)))
+                found.append(Mode(shape, top + log_breadth(shape)))
         return [each for each in found if each.log_mass > self.log_total + _SLIGHT]
 
     def _thinnest_near(self, view: Affine, start: Array) -> Array:

@@ -6,15 +6,15 @@ from collections import defaultdict
 import numpy as np
 from numpy.random import Generator
 
-from samplers.adaptive.transform import Frame
+from samplers.adaptive.transform import Transform
 from samplers.core.arrays import Array, as_points, as_rows
 from samplers.core.names import Names
 
 
-def images(z: Array, frame: Frame, names: Names, most: int, rng: Generator) -> Array:
+def images(z: Array, transform: Transform, names: Names, most: int, rng: Generator) -> Array:
     """Rows of `z`: with two labels swapped, or with signs changed. At most `most`, the likeliest first."""
-    point = as_rows(frame.place(z[None]))[0]
-    edges = frame.support.intervals()
+    point = as_rows(transform.place(z[None]))[0]
+    edges = transform.support.intervals()
     vectors = defaultdict(list)
     for place in names.places.values():
         if isinstance(place, slice):
@@ -36,8 +36,8 @@ def images(z: Array, frame: Frame, names: Names, most: int, rng: Generator) -> A
         swapped[first], swapped[second] = point[second], point[first]
     rows += list(point * (1 - 2 * np.eye(len(point))[rng.permutation(len(point))[:most]]))
     distinct = np.array(rows)[np.sort(np.unique(rows, axis=0, return_index=True)[1])]
-    inside = distinct[frame.support.contains(as_points(distinct))][:most]
-    found = frame.scores(as_points(inside)) if len(inside) else np.empty((0, len(z)))
+    inside = distinct[transform.support.contains(as_points(distinct))][:most]
+    found = transform.scores(as_points(inside)) if len(inside) else np.empty((0, len(z)))
     return found[np.isfinite(found).all(axis=1)]
 
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.random import Generator
 
-from samplers.adaptive.latent import Probe, Reading
+from samplers.adaptive.latent import LatentProblem, Reading
 from samplers.core.arrays import Array, as_points
 from samplers.distributions.support import Support
 from samplers.numerics.scan import Scan
@@ -19,7 +19,7 @@ _REACHES = 10.0 ** np.array([0.5, 1, 2, 4, 6, 9, 12])  # along a ray, in widths 
 _LOG_TINIEST, _LOG_TINY = -750.0, -600.0
 
 
-class Horizon(ABC):
+class TailPoints(ABC):
     """Points that lead outward, and toward edges. Questions take a log function's values at them."""
 
     points: Array
@@ -40,7 +40,7 @@ class Horizon(ABC):
 
 
 @dataclass(frozen=True)
-class LineHorizon(Horizon):
+class ScannedTails(TailPoints):
     scan: Scan
     points: Array
     reading: Reading
@@ -70,7 +70,7 @@ class LineHorizon(Horizon):
 
 
 @dataclass(frozen=True)
-class Rays(Horizon):
+class Rays(TailPoints):
     points: Array  # ray after ray
     reading: Reading
     log_volumes: Array  # of a cone around the ray, between one reach and its double
@@ -78,7 +78,13 @@ class Rays(Horizon):
 
     @classmethod
     def cast(
-        cls, probe: Probe, support: Support, cloud: Array, weights: Array, most: int, rng: Generator
+        cls,
+        latent: LatentProblem,
+        support: Support,
+        cloud: Array,
+        weights: Array,
+        most: int,
+        rng: Generator,
     ) -> "Rays":
         """From the middle of a weighted cloud of rows: along axes, diagonals and its own spread."""
         # Quantiles, since a heavy tail would put the mean and the spread far from the mass.
@@ -109,7 +115,7 @@ class Rays(Horizon):
         rows = np.where(travel > 0, rows, center).reshape(-1, dim)
         log_volumes = np.where(travel > 0, np.log(extent), 0).sum(axis=2).ravel()
         return cls(
-            as_points(rows), probe.read(as_points(rows)), log_volumes, probe.quantity.target.show
+            as_points(rows), latent.read(as_points(rows)), log_volumes, latent.quantity.target.show
         )
 
     def diverges(self, logs: Array) -> str | None:

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from samplers.adaptive.latent import Probe
-from samplers.adaptive.samples.weighted import Integrand, Survey
+from samplers.adaptive.latent import LatentProblem
+from samplers.adaptive.samples.weighted import Integrand, WeightedSample
 from samplers.core.arrays import Array, log_quotient, log_sum
 from samplers.distributions.base import Distribution, Target, Univariate, Walk
-from samplers.distributions.scores import Scores
+from samplers.distributions.scores import NormalScores
 from samplers.distributions.tilted import Tilted, is_heavy
 from samplers.numerics.scan import scan
 
@@ -27,7 +27,7 @@ _MOST_PATHS, _MOST_STEPS = 3000, 2_500_000
 
 
 @dataclass(frozen=True)
-class WalkSurvey(Survey):
+class TiltedPaths(WeightedSample):
     step: Distribution = field(kw_only=True)
     values: Array = field(kw_only=True)
     counts: Array = field(kw_only=True)  # (paths, values)
@@ -54,11 +54,13 @@ class WalkSurvey(Survey):
         if proposal is None or isinstance(proposal, Tilted) or self.step.kinds != ("continuous",):
             return None
         step = self.step
-        found = scan(lambda x: log_quotient(2 * step.logpdf(x), proposal.logpdf(x)), step.terrain())
+        found = scan(
+            lambda x: log_quotient(2 * step.logpdf(x), proposal.logpdf(x)), step.scan_plan()
+        )
         return next((f"{end} of a step" for end in found.ends() if end.diverges), None)
 
 
-def survey_walk(walk: Walk, probe: Probe, budget: int, rng: Generator) -> WalkSurvey:
+def tilted_paths(walk: Walk, latent: LatentProblem, budget: int, rng: Generator) -> TiltedPaths:
     values, log_chances = _reduced(walk.step)
     tilted = _tilts(walk.step, values, log_chances)
     tilted -= log_sum(tilted, axis=1)[:, None]
@@ -82,8 +84,8 @@ def survey_walk(walk: Walk, probe: Probe, budget: int, rng: Generator) -> WalkSu
     counts, points = counts[whole], np.column_stack([walk.settled(x), steps])[whole]
     log_density = log_sum(counts @ tilted.T, axis=1) + np.log(len(tilt) / len(tilted))
     log_f = counts @ log_chances
-    reading = probe.read_at(points, log_f)
-    return WalkSurvey(
+    reading = latent.read_at(points, log_f)
+    return TiltedPaths(
         points,
         reading,
         reading.log_f - log_density,
@@ -98,7 +100,7 @@ def _tilts(step: Distribution, values: Array, log_chances: Array) -> Array:
     """A row of log chances, up to a constant, for each law that paths are drawn under."""
     if isinstance(step, Univariate) and is_heavy(step):  # whose exponential tilts have no mass
         scores, ways = (
-            Scores(step),
+            NormalScores(step),
             [(shift, 0.0, 0.0) for shift in np.outer([-1, 1], _TILTS[:-2]).flat],
         )
         ways += [

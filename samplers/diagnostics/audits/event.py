@@ -11,17 +11,17 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from samplers.adaptive.latent import Probe
-from samplers.adaptive.samples.weighted import Survey, survey_space
+from samplers.adaptive.latent import LatentProblem
+from samplers.adaptive.samples.weighted import WeightedSample, importance_sample
 from samplers.core.arrays import Array
 from samplers.core.limits import MAX_SEARCH_DIM
 from samplers.diagnostics import thresholds
 from samplers.diagnostics.failures import failing_region
-from samplers.diagnostics.report import Account, Evidence
-from samplers.methods.reduction.state import Fold
+from samplers.diagnostics.report import Account, AuditReport
+from samplers.methods.reduction.state import Reduction
 from samplers.methods.task import Task
 from samplers.reliability.around import assumed_around, survey_around
-from samplers.reliability.design_point import Part, cost_of_a_step, follow
+from samplers.reliability.design_point import FailureMode, cost_of_a_step, follow
 from samplers.reliability.exploration import miss_chance, scouts
 from samplers.reliability.limit_state import LimitState
 from samplers.reliability.multistart import Hunt, from_near_misses, hunt, oddness
@@ -43,13 +43,15 @@ def least_for_scouting(dim: int) -> int:
     return _LEAST_SCOUTS + 2 + (dim + 5) * (3 if dim <= 30 else 2 if dim <= 200 else 1)
 
 
-def by_scouts(task: Task, fold: Fold, probe: Probe, rng: Generator) -> Evidence:
-    limit, whole = LimitState(task.density, probe, seeks_failures=True), probe.left
+def by_scouts(
+    task: Task, reduction: Reduction, latent: LatentProblem, rng: Generator
+) -> AuditReport:
+    limit, whole = LimitState(task.density, latent, seeks_failures=True), latent.left
     claims = [each.as_reached() for each in (task.proposal.claims if task.proposal else ())]
-    estimate = fold.estimate()
+    estimate = reduction.estimate()
     error = estimate.std_error if estimate.std_error > 0 else 0.0
     tolerated = max(thresholds.HIDDEN * error, _LEAST_TOLERATED * abs(estimate.value))
-    tolerated = min(tolerated or 1 / fold.summary.n, _MOST_TOLERATED)
+    tolerated = min(tolerated or 1 / reduction.summary.n, _MOST_TOLERATED)
     distance = -float(special.ndtri(tolerated))
     limit.cover(distance + 1)
 
@@ -66,7 +68,7 @@ def by_scouts(task: Task, fold: Fold, probe: Probe, rng: Generator) -> Evidence:
     in_planes = sum(math.exp(each.log_mass) for each in (*claims, *first))
     curving = min(in_planes / estimate.value, 1.0) if in_planes and estimate.value > 0 else 1.0
 
-    def matters(part: Part) -> bool:
+    def matters(part: FailureMode) -> bool:
         return math.exp(part.log_mass) > curving * tolerated * thresholds.BIAS / thresholds.HIDDEN
 
     known = [*claims, *first]
@@ -86,31 +88,31 @@ def by_scouts(task: Task, fold: Fold, probe: Probe, rng: Generator) -> Evidence:
     spared = limit.within(min(limit.left // 2, limit.left - kept) if is_shared else limit.left)
     near = from_near_misses(spared, points, margins, [*claims, *new], rng)
     new += near.parts
-    survey, is_surveyed = _survey(task, limit, probe, claims, new, rng)
+    sample, is_surveyed = _survey(task, limit, latent, claims, new, rng)
     # Rounds of draws find what lies between the parts, however many there are.
-    is_mapped = bool(survey and survey.is_whole and survey.settled)
+    is_mapped = bool(sample and sample.is_whole and sample.settled)
     found = replace(found, is_settled=is_mapped or (found.is_settled and near.is_settled))
     past_planes = max(estimate.value - in_planes, 0.0)
     is_surveyed &= is_mapped or _between(found.parts, claims) <= past_planes + tolerated
     is_bounded = chance <= thresholds.MISS_CHANCE and found.is_settled and is_surveyed
     # Draws from the target itself reach every region as often as it matters.
-    is_exact = fold.kept.log_weights is None
+    is_exact = reduction.kept.log_weights is None
     needed = max(
         2 * whole,
         least_for_scouting(limit.dim),
         0 if is_surveyed else 3 * _FOR_DRAWS + 6 * limit.dim,
     )
-    remarks = failing_region([each for each in new if each.has_failures], limit, fold)
-    return Evidence(
+    remarks = failing_region([each for each in new if each.has_failures], limit, reduction)
+    return AuditReport(
         _account(len(points), found, tolerated, chance, is_bounded, is_exact),
-        survey,
+        sample,
         remarks=tuple(remarks),
         parts=tuple(new),
         needed=None if is_bounded or is_exact else needed,
     )
 
 
-def _spare_calls(limit: LimitState, z: Array, margins: Array, known: list[Part]) -> int:
+def _spare_calls(limit: LimitState, z: Array, margins: Array, known: list[FailureMode]) -> int:
     """With no hit to follow, most of the calls that were kept for that can look for narrower parts."""
     if (limit.hits(margins) & ~np.any([each.accounts_for(z) for each in known], axis=0)).any():
         return 0
@@ -121,7 +123,7 @@ def _spare_calls(limit: LimitState, z: Array, margins: Array, known: list[Part])
     return limit.left - max(2 * cost_of_a_step(limit), for_survey) - _FOR_CHECKING
 
 
-def _between(new: list[Part], claims: list[Part]) -> float:
+def _between(new: list[FailureMode], claims: list[FailureMode]) -> float:
     """The probability that may lie between many new parts, if they are points on one round boundary."""
     if len(new) < _MANY_PARTS:
         return 0.0
@@ -135,8 +137,13 @@ def _between(new: list[Part], claims: list[Part]) -> float:
 
 
 def _survey(
-    task: Task, limit: LimitState, probe: Probe, claims: list[Part], new: list[Part], rng: Generator
-) -> tuple[Survey | None, bool]:
+    task: Task,
+    limit: LimitState,
+    latent: LatentProblem,
+    claims: list[FailureMode],
+    new: list[FailureMode],
+    rng: Generator,
+) -> tuple[WeightedSample | None, bool]:
     """A survey of the parts, and whether it is enough to judge the proposal by.
 
     A fitted proposal has a unit normal on each part that it claims, and so needs no survey of those.
@@ -144,11 +151,11 @@ def _survey(
     parts, hits = [*claims, *new], [each for each in new if not each.has_failures]
     if limit.left >= _FOR_ROUNDS and limit.dim <= MAX_SEARCH_DIM:
         share, peaks = min(limit.left, 20_000 + 400 * limit.dim), [each.peak for each in parts]
-        return survey_space(task.density, task.estimand, probe, share, rng, peaks), True
+        return importance_sample(task.density, task.estimand, latent, share, rng, peaks), True
     if parts and limit.left >= (_FOR_CHECKING if claims and hits else _FOR_DRAWS):
         return survey_around(limit, [claims, new], min(limit.left, _MOST_DRAWS), rng), True
-    survey = assumed_around(limit, hits, rng) if hits else None
-    return survey and replace(survey, settled=False), bool(claims or hits)
+    sample = assumed_around(limit, hits, rng) if hits else None
+    return sample and replace(sample, settled=False), bool(claims or hits)
 
 
 def _account(

@@ -11,25 +11,25 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from samplers.adaptive.amis import Pool
+from samplers.adaptive.amis import Amis
 from samplers.adaptive.explore import Exploration
 from samplers.adaptive.families.defensive import widened, wider
 from samplers.adaptive.families.fitted import Fitted
 from samplers.adaptive.families.gaussian_mixture import NormalMixture
-from samplers.adaptive.latent import Probe
-from samplers.adaptive.modes.known import Chart
+from samplers.adaptive.latent import LatentProblem
+from samplers.adaptive.modes.known import KnownModes
 from samplers.adaptive.modes.multistart import STEPS_OF_A_CLIMB, PeakSearch
 from samplers.adaptive.modes.patches import Patching
 from samplers.adaptive.peaks import Landscape, unit_normal
 from samplers.adaptive.samples.weighted import share_for_rays, survey_of
 from samplers.adaptive.scope import is_posterior
-from samplers.adaptive.transform import Frame
+from samplers.adaptive.transform import Transform
 from samplers.core.arrays import as_rows, log_sum
-from samplers.diagnostics.report import Account, Evidence
+from samplers.diagnostics.report import Account, AuditReport
 from samplers.distributions.affine import Affine
 from samplers.distributions.base import Distribution
 from samplers.distributions.mixture import Mixture
-from samplers.methods.reduction.state import Fold
+from samplers.methods.reduction.state import Reduction
 from samplers.methods.task import Task
 
 _LEAST_CLIMBS, _ENOUGH_CLIMBS = 4, 40
@@ -57,75 +57,79 @@ def claim_of(task: Task) -> Mixture | None:
         return None
     is_alike = (
         is_posterior(task.density, task.estimand)
-        and fit.frame.data() == Frame.around(task.density).data()
+        and fit.transform.data() == Transform.around(task.density).data()
     )
-    return fit.shape if is_alike and Chart(fit.shape, 0.0).normals else None
+    return fit.shape if is_alike and KnownModes(fit.shape, 0.0).normals else None
 
 
-def by_climbs(task: Task, claim: Mixture, fold: Fold, probe: Probe, rng: Generator) -> Evidence:
-    density, whole = task.density, probe.left
+def by_climbs(
+    task: Task, claim: Mixture, reduction: Reduction, latent: LatentProblem, rng: Generator
+) -> AuditReport:
+    density, whole = task.density, latent.left
     land, for_rays = (
-        Landscape(Frame.around(density), probe),
+        Landscape(Transform.around(density), latent),
         share_for_rays(density, whole // 2, task.estimand),
     )
-    log_weights = fold.kept.log_weights
+    log_weights = reduction.kept.log_weights
     assert log_weights is not None
-    chart = Chart(claim, max(float(log_sum(log_weights)), -1e300) - math.log(len(log_weights)))
+    chart = KnownModes(claim, max(float(log_sum(log_weights)), -1e300) - math.log(len(log_weights)))
     fitted, for_draws = chart.normals, max(int(_DRAWS_SHARE * whole), min(_LEAST_DRAWS, whole // 2))
-    for_patches = min(whole // 4, max(whole - least_for_climbing(land.frame.dim), 0))
+    for_patches = min(whole // 4, max(whole - least_for_climbing(land.transform.dim), 0))
     for_climbs = whole - for_rays - for_patches - for_draws // 2
     search = PeakSearch(land.within(for_climbs), chart, rng, for_draws // 2)
-    search.run(np.empty((0, land.frame.dim)), _ENOUGH_CLIMBS)
+    search.run(np.empty((0, land.transform.dim)), _ENOUGH_CLIMBS)
 
     normals = NormalMixture(fitted, np.ones(len(fitted)))
     patching = Patching(land.within(for_patches), claim, normals, chart.log_fitted)
     heaviest = np.argsort(-log_weights)[:_HEAVIEST]
-    scores = land.frame.scores(fold.kept.points[heaviest])
+    scores = land.transform.scores(reduction.kept.points[heaviest])
     chart.peaks += patching.from_draws(scores, log_weights[heaviest])
 
-    source, pool = _wider(task, claim, fitted, chart, land.frame), Pool(land.frame.dim)
+    source, pool = _wider(task, claim, fitted, chart, land.transform), Amis(land.transform.dim)
     z = as_rows(source.sample(min(land.left - for_rays, _MOST_DRAWS), rng))
     pool.add(source, z, land.read_as_is(z))
-    found = Exploration(land.frame, pool, normals, pool.log_ideal(task.estimand), [])
-    survey = survey_of(found, density, probe, for_rays, rng)
+    found = Exploration(land.transform, pool, normals, pool.log_ideal(task.estimand), [])
+    sample = survey_of(found, density, latent, for_rays, rng)
     is_claimed = density.normalized and density.log_mass is None
-    own = replace(survey, horizon=None) if is_claimed else None
+    own = replace(sample, tails=None) if is_claimed else None
     if search.climbs < _LEAST_CLIMBS or len(z) < _LEAST_DRAWS // 2:
         summary = f"{search.climbs} climbs and {len(z):,} draws: too few to bound what could hide."
-        needed = max(2 * whole, least_for_climbing(land.frame.dim))
-        return Evidence(Account(summary, _LOOKED_FOR), survey, own, needed=needed)
+        needed = max(2 * whole, least_for_climbing(land.transform.dim))
+        return AuditReport(Account(summary, _LOOKED_FOR), sample, own, needed=needed)
     # A basin that holds this share of the starts would escape them all once in 20 runs.
     share = 1 - 0.05 ** (1 / search.climbs)
     summary = (
         f"{search.climbs} climbs from starts of its own, and {len(z):,} wide draws, looked for mass that the "
         f"fit lacks. A peak that under {share:.0%} of such starts lead to could still hide, however heavy."
     )
-    return Evidence(Account(summary, _LOOKED_FOR), survey, own)
+    return AuditReport(Account(summary, _LOOKED_FOR), sample, own)
 
 
-def _wider(task: Task, claim: Mixture, fitted: list[Affine], chart: Chart, frame: Frame) -> Mixture:
+def _wider(
+    task: Task, claim: Mixture, fitted: list[Affine], chart: KnownModes, transform: Transform
+) -> Mixture:
     """The claim, wider copies of its normals, the peaks that it lacks, and the prior."""
     new = [each.shape for each in chart.peaks if chart.is_worth_keeping(each.log_mass)]
     groups: list[tuple[Sequence[Distribution], float]] = [
         ([Mixture(claim.components, np.sqrt(claim.weights))], 0.6),  # its defenses get more
-        ([widened(each, frame) for each in fitted], 0.6),
-        ([*new, *(widened(each, frame) for each in new)], 0.6),
+        ([widened(each, transform) for each in fitted], 0.6),
+        ([*new, *(widened(each, transform) for each in new)], 0.6),
         (
             [Affine(each.mean, _FAR * each.factor) for each in fitted]
             if task.estimand.quantity.event
             else [],
             0.3,
         ),
-        ([unit_normal(frame.dim)] if frame.standard else [], 0.1),
-        (_ladder(fitted[0], frame), 0.4),
+        ([unit_normal(transform.dim)] if transform.standard else [], 0.1),
+        (_ladder(fitted[0], transform), 0.4),
     ]
     weights = [share / len(parts) for parts, share in groups for _ in parts]
     return Mixture([each for parts, _ in groups for each in parts], np.array(weights))
 
 
-def _ladder(peak: Affine, frame: Frame) -> list[Affine]:
+def _ladder(peak: Affine, transform: Transform) -> list[Affine]:
     """Ever wider copies, up to the prior's width: a broad base has no peak of its own to climb."""
-    step = wider(frame.dim)
-    log_room = -peak.log_volume / frame.dim if frame.standard else math.log(_BROADEST)
+    step = wider(transform.dim)
+    log_room = -peak.log_volume / transform.dim if transform.standard else math.log(_BROADEST)
     rungs = min(int(log_room / math.log(step)), _MOST_RUNGS)
     return [Affine(peak.mean, peak.factor * step**k) for k in range(2, rungs + 1)]

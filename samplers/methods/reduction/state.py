@@ -25,7 +25,7 @@ _NEGLIGIBLE_BIAS = 0.1  # of the standard error
 
 
 @dataclass
-class Fold:
+class Reduction:
     """A run's draws, summed up so far."""
 
     estimand: Estimand
@@ -101,7 +101,7 @@ class Fold:
 
     def check_answered(self) -> None:
         """Refuse once the draws that the model failed at could move the estimate."""
-        if lost := self.summary.unanswered:
+        if lost := self.summary.failed:
             log_bias = math.log(lost.size / self.summary.n + 1e-320)
             if not log_bias < self.log_error() + math.log(_NEGLIGIBLE_BIAS):
                 raise lost.refusal

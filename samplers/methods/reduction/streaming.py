@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from samplers.core.blocks import Schedule
 from samplers.estimands.base import Estimand
 from samplers.methods.base import Sampler
-from samplers.methods.reduction.state import Fold
+from samplers.methods.reduction.state import Reduction
 from samplers.methods.reduction.summarizer import Answer, Summarizer
 from samplers.methods.reduction.summary import Draws, Summary
 from samplers.model.evaluator import Observer, OutOfBudget
@@ -32,7 +32,7 @@ class Listener(Observer):
         """Another replicate is finished."""
 
 
-def fold(
+def reduce_blocks(
     sampler: Sampler,
     estimand: Estimand,
     schedule: Schedule,
@@ -40,21 +40,21 @@ def fold(
     rtol: float | None,
     listener: Listener,
     evaluations: float = math.inf,
-) -> Fold:
+) -> Reduction:
     """Draw the blocks of `schedule` and merge them, until the last, or until `rtol` is met, or the
     model's budget or so many `evaluations` are spent.
     """
     most = min(KEPT_DRAWS, _KEPT_NUMBERS // estimand.quantity.dim)
     job = Summarizer(sampler, estimand, max(most, listener.wanted))
     batch = 1 if schedule.n < 64 * schedule.block_size else 16 if workers.remote else 4
-    state: Fold | None = None
+    state: Reduction | None = None
     scramble: Summary | None = None
     kept = []
     listener.started(schedule.n)
     with contextlib.closing(workers.map(job, schedule, batch)) as answers:
         for slot, summary, draws in _while_paid_for(answers, evaluations):
             if state is None:
-                state = Fold(estimand, summary, relative_error=sampler.envelope_error)
+                state = Reduction(estimand, summary, relative_error=sampler.envelope_error)
             else:
                 state.summary += summary
             state.check_answered()

@@ -11,7 +11,7 @@ from samplers.core.moments import Weights
 from samplers.estimands.base import Estimand
 from samplers.estimands.quantity import Quantity
 from samplers.methods.base import Sampler
-from samplers.methods.reduction.summary import Draws, Summary, Unanswered
+from samplers.methods.reduction.summary import Draws, FailedDraws, Summary
 
 _UNDERFLOW = 745.0  # a weight this many nats below the largest is zero as a float
 
@@ -28,7 +28,7 @@ class Summarizer:
 
     def __call__(self, slot: Slot) -> Answer:
         block = self.sampler.draw(slot)
-        (draws, unanswered), candidates = self._evaluated(block), block.candidates or slot.size
+        (draws, failed), candidates = self._evaluated(block), block.candidates or slot.size
         values, logs = draws.summed()
         own = None if draws.log_weights is None else Weights.of(draws.log_weights)
         weights = own if logs is None or logs is draws.log_weights else Weights.of(logs)
@@ -44,12 +44,12 @@ class Summarizer:
             block.cut_off,
             own.log_sums() if own else None,
             self.estimand.summarize(values, weights, candidates),
-            unanswered,
+            failed,
             block.control.variance if block.control else None,
         )
         return slot, summary, draws if slot.start < self.keep else None
 
-    def _evaluated(self, block: Block) -> tuple[Draws, Unanswered | None]:
+    def _evaluated(self, block: Block) -> tuple[Draws, FailedDraws | None]:
         """The quantity, evaluated only where the weight is positive."""
         quantity, logs = self.estimand.quantity, block.log_weights
         if quantity.condition:
@@ -90,7 +90,7 @@ class Summarizer:
             raise refusal
         values = np.nan_to_num(values)
         largest = 1.0 if quantity.event else np.abs(values).max() or math.inf
-        return replace(draws, values=values), Unanswered(
+        return replace(draws, values=values), FailedDraws(
             float(np.exp(logs[bad]).sum()) * largest, refusal
         )
 

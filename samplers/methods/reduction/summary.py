@@ -13,16 +13,16 @@ from samplers.estimands.base import Estimand
 
 
 @dataclass(frozen=True)
-class Unanswered:
+class FailedDraws:
     """Draws at which the model failed, far out where a fitted proposal strays. They count as zero."""
 
     size: float  # the most that their terms could add up to
     refusal: Refusal  # for the heaviest
 
-    def __add__(self, other: "Unanswered | None") -> "Unanswered":
+    def __add__(self, other: "FailedDraws | None") -> "FailedDraws":
         if other is None:
             return self
-        return Unanswered(self.size + other.size, max(self, other, key=lambda u: u.size).refusal)
+        return FailedDraws(self.size + other.size, max(self, other, key=lambda u: u.size).refusal)
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Summary:
     cut_off: int
     log_sums: Array | None  # of the weights and of their squares
     record: Any  # the estimand's own summary
-    unanswered: Unanswered | None = None
+    failed: FailedDraws | None = None
     foreseen: float | None = None  # the variance that a control variate expects of the terms' sum
 
     def __add__(self, other: "Summary") -> "Summary":
@@ -47,7 +47,7 @@ class Summary:
             self.cut_off + other.cut_off,
             None if ours is None or theirs is None else np.logaddexp(ours, theirs),
             self.record + other.record,
-            self.unanswered + other.unanswered if self.unanswered else other.unanswered,
+            self.failed + other.failed if self.failed else other.failed,
             None if self.foreseen is None else self.foreseen + (other.foreseen or 0),
         )
 

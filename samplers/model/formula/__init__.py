@@ -14,7 +14,7 @@ from samplers.model.formula.parser import parse
 from samplers.model.formula.plain import evaluate
 from samplers.model.formula.scope import Scope
 from samplers.model.formula.structure import landmarks_of, margin_of
-from samplers.model.formula.tree import Call, Column, Node, is_condition, walk
+from samplers.model.formula.tree import Column, Node, Operation, is_condition, walk
 
 
 class Formula:
@@ -37,7 +37,7 @@ class Formula:
     def __call__(self, points: Array) -> Array:
         values = self._column(self.tree, points)
         # Plain arithmetic fails on inf * 0 and inf / inf, where logs may still have an answer.
-        if isinstance(self.tree, Call) and not np.isfinite(values).all():
+        if isinstance(self.tree, Operation) and not np.isfinite(values).all():
             sign, size = self.signed_log(points)
             return np.where(np.isfinite(values), values, sign * np.exp(size))
         return values

@@ -2,7 +2,15 @@
 
 import functools
 
-from samplers.model.formula.tree import REDUCTIONS, Call, Column, Node, Number, is_condition, walk
+from samplers.model.formula.tree import (
+    REDUCTIONS,
+    Column,
+    Node,
+    Number,
+    Operation,
+    is_condition,
+    walk,
+)
 
 _ZERO, _ONE = Number(0.0), Number(1.0)
 
@@ -10,7 +18,7 @@ _ZERO, _ONE = Number(0.0), Number(1.0)
 def derivative(node: Node) -> Node:
     if is_condition(node) or not any(isinstance(each, Column) for each in walk(node)):
         return _ZERO
-    if not isinstance(node, Call):
+    if not isinstance(node, Operation):
         return _ONE
     match node.name, node.args:
         case "+", terms:
@@ -32,7 +40,7 @@ def derivative(node: Node) -> Node:
     return _times(derivative(node.args[0]), _slope(node, node.args[0]))
 
 
-def _slope(node: Call, u: Node) -> Node:
+def _slope(node: Operation, u: Node) -> Node:
     """Of a function of one argument, at `u`."""
     if node.name in (*REDUCTIONS, "cumsum"):  # of one term
         return _ONE
@@ -61,13 +69,13 @@ def _slope(node: Call, u: Node) -> Node:
 
 
 def _of(name: str, *args: Node) -> Node:
-    return Call(name, args)
+    return Operation(name, args)
 
 
 def _sum(*terms: Node) -> Node:
     kept = [each for each in terms if each != _ZERO]
-    return Call("+", tuple(kept)) if len(kept) > 1 else next(iter(kept), _ZERO)
+    return Operation("+", tuple(kept)) if len(kept) > 1 else next(iter(kept), _ZERO)
 
 
 def _times(*factors: Node) -> Node:
-    return _ZERO if _ZERO in factors else Call("*", factors)
+    return _ZERO if _ZERO in factors else Operation("*", factors)

@@ -8,7 +8,7 @@ from scipy import special
 
 from samplers.core.arrays import Array
 from samplers.model.formula.plain import choose, evaluate, spread
-from samplers.model.formula.tree import Call, Node, Number, is_condition
+from samplers.model.formula.tree import Node, Number, Operation, is_condition
 
 Signed = tuple[Any, Any]  # the sign, as +1 or -1, and the log of the absolute value
 
@@ -18,36 +18,36 @@ _ROUNDING = 1e-13
 
 def evaluate_log(node: Node, rows: Array) -> Signed:
     match node:
-        case Call("exp", (power,)):
+        case Operation("exp", (power,)):
             return 1.0, evaluate(power, rows)
-        case Call("Phi", (value,)):
+        case Operation("Phi", (value,)):
             return 1.0, special.log_ndtr(evaluate(value, rows))
-        case Call("phi", (value,)):
+        case Operation("phi", (value,)):
             return 1.0, -(evaluate(value, rows) ** 2 + np.log(2 * np.pi)) / 2
-        case Call("gamma", (value,)):
+        case Operation("gamma", (value,)):
             return special.gammasgn(at := evaluate(value, rows)), special.gammaln(at)
-        case Call("neg", (value,)):
+        case Operation("neg", (value,)):
             sign, size = evaluate_log(value, rows)
             return -sign, size
-        case Call("abs", (value,)):
+        case Operation("abs", (value,)):
             return 1.0, evaluate_log(value, rows)[1]
-        case Call("over", (value,)):
+        case Operation("over", (value,)):
             sign, size = evaluate_log(value, rows)
             return sign, -size
-        case Call("sqrt", (base,)):
+        case Operation("sqrt", (base,)):
             return _power(evaluate_log(base, rows), 0.5)
-        case Call("^", (base, power)):
+        case Operation("^", (base, power)):
             return _power(evaluate_log(base, rows), evaluate(power, rows))
-        case Call("*", factors):
+        case Operation("*", factors):
             return _product(factors, rows)
-        case Call("prod", (factor,)):
+        case Operation("prod", (factor,)):
             sign, size = (spread(part, rows, node.width) for part in evaluate_log(factor, rows))
             return sign.prod(axis=1, keepdims=True), size.sum(axis=1, keepdims=True)
-        case Call("where", (condition, if_true, if_false)):
+        case Operation("where", (condition, if_true, if_false)):
             truth = evaluate(condition, rows)
             yes, no = evaluate_log(if_true, rows), evaluate_log(if_false, rows)
             return np.where(truth != 0, yes[0], no[0]), choose(truth, yes[1], no[1])
-        case Call("+" | "sum" | "min" | "max"):
+        case Operation("+" | "sum" | "min" | "max"):
             return _combine(node, rows)
     return _signed(evaluate(node, rows))
 
@@ -78,7 +78,7 @@ def _product(factors: tuple[Node, ...], rows: Array) -> Signed:
     return sign, np.where(guarded, -np.inf, size) if guarded.any() else size
 
 
-def _combine(node: Call, rows: Array) -> Signed:
+def _combine(node: Operation, rows: Array) -> Signed:
     """A sum, minimum or maximum. Logs would round `x - 1000`, so they are used only at need."""
     if not _is_exponential(node):
         value = evaluate(node, rows)
@@ -91,7 +91,7 @@ def _combine(node: Call, rows: Array) -> Signed:
     return _combine_logs(node, rows)
 
 
-def _combine_logs(node: Call, rows: Array) -> Signed:
+def _combine_logs(node: Operation, rows: Array) -> Signed:
     parts = (evaluate_log(arg, rows) for arg in node.args)
     if node.name == "sum":
         signs, sizes = (spread(part, rows, node.width) for part in next(parts))
@@ -121,10 +121,10 @@ def _extreme(largest: bool, a: Signed, b: Signed) -> Signed:
 def _is_exponential(node: Node) -> bool:
     """Whether the value may underflow or overflow at points of ordinary size."""
     match node:
-        case Call("exp" | "phi" | "Phi" | "gamma" | "prod"):
+        case Operation("exp" | "phi" | "Phi" | "gamma" | "prod"):
             return True
-        case Call("^", (base, Number(power))):
+        case Operation("^", (base, Number(power))):
             return abs(power) > 10 or _is_exponential(base)
-        case Call(name, args):
+        case Operation(name, args):
             return name == "^" or (not is_condition(node) and any(map(_is_exponential, args)))
     return False

@@ -17,10 +17,10 @@ from samplers.model.formula.tokens import Token, syntax_error, tokenize
 from samplers.model.formula.tree import (
     COMPARISONS,
     REDUCTIONS,
-    Call,
     Column,
     Node,
     Number,
+    Operation,
     is_condition,
 )
 
@@ -112,7 +112,7 @@ class _Parser:
 
     def negation(self) -> Node:
         if self.take("not"):
-            return Call("not", (self.nested(self.negation),))
+            return Operation("not", (self.nested(self.negation),))
         return self.comparison()
 
     def comparison(self) -> Node:
@@ -120,12 +120,12 @@ class _Parser:
         links = []
         while sign := self.take(*COMPARISONS, "!="):
             right = self.addition()
-            link = Call(sign.replace("!", "="), (left, right))
-            links.append(Call("not", (link,)) if sign == "!=" else link)
+            link = Operation(sign.replace("!", "="), (left, right))
+            links.append(Operation("not", (link,)) if sign == "!=" else link)
             left = right
         if not links:
             return left
-        return links[0] if len(links) == 1 else Call("and", tuple(links))
+        return links[0] if len(links) == 1 else Operation("and", tuple(links))
 
     def addition(self) -> Node:
         terms = [self.multiplication()]
@@ -138,7 +138,7 @@ class _Parser:
         factors = [self.signed()]
         while sign := self.take("*", "/"):
             factor = self.signed()
-            factors.append(factor if sign == "*" else Call("over", (factor,)))
+            factors.append(factor if sign == "*" else Operation("over", (factor,)))
         return factors[0] if len(factors) == 1 else self.call("*", *factors)
 
     def signed(self) -> Node:
@@ -195,8 +195,10 @@ class _Parser:
             if name in ("all", "any") and not is_condition(args[0]):
                 raise self.error(token, f"{name} takes a condition, as in {name}(x > 0).")
             if name == "mean":
-                return Call("*", (Call("sum", (args[0],), width), Call("over", (Number(width),))))
-            return Call(name, (args[0],), width)
+                return Operation(
+                    "*", (Operation("sum", (args[0],), width), Operation("over", (Number(width),)))
+                )
+            return Operation(name, (args[0],), width)
         least, most = ARITIES.get(name, (1, 1))
         if not least <= len(args) <= most:
             wanted = f"{least}" if least == most else f"at least {least}"
@@ -273,8 +275,8 @@ class _Parser:
 
     def call(self, name: str, *args: Node) -> Node:
         """The node for `name(*args)`, worked out now if it is a constant that a float can hold."""
-        node = Call(name, args)
-        parts = [a.args[0] if isinstance(a, Call) and a.name == "over" else a for a in args]
+        node = Operation(name, args)
+        parts = [a.args[0] if isinstance(a, Operation) and a.name == "over" else a for a in args]
         if name in REDUCTIONS or not all(map(_is_constant, parts)):
             return node
         value = float(np.ravel(evaluate(node, _NO_POINTS))[0])
@@ -292,7 +294,7 @@ class _Parser:
             parts.append(part())
         if len(parts) > 1 and not all(map(is_condition, parts)):
             raise self.error(joint, f"Both sides of {word} must be conditions, such as x > 0.")
-        return parts[0] if len(parts) == 1 else Call(word, tuple(parts))
+        return parts[0] if len(parts) == 1 else Operation(word, tuple(parts))
 
     def nested(self, part: Callable[[], Node]) -> Node:
         self.depth += 1
@@ -336,6 +338,6 @@ class _Parser:
 
 
 def _is_constant(node: Node) -> bool:
-    if isinstance(node, Call):
+    if isinstance(node, Operation):
         return node.name not in (*REDUCTIONS, "cumsum") and all(map(_is_constant, node.args))
     return isinstance(node, Number)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from samplers.core.arrays import Array
-from samplers.model.formula.tree import REDUCTIONS, Call, Column, Node, Number, is_condition
+from samplers.model.formula.tree import REDUCTIONS, Column, Node, Number, Operation, is_condition
 
 _ELEMENTWISE: dict[str, Callable[..., Any]] = {
     "exp": np.exp,
@@ -58,23 +58,23 @@ def evaluate(node: Node, rows: Array) -> Any:
         case Column(index):
             span = index if isinstance(index, range) else range(index, index + 1)
             return rows[:, span.start : span.stop]
-        case Call("*", factors):
+        case Operation("*", factors):
             return _product(factors, rows)
-        case Call("^", (base, Number(power))) if power in (2, 3, 4):
+        case Operation("^", (base, Number(power))) if power in (2, 3, 4):
             value = evaluate(base, rows)
             square = value * value  # many times as quick as pow
             return square if power == 2 else square * (value if power == 3 else square)
-        case Call("cumsum", (term,)):
+        case Operation("cumsum", (term,)):
             return np.cumsum(spread(evaluate(term, rows), rows, node.width), axis=1)
-        case Call("all" | "any" as name, (term,)):
+        case Operation("all" | "any" as name, (term,)):
             truths, settled = spread(evaluate(term, rows), rows, node.width), float(name == "any")
             is_settled = (truths == settled).any(axis=1, keepdims=True)
             return np.where(is_settled, settled, truths.min(axis=1, keepdims=True))
-        case Call(name, (term,)) if name in REDUCTIONS:
+        case Operation(name, (term,)) if name in REDUCTIONS:
             return getattr(np, name.removesuffix("_of"))(
                 spread(evaluate(term, rows), rows, node.width), axis=1, keepdims=True
             )
-        case Call(name, args) if name in _FOLDS:
+        case Operation(name, args) if name in _FOLDS:
             return functools.reduce(_FOLDS[name], (evaluate(arg, rows) for arg in args))
     return _apply(node.name, [evaluate(arg, rows) for arg in node.args])
 
@@ -118,7 +118,7 @@ def _product(factors: tuple[Node, ...], rows: Array) -> Any:
     product: Any = None
     guards = []
     for factor in factors:
-        if product is not None and isinstance(factor, Call) and factor.name == "over":
+        if product is not None and isinstance(factor, Operation) and factor.name == "over":
             product = product / evaluate(factor.args[0], rows)
             continue
         value = evaluate(factor, rows)

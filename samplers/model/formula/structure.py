@@ -3,7 +3,7 @@
 import numpy as np
 
 from samplers.core.arrays import Array
-from samplers.model.formula.tree import COMPARISONS, Call, Column, Node, Number, is_condition
+from samplers.model.formula.tree import COMPARISONS, Column, Node, Number, Operation, is_condition
 
 # Past this many, landmarks cost a search more than they tell it.
 _MOST_LANDMARKS = 64
@@ -14,18 +14,18 @@ _Line = tuple[int | range | None, float, float]  # column, slope, intercept
 def margin_of(node: Node) -> Node | None:
     """A formula that is at most 0 where a condition holds, or where a product's guards do."""
     match node:
-        case Call("*", factors) if guards := tuple(filter(is_condition, factors)):
-            return margin_of(Call("and", guards))
-        case Call("<" | "<=", (small, large)) | Call(">" | ">=", (large, small)):
+        case Operation("*", factors) if guards := tuple(filter(is_condition, factors)):
+            return margin_of(Operation("and", guards))
+        case Operation("<" | "<=", (small, large)) | Operation(">" | ">=", (large, small)):
             return _difference(small, large)
-        case Call("==", (left, right)):
-            return Call("abs", (_difference(left, right),))
-        case Call("all" | "any" as word, (part,)) if each := margin_of(part):
-            return Call("max_of" if word == "all" else "min_of", (each,), node.width)
-        case Call("and" | "or" | "not" as word, parts):
+        case Operation("==", (left, right)):
+            return Operation("abs", (_difference(left, right),))
+        case Operation("all" | "any" as word, (part,)) if each := margin_of(part):
+            return Operation("max_of" if word == "all" else "min_of", (each,), node.width)
+        case Operation("and" | "or" | "not" as word, parts):
             margins = [margin for part in parts if (margin := margin_of(part))]
             name = {"and": "max", "or": "min", "not": "neg"}[word]
-            return Call(name, tuple(margins)) if len(margins) == len(parts) else None
+            return Operation(name, tuple(margins)) if len(margins) == len(parts) else None
     return None
 
 
@@ -38,13 +38,13 @@ def landmarks_of(node: Node, dim: int) -> Array:
     found: dict[tuple[float, ...], None] = {}
 
     def roots(part: Node) -> dict[int, float]:
-        if isinstance(part, Call) and part.name in COMPARISONS:
+        if isinstance(part, Operation) and part.name in COMPARISONS:
             part = _difference(*part.args)
         here: dict[int, float] = {}
         if (line := _line(part)) and line[1] and line[0] is not None:
             columns = line[0] if isinstance(line[0], range) else [line[0]]
             here = dict.fromkeys(columns, -line[2] / line[1])
-        elif isinstance(part, Call):
+        elif isinstance(part, Operation):
             for arg in part.args:
                 here = roots(arg) | here
         point = tuple(here.get(j, 0.0) for j in range(dim)) if here else ()
@@ -57,7 +57,7 @@ def landmarks_of(node: Node, dim: int) -> Array:
 
 
 def _difference(left: Node, right: Node) -> Node:
-    return Call("+", (left, Call("neg", (right,))))
+    return Operation("+", (left, Operation("neg", (right,))))
 
 
 def _line(node: Node) -> _Line | None:
@@ -67,9 +67,9 @@ def _line(node: Node) -> _Line | None:
             return None, 0.0, value
         case Column(index):
             return index, 1.0, 0.0
-        case Call("over", (Number(value),)) if value:
+        case Operation("over", (Number(value),)) if value:
             return None, 0.0, 1 / value
-        case Call("neg" | "+" | "*" as name, args):
+        case Operation("neg" | "+" | "*" as name, args):
             lines = [line for arg in args if (line := _line(arg))]
             moving = [line for line in lines if line[1]]
             if len(lines) < len(args) or len(moving) > 1:

@@ -17,7 +17,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Call:
+class Operation:
     """A function or an operator. `+` and `*` take any number of arguments, so that a long sum
     is a wide tree and not a deep one; `a - b` is `+(a, neg(b))` and `a / b` is `*(a, over(b))`.
     """
@@ -27,19 +27,26 @@ class Call:
     width: int = 1  # of a reduction: the number of terms that it reduces
 
 
-Node = Number | Column | Call
+Node = Number | Column | Operation
 
 COMPARISONS = ("<", "<=", ">", ">=", "==")
 REDUCTIONS = ("sum", "prod", "all", "any", "min_of", "max_of")  # the last: of one argument
 
 
 def is_condition(node: Node) -> bool:
-    return isinstance(node, Call) and node.name in (*COMPARISONS, "and", "or", "not", "all", "any")
+    return isinstance(node, Operation) and node.name in (
+        *COMPARISONS,
+        "and",
+        "or",
+        "not",
+        "all",
+        "any",
+    )
 
 
 def walk(node: Node) -> Iterator[Node]:
     """The node and all that lies below it."""
     yield node
-    if isinstance(node, Call):
+    if isinstance(node, Operation):
         for arg in node.args:
             yield from walk(arg)

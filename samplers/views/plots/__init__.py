@@ -2,19 +2,17 @@
 
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from pipeline.runs.result_view import how_made
-from pipeline.terminal import sentence
 from samplers.run import Outcome
 from samplers.views.plots import draws, estimates, failure, methods, proposals
 from samplers.views.plots.corner import corner
 from samplers.views.plots.reduction import reduction
 from samplers.views.plots.scene import Scene
-from samplers.views.plots.style import SCREEN, SLIDE, drawing, entitle
+from samplers.views.plots.style import SLIDE, drawing, entitle
+from samplers.views.text import how_made, sentence
 
 Painter = Callable[[Scene, Figure], str | None]
 
@@ -33,16 +31,16 @@ _PAINTERS: dict[str, Painter] = {
 }
 
 
-def painters(outcome: Outcome, in_sweep: bool = False) -> dict[str, Callable[[Path], None]]:
-    """For each plot's name, a function that draws it into a file, if it applies to this run."""
+def figures(outcome: Outcome, dpi: int = SLIDE) -> dict[str, Callable[[], Figure | None]]:
+    """For each plot's name, a function that draws it. That gives None if the plot does not apply."""
     with np.errstate(all="ignore"):
         scene = Scene(outcome)
-    dpi = SCREEN if in_sweep else SLIDE  # a sweep's report shows them all on one page
     return {name: partial(_paint, painter, scene, dpi) for name, painter in _PAINTERS.items()}
 
 
-def _paint(painter: Painter, scene: Scene, dpi: int, path: Path) -> None:
-    with drawing(path, dpi) as figure:
+def _paint(painter: Painter, scene: Scene, dpi: int) -> Figure | None:
+    with drawing(dpi) as figure:
         if question := painter(scene, figure):
             caption = f"{sentence(scene.result.problem)}\n{how_made(scene.outcome)}"
             entitle(figure, question, caption, scene.result.verdict)
+    return figure if figure.axes else None

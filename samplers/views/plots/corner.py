@@ -54,7 +54,7 @@ def _marginal(axes: Axes, scene: Scene, j: int, span: tuple[float, float]) -> No
         axes.bar(values, np.bincount(index, scene.counts) / (scene.counts.sum() or 1), 0.6, **style)
     else:
         histogram(axes, x, scene.counts, span, fill=True, **style)
-    is_whole = scene.outcome.fold.estimand.quantity.condition is None
+    is_whole = scene.outcome.reduction.estimand.quantity.condition is None
     marginals = density.marginals() if density and is_whole else None
     if marginals and marginals[j].kinds == ("continuous",):
         along = np.linspace(*span, 200)

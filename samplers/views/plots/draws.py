@@ -103,8 +103,10 @@ def weights(scene: Scene, figure: Figure) -> str | None:
     left, right = figure.subplots(1, 2)
     sizes, name_of_size = scene.weights, "weight"
     if scene.is_aimed:  # a huge weight does no harm where the quantity is zero
-        fold = scene.outcome.fold
-        sizes = np.abs(fold.kept.terms(fold.estimand, fold.summary.record)[0][: len(scene.x)])
+        reduction = scene.outcome.reduction
+        sizes = np.abs(
+            reduction.kept.terms(reduction.estimand, reduction.summary.record)[0][: len(scene.x)]
+        )
         name_of_size = "term |h| w"
     # The heaviest draws are the point of the plot, so they are shown whatever their place.
     shown = np.union1d(
@@ -112,7 +114,7 @@ def weights(scene: Scene, figure: Figure) -> str | None:
     )
     proposal = scene.outcome.sampler.weighted_by
     if proposal and scene.density:
-        log_g = proposal.logpdf(scene.outcome.fold.kept.points[shown])
+        log_g = proposal.logpdf(scene.outcome.reduction.kept.points[shown])
         across, name = (
             (np.exp(log_g), "proposal density")
             if proposal.dim == 1

@@ -15,7 +15,7 @@ _WIDEST = 200  # times the last interval; wider ones run off the plot, lest they
 def convergence(scene: Scene, figure: Figure) -> str:
     axes = figure.subplots()
     n, value, low, high = np.array(
-        [[n, e.value, e.low, e.high] for n, e in scene.outcome.fold.trace]
+        [[n, e.value, e.low, e.high] for n, e in scene.outcome.reduction.trace]
     ).T
     holds = scene.result.verdict == "reliable"
     label = "95% interval" if holds else "nominal interval, which may not hold"

@@ -5,9 +5,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from scipy import special
 
-from samplers.adaptive.transform import Frame
+from samplers.adaptive.transform import Transform
 from samplers.core.arrays import as_rows
-from samplers.views.coordinates import ways_to_fail
+from samplers.views.coordinates import failure_modes
 from samplers.views.plots.scene import Scene
 from samplers.views.plots.style import ALARM, DRAWS, plain
 
@@ -15,11 +15,11 @@ _MOST_INPUTS, _MOST_WAYS = 12, 4
 
 
 def ways(scene: Scene, figure: Figure) -> str | None:
-    found = [way for way in ways_to_fail(scene.outcome) if way.distance > 0]
+    found = [way for way in failure_modes(scene.outcome) if way.distance > 0]
     if not (found and scene.density):
         return None
-    frame = Frame.around(scene.density)
-    usual = as_rows(frame.place(np.zeros((1, frame.dim))))[0]
+    transform = Transform.around(scene.density)
+    usual = as_rows(transform.place(np.zeros((1, transform.dim))))[0]
     importances = np.nan_to_num([way.importance for way in found[:_MOST_WAYS]])
     shown = np.argsort(-importances.max(axis=0), kind="stable")[:_MOST_INPUTS]
     figure.set_size_inches(max(9, 3 * len(importances)), max(4.4, 2.2 + 0.3 * len(shown)))

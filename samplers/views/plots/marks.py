@@ -13,7 +13,7 @@ _GRID, _MOST_EDGES, _MOST_ATOMS = 300, 8, 8
 
 def boundary(axes: Axes, scene: Scene, columns: tuple[int, ...] = (0,)) -> None:
     """Of the estimand's event or condition, if it is a formula of the one or two coordinates shown."""
-    quantity = scene.outcome.fold.estimand.quantity
+    quantity = scene.outcome.reduction.estimand.quantity
     event = quantity.condition or quantity
     if not (
         isinstance(event, ByFormula) and event.event and scene.density and len(columns) == event.dim

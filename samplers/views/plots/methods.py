@@ -169,7 +169,7 @@ def _resampled(sampler: Resampled, scene: Scene, figure: Figure) -> str:
         figure.subplots(),
         window((scene.x, scene.weights), (scene.x, np.ones(len(scene.x)))),
     )
-    copies = np.asarray(scene.outcome.fold.kept.copies)[: len(scene.x)]
+    copies = np.asarray(scene.outcome.reduction.kept.copies)[: len(scene.x)]
     histogram(axes, scene.x, copies, span, fill=True, color=DRAWS, alpha=0.5, label="resampled")
     histogram(axes, scene.x, scene.weights, span, color=TARGET, lw=1.4, label="weighted")
     histogram(

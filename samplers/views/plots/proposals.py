@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from samplers.adaptive.families.fitted import Fitted
-from samplers.adaptive.samples.weighted import Survey
+from samplers.adaptive.samples.weighted import WeightedSample
 from samplers.core.arrays import Array, as_rows, log_sum
 from samplers.distributions.base import Distribution
 from samplers.views.plots.marks import boundary
@@ -16,24 +16,24 @@ _VISIBLE = 0.004  # of the tallest curve
 
 
 def against_ideal(scene: Scene, figure: Figure) -> str | None:
-    proposal, survey = scene.outcome.sampler.weighted_by, scene.outcome.evidence.survey
-    if not (proposal and survey and np.isfinite(log_ideal := _log_ideal(scene, survey)).any()):
+    proposal, sample = scene.outcome.sampler.weighted_by, scene.outcome.audit_report.sample
+    if not (proposal and sample and np.isfinite(log_ideal := _log_ideal(scene, sample)).any()):
         return None
     question, (left, right) = "How far is the proposal from the ideal", figure.subplots(1, 2)
-    _overlay(left, scene, survey, proposal)
+    _overlay(left, scene, sample, proposal)
     if any(finding.code == "infinite_variance" for finding in scene.result.findings):
         left.set_title("The variance is infinite.", color=ALARM)
         if proposal.dim > 1:
             right.remove()
             left.set_subplotspec(left.get_gridspec()[:])
         else:
-            _overlay(right, scene, survey, proposal)
+            _overlay(right, scene, sample, proposal)
             top = right.get_ylim()[1]
             right.set(ylim=(1e-9 * top, 3 * top), yscale="log", title="The same, on a log scale")
         return f"{question}?"
-    logs = 2 * log_ideal - survey.log_masses + survey.log_weights(proposal)
+    logs = 2 * log_ideal - sample.log_masses + sample.log_weights(proposal)
     logs = np.where(logs < np.inf, logs, -np.inf)
-    rows, weights = survey.cloud(logs)
+    rows, weights = sample.cloud(logs)
     span = window((rows[:, 0], weights))
     order = np.argsort(rows[:, 0])
     running = np.cumsum(weights[order]) / weights.sum()
@@ -51,8 +51,8 @@ def tuning(scene: Scene, figure: Figure) -> str | None:
     fitted = scene.outcome.proposal
     if not (isinstance(fitted, Fitted) and fitted.history):
         return None
-    survey = scene.outcome.evidence.survey or scene.line
-    left, *right = figure.subplots(1, 2 if survey and fitted.dim <= 2 else 1, squeeze=False)[0]
+    sample = scene.outcome.audit_report.sample or scene.line
+    left, *right = figure.subplots(1, 2 if sample and fitted.dim <= 2 else 1, squeeze=False)[0]
     left.plot(*np.transpose(fitted.history), "o-", color=DRAWS)
     left.set(
         xlim=(0, None),
@@ -61,28 +61,30 @@ def tuning(scene: Scene, figure: Figure) -> str | None:
         ylabel=fitted.history_of,
     )
     left.locator_params(axis="x", nbins=5)
-    if survey and right:
-        _overlay(right[0], scene, survey, fitted)
+    if sample and right:
+        _overlay(right[0], scene, sample, fitted)
     return "Did the fit converge?"
 
 
-def _log_ideal(scene: Scene, survey: Survey) -> Array:
+def _log_ideal(scene: Scene, sample: WeightedSample) -> Array:
     """The survey's masses under the best proposal: for rejection, that is the target."""
-    fold = scene.outcome.fold
+    reduction = scene.outcome.reduction
     if scene.outcome.sampler.weighted_by is None:
-        return survey.log_masses
-    return survey.log_masses + survey.log_influence(fold.estimand, survey.summary(fold.estimand))
+        return sample.log_masses
+    return sample.log_masses + sample.log_influence(
+        reduction.estimand, sample.summary(reduction.estimand)
+    )
 
 
-def _overlay(axes: Axes, scene: Scene, survey: Survey, proposal: Distribution) -> None:
+def _overlay(axes: Axes, scene: Scene, sample: WeightedSample, proposal: Distribution) -> None:
     """Draws the proposal over the ideal, where either has a height to be seen."""
-    log_ideal, ratio = _log_ideal(scene, survey), scene.outcome.fold.estimand.ratio
+    log_ideal, ratio = _log_ideal(scene, sample), scene.outcome.reduction.estimand.ratio
     label = (
         "target"
         if scene.outcome.sampler.weighted_by is None
         else f"ideal, |h{' - mean' * ratio}| f"
     )
-    rows, weights = survey.cloud(log_ideal)
+    rows, weights = sample.cloud(log_ideal)
     drawn = as_rows(proposal.sample(SHOWN, scene.rng))
     spans = [
         window((rows[:, j], weights), (drawn[:, j], np.ones(SHOWN)))
@@ -106,7 +108,7 @@ def _overlay(axes: Axes, scene: Scene, survey: Survey, proposal: Distribution) -
         return
     x, is_discrete = rows[:, 0], proposal.kinds == ("discrete",)
     if scene.density:
-        heights = np.exp(log_ideal - survey.log_masses + survey.reading.log_f - log_sum(log_ideal))
+        heights = np.exp(log_ideal - sample.log_masses + sample.reading.log_f - log_sum(log_ideal))
     else:  # the steps of a walk
         heights = weights / weights.sum() / (1 if is_discrete else np.gradient(x))
         heights[weights < 0.003 * weights.sum()] = np.nan  # too few paths took such a step

@@ -14,18 +14,22 @@ _SHOWN = 600
 
 
 def reduction(scene: Scene, figure: Figure) -> str | None:
-    fold = scene.outcome.fold
-    if isinstance(fold.estimand, Controlled):
-        return _controlled(fold.estimand, scene, figure)
-    return _paired(scene, figure) if fold.groups and fold.groups.size == 2 else None
+    reduction = scene.outcome.reduction
+    if isinstance(reduction.estimand, Controlled):
+        return _controlled(reduction.estimand, scene, figure)
+    return _paired(scene, figure) if reduction.groups and reduction.groups.size == 2 else None
 
 
 def _controlled(estimand: Controlled, scene: Scene, figure: Figure) -> str:
-    (left, right), residual, fold = figure.subplots(1, 2), estimand.quantity, scene.outcome.fold
+    (left, right), residual, reduction = (
+        figure.subplots(1, 2),
+        estimand.quantity,
+        scene.outcome.reduction,
+    )
     alive = scene.weights > 0
     controls = values_of(estimand.controls, as_points(scene.rows[alive]))
     fitted = controls @ residual.slopes + residual.level
-    h = fold.kept.values[: len(alive)][alive] + fitted
+    h = reduction.kept.values[: len(alive)][alive] + fitted
     is_one = len(estimand.controls) == 1
     across = controls[:_SHOWN, 0] if is_one else fitted[:_SHOWN]
     ends = [across.argmin(), across.argmax()]
@@ -57,11 +61,11 @@ def _controlled(estimand: Controlled, scene: Scene, figure: Figure) -> str:
 
 
 def _paired(scene: Scene, figure: Figure) -> str:
-    (left, right), fold = figure.subplots(1, 2), scene.outcome.fold
-    terms, log_unit = fold.kept.terms(fold.estimand, fold.summary.record)
-    if fold.estimand.is_linear or scene.log_weights is None:
+    (left, right), reduction = figure.subplots(1, 2), scene.outcome.reduction
+    terms, log_unit = reduction.kept.terms(reduction.estimand, reduction.summary.record)
+    if reduction.estimand.is_linear or scene.log_weights is None:
         terms = terms * np.exp(log_unit) + (
-            fold.estimand.offset(fold.summary.record) if fold.estimand.ratio else 0
+            reduction.estimand.offset(reduction.summary.record) if reduction.estimand.ratio else 0
         )
     pairs = terms[: len(terms) // 2 * 2].reshape(-1, 2)
     left.plot(*pairs[:_SHOWN].T, color=DRAWS, label="a pair", **DOTS)

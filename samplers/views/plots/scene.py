@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from samplers.adaptive.latent import Probe
-from samplers.adaptive.samples.weighted import Survey, survey_line
+from samplers.adaptive.latent import LatentProblem
+from samplers.adaptive.samples.weighted import WeightedSample, quadrature_rule
 from samplers.core.arrays import Array, as_rows
 from samplers.estimands.quantity import quantity_of
 from samplers.run import Outcome
@@ -35,8 +35,8 @@ def window(*samples: tuple[Array, Array]) -> tuple[float, float]:
                     max(low, first - 3 * (third - first)),
                     min(high, third + 3 * (third - first)),
                 )
-            reach = 0.7 * (high - low) or np.inf
-            ends += [max(far_low, low - reach), min(far_high, high + reach)]
+            gap = 0.7 * (high - low) or np.inf
+            ends += [max(far_low, low - gap), min(far_high, high + gap)]
     low, high = min(ends, default=0.0), max(ends, default=0.0)
     pad = 0.04 * (high - low) or 0.5
     return low - pad, high + pad
@@ -45,7 +45,7 @@ def window(*samples: tuple[Array, Array]) -> tuple[float, float]:
 class Scene:
     def __init__(self, outcome: Outcome) -> None:
         self.outcome, self.result, self.target = outcome, outcome.result, outcome.problem.target
-        self.density, kept = self.target.density, outcome.fold.kept
+        self.density, kept = self.target.density, outcome.reduction.kept
         self.rows = as_rows(kept.points)[:_DRAWS_USED]
         self.x, self.names = self.rows[:, 0], self.target.columns
         self.log_weights = None if kept.log_weights is None else kept.log_weights[:_DRAWS_USED]
@@ -53,28 +53,28 @@ class Scene:
         if self.log_weights is not None:
             self.weights = np.nan_to_num(np.exp(self.log_weights - self.log_weights.max()))
         self.rng = np.random.default_rng(0)
-        self.is_aimed = outcome.fold.is_aimed
+        self.is_aimed = outcome.reduction.is_aimed
         self.counts = np.ones(len(self.x)) if self.is_aimed else self.weights
 
     @cached_property
-    def line(self) -> Survey | None:
+    def line(self) -> WeightedSample | None:
         """The survey of a target of one variable."""
         if self.density is None or self.density.dim > 1:
             return None
-        quantity = self.outcome.fold.estimand.quantity
-        probe = Probe(
+        quantity = self.outcome.reduction.estimand.quantity
+        latent = LatentProblem(
             self.density, quantity if quantity.condition else quantity_of(self.density, 1)
         )
-        found = self.outcome.evidence.survey
+        found = self.outcome.audit_report.sample
         # Random points would make a ragged curve.
         is_smooth = found and (found.errors is not None or self.is_discrete)
-        return found if is_smooth else survey_line(self.density, probe, [], _BUDGET)
+        return found if is_smooth else quadrature_rule(self.density, latent, [], _BUDGET)
 
     @property
     def label(self) -> str:
         if (
             self.outcome.sampler.weighted_by is None
-            and self.outcome.fold.estimand.quantity.condition
+            and self.outcome.reduction.estimand.quantity.condition
         ):
             return "draws that meet the condition"
         if self.log_weights is None:
@@ -113,5 +113,5 @@ class Scene:
         return (x := np.unique(known)), self._confined(x, self.density.logpdf(x))
 
     def _confined(self, x: Array, log_f: Array) -> Array:
-        condition = self.outcome.fold.estimand.quantity.condition
+        condition = self.outcome.reduction.estimand.quantity.condition
         return np.where(condition(x) == 1, log_f, -np.inf) if condition else log_f

@@ -4,16 +4,12 @@ import contextlib
 import logging
 import textwrap
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from pipeline.runs.folder import atomically
-from pipeline.runs.png import as_png
 from samplers.core.quiet import quietly
 
 TARGET, PROPOSAL, DRAWS, REJECTED = "#000000", "#E69F00", "#0072B2", "#AAAAAA"
@@ -40,15 +36,20 @@ def plain(text: str, width: int = 200) -> str:
 
 
 @contextlib.contextmanager
-def drawing(path: Path, dpi: int = SLIDE) -> Iterator[Figure]:
-    """A figure that is saved at `path`, with one legend below it, unless it is left empty."""
+def styled() -> Iterator[None]:
+    """Our look, in which a figure is both made and rendered, since its ticks are made late."""
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     # It would warn of glyphs that the font lacks, and of empty log axes.
     with mpl.rc_context(_RC), quietly(), np.errstate(all="ignore"):
+        yield
+
+
+@contextlib.contextmanager
+def drawing(dpi: int = SLIDE) -> Iterator[Figure]:
+    """An empty figure, which gets one legend below it once it is filled."""
+    with styled():
         figure = Figure(figsize=(9, 4.4), dpi=dpi, layout="constrained")
         yield figure
-        if not figure.axes:
-            return
         entries = {
             label: handle
             for axes in figure.axes
@@ -59,10 +60,6 @@ def drawing(path: Path, dpi: int = SLIDE) -> Iterator[Figure]:
             figure.legend(
                 entries.values(), entries, loc="outside lower center", ncols=columns, markerscale=2
             )
-        canvas = FigureCanvasAgg(figure)
-        canvas.draw()  # `savefig` would draw it twice
-        with atomically(path) as partial:
-            partial.write_bytes(as_png(np.asarray(canvas.buffer_rgba())))
 
 
 def entitle(figure: Figure, question: str, caption: str, verdict: str | None = None) -> None:

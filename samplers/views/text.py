@@ -1,0 +1,149 @@
+"""A finished run in words: a heading, labeled lines, and a table of a posterior's parameters."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from samplers.core.arrays import effective_size
+from samplers.core.errors import shorten
+from samplers.core.result import Result
+from samplers.run import Outcome
+from samplers.views.coordinates import chief_columns, failure_modes, is_summed_up, summary_of
+from samplers.views.rounding import brief, of_log, to_error, with_error
+
+_MOST_CAUSES, _LEAST_IMPORTANCE = 3, 0.05
+_POINTS = {"random": "", "sobol": ", with Sobol' points", "antithetic": ", in antithetic pairs"}
+_MOST_PARAMETERS = 12
+_HEADINGS = {"mean": "mean", "sd": "sd", "q05": "5%", "q50": "median", "q95": "95%"}
+
+Line = tuple[str, str]  # a label, which may be empty, and its text
+
+
+class ParameterTable(NamedTuple):
+    headings: list[str]
+    rows: list[list[str]]
+    left_out: int  # parameters for which there was no room
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def how_made(outcome: Outcome) -> str:
+    """The method and the proposal, in words."""
+    method, proposal, reduction = outcome.problem.method, outcome.proposal, outcome.reduction
+    how = f"by {method.name}" + (f" from {shorten(proposal, 130)}" if proposal else "")
+    if not outcome.sampler.is_independent:  # the file alone decides this
+        how += ", with weights" if reduction.kept.log_weights is not None else ", without weights"
+    if (size := outcome.sampler.group_size()) > 1:
+        how += f", resampled in groups of {size:,}"
+    controls = ", ".join(str(each.formula) for each in reduction.estimand.controls)
+    return shorten(
+        how + _POINTS[method.points] + f", controlled by {controls}" * bool(controls), 200
+    )
+
+
+def lines_of(outcome: Outcome, seconds: float) -> Iterator[Line]:
+    """All that is said of a run that took so many `seconds` in all."""
+    result = outcome.result
+    yield from _the_answer(outcome)
+    if reason := outcome.problem.reason:
+        yield "method", f"{result.method}, chosen because {reason}"
+    yield from _the_draws(outcome)
+    yield "cost", _cost(result, seconds)
+    if runs := result.replicates:
+        line = (
+            f"{runs['count']}, of which {runs['reliable']} reliable; spread {brief(runs['spread'])}"
+        )
+        if runs["coverage"] is not None:
+            line += f", bias {brief(runs['bias'], 2)}, coverage {runs['coverage']:.0%}"
+        yield "replicates", line
+    if result.audit and result.audit["looked_for"]:
+        yield "audit", result.audit["summary"]
+    yield "verdict", result.verdict
+    for finding in result.findings:
+        yield "", f"{finding.code}: {finding.message}"
+
+
+def parameter_table(outcome: Outcome) -> ParameterTable | None:
+    """For a posterior. Each row is rounded to the place that its spread gives a meaning to."""
+    if not is_summed_up(outcome):
+        return None
+    target, rows = outcome.problem.target, []
+    with np.errstate(all="ignore"):
+        summary = summary_of(outcome, chief_columns(target, _MOST_PARAMETERS))
+    if not (summary and np.isfinite(summary["mean"]).any()):
+        return None
+    for j in np.flatnonzero(np.isfinite(summary["mean"])):
+        unit = max(summary["sd"][j] / 10, summary["mean_error"][j])
+        numbers = [summary[key][j] for key in _HEADINGS]
+        rows.append(
+            [target.columns[j], *("" if np.isnan(x) else to_error(x, unit) for x in numbers)]
+        )
+    return ParameterTable(["parameter", *_HEADINGS.values()], rows, len(target.columns) - len(rows))
+
+
+def _the_answer(outcome: Outcome) -> Iterator[Line]:
+    result, density = outcome.result, outcome.problem.target.density
+    error = result.std_error
+    if result.verdict == "unreliable":
+        yield "estimate", f"{to_error(result.estimate, error)}, not to be trusted"
+        yield "interval", "none that holds; see below"
+    else:
+        scale = error if error is not None else result.ci_high
+        ends = f"{to_error(result.ci_low, scale)} to {to_error(result.ci_high, scale)}"
+        yield "estimate", with_error(result.estimate, error)
+        yield "interval", f"{ends} ({'95%' if result.verdict == 'reliable' else 'may not hold'})"
+        if result.reliability_index is not None and not (density and density.prior):
+            yield "reliability", f"index {result.reliability_index:.3f}"
+    for number, cause in enumerate(_causes(outcome)):
+        yield "or at" if number else "likeliest", cause
+    if result.reference is not None:
+        yield "true value", f"{result.reference:.8g}"
+
+
+def _the_draws(outcome: Outcome) -> Iterator[Line]:
+    result, reduction = outcome.result, outcome.reduction
+    if result.variance is not None:
+        exact = (
+            "" if result.exact_variance is None else f" (exactly {brief(result.exact_variance)})"
+        )
+        yield "variance", f"{brief(result.variance)} for one draw{exact}"
+    if reduction.is_aimed:  # the weights' ESS says nothing of draws that are aimed at a tail
+        terms = np.abs(reduction.kept.terms(reduction.estimand, reduction.summary.record)[0])
+        effective = effective_size(terms / (terms.max() or 1)) * result.n / len(terms)
+        yield "draws", f"{result.n:,}, worth {brief(effective)} equal terms"
+    else:
+        yield "ESS", f"{brief(result.ess)} of {result.n:,} draws"
+    if result.acceptance_rate is not None:
+        rate = f"{result.acceptance_rate:.4g} of {result.draws:,} candidates"
+        if outcome.problem.method.needs_bound and result.log_bound is not None:
+            rate += f", under M = {of_log(result.log_bound)}"
+        yield "acceptance", rate
+
+
+def _cost(result: Result, seconds: float) -> str:
+    if not result.model_calls:
+        audit = f", and {result.audit_evaluations:,} to audit" * bool(result.audit_evaluations)
+        return f"{result.evaluations:,} evaluations in {result.seconds:.2f} s{audit}"
+    calls = (result.replicates or {}).get("model_calls", result.model_calls)
+    failed = f"; {result.failed_calls:,} failed" * bool(result.failed_calls)
+    where = " in the first replicate" * bool(failed and result.replicates)
+    return f"{calls:,} model calls in {seconds:,.1f} s, for all stages{failed}{where}"
+
+
+def _causes(outcome: Outcome) -> Iterator[str]:
+    """For each way in which an event comes about, the inputs that matter most and their likeliest values."""
+    names = outcome.problem.target.columns
+    for way in failure_modes(outcome)[:_MOST_CAUSES] if len(names) > 1 else ():
+        chief = np.argsort(-np.nan_to_num(way.importance), kind="stable")[:_MOST_CAUSES]
+        chief = chief[way.importance[chief] >= _LEAST_IMPORTANCE]
+        shares = [f"{way.importance[j]:.0%}" for j in chief]
+        shares[:1] = [f"importance {each}" for each in shares[:1]]
+        listed = ", ".join(
+            f"{names[j]} = {way.point[j]:.4g} ({share})"
+            for j, share in zip(chief, shares, strict=True)
+        )
+        if way.distance > 0:
+            yield f"{listed or 'many inputs together'}, {way.distance:.2f} deviations out"
