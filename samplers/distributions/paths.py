@@ -15,7 +15,7 @@ from samplers.core.result import Remark
 from samplers.distributions.base import Distribution, Paths, Process, Walk, describe
 from samplers.distributions.freshness import stale_draws
 from samplers.distributions.particles import Resampler
-from samplers.distributions.weights import log_ratios
+from samplers.distributions.ratios import log_ratios
 from samplers.model.blame import blamed_on, name_of, one_each
 from samplers.model.evaluator import Evaluator
 

@@ -11,7 +11,7 @@ from samplers.core import settings
 from samplers.core.arrays import EPSILON, Array, show_point
 from samplers.core.errors import Refusal
 from samplers.distributions.base import Density
-from samplers.distributions.weights import checked_logpdf
+from samplers.distributions.ratios import checked_logpdf
 from samplers.methods.accepting import Accepting, Trial
 from samplers.methods.base import Method, Sampler
 from samplers.methods.hull import Hull, HullSampler

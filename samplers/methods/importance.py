@@ -6,7 +6,7 @@ from samplers.adaptive.latent import LatentProblem
 from samplers.core.blocks import Block, Slot
 from samplers.core.errors import Refusal
 from samplers.distributions.base import Density, Distribution
-from samplers.distributions.weights import checked_ratios
+from samplers.distributions.ratios import checked_ratios
 from samplers.methods.base import PointsMethod, Sampler
 from samplers.methods.task import Task
 

@@ -9,7 +9,7 @@ from samplers.adaptive.latent import LatentProblem
 from samplers.core.errors import Refusal
 from samplers.distributions.base import Target
 from samplers.distributions.proposal import Proposal
-from samplers.distributions.weights import check_comparable
+from samplers.distributions.ratios import check_comparable
 from samplers.estimands.base import Estimand
 from samplers.methods.base import Method
 from samplers.methods.choice import Chooser, select

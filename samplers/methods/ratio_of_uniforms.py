@@ -13,7 +13,7 @@ from samplers.adaptive.latent import LatentProblem
 from samplers.core.arrays import EPSILON, Array
 from samplers.core.errors import Refusal
 from samplers.distributions.base import Density
-from samplers.distributions.weights import checked_logpdf
+from samplers.distributions.ratios import checked_logpdf
 from samplers.methods.accepting import Accepting, BoundExceeded, Trial
 from samplers.methods.base import Method, Sampler
 from samplers.methods.bound import LEVEL, MARGIN

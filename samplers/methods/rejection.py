@@ -12,7 +12,7 @@ from samplers.core import settings
 from samplers.core.arrays import Array
 from samplers.core.errors import Refusal, Unsuited
 from samplers.distributions.base import Density, Distribution
-from samplers.distributions.weights import log_ratios
+from samplers.distributions.ratios import log_ratios
 from samplers.methods.accepting import Accepting, BoundExceeded, Trial
 from samplers.methods.base import Method, Sampler
 from samplers.methods.bound import find_bound

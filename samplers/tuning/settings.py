@@ -24,7 +24,7 @@ from samplers.core.errors import Refusal, Unsuited
 from samplers.core.limits import MAX_TUNED_SETTINGS
 from samplers.distributions.base import Distribution
 from samplers.distributions.proposal import Proposal
-from samplers.distributions.weights import check_comparable
+from samplers.distributions.ratios import check_comparable
 from samplers.methods.problem import Problem, Tuner
 from samplers.numerics.bfgs import climb
 from samplers.tuning.budget import pilot_budget
