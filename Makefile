@@ -3,16 +3,21 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
 PORT ?= 5000
 
-.PHONY: run test ui benchmarks
+.PHONY: run quick lint test ui benchmarks
 
 run: .venv/.run
 	$(BIN)/python -m pipeline +experiment=truncnorm_c3
 
-test: .venv/.test
+lint: .venv/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+quick: lint
+	$(BIN)/python -m pytest -q tests/units
+
+test: lint
 	$(BIN)/python -m compileall -q pipeline samplers
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal
 

@@ -35,7 +35,7 @@ def solve(method: str, name: str, budget: int, seed: int) -> Run:
         if method == TRUTH:
             if name.startswith("plane"):
                 return [stats.norm.sf(3.5), 0.0, True]
-            # Published values have too few digits, so a million Sobol' points and no surrogate refine them.
+            # Published values have too few digits, so a million Sobol' points and no emulator refine them.
             given |= {
                 "points": "sobol",
                 "n": 2**20 // (1 + structure.inputs.dim // 50 * 3),

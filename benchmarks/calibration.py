@@ -15,13 +15,14 @@ from arviz_stats.base import array_stats
 from benchmarks.problems import problem_from
 from benchmarks.set_ups import SET_UPS, SetUp
 from benchmarks.tables import print_table
+from samplers.adaptive.budget import Budget
 from samplers.core.arrays import Array
-from samplers.diagnostics.gather import gather
+from samplers.core.blocks import Seed
 from samplers.diagnostics.verdict import judge
 from samplers.methods.reduction.streaming import Listener
 from samplers.model.workers import Workers, steady_numerics
 from samplers.plan import Plan
-from samplers.run import draw, prepare
+from samplers.steps import audit, draw, prepare
 
 RUNS, N = 400, 10_000
 HALVES = {"choosing": SET_UPS[0::2], "held_out": SET_UPS[1::2]}
@@ -42,16 +43,15 @@ def arviz_trusts(log_weights: Array | None) -> bool:
 def study(set_up: SetUp) -> Array:
     """The shares of runs that miss, that we trust, that ArviZ trusts, and each one's silent misses."""
     problem, n = problem_from(set_up.words)
-    plan, rows, audit_report = Plan(n or N), [], None
-    prepared = prepare(problem, plan, 0)
+    plan, rows, report = Plan(n or N), [], None
+    prepared = prepare(problem, plan, Seed(0), Budget())
     for replicate in range(RUNS):
-        sampler, reduction, _ = draw(prepared, plan, replicate, Workers(), Listener())
-        audit_report = audit_report or gather(
-            prepared.problem, sampler, reduction, prepared.shares.audit, np.random.default_rng(0)
-        )
+        seed = Seed(0).child(replicate)
+        sampler, reduction = draw(prepared, plan, seed, Workers(), Listener())
+        report = report or audit(prepared, plan, seed, sampler, reduction, wants_reference=True)
         estimate = reduction.estimate()
         misses = not estimate.low <= set_up.truth <= estimate.high
-        ours = judge(prepared.problem, audit_report, sampler, reduction).verdict == "reliable"
+        ours = judge(prepared.problem, report, sampler, reduction).verdict == "reliable"
         theirs = arviz_trusts(reduction.kept.log_weights)
         rows.append([misses, ours, theirs, misses and ours, misses and theirs])
     return 100 * np.mean(rows, axis=0)

@@ -12,7 +12,7 @@ import openturns as ot
 from scipy import special, stats
 
 from benchmarks.structures import Structure
-from samplers.adaptive.transform import Transform
+from samplers.adaptive.transform import transform_of
 from samplers.core.arrays import Array
 
 _SUBSETS_DIM = 500
@@ -25,7 +25,7 @@ class Counted:
     def __init__(self, structure: Structure, budget: int) -> None:
         self.structure, self.transform, self.budget = (
             structure,
-            Transform.around(structure.inputs),
+            transform_of(structure.inputs),
             budget,
         )
         self.calls, self.dim = 0, self.transform.dim

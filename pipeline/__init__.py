@@ -9,9 +9,22 @@ __all__ = ["load", "run"]
 
 
 def run(overrides: Sequence[str] = ()) -> Result | list[Result]:
-    """Do what `python -m pipeline` does with these words, and return the result.
+    """Do what `python -m pipeline` does, and return the result.
 
-    A sweep returns the results of the jobs that gave one, in order. Raises `samplers.Refusal`.
+    Parameters
+    ----------
+    overrides : sequence of str
+        The command's words, such as `["+experiment=truncnorm_c3", "n=1000"]`.
+
+    Returns
+    -------
+    Result or list of Result
+        For a sweep, the results of the jobs that gave one, in order.
+
+    Raises
+    ------
+    samplers.Refusal
+        Where the command would exit with status 2.
     """
     from pipeline.cli.command import TERMINATED, carry_out
     from pipeline.stopping import Terminated
@@ -27,7 +40,22 @@ def run(overrides: Sequence[str] = ()) -> Result | list[Result]:
 
 
 def load(folder: str | Path) -> Result:
-    """The result in a run's folder. Raises `samplers.Refusal`."""
+    """The result of an earlier run.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The run's folder, or that of one job of a sweep.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    samplers.Refusal
+        If the folder holds no result.
+    """
     from pipeline.runs.folder import Record
     from samplers import Refusal
 

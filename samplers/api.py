@@ -72,10 +72,33 @@ def density(
     on_failure: str = "refuse",
     cdf: str | None = None,
 ) -> Density:
-    """A target known up to a constant, from a formula or a function of one point or many.
+    """A target known up to a constant, from a formula or a function.
 
-    `support` is `(low, high)`, or one such pair for each coordinate. `pdf="1"` makes
-    `estimand="integral"` a plain integral. `cdf` is a formula for a distribution function.
+    Parameters
+    ----------
+    pdf, logpdf : str or callable
+        The density or its log; give one. `pdf="1"` makes `estimand="integral"` a plain integral.
+    support : array_like, optional
+        `(low, high)`, or one such pair for each coordinate. By default the whole space.
+    dim : int, optional
+        The number of coordinates. By default that of `support` or `names`, or else 1.
+    params : dict, optional
+        Constants for the formula, or keyword arguments for the function.
+    normalized : bool
+        Whether the density integrates to 1. The run checks this claim.
+    names : sequence of str, optional
+        A name for each coordinate.
+    vectorized : bool or "auto"
+        Whether the function takes many points along a first axis. By default a few calls find out.
+    on_failure : {"refuse", "zero"}
+        Whether a call that raises or gives NaN stops the run, or has density zero.
+    cdf : str, optional
+        A formula for a distribution function of one variable, in place of `pdf` and `logpdf`.
+
+    Returns
+    -------
+    Density
+        A target for `estimate` and `sample`.
     """
     if cdf is not None:
         with steady_numerics():
@@ -92,9 +115,22 @@ def density(
 def joint(
     inputs: Mapping[str, Any], correlation: ArrayLike | None = None, correlation_of: str = "values"
 ) -> Density:
-    """Named inputs. Each is a SciPy distribution, or a dict as `target.inputs` has them.
+    """A target made of named inputs.
 
-    `correlation` is pairs such as `[("a", "b", 0.5)]`, or a matrix, of values, ranks or scores.
+    Parameters
+    ----------
+    inputs : mapping
+        For each name a frozen SciPy distribution, or a dict such as
+        `{"name": "lognorm", "mean": 5, "cv": 0.1}`, with the keys of `target.inputs` in a config.
+    correlation : array_like, optional
+        Triples such as `[("a", "b", 0.5)]`, or a matrix. A Gaussian copula joins the inputs.
+    correlation_of : {"values", "ranks", "scores"}
+        Whether those are Pearson's correlations, Spearman's, or those of the normal scores.
+
+    Returns
+    -------
+    Density
+        A normalized target for `estimate` and `sample`.
     """
     with steady_numerics():
         return targets.joint(inputs, correlation, correlation_of)
@@ -109,10 +145,27 @@ def posterior(
     vectorized: bool | str = "auto",
     on_failure: str = "refuse",
 ) -> Density:
-    """A prior times a likelihood, whose `estimand="log_normalizer"` is the log evidence.
+    """A prior times a likelihood. Its `estimand="log_normalizer"` is the log evidence.
 
-    `prior` is a `joint(...)`, or the inputs for one. `log_likelihood` takes by name the parameters
-    and the columns of `data`, a data frame or a dict, that it needs.
+    Parameters
+    ----------
+    prior : Density or mapping
+        A `joint(...)`, or the inputs for one.
+    log_likelihood : callable
+        Takes by name the parameters, and the columns of `data`, that it needs.
+    data : data frame or dict, optional
+        Named columns of numbers.
+    params : dict, optional
+        Further keyword arguments for `log_likelihood`.
+    vectorized : bool or "auto"
+        Whether the function takes many points along a first axis. By default a few calls find out.
+    on_failure : {"refuse", "zero"}
+        Whether a call that raises or gives NaN stops the run, or has likelihood zero.
+
+    Returns
+    -------
+    Density
+        A target for `estimate` and `sample`.
     """
     with steady_numerics():
         return targets.posterior(prior, log_likelihood, data, params, vectorized, on_failure)
@@ -121,10 +174,30 @@ def posterior(
 def sample(
     target: Any, n: int = 100_000, *, proposal: Any = None, method: str | None = None, seed: int = 0
 ) -> Array:
-    """`n` exact, independent draws, of shape `(n,)` or `(n, dim)`.
+    """Exact, independent draws from a target.
 
-    `target` is a SciPy distribution or a `density(...)`. Left alone, the method is `rejection` if
-    there is a `proposal`, and otherwise the simplest that can serve. Raises `Refusal`.
+    Parameters
+    ----------
+    target : Density or frozen SciPy distribution
+        What to draw from.
+    n : int
+        The number of draws.
+    proposal : optional
+        The source of candidates for rejection, in any form that `estimate` takes.
+    method : str, optional
+        "monte_carlo", "inverse_cdf", "rejection", "ratio_of_uniforms" or "adaptive_rejection". By
+        default it is "rejection" if there is a proposal, and otherwise the simplest that can serve.
+    seed : int
+        The same seed gives the same draws.
+
+    Returns
+    -------
+    ndarray of shape (n,) or (n, dim)
+
+    Raises
+    ------
+    Refusal
+        If an argument is invalid, or the method cannot serve this target.
     """
     with steady_numerics():
         law = _target(target)
@@ -163,15 +236,60 @@ def estimate(
 ) -> Result:
     """Estimate a number, with its interval and a verdict on whether to believe it.
 
-    `target` is a SciPy distribution or a `density(...)`. `of` is a formula or a function, and `p`
-    a quantile's level. `proposal` is a SciPy distribution, `"auto"`, `"laplace"`, or an object with
-    `sample(size, rng)` and `logpdf(x)`. `audit` may be a number of evaluations.
+    Parameters
+    ----------
+    target : Density or frozen SciPy distribution
+        From `density`, `joint` or `posterior`.
+    estimand : {"mean", "variance", "quantile", "probability", "integral", "log_normalizer"}
+        What to estimate.
+    of : str or callable, optional
+        The quantity, as a formula or a function; by default the variable itself. For a probability it is
+        a condition, or a function that returns booleans or a margin whose event is `margin <= 0`.
+    p : float, optional
+        The level of a quantile.
+    proposal : optional
+        "auto", "laplace", a frozen SciPy distribution, or an object with `sample(size, rng)` and
+        `logpdf(x)`. A method that needs one takes "auto" by default.
+    method : str, optional
+        One that `sample` takes, or "importance", "self_normalized", "resampling" or "auto". With no
+        method and no proposal, the draws are exact wherever those can serve. Otherwise it is "auto".
+    points : {"random", "sobol", "antithetic"}
+        The uniforms that the draws are made from.
+    n : int
+        The number of draws. Under `rtol` or `budget` it is a cap.
+    seed : int
+        The same seed gives the same result.
+    rtol : float, optional
+        Stop once the standard error is this share of the estimate.
+    audit : bool or int
+        Whether to look for what the draws may have missed, or the most evaluations to spend on that.
+    budget : int, optional
+        The most calls of your functions, in all stages together.
+    model : callable, optional
+        Returns a mapping of named outputs, which the formulas `of` and `given` may use.
+    params : dict, optional
+        Constants for the formulas, and keyword arguments for `of` or `model`.
+    vectorized : bool or "auto"
+        Whether the function takes many points along a first axis. By default a few calls find out.
+    on_failure : {"refuse", "hit", "miss"}
+        Whether a call that raises or gives NaN stops the run, counts as the event, or as its absence.
+    processes : int, optional
+        The number of worker processes that share the calls. By default they are made in this one.
+    chain : array_like, data frame or dict, optional
+        MCMC draws from the target, a row for each, from which the fit of "auto" starts.
+    given : str, optional
+        A condition, which makes the estimand conditional on it.
+    controls : sequence of dict, optional
+        Control variates, each as `{"of": formula, "mean": its known mean}`.
 
-    `budget` caps all calls of your functions, and `processes` is how many share them. `model`
-    returns named outputs for the formula `of`. `params`, `vectorized`, `on_failure`, `given` and
-    `controls` are the estimand's settings of those names.
-    `chain` starts the fit from MCMC draws: an array with a
-    row for each, or a data frame or dict by name. Raises `Refusal`.
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    Refusal
+        If an argument is invalid, or the problem cannot be run as it is posed.
     """
     with steady_numerics():
         law = _target(target)
@@ -208,9 +326,26 @@ def diagnose(
     *,
     p: float | None = None,
 ) -> Result:
-    """The estimate and the draw-based verdict for weighted draws that another program made.
+    """The estimate and the verdict for weighted draws that another program made.
 
-    The estimand is the mean of `draws`, or without them the log of the mean weight.
+    There are no densities to audit, so the verdict rests on the draws alone.
+
+    Parameters
+    ----------
+    log_weights : array_like of shape (n,)
+        The log of the target's density over the proposal's, at each draw.
+    draws : array_like of shape (n,) or (n, dim), optional
+        The draws themselves.
+    estimand : str, optional
+        As for `estimate`. By default "mean", or with no draws "log_normalizer".
+    of : str or callable, optional
+        The quantity, as for `estimate`.
+    p : float, optional
+        The level of a quantile.
+
+    Returns
+    -------
+    Result
     """
     logs = np.asarray(log_weights, dtype=float)
     method = Imported(

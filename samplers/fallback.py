@@ -30,7 +30,7 @@ class HitCounter(Listener):
 
     def __init__(self, inner: Listener, estimand: Estimand, has_budget: bool) -> None:
         self.inner, self.estimand, self.has_budget = inner, estimand, has_budget
-        self.wanted = inner.wanted
+        self.wanted, self.done = inner.wanted, 0
         self.needed = thresholds.LOW_ESS if estimand.quantity.condition else thresholds.FEW_HITS
 
     def started(self, n: int) -> None:
@@ -41,12 +41,13 @@ class HitCounter(Listener):
 
     def drew(self, count: int, draws: Draws | None) -> None:
         self.inner.drew(count, draws)
+        self.done += count
         if not (self.is_watching and draws):
             return
         values = draws.values
         if draws.log_weights is not None:
             values = values[draws.log_weights > -np.inf]
-        self.done, self.hits = self.done + count, self.hits + self.estimand.hits_among(values)
+        self.hits += self.estimand.hits_among(values)
         is_halfway = self.has_budget and 2 * self.done >= self.n
         if self.hits < self.needed and self._chance_of_enough() < (
             _CONFIDENCE if is_halfway else 1 - _CONFIDENCE

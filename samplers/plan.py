@@ -1,13 +1,13 @@
 """How much a run draws, and how it divides its budget."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from samplers.core import settings
 from samplers.core.errors import Refusal
 from samplers.core.limits import MAX_DRAWS, MAX_REPLICATES
-from samplers.diagnostics.share import audit_share
 from samplers.methods.problem import Problem
 
 _LEAST_DRAWS = 2  # for a standard error
@@ -53,14 +53,28 @@ class Shares:
     pilot: int
 
     @classmethod
-    def of(cls, problem: Problem, plan: Plan) -> "Shares":
-        """Refuses a budget that leaves nothing for the draws."""
+    def of(
+        cls,
+        problem: Problem,
+        plan: Plan,
+        spent: int,
+        audit_share: Callable[[float], int],
+        pilot_share: Callable[[float], int],
+    ) -> "Shares":
+        """Where the user set no share, the two functions give one of so many evaluations.
+
+        Refuses a budget that leaves nothing for the draws.
+        """
         evaluator, tuner = problem.evaluator, problem.tuner
-        whole = min(evaluator.points_left, plan.budget or math.inf)
+        whole = (
+            evaluator.points_left
+            if evaluator.calls_per_point
+            else (plan.budget or math.inf) - spent
+        )
         each = max(evaluator.calls_per_point, 1) if plan.budget else 1
         audit = 0 if problem.target.weighed is None else plan.audit
         if audit is None:
-            audit = audit_share(problem, whole) * each
+            audit = audit_share(whole) * each
         given = tuner.pilot if tuner and tuner.pilot else None
         shares = {"audit.budget": plan.audit and audit, "proposal.pilot": given}
         audit, pilot = audit // each, (given or 0) // each
@@ -71,7 +85,7 @@ class Shares:
                 + (f" after {taken}. Lower that, or raise budget." if taken else ". Raise it.")
             )
         if tuner and not given:
-            pilot = tuner.usual_pilot(problem, plan.n, whole - audit)
+            pilot = pilot_share(whole - audit)
         return cls(whole, audit, pilot)
 
     @property

@@ -1,47 +1,30 @@
-"""One run from end to end: tune, prepare, draw and fold, audit, report."""
+"""One run from end to end: its replicates, and the attempts that each may take."""
 
 import contextlib
-import math
 import time
 from dataclasses import dataclass, replace
 from functools import partial
 
-from samplers.adaptive.latent import LatentProblem
-from samplers.core.blocks import Schedule, Seed, Slot
+from samplers.adaptive.budget import Budget
+from samplers.core.blocks import Seed
 from samplers.core.errors import Refusal, Unsuited
 from samplers.core.result import Result
-from samplers.diagnostics.gather import gather
 from samplers.diagnostics.report import AuditReport
 from samplers.distributions.base import Distribution
-from samplers.estimands.controlled import Controlled
 from samplers.fallback import HitCounter, TooRare, require_even_terms
-from samplers.methods.accepting import BoundExceeded
-from samplers.methods.base import Sampler, block_size
+from samplers.methods.base import Sampler
 from samplers.methods.problem import Problem
 from samplers.methods.reduction.state import Reduction
-from samplers.methods.reduction.streaming import Listener, reduce_blocks
-from samplers.methods.task import weighted_method_for
-from samplers.model.batching import BatchesDiffer
-from samplers.model.evaluator import Evaluator, Ledger, OutOfBudget
+from samplers.methods.reduction.streaming import Listener
+from samplers.model.evaluator import Evaluator, Ledger, Restart
 from samplers.model.workers import Workers, steady_numerics
-from samplers.plan import Plan, Shares
+from samplers.plan import Plan
 from samplers.replicates import with_replicates
-from samplers.report import Cost, report
+from samplers.report import report
+from samplers.steps import Prepared, audit, draw, prepare
 
-_MOST_RESTARTS = 12  # a bound that fails so often is no bound
-_CONTROLS_STREAM, _AUDIT_STREAM = 98, 99  # of a seed, past those of the fit and the draws
-_FOR_EACH_CONTROL, _MOST_TRIED = 100, 10_000  # draws, on which their slopes are fitted
 _FIRST_TRIES = 4  # if so many replicates are all refused, the fault is not one of chance
-
-
-@dataclass(frozen=True)
-class Prepared:
-    """A problem with its proposal tuned and its sampler ready, and what that cost."""
-
-    problem: Problem
-    sampler: Sampler
-    shares: Shares
-    cost: Cost
+_LATER_ATTEMPT = 100  # the child of a seed that a retry takes; the steps take lower ones
 
 
 @dataclass(frozen=True)
@@ -86,15 +69,9 @@ def run(
     workers = evaluator.share(workers)
     with steady_numerics():
         first, refusals = _first(problem, plan, workers, listener)
-        results = dict(first.by_number)
-        later = range(len(refusals) + 1, plan.replicates)
-        repeat = partial(
-            _repeat,
-            first.problem.by(first.problem.method, None) if problem.fallback else problem,
-            plan,
-            first.prepared,
-            first.audit_report,
-        )
+        results, later = dict(first.by_number), range(len(refusals) + 1, plan.replicates)
+        settled = problem.by(first.problem.method, first.problem.reason)
+        repeat = partial(_repeat, settled, plan, first.prepared, first.audit_report)
         for number, found in zip(later, workers.map(repeat, later), strict=True):
             if isinstance(found, Refusal):
                 refusals.append(found)
@@ -110,92 +87,85 @@ def run(
 
 def sample_exactly(problem: Problem, plan: Plan, listener: Listener) -> None:
     """Hand the listener the draws, and do no more."""
-    problem = problem.through(Evaluator(observer=listener))
+    problem, seed = problem.through(Evaluator(observer=listener)), Seed(plan.seed).child(0)
     while True:
-        with contextlib.suppress(BatchesDiffer):
-            draw(prepare(problem, plan, 0), plan, 0, Workers(), listener)
+        with contextlib.suppress(Restart):
+            prepared = prepare(problem, plan, seed, Budget(evaluator=problem.evaluator))
+            draw(prepared, plan, seed, Workers(), listener)
             return
 
 
-def prepare(problem: Problem, plan: Plan, replicate: int) -> Prepared:
-    started, shares = time.perf_counter(), Shares.of(problem, plan)
-    problem.evaluator.expect(plan.replicates * (shares.pilot + plan.n + shares.audit))
-    quantity = problem.estimand.quantity
-    latent = LatentProblem(problem.target.weighed, quantity, problem.evaluator, shares.before_audit)
-    try:
-        if tuner := problem.tuner:
-            rng = Seed(plan.seed).child(replicate).child(1).rng()
-            n = int(min(plan.n, shares.before_audit - shares.pilot))
-            problem = replace(problem, proposal=tuner.tune(problem, latent, shares.pilot, n, rng))
-        sampler = problem.method.prepare(problem, latent, min(plan.n, latent.left))
-    except Refusal as refusal:
-        if problem.method.needs_bound and "method" not in str(refusal):
-            refusal.args = (
-                f"{refusal} Or use method={weighted_method_for(problem)}, which needs no bound.",
-            )
-        raise
-    if problem.estimand.controls:
-        seed = Seed(plan.seed).child(replicate).child(_CONTROLS_STREAM)
-        problem, sampler = _controlled(problem, sampler, latent, plan.n, seed)
-    elif problem.proposal and (control := problem.proposal.control):
-        problem = replace(problem, estimand=Controlled.less(problem.estimand, control))
-    cost = Cost(latent.evaluations, latent.density_evaluations, time.perf_counter() - started)
-    return Prepared(problem, sampler, shares, cost)
+class _Replicate:
+    """One replicate, whose attempts share its budget."""
 
+    def __init__(
+        self, problem: Problem, plan: Plan, number: int, workers: Workers, listener: Listener
+    ) -> None:
+        problem.evaluator.begin(number)
+        self.problem, self.plan, self.number = problem, plan, number
+        self.workers, self.listener = workers, listener
+        self.seed, self.budget = Seed(plan.seed).child(number), Budget(evaluator=problem.evaluator)
 
-def _controlled(
-    problem: Problem, sampler: Sampler, latent: LatentProblem, n: int, seed: Seed
-) -> tuple[Problem, Sampler]:
-    """With the slopes of its control variates fitted, on draws that the estimate does not use."""
-    affordable = int(latent.left / sampler.evaluations_per_draw)
-    least = _FOR_EACH_CONTROL * len(problem.estimand.controls)
-    size = max(min(max(min(n, affordable) // 40, least), _MOST_TRIED, affordable // 4), 2)
-    for _ in range(_MOST_RESTARTS):
+    def run_with_fallback(self) -> Outcome:
+        """With no method named, exact draws give way to weighted ones where they cannot serve."""
+        problem, plan = self.problem, self.plan
+        if problem.fallback is None:
+            return self.run(problem, self.listener)
+        counter = HitCounter(self.listener, problem.estimand, plan.budget is not None)
         try:
-            block = sampler.draw(Slot(0, 0, size, seed))
-        except BoundExceeded as exceeded:
-            sampler = exceeded.sampler
-        else:
-            latent.evaluations += size + block.discarded_evaluations
-            latent.density_evaluations += block.density_evaluations
-            drawn = sampler.weighted_by
-            covers = bool(drawn and drawn.support.covers(problem.density.support))
-            estimand = Controlled.fit(problem.estimand, block.points, block.log_weights, covers)
-            return replace(problem, estimand=estimand), sampler
-    raise Unsuited("No bound holds for this proposal. Use method=self_normalized.")
-
-
-def draw(
-    prepared: Prepared, plan: Plan, replicate: int, workers: Workers, listener: Listener
-) -> tuple[Sampler, Reduction, float]:
-    """Fold all the blocks. A candidate above the bound has them start again under a higher one."""
-    started, problem, sampler = time.perf_counter(), prepared.problem, prepared.sampler
-    evaluator, shares = problem.evaluator, prepared.shares
-    for restarts in range(_MOST_RESTARTS):
-        left = shares.before_audit - prepared.cost.evaluations
-        if evaluator.calls_per_point:  # it knows better than a probe what has been spent
-            left = evaluator.points_left - shares.audit
-        if (n := int(min(plan.n, left / sampler.evaluations_per_draw))) < min(plan.n, 2):
-            raise OutOfBudget(f"budget={plan.budget} leaves nothing for the draws. Raise it.")
-        evaluator.expect(
-            (plan.replicates - replicate) * n * sampler.evaluations_per_draw + shares.audit
-        )
-        seed = Seed(plan.seed).child(replicate).child(0 if restarts == 0 else restarts + 1)
-        size = block_size(problem, sampler, n)
-        is_paired = problem.method.points == "antithetic"
-        group = 2 if is_paired else sampler.group_size()
-        schedule = Schedule(n, seed, size, problem.method.sobol, bool(plan.rtol), is_paired, group)
+            return self.run(problem, counter)
+        except Unsuited as unsuited:
+            obstacle = unsuited
+        self.budget.record(counter.done, 0)
+        if counter.done:  # whose points may inform the fit, and so must not be drawn again
+            self.seed = self.seed.child(_LATER_ATTEMPT)
         try:
-            ready = sampler.for_run(schedule, workers)
-            most = math.inf if evaluator.calls_per_point else left
-            reduction = reduce_blocks(
-                ready, problem.estimand, schedule, workers, plan.rtol, listener, most
-            )
-        except BoundExceeded as exceeded:
-            sampler, last = exceeded.sampler, exceeded
+            return self.run(problem.by(problem.fallback, obstacle.cause), self.listener)
+        except Refusal:
+            if not isinstance(obstacle, TooRare):
+                raise
+        # No fit can find the event either, and exact draws at least bound its probability.
+        return self.run(problem.by(problem.method, None), self.listener)
+
+    def run(
+        self,
+        problem: Problem,
+        listener: Listener,
+        shared: Prepared | None = None,
+        first: AuditReport | None = None,
+    ) -> Outcome:
+        """It begins again, with what is left of its budget, whenever the evaluator asks for that.
+
+        `shared` and `first` are what a later replicate may take from the first.
+        """
+        while True:
+            try:
+                prepared = shared or prepare(problem, self.plan, self.seed, self.budget)
+                return self._finished(prepared, listener, first, is_shared=shared is not None)
+            except Restart:
+                shared = None
+                if len(problem.evaluator.known_points()):
+                    self.seed = self.seed.child(_LATER_ATTEMPT)
+
+    def _finished(
+        self, prepared: Prepared, listener: Listener, first: AuditReport | None, is_shared: bool
+    ) -> Outcome:
+        problem, plan, started = prepared.problem, self.plan, time.perf_counter()
+        sampler, reduction = draw(prepared, plan, self.seed, self.workers, listener)
+        cost = replace(prepared.cost, seconds=prepared.cost.seconds + time.perf_counter() - started)
+        if problem.fallback and plan.budget is None:
+            require_even_terms(reduction)
+        # A quadrature serves every replicate, and so does any audit of one and the same proposal.
+        is_quadrature = first and first.sample and first.sample.errors is not None
+        if first and (is_shared or (is_quadrature and not problem.estimand.controls)):
+            found = first
         else:
-            return ready, reduction, time.perf_counter() - started
-    raise Unsuited(str(last))
+            found = audit(
+                prepared, plan, self.seed, sampler, reduction, wants_reference=first is None
+            )
+            found = replace(found, reference=first.reference) if first else found
+        result = report(problem, plan, sampler, reduction, found, cost)
+        return Outcome(result, prepared, sampler, reduction, found, {self.number: result})
 
 
 def _checked(problem: Problem, plan: Plan) -> Plan:
@@ -212,92 +182,27 @@ def _first(
 ) -> tuple[Outcome, list[Refusal]]:
     """The first replicate that gives a result, and the refusals of those before it."""
     refusals: list[Refusal] = []
-    for replicate in range(min(plan.replicates, _FIRST_TRIES)):
+    for number in range(min(plan.replicates, _FIRST_TRIES)):
         try:
-            return _by_a_method_that_serves(problem, plan, replicate, workers, listener), refusals
+            replicate = _Replicate(problem, plan, number, workers, listener)
+            return replicate.run_with_fallback(), refusals
         except Refusal as refusal:
             refusals.append(refusal)
     raise refusals[0]
 
 
-def _by_a_method_that_serves(
-    problem: Problem, plan: Plan, replicate: int, workers: Workers, listener: Listener
-) -> Outcome:
-    if problem.fallback is None:
-        return _once(problem, plan, replicate, workers, listener)
-    try:
-        counter = HitCounter(listener, problem.estimand, plan.budget is not None)
-        return _once(problem, plan, replicate, workers, counter)
-    except Unsuited as obstacle:
-        is_rare, reason = isinstance(obstacle, TooRare), str(obstacle).split(". ")[0].rstrip(".")
-    try:
-        weighted = problem.by(problem.fallback, reason[0].lower() + reason[1:])
-        return _once(weighted, plan, replicate, workers, listener)
-    except Refusal:
-        if not is_rare:
-            raise
-    return _once(problem.by(problem.method, None), plan, replicate, workers, listener)
-
-
 def _repeat(
-    problem: Problem, plan: Plan, first: Prepared, audit_report: AuditReport, replicate: int
+    problem: Problem, plan: Plan, prepared: Prepared, first: AuditReport, number: int
 ) -> Result | Refusal:
     """What owes nothing to the seed is taken from the first replicate."""
     is_fresh = bool(problem.tuner and problem.tuner.uses_draws(problem))
     if is_fresh:  # the exact variance is that of the first proposal only
-        audit_report = replace(
-            audit_report, reference=replace(audit_report.reference, variance=None)
-        )
+        first = replace(first, reference=replace(first.reference, variance=None))
+    shared = (
+        None if is_fresh else replace(prepared, problem=replace(prepared.problem, fallback=None))
+    )
     try:
-        prepared = None if is_fresh else first
-        return _once(problem, plan, replicate, Workers(), Listener(), prepared, audit_report).result
+        replicate = _Replicate(problem, plan, number, Workers(), Listener())
+        return replicate.run(problem, Listener(), shared, first).result
     except Refusal as refusal:
         return refusal
-
-
-def _audited(
-    prepared: Prepared,
-    plan: Plan,
-    replicate: int,
-    sampler: Sampler,
-    reduction: Reduction,
-    first: AuditReport | None,
-    is_fresh: bool,
-) -> AuditReport:
-    """A quadrature serves every replicate, and so does any audit of one and the same proposal."""
-    is_whole = first and first.sample and first.sample.errors is not None
-    if first and (not is_fresh or (is_whole and not prepared.problem.estimand.controls)):
-        return first
-    budget = None if plan.audit == 0 else prepared.shares.audit
-    rng = Seed(plan.seed).child(replicate).child(_AUDIT_STREAM).rng()
-    found = gather(prepared.problem, sampler, reduction, budget, rng, with_reference=first is None)
-    return replace(found, reference=first.reference) if first else found
-
-
-def _once(
-    problem: Problem,
-    plan: Plan,
-    replicate: int,
-    workers: Workers,
-    listener: Listener,
-    shared: Prepared | None = None,
-    audit_report: AuditReport | None = None,
-) -> Outcome:
-    """One replicate. It begins again, with what is left of its budget, if batches prove unsound."""
-    if replicate:
-        problem.evaluator.reset()
-    while True:
-        try:
-            prepared = shared or prepare(problem, plan, replicate)
-            sampler, reduction, seconds = draw(prepared, plan, replicate, workers, listener)
-            if problem.fallback and plan.budget is None:
-                require_even_terms(reduction)
-            found = _audited(
-                prepared, plan, replicate, sampler, reduction, audit_report, shared is None
-            )
-        except BatchesDiffer:
-            shared = None
-        else:
-            cost = replace(prepared.cost, seconds=prepared.cost.seconds + seconds)
-            result = report(prepared.problem, plan, sampler, reduction, found, cost)
-            return Outcome(result, prepared, sampler, reduction, found, {replicate: result})

@@ -16,7 +16,7 @@ from pipeline.files import atomically
 from samplers import Refusal
 from samplers.core.arrays import Array
 from samplers.model.evaluator import Call, Ledger
-from samplers.model.function import Function, Reply
+from samplers.model.function import Form, Function, Reply
 
 _SYNC_SECONDS = 1.0  # a write outlasts a killed process at once, and a power cut after this long
 _CALLS_AT_ONCE = 2000  # that are turned into a table
@@ -27,8 +27,10 @@ class Journal(Ledger):
 
     def __init__(self, path: Path) -> None:
         self.path, self.synced = path, time.monotonic()
-        self.earlier: dict[str, int] = {}  # where each call of an earlier attempt begins
-        self.points = self.unused = 0
+        self.earlier: dict[
+            str, list[int]
+        ] = {}  # where an earlier attempt's calls begin, until recalled
+        self.points = 0
 
         self.file = path.open("a+b")
         self.file.seek(start := 0)
@@ -37,25 +39,19 @@ class Journal(Ledger):
                 entry = json.loads(line if line.endswith(b"\n") else b"")
             except ValueError:
                 break
-            self.earlier[entry["key"]], start = start, start + len(line)
-            self.points += entry["rows"]["shape"][0]
+            self.earlier.setdefault(entry["key"], []).append(start)
+            start, self.points = start + len(line), self.points + entry["rows"]["shape"][0]
         self.file.truncate(start)
-        self.unused = self.points
 
     def recall(self, function: Function, call: Call) -> Reply | None:
-        if not self.earlier or (start := self.earlier.get(_key(function, call))) is None:
+        if not self.earlier or not (starts := self.earlier.get(_key(function, call))):
             return None
-        self.file.seek(start)
-        entry = json.loads(self.file.readline())
-        self.unused -= min(len(call.rows), self.unused)
-        outputs = {name: _unpacked(each) for name, each in entry["outputs"].items()}
-        return Reply(outputs, entry["error"], entry["is_misshapen"], entry["seconds"])
+        return _reply(self._entry_at(starts.pop(0)))
 
-    def forfeit(self) -> int:
-        lost, self.unused = self.unused, 0
-        if lost:  # they are paid for now, and to recall one would count it twice
-            self.earlier = {}
-        return lost
+    def unused(self) -> Iterator[tuple[str, Call, Reply]]:
+        starts, self.earlier = sorted(itertools.chain(*self.earlier.values())), {}
+        for entry in map(self._entry_at, starts):
+            yield entry["function"], Call(Form.BATCH, _unpacked(entry["rows"])), _reply(entry)
 
     def record(self, function: Function, call: Call, reply: Reply) -> None:
         entry = vars(reply) | {
@@ -110,6 +106,10 @@ class Journal(Ledger):
                 )
                 writer.write_table(pa.table(list(map(np.ascontiguousarray, cells)), schema=schema))
 
+    def _entry_at(self, start: int) -> dict[str, Any]:
+        self.file.seek(start)
+        return json.loads(self.file.readline())
+
     def _entries(self) -> Iterator[dict[str, Any]]:
         self.file.seek(0)
         return map(json.loads, self.file)
@@ -118,6 +118,11 @@ class Journal(Ledger):
 def _key(function: Function, call: Call) -> str:
     about = f"{function.setting} {call.form.value} ".encode()
     return hashlib.blake2b(about + call.rows.tobytes(), digest_size=16).hexdigest()
+
+
+def _reply(entry: dict[str, Any]) -> Reply:
+    outputs = {name: _unpacked(each) for name, each in entry["outputs"].items()}
+    return Reply(outputs, entry["error"], entry["is_misshapen"], entry["seconds"])
 
 
 def _outputs(entry: dict[str, Any]) -> dict[str, Array]:

@@ -54,7 +54,10 @@ class PlotWorker:
     def paint(
         self, outcome: "Outcome", record: Record, has_code: bool, then: Callable[[Record], None]
     ) -> None:
-        """Now, or by the end of `wait`, and `then` tell the job. A job that `has_code` of the user's stays in this process."""
+        """Now, or by the end of `wait`, and `then` tell the job.
+
+        A job that `has_code` of the user's stays in this process.
+        """
         while self.sent and self.sent[0][0].done():
             self._collect()
         has_room = (

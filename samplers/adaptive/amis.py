@@ -1,85 +1,67 @@
-"""Rounds of draws, each weighted as if it came from all the rounds together.
+"""Adaptive multiple importance sampling (Cornuet, Marin, Mira and Robert, 2012).
 
-This is Cornuet, Marin, Mira and Robert's adaptive multiple importance sampling, which wastes no draw.
+Round `t` makes `n_t` draws from a proposal `g_t`. Every draw is then weighted as if it came from all the
+rounds together (here, the last six),
+
+    w(z) = f(z) / sum_t n_t g_t(z),
+
+so earlier draws still count, and a draw that was unlikely under its own round does not keep a huge weight.
 """
 
 import math
 
 import numpy as np
 
-from samplers.adaptive.latent import Reading
+from samplers.adaptive.latent import Evaluation
 from samplers.core.arrays import Array, as_points, log_sum
 from samplers.distributions.base import Distribution
-from samplers.estimands.base import Estimand
 
-_LEAST_HITS = 10  # with fewer, an event is widened to its nearest misses for the next round
+_ROUNDS_KEPT = 6  # each costs a density at every later draw
 
 
 class Amis:
-    """The last `most` rounds. `log_density` is that of the draws' number, so its inverse is a volume."""
+    """The draws `z` of the last few rounds, with what is known at them."""
 
-    def __init__(self, dim: int, most: int = 8) -> None:
-        self.z, self.reading, self.most = np.empty((0, dim)), Reading(*np.empty((4, 0))), most
+    def __init__(self, dim: int) -> None:
+        self.z, self.evaluation = np.empty((0, dim)), Evaluation.blank(0)
         self.rounds: list[tuple[int, Distribution]] = []
-        self.log_parts, self.log_density = np.empty((0, 0)), np.empty(0)  # a part for each round
-        # Where a call failed, the log density (NaN if that failed); else -inf.
-        self.log_f_unanswered = np.empty(0)
+        self.log_parts = np.empty((0, 0))  # `log(n_t g_t)`, with a row for each round
+        # Their sum, whose inverse is the volume that a draw stands for.
+        self.log_density = np.empty(0)
+        # This is -inf where the model answered, and NaN where `f` itself failed.
+        self.log_f_of_failed = np.empty(0)
 
-    def add(self, source: Distribution, z: Array, reading: Reading) -> None:
-        if len(self.rounds) == self.most:
+    def add(self, source: Distribution, z: Array, evaluation: Evaluation) -> None:
+        """Take in a round of draws from `source`."""
+        if len(self.rounds) == _ROUNDS_KEPT:
             self._forget_the_oldest()
         by_others = [each.logpdf(as_points(z)) + math.log(n) for n, each in self.rounds]
         self.log_parts = np.hstack([self.log_parts, np.reshape(by_others, (-1, len(z)))])
         self.z = np.vstack([self.z, z])
+        # Round by round, since a centered map remembers the sets of points that it has seen.
         rounds = np.split(self.z, np.cumsum([n for n, _ in self.rounds], dtype=int))
         own = np.concatenate([source.logpdf(as_points(each)) for each in rounds])
         self.log_parts = np.vstack([self.log_parts, own + math.log(len(z))])
         self.log_density = log_sum(self.log_parts, axis=0)
         self.rounds.append((len(z), source))
-        self.reading = Reading.join(self.reading, reading.without_nan())
-        unanswered = np.where(reading.failed, reading.log_f, -np.inf)
-        self.log_f_unanswered = np.append(self.log_f_unanswered, unanswered)
-
-    def _forget_the_oldest(self) -> None:
-        kept = np.arange(self.rounds.pop(0)[0], len(self.z))
-        self.z, self.reading = self.z[kept], self.reading.at(kept)
-        self.log_parts, self.log_f_unanswered = (
-            self.log_parts[1:, kept],
-            self.log_f_unanswered[kept],
-        )
+        self.evaluation = Evaluation.join(self.evaluation, evaluation.without_nan())
+        failed = np.where(evaluation.failed, evaluation.log_f, -np.inf)
+        self.log_f_of_failed = np.append(self.log_f_of_failed, failed)
 
     @property
     def log_masses(self) -> Array:
-        return self.reading.log_f - self.log_density
+        """The log weights, whose sum estimates the integral of `f`."""
+        return self.evaluation.log_f - self.log_density
+
+    @property
+    def last_size(self) -> int:
+        return self.rounds[-1][0]
 
     def of_the_last_round(self, log_weights: Array) -> Array:
-        """Its draws' weights as if no other round had been made."""
-        size = self.rounds[-1][0]
-        return (log_weights + self.log_density - self.log_parts[-1])[-size:]
+        """Its draws' log weights as if no other round had been made."""
+        return (log_weights + self.log_density - self.log_parts[-1])[-self.last_size :]
 
-    def log_ideal(self, estimand: Estimand | None) -> Array:
-        """Weights for `|influence| f`. A ratio must also cover `f`, where its influence is zero."""
-        log_masses, (_, values, log_size, _) = self.log_masses, self.reading
-        if estimand is None or log_masses.max() == -np.inf:
-            return log_masses
-        logs = estimand.log_influence(values, log_size, estimand.summarize_sum(values, log_masses))
-        if estimand.ratio:
-            typical = log_sum(log_masses + logs) - log_sum(log_masses)
-            logs = (
-                np.logaddexp(2 * logs, 2 * typical - 1) / 2
-                if typical > -np.inf
-                else np.zeros(len(logs))
-            )
-        return log_masses + logs
-
-    def near_misses(self, estimand: Estimand) -> Array:
-        """The cross-entropy method's step: the event is widened until a tenth of a round is in it."""
-        margin = estimand.margin(self.reading.values, self.reading.margin)
-        margin = np.where(self.reading.log_f > -np.inf, margin, np.nan)
-        level = np.sort(margin)[min(max(self.rounds[-1][0] // 10, _LEAST_HITS), len(margin) - 1)]
-        hit = margin <= level if level < np.inf else self.reading.log_size > -np.inf
-        return np.where(hit, self.log_masses, -np.inf)
-
-
-def has_hits(log_weights: Array) -> bool:
-    return bool(np.isfinite(log_weights).sum() >= _LEAST_HITS)
+    def _forget_the_oldest(self) -> None:
+        kept = np.arange(self.rounds.pop(0)[0], len(self.z))
+        self.z, self.evaluation = self.z[kept], self.evaluation.at(kept)
+        self.log_parts, self.log_f_of_failed = self.log_parts[1:, kept], self.log_f_of_failed[kept]

@@ -1,4 +1,4 @@
-"""Maps of one coordinate onto the whole line, and onto a standard normal where that can be done."""
+"""Link functions: maps of one coordinate onto the whole line, and onto a standard normal if possible."""
 
 import math
 from abc import ABC, abstractmethod
@@ -33,7 +33,7 @@ class Link(ABC):
     def data(self) -> dict[str, Any]: ...
 
 
-class Line(Link):
+class Linear(Link):
     def __init__(self, loc: float = 0.0, scale: float = 1.0, standard: bool = False) -> None:
         self.loc, self.scale, self.standard = loc, scale, standard
 
@@ -50,7 +50,7 @@ class Line(Link):
         return {"line": {"loc": self.loc, "scale": self.scale, "standard": self.standard}}
 
 
-class HalfLine(Link):
+class Log(Link):
     """`x = edge + side * exp(z)`."""
 
     def __init__(self, edge: float, side: int) -> None:
@@ -71,8 +71,8 @@ class HalfLine(Link):
         return {"half_line": {"edge": self.edge, "side": self.side}}
 
 
-class Scored(Link):
-    """Normal scores under `base`."""
+class Probit(Link):
+    """`z = Phi^-1(F(x))`, for the distribution function `F` of `base`."""
 
     standard = True
 
@@ -94,14 +94,14 @@ class Scored(Link):
         return {"scores": self.base.spec()}
 
 
-def axis_for(marginal: Univariate | None, edges: tuple[float, float]) -> Link:
+def link_for(marginal: Univariate | None, edges: tuple[float, float]) -> Link:
     low, high = edges
     if isinstance(marginal, Normal):
-        return Line(marginal.loc, marginal.scale, standard=True)
+        return Linear(marginal.loc, marginal.scale, standard=True)
     if marginal and (exact := marginal.closed_form()):
-        return Scored(exact)
+        return Probit(exact)
     if math.isfinite(high - low):
-        return Scored(Uniform.between(low, high))
+        return Probit(Uniform.between(low, high))
     if math.isfinite(low) or math.isfinite(high):
-        return HalfLine(low, 1) if math.isfinite(low) else HalfLine(high, -1)
-    return Line()
+        return Log(low, 1) if math.isfinite(low) else Log(high, -1)
+    return Linear()

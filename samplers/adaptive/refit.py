@@ -1,207 +1,138 @@
-"""Rounds of draws that improve a rough fit, until another round would gain little.
+"""The move that refits a mixture after each round.
 
-Several families are fitted to the pooled draws. Each one's share of the next round, and of the final
-proposal, is chosen on draws that it had not seen, so one that fits noise gets none.
+A Gaussian mixture and some other candidates are fitted to the weighted draws. Their shares of the next round
+are those that would have given the last round the least variance. They were fitted before that round was
+drawn, so this is cross-validation, and a candidate that fits noise gets no share.
 """
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from samplers.adaptive.amis import Amis, has_hits
-from samplers.adaptive.families.candidates import better_normals, defense_of, maps
-from samplers.adaptive.families.defensive import tail_guard
-from samplers.adaptive.families.gaussian_mixture import (
-    NormalMixture,
-    capped,
-    least_variance,
-    thinned,
-)
-from samplers.adaptive.modes.patches import Patching
-from samplers.adaptive.peaks import Landscape, Mode, unit_normal
-from samplers.core.arrays import Array, as_points, as_rows, effective_size, log_sum, relative
-from samplers.distributions.affine import Affine
+from samplers.adaptive.amis import Amis
+from samplers.adaptive.families.candidates import Candidates
+from samplers.adaptive.families.defensive import Cover, Defense, DefensiveMixture, defensive_mixture
+from samplers.adaptive.families.gaussian_mixture import FITTED_POINTS, GaussianMixture, refitted
+from samplers.adaptive.loop import HEALTHY
+from samplers.adaptive.transform import Transform
+from samplers.core.arrays import Array, as_points, log_sum
+from samplers.core.weights import ess, least_variance_shares, relative, thinned, truncated
 from samplers.distributions.mixture import Mixture, blend
-from samplers.estimands.base import Estimand
 
-WIDE, PEAKS, PATCHES, GUARD = "wide", "peaks", "patches", "guard"
-_EXPLORING = {WIDE: 0.12, PEAKS: 0.03, PATCHES: 0.1, GUARD: 0.02}  # the least shares in a round
-_DEFENSIVE = {WIDE: 0.03, PEAKS: 0.01, PATCHES: 0.03, GUARD: 0.008}  # and in the end
-_PATCHING, _MOST_PATCHES = 0.5, 40  # of a round's calls, at most; and in all
-_NOTABLE = math.log(3e-4)  # the share of the mass in a patch that calls for another round
-_TRIED = 0.03  # the least share of a rival in a round
-_DROPPED = 0.02  # and in the end, unless it has none
-# Weights are capped to give so many effective draws, and a fit then moves part of the way.
-_FOR_EACH_COORDINATE = 12
-_TO_JUDGE = 30  # effective draws
-_NEARLY_EXACT = 0.015  # a divergence
-_PROGRESS = 0.88  # the factor by which two rounds must lower it
-_HEALTHY = 0.1  # the effective share of a round, below which its divergence says little
-_POOR, _PLENTY = 0.15, 12  # a divergence, and rounds left
-_GOOD, _WORTH = 0.3, 1.5  # such a fit is not worth more calls than so many times the run's own
-_ROUNDS_KEPT = 6
-_MOST_ROUNDS, _GROWTH, _MOST_GROWTH = 30, 1.25, 3
+EXPLORING = Defense(wide=0.15, anchors=0.05, tail=0.03)  # in a round
+FINAL = Defense(wide=0.03, anchors=0.02, tail=0.008)  # in the proposal that is frozen
+_TRIED = 0.03  # the least share of a candidate in a round
+_DROPPED = 0.02  # a candidate with no more than this is left out in the end
+_FOR_EACH_COORDINATE = 12  # effective draws, to which weights are truncated for a fit
+_TO_JUDGE = 30  # and for a choice of shares
 
 
-@dataclass(frozen=True)
-class _Trial:
+class _Trial(NamedTuple):
     """A round's draws, with the log density of each family as it was before them."""
 
-    logs: dict[str, Array]
-    log_weights: Array
+    log_families: dict[str, Array]
+    log_weights: Array  # normalized
     log_source: Array
 
 
 @dataclass
-class Refining:
-    """`fixed` are families that stay as they are, such as Laplace's approximation."""
+class Refit:
+    """`fixed` are candidates that stay as they are, such as a Laplace approximation."""
 
-    land: Landscape
-    estimand: Estimand
-    normals: NormalMixture
-    fixed: dict[str, Mixture]
+    transform: Transform
+    normals: GaussianMixture
+    candidates: Candidates
+    cover: Cover
     rng: Generator
-    history: list[tuple[int, float]]  # evaluations, and the effective share of a round
+    fixed: dict[str, Mixture] = field(default_factory=dict)
+    splits: bool = True  # whether the Gaussian mixture may gain components
 
-    patches: list[Mode] = field(default_factory=list)
-    effective_draws: float = 0.0
-    log_total: float = -math.inf  # of the density
+    fitted: dict[str, Mixture] = field(default_factory=dict, init=False)
+    shares: dict[str, float] = field(default_factory=dict, init=False)
+    divergences: list[float] = field(default_factory=list, init=False)  # one for each round
+    _trials: list[_Trial] = field(default_factory=list, init=False)
+    _best_efficiency: float = field(default=0.0, init=False)
 
-    def run(self, size: int, n: int) -> Mixture:
-        """The proposal for a run of `n` draws, from rounds that begin at `size`."""
-        pool, land = Amis(self.land.transform.dim, _ROUNDS_KEPT), self.land
-        rivals, trials, divergences = dict(self.fixed), list[_Trial](), list[float]()
-        shares, guard = dict.fromkeys(rivals, 1 / len(rivals)), self._guard()
-        start, left = len(self.history), land.left
-        for done in range(_MOST_ROUNDS):
-            # Rounds grow once the fit has found the mass. Until then many small ones move it faster.
-            healthy = sum(each > _HEALTHY for _, each in self.history[start:])
-            count = int(size * min(_GROWTH ** max(healthy, done / 4), _MOST_GROWTH))
-            if (count := land.left if land.left < 1.5 * count else count) < max(size / 3, 2):
-                break
-            families = rivals | {WIDE: defense_of(self.normals, land.transform), GUARD: guard}
-            source = _blend(
-                families,
-                {name: max(shares.get(name, 0), _EXPLORING.get(name, _TRIED)) for name in families},
-            )
-            z = as_rows(source.sample(count, self.rng))
-            pool.add(source, z, land.read_as_is(z))
-            if not np.isfinite(goal := self._goal(pool)).any():
-                continue
-            self.log_total, self.effective_draws = (
-                log_sum(pool.log_masses),
-                effective_size(relative(goal)),
-            )
-            logs = {name: each.logpdf(as_points(z)) for name, each in families.items()}
-            trial = _Trial(
-                logs, pool.of_the_last_round(goal), pool.log_parts[-1, -count:] - math.log(count)
-            )
-            efficiency = effective_size(relative(trial.log_weights)) / count
-            self.history.append((land.latent.spent, efficiency))
-            if efficiency:
-                trials = [each for each in trials[-1:] if each.logs.keys() == logs.keys()] + [trial]
-                shares = _best_shares(trials, max(each for _, each in self.history[start:]))
-                divergences.append(
-                    _divergence(trial, shares) if efficiency > _HEALTHY else math.inf
-                )
-            if divergences and divergences[-1] < _NEARLY_EXACT:
-                break
-            is_patched = efficiency > _HEALTHY and self._patch(source, pool)
-            rivals = self.fixed | self._refitted(pool, goal)
-            has_stalled = not is_patched and _has_stalled(divergences, land.left > _PLENTY * count)
-            if has_stalled or (efficiency > _GOOD and left - land.left > _WORTH * n + 4 * size):
-                break
-        families = rivals | {
-            WIDE: defense_of(self.normals, land.transform),
-            GUARD: self._guard() if land.left > 8 * len(pool.z.T) + 16 else guard,
+    def proposal(self) -> DefensiveMixture:
+        families = self._families()
+        unjudged = _TRIED if self.shares else 1 / len(families)
+        fits = {
+            name: (fit, max(self.shares.get(name, unjudged), _TRIED))
+            for name, fit in families.items()
         }
-        kept = {
-            name: share for name, share in shares.items() if share > _DROPPED and name in families
-        }
-        floors = _DEFENSIVE | {WIDE: _wide_share(self.effective_draws, min(divergences, default=1))}
-        defenses = {
-            name: max(shares.get(name, 0), floors[name]) for name in families if name in floors
-        }
-        return _blend(families, kept | defenses)
+        return defensive_mixture(fits, self.normals, self.cover, self._raised(EXPLORING))
 
-    def _goal(self, pool: Amis) -> Array:
-        """Weights for the best proposal there could be, or for a step toward an event that is still rare."""
-        estimand, log_ideal = self.estimand, pool.log_ideal(self.estimand)
-        if not estimand.quantity.event or has_hits(pool.log_masses + pool.reading.log_size):
-            return log_ideal
-        nearer = pool.near_misses(estimand)
-        if estimand.ratio and np.isfinite(nearer).any():
-            return np.logaddexp(nearer - log_sum(nearer), log_ideal - log_sum(log_ideal))
-        return nearer
+    def final(self, least: Defense) -> DefensiveMixture:
+        """The candidates that earned a share, with at least this defense."""
+        return defensive_mixture(self._winners(), self.normals, self.cover, self._raised(least))
 
-    def _refitted(self, pool: Amis, goal: Array) -> dict[str, Mixture]:
-        wanted = min(_FOR_EACH_COORDINATE * (self.normals.dim + 5), len(goal) / 5)
-        points, log_weights = thinned(pool.z, capped(goal, wanted), self.rng)
-        self.normals = better_normals(self.normals, points, log_weights, self.rng)
-        return {"normals": self.normals} | maps(
-            self.normals, self.land.transform, points, log_weights
+    def undefended(self) -> Mixture:
+        """The candidates that earned a share, alone."""
+        return blend(list(self._winners().values()))
+
+    def update(self, sample: Amis, log_weights: Array) -> None:
+        self._judge(sample, log_weights)
+        wanted = min(_FOR_EACH_COORDINATE * (self.normals.dim + 5), len(log_weights) / 5)
+        z, logs = thinned(sample.z, truncated(log_weights, wanted), FITTED_POINTS, self.rng)
+        self.normals = refitted(self.normals, z, logs, self.rng if self.splits else None)
+        self.fitted = {"normals": self.normals}
+        self.fitted |= self.candidates(self.normals, self.transform, z, logs)
+
+    def _families(self) -> dict[str, Mixture]:
+        return (self.fixed | self.fitted) or {"normals": self.normals}
+
+    def _winners(self) -> dict[str, tuple[Mixture, float]]:
+        shares = {name: self.shares.get(name, 0.0) for name in self._families()}
+        families = self._families().items()
+        winners = {name: (fit, shares[name]) for name, fit in families if shares[name] > _DROPPED}
+        return winners or {"normals": (self.normals, 1.0)}
+
+    def _raised(self, least: Defense) -> Defense:
+        """A defensive part gets more than its least where the last rounds showed that it pays."""
+        return Defense(
+            *(max(self.shares.get(name, 0), each) for name, each in least._asdict().items())
         )
 
-    def _patch(self, source: Mixture, pool: Amis) -> bool:
-        """Cover the places where the last round's source was thin. Says whether there were any."""
-        count = pool.rounds[-1][0]
-        log_weights = pool.of_the_last_round(pool.log_masses) + math.log(count)
-        part = self.land.within(min(int(_PATCHING * count), self.land.left // 4))
-        patching = Patching(part, source, self.normals, self.log_total)
-        found = patching.from_draws(pool.z[-count:], log_weights)
-        if not found or len(self.patches) >= _MOST_PATCHES:
-            return False
-        self.patches += found
-        weights = relative(np.array([each.log_mass for each in self.patches]) / 2)
-        self.fixed = self.fixed | {PATCHES: Mixture([each.shape for each in self.patches], weights)}
-        return max(each.log_mass for each in found) > self.log_total + _NOTABLE
-
-    def _guard(self) -> Mixture:
-        """A likelihood is bounded, so under the prior itself the weights are too."""
-        density = self.land.latent.density
-        part: Affine = (
-            unit_normal(self.normals.dim)
-            if density and density.prior
-            else tail_guard(self.normals, self.land, self.estimand)
+    def _judge(self, sample: Amis, log_weights: Array) -> None:
+        own, source = sample.of_the_last_round(log_weights), sample.rounds[-1][1]
+        if not np.isfinite(own).any():
+            return
+        assert isinstance(source, DefensiveMixture)
+        count = len(own)
+        log_families = source.log_families(as_points(sample.z[-count:]))
+        trial = _Trial(
+            log_families, own - log_sum(own), sample.log_parts[-1, -count:] - math.log(count)
         )
-        return Mixture([part], np.ones(1))
-
-
-def _wide_share(effective: float, divergence: float) -> float:
-    """A fit to few draws has seen little of the tails, which matters unless it is nearly exact."""
-    return float(np.clip(min(4 / math.sqrt(effective + 1), 4 * divergence), _DEFENSIVE[WIDE], 0.2))
-
-
-def _has_stalled(divergences: list[float], has_plenty: bool) -> bool:
-    """Whether the last rounds gained little. A poor fit gets more of them, if they can be afforded."""
-    last = 4 if has_plenty and min(divergences, default=0) > _POOR else 2
-    if len(divergences) < last + 2:
-        return False
-    return _PROGRESS * min(divergences[:-last]) < min(divergences[-last:]) < math.inf
-
-
-def _blend(families: dict[str, Mixture], shares: dict[str, float]) -> Mixture:
-    return blend([(families[name], share) for name, share in shares.items()])
+        earlier = [
+            each for each in self._trials[-1:] if each.log_families.keys() == log_families.keys()
+        ]
+        self._trials, efficiency = [*earlier, trial], ess(own) / count
+        self._best_efficiency = max(self._best_efficiency, efficiency)
+        self.shares = _best_shares(self._trials, self._best_efficiency)
+        self.divergences.append(
+            _divergence(trial, self.shares) if efficiency > HEALTHY else math.inf
+        )
 
 
 def _best_shares(trials: list[_Trial], efficiency: float) -> dict[str, float]:
-    """One stray weight does not overrule the `efficiency` that some round has reached."""
-    names = list(trials[0].logs)
-    logs = np.hstack([[each.logs[name] for name in names] for each in trials])
-    log_weights = np.concatenate([each.log_weights - log_sum(each.log_weights) for each in trials])
-    log_squares = 2 * capped(
-        log_weights, max(_TO_JUDGE, efficiency * len(log_weights) / 3)
-    ) + np.concatenate([each.log_source for each in trials])
-    least = np.array([_DEFENSIVE.get(name, 1e-4) for name in names])
-    shares = least_variance(logs, log_squares, np.full(len(names), 1 / len(names)), least)
-    return dict(zip(names, shares.tolist(), strict=True))
+    """Weights are truncated, so that one stray draw does not overrule an `efficiency` once reached."""
+    names = list(trials[0].log_families)
+    log_parts = np.hstack([[each.log_families[name] for name in names] for each in trials])
+    log_weights = np.concatenate([each.log_weights for each in trials])
+    log_weights = truncated(log_weights, max(_TO_JUDGE, efficiency * len(log_weights) / 3))
+    log_squares = 2 * log_weights + np.concatenate([each.log_source for each in trials])
+    least = np.array([FINAL._asdict().get(name, 1e-4) for name in names])
+    return dict(
+        zip(names, least_variance_shares(log_parts, log_squares, least).tolist(), strict=True)
+    )
 
 
 def _divergence(trial: _Trial, shares: dict[str, float]) -> float:
-    """Half the variance of the log weights under the goal, which is near Kullback and Leibler's measure."""
-    parts = [trial.logs[name] + math.log(share) for name, share in shares.items()]
+    """Half the variance of the log weights, which is near the Kullback-Leibler divergence if small."""
+    parts = [trial.log_families[name] + math.log(share) for name, share in shares.items()]
     weights = relative(trial.log_weights)
     logs = (trial.log_weights + trial.log_source - log_sum(np.array(parts), axis=0))[weights > 0]
     return float(np.cov(logs, aweights=weights[weights > 0], bias=True)) / 2

@@ -1,4 +1,9 @@
-"""Coordinates `z` in which a target is easy to search: all of space, and standard normal if it can be."""
+"""Transforms of a target to coordinates `z` that are unconstrained, and standard normal if they can be.
+
+Named inputs and priors take Rosenblatt's (1952) transform, in which each input is a function of its own
+normal score and of the inputs before it; with a Gaussian copula that is Nataf's. `distributions/joint.py`
+computes it. Any other density takes a link function for each coordinate.
+"""
 
 import itertools
 from abc import ABC, abstractmethod
@@ -8,13 +13,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from samplers.adaptive.links import HalfLine, Line, Link, axis_for
+from samplers.adaptive.links import Linear, Link, Log, link_for
 from samplers.core.arrays import Array, as_points, as_rows
 from samplers.core.errors import Refusal
 from samplers.core.names import Names
 from samplers.distributions import specs
 from samplers.distributions.affine import Affine
-from samplers.distributions.base import Density, Kind, Transport, Univariate
+from samplers.distributions.base import Density, Kind, Univariate
 from samplers.distributions.families import LOG_SQRT_2PI, Uniform
 from samplers.distributions.inputs import Fixed
 from samplers.distributions.joint import Joint
@@ -27,12 +32,12 @@ class MismatchedFit(Refusal):
 
 
 class Transform(ABC):
-    """`mixing` makes each coordinate's own score of `z`, where they are correlated."""
+    """A map between a target's points `x` and rows `z`. Jacobians are those of `x` by `z`."""
 
     dim: int
     support: Support
     standard: bool  # whether a standard normal `z` stands for a known distribution
-    mixing: Array | None = None
+    mixing: Array | None = None  # from `z` to the inputs' own scores, if those are correlated
 
     @abstractmethod
     def to_x(self, z: Array) -> tuple[Array, Array]:
@@ -62,14 +67,14 @@ class Transform(ABC):
         """As `place`, but a point that the target leaves undefined is refused."""
         return self.place(z)
 
-    def weighed(self, target: Density, z: Array) -> tuple[Array, Array]:
+    def weighted(self, target: Density, z: Array) -> tuple[Array, Array]:
         """Draws for rows of `z`, and the target's log density there as a density of `z`."""
         points, log_jacobian = self.to_x(z)
         return points, target.logpdf(points) + log_jacobian
 
     def at_levels(self, target: Density, u: Array) -> tuple[Array, Array]:
         """The same for rows of `Phi(z)`, and as a density of those."""
-        points, logs = self.weighed(target, z := special.ndtri(u))
+        points, logs = self.weighted(target, z := special.ndtri(u))
         return points, logs - log_normal(z)
 
     def scores(self, points: Array) -> Array:
@@ -80,53 +85,67 @@ class Transform(ABC):
         kind: Kind = "continuous"
         return (kind,) * self.dim
 
-    @staticmethod
-    def around(density: Density) -> "Transform":
-        if prior := density.prior:
-            return Own(prior, prior.transport() or _as_joint(prior.marginals() or ()))
-        law, marginals = density.distribution(), density.marginals()
-        if isinstance(law, Affine):
-            return Axes([Line(standard=True)] * law.dim, law, density)
-        if transport := density.transport():
-            return Own(density, transport)
-        if marginals and any(
-            each.kinds != ("continuous",) or (each.tails() and not each.closed_form())
-            for each in marginals
-        ):
-            return Own(density, _as_joint(marginals))
-        keys = list(itertools.zip_longest(marginals or [], density.support.intervals()))
-        axes = {key: axis_for(*key) for key in dict.fromkeys(keys)}
-        is_box = marginals and all(isinstance(each, Uniform) for each in marginals)
-        is_exact = marginals and all(each.closed_form() for each in marginals)
-        return (Box if is_box else Axes)(
-            [axes[key] for key in keys], None, density if is_exact else None
+    def own_scores(self, z: Array) -> Array:
+        """Each input's own normal score. Those of correlated inputs are mixed from `z`."""
+        return z if self.mixing is None else z @ self.mixing.T
+
+
+def transform_of(density: Density) -> Transform:
+    """The density's transform, which is made only once."""
+    known = vars(density).get("_transform")
+    if known is None or known[0] is not density:  # a copy of a density must not share it
+        known = vars(density)["_transform"] = (density, _chosen(density))
+    return known[1]
+
+
+def _chosen(density: Density) -> Transform:
+    if prior := density.prior:
+        return Rosenblatt(prior, _as_joint(prior))
+    law, marginals = density.distribution(), density.marginals()
+    if isinstance(law, Affine):
+        return Coordinatewise([Linear(standard=True)] * law.dim, law, density)
+    if isinstance(density, Joint) or any(map(_has_no_link, marginals or ())):
+        return Rosenblatt(density, _as_joint(density))
+    keys = list(itertools.zip_longest(marginals or [], density.support.intervals()))
+    links = {key: link_for(*key) for key in dict.fromkeys(keys)}
+    is_box = marginals and all(isinstance(each, Uniform) for each in marginals)
+    is_exact = marginals and all(each.closed_form() for each in marginals)
+    kind = Box if is_box else Coordinatewise
+    return kind([links[key] for key in keys], None, density if is_exact else None)
+
+
+def _has_no_link(marginal: Univariate) -> bool:
+    """Whether it has atoms, or has normal scores that cannot be saved by its name."""
+    return marginal.kinds != ("continuous",) or bool(
+        marginal.tails() and not marginal.closed_form()
+    )
+
+
+def saved_transform(data: dict[str, Any], target: Density) -> Transform:
+    """The inverse of `Transform.data`. Raises `MismatchedFit`."""
+    transform = transform_of(target)
+    if "axes" in data:
+        return transform if transform.data() == data else Coordinatewise.of_data(data)
+    if not (transform.standard and transform.dim == data["scores"]):
+        raise MismatchedFit(
+            f"The fit is for a target made of {data['scores']} normal scores, and this one is "
+            "not. Use the same inputs, or proposal=auto."
         )
-
-    @staticmethod
-    def from_data(data: dict[str, Any], target: Density) -> "Transform":
-        transform = Transform.around(target)
-        if "axes" in data:
-            return transform if transform.data() == data else Axes.of_data(data)
-        if not (transform.standard and transform.dim == data["scores"]):
-            raise MismatchedFit(
-                f"The fit is for a target made of {data['scores']} normal scores, and this one is "
-                "not. Use the same inputs, or proposal=auto."
-            )
-        return transform
+    return transform
 
 
-class Own(Transform):
-    """The target's own scores. A discrete value has many, so a point does not tell its `z`."""
+class Rosenblatt(Transform):
+    """The normal scores of a `Joint`. A discrete value has many, so a point does not tell its `z`."""
 
     standard = True
 
-    def __init__(self, density: Density, transport: Transport) -> None:
-        self.density, self.transport, self.mixing = density, transport, transport.mixing
-        self.dim, self.support = transport.free, density.support
+    def __init__(self, density: Density, joint: Joint) -> None:
+        self.density, self.joint, self.mixing = density, joint, joint.mixing
+        self.dim, self.support = joint.free, density.support
 
     @property
     def scored_columns(self) -> Array:
-        return self.transport.scored_columns
+        return self.joint.scored_columns
 
     def is_own(self, density: Density | None) -> bool:
         return density is not None and (
@@ -134,14 +153,14 @@ class Own(Transform):
         )
 
     def place(self, z: Array) -> Array:
-        return self.transport.place(z)
+        return self.joint.place(z)
 
     def draws(self, z: Array) -> Array:
-        return self.transport.checked(self.place(z))
+        return self.joint.checked(self.place(z))
 
-    def weighed(self, target: Density, z: Array) -> tuple[Array, Array]:
+    def weighted(self, target: Density, z: Array) -> tuple[Array, Array]:
         if not self.is_own(target.prior or target):
-            return super().weighed(target, z)
+            return super().weighted(target, z)
         points = self.draws(z)
         return points, log_normal(z) + (target.log_likelihood(points) if target.prior else 0.0)
 
@@ -150,7 +169,7 @@ class Own(Transform):
         return self.density.kinds
 
     def scores(self, points: Array) -> Array:
-        return self.transport.scores(points)
+        return self.joint.scores(points)
 
     def to_x(self, z: Array) -> tuple[Array, Array]:
         points = self.place(z)
@@ -169,41 +188,41 @@ def log_normal(z: Array) -> Array:
     return (z * z).dot(np.full(z.shape[1], -0.5)) - z.shape[1] * LOG_SQRT_2PI
 
 
-class Axes(Transform):
-    """A map for each coordinate. `shear`, if there is one, correlates those that are plain lines.
+class Coordinatewise(Transform):
+    """A link for each coordinate. `shear`, if there is one, correlates those that are linear.
 
     A standard normal `z` stands for `source`, if that is given, but for its mass.
     """
 
     def __init__(
-        self, axes: Sequence[Link], shear: Affine | None = None, source: Density | None = None
+        self, links: Sequence[Link], shear: Affine | None = None, source: Density | None = None
     ) -> None:
         self.source = source
-        self.axes, self.runs, self.shear, self.dim = axes, runs_of(axes), shear, len(axes)
-        self.standard = all(axis.standard for axis in axes)
-        self.support = Support(*np.array([axis.edges for axis in axes]).T)
+        self.links, self.runs, self.shear, self.dim = links, runs_of(links), shear, len(links)
+        self.standard = all(link.standard for link in links)
+        self.support = Support(*np.array([link.edges for link in links]).T)
         if shear:
             self.mixing = shear.factor / np.linalg.norm(shear.factor, axis=1, keepdims=True)
 
     def place(self, z: Array) -> Array:
-        parts = [axis.place(z[:, run].ravel()).reshape(z[:, run].shape) for axis, run in self.runs]
+        parts = [link.place(z[:, run].ravel()).reshape(z[:, run].shape) for link, run in self.runs]
         x = parts[0] if len(parts) == 1 else np.hstack(parts)
         return as_points(self.shear.place(x) if self.shear else x)
 
-    def weighed(self, target: Density, z: Array) -> tuple[Array, Array]:
+    def weighted(self, target: Density, z: Array) -> tuple[Array, Array]:
         if target is not self.source or target.log_mass is None:
-            return super().weighed(target, z)
+            return super().weighted(target, z)
         return self.place(z), log_normal(z) + target.log_mass
 
     def to_x(self, z: Array) -> tuple[Array, Array]:
-        x, log_jacobian = self._along_axes("to_x", z)
+        x, log_jacobian = self._by_links("to_x", z)
         if self.shear:
             return as_points(self.shear.place(x)), log_jacobian + self.shear.log_volume
         return as_points(x), log_jacobian
 
     def to_z(self, points: Array) -> tuple[Array, Array]:
         rows = self.shear.standardize(as_rows(points)) if self.shear else as_rows(points)
-        z, log_jacobian = self._along_axes("to_z", rows)
+        z, log_jacobian = self._by_links("to_z", rows)
         return z, log_jacobian + (self.shear.log_volume if self.shear else 0.0)
 
     def data(self) -> dict[str, Any]:
@@ -211,32 +230,32 @@ class Axes(Transform):
             "mean": self.shear.mean.tolist(),
             "factor": self.shear.factor.tolist(),
         }
-        return {"axes": [axis.data() for axis in self.axes], "shear": shear}
+        return {"axes": [link.data() for link in self.links], "shear": shear}
 
     @classmethod
-    def of_data(cls, data: dict[str, Any]) -> "Axes":
+    def of_data(cls, data: dict[str, Any]) -> "Coordinatewise":
         makers: dict[str, Any] = {
-            "line": Line,
-            "half_line": HalfLine,
-            "scores": lambda **spec: axis_for(specs.univariate("axis", spec), (0, 1)),
+            "line": Linear,
+            "half_line": Log,
+            "scores": lambda **spec: link_for(specs.univariate("axis", spec), (0, 1)),
         }
-        distinct = {repr(axis): next(iter(axis.items())) for axis in data["axes"]}
-        axes = {key: makers[kind](**given) for key, (kind, given) in distinct.items()}
+        distinct = {repr(link): next(iter(link.items())) for link in data["axes"]}
+        links = {key: makers[kind](**given) for key, (kind, given) in distinct.items()}
         shear = data["shear"]
         shear = shear and Affine(np.array(shear["mean"]), np.array(shear["factor"]))
-        return cls([axes[repr(axis)] for axis in data["axes"]], shear)
+        return cls([links[repr(link)] for link in data["axes"]], shear)
 
-    def _along_axes(self, direction: str, rows: Array) -> tuple[Array, Array]:
+    def _by_links(self, direction: str, rows: Array) -> tuple[Array, Array]:
         mapped, total = np.empty(rows.shape), np.zeros(len(rows))
-        for axis, run in self.runs:
+        for link, run in self.runs:
             shape = rows[:, run].shape
-            values, logs = getattr(axis, direction)(rows[:, run].ravel())
+            values, logs = getattr(link, direction)(rows[:, run].ravel())
             mapped[:, run] = values.reshape(shape)
             total += np.einsum("ij->i", logs.reshape(shape))
         return mapped, total
 
 
-class Box(Axes):
+class Box(Coordinatewise):
     """Uniform coordinates, which are `Phi(z)` itself but for their units."""
 
     def at_levels(self, target: Density, u: Array) -> tuple[Array, Array]:
@@ -245,5 +264,8 @@ class Box(Axes):
         return as_points(x.T), target.logpdf(as_points(x.T)) + np.log(high - low).sum()
 
 
-def _as_joint(marginals: Sequence[Univariate]) -> Joint:
+def _as_joint(density: Density) -> Joint:
+    if isinstance(density, Joint):
+        return density
+    marginals = density.marginals() or ()
     return Joint([Fixed(marginals)], Names((("x", len(marginals)),)))

@@ -39,17 +39,6 @@ def log_quotient(log_a: Array, log_b: Array) -> Array:
     return np.where(log_a == -np.inf, -np.inf, np.where(swallowed, np.nan, quotient))
 
 
-def relative(log_weights: Array) -> Array:
-    """Weights as shares of the largest; zeros if all are zero."""
-    return np.nan_to_num(np.exp(log_weights - log_weights.max(initial=-np.inf)))
-
-
-def effective_size(weights: Array) -> float:
-    """`sum(w)^2 / sum(w^2)`."""
-    squares = float(weights @ weights)
-    return float(weights.sum()) ** 2 / squares if squares else 0.0
-
-
 def finite_or_none(value: float | None) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
 

@@ -8,11 +8,23 @@ _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]
 
 
 class Refusal(ValueError):
-    """A problem that cannot be run. The message gives the value, the rule and the way out."""
+    """A problem that cannot be run.
+
+    Parameters
+    ----------
+    message : str
+        The value that is at fault, the rule that it breaks, and the way out.
+    """
 
 
 class Unsuited(Refusal):
     """The problem is sound, but this method cannot serve it. Another may."""
+
+    @property
+    def cause(self) -> str:
+        """The message's first clause, without its advice."""
+        first = re.split(r"\. |\.$|: ", str(self))[0]
+        return first[:1].lower() + first[1:]
 
 
 def nearest(word: object, known: Iterable[str], strict: bool = False) -> str:

@@ -15,11 +15,11 @@ MAX_YAML_BYTES = 2**20
 MAX_YAML_VALUES = 50_000
 MAX_YAML_DEPTH = 20
 MAX_JOBS = 10_000
-# Searches keep a matrix of this order for each peak, and the fit needs many draws for each entry.
+# Searches keep a matrix of this order for each mode, and the fit needs many draws for each entry.
 MAX_SEARCH_DIM = 100
 # An event's search keeps only a few directions, but each costs a call for each input.
 MAX_EVENT_DIM = 2000
-MAX_POSTERIOR_DIM = 300  # a peak's curvature costs a call for each pair of parameters
+MAX_POSTERIOR_DIM = 300  # a mode's curvature costs a call for each pair of parameters
 MAX_TUNED_SETTINGS = 200
 MAX_CONTROLS = 50
 

@@ -21,7 +21,15 @@ class Severity(enum.IntEnum):
 
 @dataclass(frozen=True)
 class Finding:
-    """What is wrong, where, and what to try."""
+    """Something that a run found wrong with itself, or worth a note.
+
+    Parameters
+    ----------
+    code : str
+        A fixed name, such as "missed_mass". docs/verdicts.md lists them.
+    message : str
+        What is wrong, where, and what to try.
+    """
 
     code: str
     message: str
@@ -36,7 +44,29 @@ def remark(severity: Severity, code: str, message: str) -> Remark:
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """A field that does not apply, or could not be computed, is None. docs/results.md has each."""
+    """What a run found. A field that does not apply, or could not be computed, is None.
+
+    Parameters
+    ----------
+    problem, method : str
+        The estimand and the target in words, and the method that made the draws.
+    estimate, std_error, ci_low, ci_high : float
+        With a 95% interval, which holds only if the verdict is "reliable".
+    verdict : {"reliable", "doubtful", "unreliable"}
+        Whether to believe the interval.
+    findings : tuple of Finding
+        The reasons for the verdict, gravest first.
+    variance, ess : float
+        The variance of one draw, `n * std_error**2`, and the effective sample size of the weights.
+    n, draws : int
+        The draws in the estimate, and the candidates that were made to get them.
+    evaluations, audit_evaluations, model_calls : int
+        The cost in points of the estimate and of its audit, and the calls of your own functions.
+
+    Notes
+    -----
+    docs/results.md describes these and the other fields.
+    """
 
     format: int = FORMAT
     problem: str
@@ -84,7 +114,13 @@ class Result:
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Result":
-        """The inverse of `to_dict`."""
+        """The inverse of `to_dict`.
+
+        Parameters
+        ----------
+        data : dict
+            The contents of `result.json`.
+        """
         findings = tuple(Finding(**finding) for finding in data["findings"])
         return cls(**{**data, "findings": findings})
 

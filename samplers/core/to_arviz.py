@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from samplers.core.arrays import Array, as_rows, effective_size, relative
+from samplers.core.arrays import Array, as_rows
 from samplers.core.errors import Refusal
+from samplers.core.weights import effective_size, relative
 
 _MOST, _LEAST = 4000, 16
 _CHAINS = 4  # which ArviZ needs for its summary

@@ -16,7 +16,9 @@ from samplers.methods.base import Sampler
 from samplers.methods.reduction.state import Reduction
 
 _SOBOL_POINTS, _SOBOL_DIM = 2**12, 64
-_QUADRATURE = 1e-7  # of a control's size, is as near as a survey made for another integrand comes
+_QUADRATURE = (
+    1e-7  # of a control's size, is as near as a quadrature rule made for another integrand comes
+)
 
 
 def by_quadrature(estimand: Controlled, sample: WeightedSample) -> tuple[Array, Array]:

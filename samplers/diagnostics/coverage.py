@@ -1,4 +1,4 @@
-"""The audit: what the densities say about places that the draws did not reach.
+"""Coverage: what the densities say about places that the draws did not reach.
 
 The estimate's error is a sum of terms `w * influence`. Mass at places whose term would dwarf every
 term that was drawn is mass that the run has not seen, and so a bias that its error bar leaves out.
@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from samplers.adaptive.families.fitted import Fitted
+from samplers.adaptive.samples.walks import TiltedPaths
 from samplers.adaptive.samples.weighted import WeightedSample, second_moment
 from samplers.core.arrays import Array, log_sum
 from samplers.core.result import Remark, Severity, remark
@@ -21,7 +22,7 @@ _ROUNDING = 1e-11  # a bias this small, as a share of the whole integral, is non
 
 
 class Coverage:
-    """One run's draws, held against a survey of its problem."""
+    """One run's draws, held against a weighted sample of its problem."""
 
     def __init__(self, sample: WeightedSample, sampler: Sampler, reduction: Reduction) -> None:
         self.sample, self.reduction, self.proposal = sample, reduction, sampler.weighted_by
@@ -30,7 +31,7 @@ class Coverage:
         self.log_weights = sample.log_weights(self.proposal) if self.proposal else 0.0
         self.log_terms = self.log_weights + self.log_influence
         if self.proposal and sample.scores is not None:
-            own = self.proposal.log_terms_at(sample.scores, sample.reading.values)
+            own = self.proposal.log_terms_at(sample.scores, sample.evaluation.values)
             self.log_terms = self.log_terms if own is None else own
         normalizer = sample.log_total if self.estimand.ratio and sample.is_whole else 0.0
         self.log_parts = sample.log_masses + self.log_influence - normalizer
@@ -57,13 +58,17 @@ class Coverage:
             yield remark(severity, "missed_mass", f"{self._share(beyond & ~gap)}, {rest}")
 
     def overrules_tail(self) -> bool:
-        """Whether a heavy tail in the draws may be ignored. Rays pass by a pole inside a space, but a
-        survey climbs it, and finds terms far beyond those drawn.
+        """Whether a heavy tail in the draws may be ignored.
+
+        Rays pass by a pole inside a space, but random points close in on it, and find terms far beyond
+        those drawn.
         """
-        if not self.sample.may_have_poles:
-            return self.sample.settled
+        if self.sample.errors is not None or isinstance(self.sample, TiltedPaths):
+            return self.sample.is_settled
         largest = float(np.max(self.log_terms))
-        return self.sample.settled and largest < self._log_reach() + math.log(thresholds.UNBOUNDED)
+        return self.sample.is_settled and largest < self._log_reach() + math.log(
+            thresholds.UNBOUNDED
+        )
 
     def confirms_constant(self) -> bool:
         """Whether every place that the proposal can reach gives the same term."""
@@ -88,7 +93,11 @@ class Coverage:
 
     def _infinite(self, remedy: str, beyond: Array | None) -> Iterator[Remark]:
         tails, estimand = self.sample.tails, self.estimand
-        if tails and estimand.needs_normalized and (place := tails.diverges(tails.reading.log_f)):
+        if (
+            tails
+            and estimand.needs_normalized
+            and (place := tails.diverges(tails.evaluation.log_f))
+        ):
             yield remark(
                 Severity.unreliable,
                 "not_normalized",
@@ -96,23 +105,19 @@ class Coverage:
                 "exist. Check the density, or narrow target.support.",
             )
         integrand = second_moment(estimand, self.record, self.proposal)
-        if not (place := self.sample.variance_diverges(integrand, self.proposal)):
-            return
         cause = f"Ask for a quantile instead, or {remedy}."
         if self.proposal:
             cause = (
                 "The proposal is too thin there. Use one with heavier tails or the same pole, "
                 f"or {remedy}."
             )
-        if tails:
-            _, values, log_size, _ = tails.reading
-            if tails.diverges(
-                tails.reading.log_f + estimand.log_influence(values, log_size, self.record)
-            ):
-                cause, beyond = (
-                    f"No proposal can help: {estimand} is itself infinite or undefined.",
-                    None,
-                )
+        if place := self._undefined_at():
+            cause, beyond = (
+                f"No proposal can help: {estimand} is itself infinite or undefined.",
+                None,
+            )
+        elif not (place := self.sample.variance_diverges(integrand, self.proposal)):
+            return
         if beyond is not None and self._is_negligible(beyond):
             yield remark(
                 Severity.reliable,
@@ -127,10 +132,17 @@ class Coverage:
             f"The variance is infinite, by what lies {place}, so the error bar means nothing. {cause}",
         )
 
+    def _undefined_at(self) -> str | None:
+        """Where the integral of `|influence| f` itself diverges."""
+        if (tails := self.sample.tails) is None:
+            return None
+        log_f, values, log_size, _ = tails.evaluation
+        return tails.diverges(log_f + self.estimand.log_influence(values, log_size, self.record))
+
     def _is_negligible(self, region: Array) -> bool:
-        """Only a quadrature, or a survey that has settled, can say so."""
+        """Only a quadrature, or a sample that has settled, can say so."""
         errors = self.sample.errors
-        is_known = self.sample.settled if errors is None else errors[1] < thresholds.OUT_OF_REACH
+        is_known = self.sample.is_settled if errors is None else errors[1] < thresholds.OUT_OF_REACH
         log_bias = log_sum(self.log_parts[region]) - self.reduction.log_error()
         return bool(is_known and self.proposal and log_bias < math.log(thresholds.OUT_OF_REACH))
 
@@ -180,7 +192,7 @@ class Coverage:
         is_targets = self.estimand.ratio and sample.is_whole and of_target > 0.01
         share = of_target if is_targets else of_integrand
         heavy = region & (self.log_parts > self.log_parts[region].max() - 7)
-        heights = sample.reading.log_f + (0 if is_targets else self.log_influence)
+        heights = sample.evaluation.log_f + (0 if is_targets else self.log_influence)
         place = sample.place(
             np.flatnonzero(heavy)[heights[heavy].argmax()], self.estimand.quantity.target
         )
@@ -196,7 +208,7 @@ def false_claim(sample: WeightedSample, reduction: Reduction) -> Iterator[Remark
         noise = 5 * math.sqrt(np.sum(np.exp(2 * sample.log_masses))) + 0.01
     else:
         noise = 10 * sample.errors[0] + 1e-9
-    if not (sample.settled and abs(total - 1) > noise):
+    if not (sample.is_settled and abs(total - 1) > noise):
         return
     estimand, estimate = reduction.estimand, reduction.estimate()
     is_used = estimand.needs_normalized and not estimand.ratio

@@ -43,12 +43,7 @@ def from_draws(reduction: Reduction, more: str, surely_constant: bool) -> Iterat
     terms, estimate = estimand.terms(summary.record), reduction.estimate()
     yield from _of_the_groups(reduction.groups)
 
-    # A surrogate's few misses skew the terms, but its error bar allows for those that it foresaw.
-    foreseen = math.sqrt(summary.foreseen or 0) / summary.n
-    is_skewed = (
-        abs(terms.skewness) > thresholds.SKEWNESS
-        and math.exp(min(terms.log_error, 700)) >= thresholds.SURPRISE * foreseen
-    )
+    is_skewed = abs(terms.skewness) > thresholds.SKEWNESS and not _was_foreseen(reduction)
     if summary.ess == 0 and estimand.quantity.condition:
         message = f"None of the {summary.n:,} draws meets estimand.given. Check it. {more}."
         yield remark(Severity.unreliable, "few_hits", message)
@@ -107,7 +102,12 @@ def from_draws(reduction: Reduction, more: str, surely_constant: bool) -> Iterat
 def from_tail(reduction: Reduction, k: float | None) -> Iterator[Remark]:
     """Where no audit has bounded the terms, their tail is the evidence."""
     hits = reduction.estimand.terms(reduction.summary.record).hits
-    if k is not None and k > thresholds.PARETO_K and hits < thresholds.PARETO_HITS:
+    if (
+        k is not None
+        and k > thresholds.PARETO_K
+        and hits < thresholds.PARETO_HITS
+        and not _was_foreseen(reduction)
+    ):
         hopeless = k > max(usable_below(reduction.summary.n), thresholds.PARETO_K)
         yield remark(
             Severity.unreliable if hopeless else Severity.doubtful,
@@ -115,6 +115,13 @@ def from_tail(reduction: Reduction, k: float | None) -> Iterator[Remark]:
             f"The largest terms have a Pareto tail index of {k:.2f}. Above 0.5 the variance is "
             "infinite and the error bar too small. Draw from a proposal with heavier tails.",
         )
+
+
+def _was_foreseen(reduction: Reduction) -> bool:
+    """An emulator's few misses make the terms uneven, but the error bar allows for those that it foresaw."""
+    summary = reduction.summary
+    error = math.exp(min(reduction.estimand.terms(summary.record).log_error, 700))
+    return error < thresholds.SURPRISE * math.sqrt(summary.foreseen or 0) / summary.n
 
 
 def _of_the_groups(groups: Groups | None) -> Iterator[Remark]:

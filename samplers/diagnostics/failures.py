@@ -5,29 +5,37 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from samplers.adaptive.latent import LatentProblem
 from samplers.adaptive.samples.weighted import WeightedSample
 from samplers.core.arrays import Array, log_sum
 from samplers.core.result import Remark, Severity, remark
 from samplers.diagnostics import thresholds
 from samplers.estimands.quantity import Quantity
 from samplers.methods.reduction.state import Reduction
-from samplers.reliability.design_point import FailureMode
-from samplers.reliability.limit_state import LimitState
+from samplers.reliability.failure_mode import FailureMode
 
 
 def failing_region(
-    parts: list[FailureMode], limit: LimitState, reduction: Reduction
+    modes: list[FailureMode], latent: LatentProblem, reduction: Reduction
 ) -> Iterator[Remark]:
     """From the design points of the regions in which calls fail."""
-    if parts:
-        log_mass = float(log_sum(np.array([each.log_mass for each in parts])))
-        point = limit.transform.place(parts[0].point[None])[0]
-        yield from _judged(log_mass, log_mass, point, reduction)
+    if modes:
+        log_mass = float(log_sum(np.array([each.log_mass for each in modes])))
+        point = latent.transform.place(modes[0].design_point[None])[0]
+        # And so relative to the condition's mass.
+        is_conditional = latent.quantity.condition is not None
+        summary = reduction.summary
+        log_whole = (
+            summary.log_sums[0] - math.log(summary.n)
+            if is_conditional and summary.log_sums is not None
+            else 0
+        )
+        yield from _judged(log_mass - log_whole, log_mass, point, reduction)
 
 
 def failing_points(sample: WeightedSample, reduction: Reduction) -> Iterator[Remark]:
-    """From a survey's points that had no answer. The quantity there is taken to be of its usual size."""
-    lost, estimand = sample.unanswered, reduction.estimand
+    """From a sample's points that had no answer. The quantity there is taken to be of its usual size."""
+    lost, estimand = sample.failed, reduction.estimand
     if lost is None or not len(lost.points) or (log_mass := log_sum(lost.log_masses)) == -np.inf:
         return
     log_total = sample.log_total if sample.is_whole else 0.0

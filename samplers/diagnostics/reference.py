@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from samplers.adaptive.latent import LatentProblem
-from samplers.adaptive.samples.weighted import WeightedSample, from_cells, second_moment
-from samplers.adaptive.transform import Transform
+from samplers.adaptive.samples.line import from_cells
+from samplers.adaptive.samples.weighted import WeightedSample, second_moment
 from samplers.core.arrays import Array, finite_or_none, log_sum
-from samplers.distributions.base import Density
 from samplers.estimands.base import Estimand
 from samplers.methods.base import Sampler
 
@@ -69,14 +68,10 @@ def from_quadrature(sample: WeightedSample, estimand: Estimand, sampler: Sampler
 
 
 def in_plane(
-    density: Density,
-    sample: WeightedSample,
-    estimand: Estimand,
-    sampler: Sampler,
-    latent: LatentProblem,
+    latent: LatentProblem, sample: WeightedSample, estimand: Estimand, sampler: Sampler
 ) -> Reference:
     """By the trapezoid rule around the mass, which for a smooth integrand converges very fast."""
-    transform = Transform.around(density)
+    transform = latent.transform
     rows, weights = sample.cloud(
         sample.log_masses + sample.log_influence(estimand, sample.summary(estimand))
     )
@@ -91,11 +86,11 @@ def in_plane(
         grid = np.stack(np.meshgrid(t, t), axis=-1).reshape(-1, 2)
         points, log_jacobian = transform.to_x(center + np.sinh(grid) * np.sqrt(variances) @ axes.T)
         log_volumes = np.log(np.cosh(grid) * (t[1] - t[0]) * np.sqrt(variances)).sum(axis=1)
-        reading = latent.read(points).without_nan()
+        evaluation = latent.read(points).without_nan()
         log_masses = np.nan_to_num(
-            reading.log_f + log_jacobian + log_volumes, nan=-np.inf, neginf=-np.inf
+            evaluation.log_f + log_jacobian + log_volumes, nan=-np.inf, neginf=-np.inf
         )
-        nodes = WeightedSample(points, reading, log_masses, sample.tails, np.zeros(3))
+        nodes = WeightedSample(points, evaluation, log_masses, sample.tails, np.zeros(3))
         found.append(from_quadrature(nodes, estimand, sampler))
     coarse, fine = found
     scale = abs(fine.value or 0) + math.sqrt(min(fine.variance or 0, fine.plain_variance or 0))
@@ -109,7 +104,7 @@ def in_plane(
 
 def _has_blanks(sample: WeightedSample, estimand: Estimand) -> bool:
     """Whether nodes that count are missing, for a failed call, an overflow or an underflow."""
-    log_f, values, log_size, _ = sample.reading
+    log_f, values, log_size, _ = sample.evaluation
     parts = sample.log_masses + estimand.degree * np.nan_to_num(
         log_size, nan=0.0, neginf=-np.inf
     ).clip(min=-1e300)
@@ -147,7 +142,7 @@ def _sharpened(sample: WeightedSample, estimand: Estimand) -> WeightedSample | N
         if sample.cells is None:
             break
         mass, function = sample.cells
-        values = sample.reading.values.reshape(len(mass.left), -1)
+        values = sample.evaluation.values.reshape(len(mass.left), -1)
         value = estimand.value(sample.summary(estimand))
         low, high = values.min(axis=1), values.max(axis=1)
         shares = log_sum(sample.log_masses.reshape(values.shape), axis=1)

@@ -1,16 +1,45 @@
-"""What an audit learned, and its own account of how far that goes."""
+"""What an audit is handed, and what it reports."""
 
 from dataclasses import dataclass, field
 
+from numpy.random import Generator
+
+from samplers.adaptive.latent import LatentProblem
 from samplers.adaptive.samples.weighted import WeightedSample
-from samplers.core.result import Remark
+from samplers.core.result import Remark, Severity, remark
 from samplers.diagnostics.reference import Reference
-from samplers.reliability.design_point import FailureMode
+from samplers.methods.base import Sampler
+from samplers.methods.reduction.state import Reduction
+from samplers.methods.task import Task
+from samplers.reliability.failure_mode import FailureMode
+
+LOOKED_FOR = (
+    "regions that the draws did not reach",
+    "gaps in the proposal",
+    "infinite variance",
+    "failed calls",
+)
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """A run whose draws are made. The audit may spend the budget of `latent`, on a stream of its own."""
+
+    task: Task
+    sampler: Sampler
+    reduction: Reduction
+    latent: LatentProblem
+    rng: Generator
+    wants_reference: bool = True
+
+    @property
+    def is_normalized_on_trust(self) -> bool:
+        return self.task.density.normalized and self.task.density.log_mass is None
 
 
 @dataclass(frozen=True)
 class Account:
-    """`result.json` has this as `audit`."""
+    """The audit's own words on how far it went. `result.json` has this as `audit`."""
 
     summary: str
     looked_for: tuple[str, ...] = ()
@@ -25,6 +54,22 @@ class AuditReport:
     of_density: WeightedSample | None = None  # where the target is normalized on the user's word
     remarks: tuple[Remark, ...] = ()
     reference: Reference = field(default_factory=Reference)
-    parts: tuple[FailureMode, ...] = ()  # of an event, that the fit had not claimed
+    failure_modes: tuple[FailureMode, ...] = ()  # that the fit did not know of
+    # Whether it showed, with no sample, that the terms have no heavy tail.
+    bounds_terms: bool = False
     needed: int | None = None  # evaluations that would do, if it had too few
+    remedy: str = ""  # the settings that would give it those
     evaluations: int = 0
+
+    @classmethod
+    def starved(cls, budget: int, needed: int) -> "AuditReport":
+        summary = f"{budget:,} evaluations were too few to bound what could hide."
+        return cls(Account(summary, LOOKED_FOR), needed=needed)
+
+    @classmethod
+    def not_audited(cls, why: str, severity: Severity = Severity.reliable) -> "AuditReport":
+        rests = f"{why}, so the verdict rests on the draws alone."
+        note = remark(
+            severity, "not_audited", f"{rests} They cannot show a region that they missed."
+        )
+        return cls(Account(rests), remarks=(note,))

@@ -24,7 +24,7 @@ BIAS, GRAVE_BIAS = 0.3, 2.0
 # counts only if fewer than this many terms carry the variance.
 PARETO_K, PARETO_HITS = 0.5, 200
 
-# A survey by random points that finds terms this many times out of reach has found no bound.
+# A sample of random points that finds terms this many times out of reach has found no bound.
 UNBOUNDED = 30.0
 
 # With this correlation between neighbors, a chain's standard error is 10% too small, or more.
@@ -34,7 +34,8 @@ CORRELATION = 0.1
 CONSTANT = 1e-10
 
 
-# Scouts look for a way to fail that holds this many standard errors, and must be this unlikely to miss it.
+# Exploration points look for a failure mode that holds this many standard errors, and must be this
+# unlikely to miss it.
 HIDDEN, MISS_CHANCE = 2.0, 0.05
 
 # A variance that is infinite only through mass of this many standard errors changes no run.
@@ -46,5 +47,5 @@ SIGMAS = 5.0
 # Weights that truly average 1 show a mean this high at most once in so many runs (Markov's inequality).
 MARKOV = 1000.0
 
-# Draws whose error is this many times what their surrogate foresaw have proved it wrong.
+# Draws whose error is this many times what their emulator foresaw have proved it wrong.
 SURPRISE = 3.0

@@ -76,7 +76,7 @@ class Target(ABC):
         return Formula(setting, text, scope, params)
 
     def through(self, evaluator: Evaluator) -> Self:
-        """The same, with any code of the user's own made known to this door."""
+        """The same, with any code of the user's own made known to this evaluator."""
         return self
 
     def flaws(self) -> Iterator[Remark]:
@@ -111,26 +111,6 @@ class Target(ABC):
     @abstractmethod
     def __str__(self) -> str:
         """The target in words. Two targets that differ must read differently."""
-
-
-class Transport(ABC):
-    """A target as a function of `free` independent standard normal scores."""
-
-    free: int
-    scored_columns: Array  # the coordinate that each belongs to
-    mixing: Array | None = None  # makes each coordinate's own score of them, if they are correlated
-
-    @abstractmethod
-    def place(self, z: Array) -> Array:
-        """Points for rows of scores."""
-
-    @abstractmethod
-    def scores(self, points: Array) -> Array:
-        """Rows of scores that give these points."""
-
-    @abstractmethod
-    def checked(self, points: Array) -> Array:
-        """Points that `place` gave, as draws: one that is undefined is refused."""
 
 
 class Density(Target):
@@ -195,10 +175,6 @@ class Density(Target):
     def log_likelihood(self, points: Array) -> Array:
         """The log of what its prior is multiplied by."""
         raise NotImplementedError
-
-    def transport(self) -> Transport | None:
-        """Its own map from standard normal scores, if it is built as one."""
-        return None
 
     def marginals(self) -> "Sequence[Univariate] | None":
         """The distributions of its coordinates, if they are known and independent."""

@@ -10,13 +10,16 @@ from scipy import linalg, special
 from samplers.core.arrays import Array, as_points, as_rows
 from samplers.core.errors import Refusal
 from samplers.core.names import Names
-from samplers.distributions.base import Distribution, Kind, Transport, Univariate
+from samplers.distributions.base import Distribution, Kind, Univariate
 from samplers.distributions.inputs import Input
 from samplers.distributions.support import Support
 
 
-class Joint(Distribution, Transport):
-    """`mixing` is a Cholesky factor of the scores' correlation, which `linked` puts in words."""
+class Joint(Distribution):
+    """A function of `free` independent standard normal scores, each of one of `scored_columns`.
+
+    `mixing` is a Cholesky factor of the inputs' own scores' correlation, which `linked` puts in words.
+    """
 
     def __init__(
         self, inputs: Sequence[Input], names: Names, mixing: Array | None = None, linked: str = ""
@@ -50,16 +53,15 @@ class Joint(Distribution, Transport):
             return None
         return [marginal for each in self.inputs for marginal in each.marginals or ()]
 
-    def transport(self) -> Transport:
-        return self
-
     def place(self, z: Array) -> Array:
+        """Points for rows of scores."""
         scores, rows = z if self.mixing is None else z @ self.mixing.T, np.zeros((len(z), self.dim))
         for each, span, free in zip(self.inputs, self.spans, self.free_spans, strict=True):
             rows[:, span] = each.place(scores[:, free], rows) if len(z) else 0
         return as_points(rows)
 
     def scores(self, points: Array) -> Array:
+        """Rows of scores that give these points."""
         return self._unmixed(self._own_scores(as_rows(points)))
 
     def logpdf(self, points: Array) -> Array:
@@ -80,6 +82,7 @@ class Joint(Distribution, Transport):
         return self.checked(self.place(special.ndtri(as_rows(u)[:, : self.free])))
 
     def checked(self, points: Array) -> Array:
+        """Points that `place` gave, as draws: one that is undefined is refused."""
         if (undefined := np.isnan(as_rows(points))).any():
             row, column = np.argwhere(undefined)[0]
             index = next(k for k, span in enumerate(self.spans) if column < span.stop)

@@ -12,6 +12,8 @@ class Proposal:
     distribution: Distribution
     settings: dict[str, Any]  # as used, for the result
     remarks: tuple[Remark, ...] = ()  # on how its tuning went
-    claims: tuple[Any, ...] = ()  # the parts of an event that its fit found, for the audit to test
-    leads: tuple[Any, ...] = ()  # the scores of hits that it left unexplained, for the same
+    failure_modes: tuple[Any, ...] = ()  # that its fit found, for the audit to test
+    unexplained_hits: tuple[
+        Any, ...
+    ] = ()  # rows of `z` that its fit could not follow up, for the same
     control: Any = None  # a control variate that was fitted with it, to be taken away whole

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from samplers.core.arrays import Array, effective_size, relative
+from samplers.core.arrays import Array
 from samplers.core.moments import POWERS
+from samplers.core.weights import effective_size, relative
 from samplers.estimands.base import Terms
 
 

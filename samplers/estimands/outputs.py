@@ -12,6 +12,7 @@ from samplers.core.errors import Refusal, nearest
 from samplers.core.names import Names
 from samplers.distributions.base import Target
 from samplers.model.formula import Formula
+from samplers.model.formula.events import Event
 from samplers.model.formula.tokens import tokenize
 from samplers.model.function import parameters_of
 from samplers.model.model import Model
@@ -57,13 +58,15 @@ class OfOutputs:
 
     def read(self, model: Model, points: Array, answers: Array) -> tuple[Array, Array, Array]:
         """The values, the margin (NaN if there is none), and where the model failed."""
-
         failed: Any = np.isnan(answers).any(axis=1)
         if model.outputs is None or failed.all():
             return np.full(len(points), np.nan), np.full(len(points), np.nan), failed
         formula, rows = self._formula(model), np.hstack([as_rows(points), answers])
-        margin = formula.margin(rows)
-        return formula(rows), np.full(len(rows), np.nan) if margin is None else margin, failed
+        return formula(rows), formula.margin(rows), failed
+
+    def event(self, model: Model) -> Event | None:
+        """Of the inputs and the outputs side by side. None until the model has answered."""
+        return None if model.outputs is None else self._formula(model).event
 
     def _formula(self, model: Model) -> Formula:
         if self.known is None:

@@ -11,7 +11,7 @@ from samplers.core.arrays import EPSILON, Array
 from samplers.core.moments import POWERS, Weights, halved
 from samplers.distributions.base import Target
 from samplers.estimands.base import Estimand, Estimate, Terms, critical_value
-from samplers.estimands.quantity import quantity_of
+from samplers.estimands.quantity import Exceedance, quantity_of
 
 # This many values on each side of the quantile are kept singly. Past them, a bucket holds this
 # fraction of the draws between it and the quantile. Later draws move the quantile by about one
@@ -115,6 +115,15 @@ class Quantile(Estimand):
         self.p = settings.number("estimand.p", p, above=0, below=1)
         self.quantity = quantity_of(target, of, function, params, model, vectorized, given=given)
 
+    @property
+    def tail(self) -> float:
+        """The probability beyond it, on its nearer side."""
+        return min(self.p, 1 - self.p)
+
+    def exceedance(self, threshold: float) -> Exceedance:
+        """The event that the quantity lies beyond `threshold`, on that side."""
+        return Exceedance(self.quantity, threshold, 1 if self.p > 0.5 else -1)
+
     def summarize(self, values: Array, weights: Weights | None, candidates: int) -> Sketch:
         count = len(values) if self.ratio else candidates
         if weights is None:
@@ -148,7 +157,7 @@ class Quantile(Estimand):
         return summary.tail
 
     def hits_among(self, values: Array) -> float:
-        return len(values) * min(self.p, 1 - self.p)
+        return len(values) * self.tail
 
     def is_stepped(self, summary: Sketch) -> bool:
         return bool(len(summary.values) and summary.sums[0, summary.middle] > 3)

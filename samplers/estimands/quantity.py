@@ -8,11 +8,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from samplers.core import settings
-from samplers.core.arrays import Array
+from samplers.core.arrays import Array, as_rows
 from samplers.core.errors import Refusal
 from samplers.distributions.base import Target
 from samplers.estimands.outputs import OfOutputs, params_in
 from samplers.model.evaluator import Evaluator
+from samplers.model.formula.events import SINGLE, System, has_event, signed
 from samplers.model.function import Function, read_vectorized
 from samplers.model.model import Model
 
@@ -34,6 +35,7 @@ class Quantity(ABC):
 
     is_constant = False
     has_steps = True
+    has_guard = False  # whether it is zero outside an event, as `x * (x > 4)` is
     link = "that"  # the word between "the probability" and it
     model: Model | None = None
     condition: "Quantity | None" = None  # the event that the target is confined to
@@ -51,11 +53,24 @@ class Quantity(ABC):
     def fault_at(self, point: Array, value: float) -> Refusal:
         """For a draw at which it has no finite value."""
 
+    @property
+    def system(self) -> System:
+        """How its limit states make up its event."""
+        return SINGLE
+
+    def limit_states(self, points: Array) -> Array:
+        """A column for each comparison in its event, which is at most 0 exactly where that holds.
+
+        An infinite one tells only the side, and NaN marks a failed call.
+        """
+        values, _, margin = self.read(points)
+        return signed(margin, values)[:, None]
+
     def landmarks(self) -> Array:
         return np.empty((0, self.dim))
 
     def through(self, evaluator: Evaluator) -> Self:
-        """The same, with its function called through this door."""
+        """The same, with its function called through this evaluator."""
         bound = copy.copy(self)
         bound.model = self.model and self.model.through(evaluator)
         return bound
@@ -68,15 +83,23 @@ class ByFormula(Quantity):
         super().__init__(target, event)
         self.formula = target.formula(setting, of, params)
         self.is_constant, self.has_steps = self.formula.is_constant, self.formula.has_steps
+        self.has_guard = has_event(self.formula.tree)
         _require_condition(self.formula, event)
 
     def __call__(self, points: Array) -> Array:
         return self.formula(points)
 
     def read(self, points: Array) -> Values:
-        margin = self.formula.margin(points)
-        margin = np.full(len(points), np.nan) if margin is None else margin
-        return Values(self.formula(points), self.formula.signed_log(points)[1], margin)
+        log_size = self.formula.signed_log(points)[1]
+        return Values(self.formula(points), log_size, self.formula.margin(points))
+
+    @property
+    def system(self) -> System:
+        return self.formula.event.system if self.formula.event else SINGLE
+
+    def limit_states(self, points: Array) -> Array:
+        event = self.formula.event
+        return event.limit_states(as_rows(points)) if event else super().limit_states(points)
 
     def fault_at(self, point: Array, value: float) -> Refusal:
         fault = "undefined (NaN)" if math.isnan(value) else "infinite"
@@ -139,11 +162,24 @@ class ByOutputs(ByFunction):
 
     def __init__(self, target: Target, function: Function, formula: OfOutputs, event: bool) -> None:
         super().__init__(target, function, event)
-        self.formula = formula
+        self.formula, self.has_guard = formula, has_event(formula.guess.tree)
         _require_condition(formula.guess, event)
 
     def read(self, points: Array) -> Values:
         return self.read_from(points, self.answers(points))
+
+    @property
+    def system(self) -> System:
+        event = self.formula.event(self.model)
+        return event.system if event else SINGLE
+
+    def limit_states(self, points: Array) -> Array:
+        answers = self.answers(points)
+        if (event := self.formula.event(self.model)) is None:
+            values, _, margin = self.read_from(points, answers)
+            return signed(margin, values)[:, None]
+        found = event.limit_states(np.hstack([as_rows(points), answers]))
+        return self.model.with_fallback(found, np.isnan(answers).any(axis=1)[:, None])
 
     def answers(self, points: Array) -> Array:
         return self.model.answers(self._inputs(points))
@@ -166,27 +202,33 @@ class Conditional(Quantity):
 
     def __init__(self, inner: Quantity, condition: Quantity) -> None:
         super().__init__(inner.target, inner.event)
-        self.inner, self.condition, self.model, self.link = (
-            inner,
-            condition,
-            inner.model,
-            inner.link,
-        )
+        self.inner, self.condition = inner, condition
+        self.model, self.link = inner.model, inner.link
 
     def read(self, points: Array) -> Values:
+        return self._read(points)[0]
+
+    def limit_states(self, points: Array) -> Array:
+        """Of the event that the condition and `inner` both hold: that of whichever is the nearer to fail."""
+        (values, _, margin), own = self._read(points)
+        gap = np.where(margin > 0, margin, np.where(values == 1, np.fmax(margin, own), own))
+        return signed(gap, values)[:, None]
+
+    def _read(self, points: Array) -> tuple[Values, Array]:
+        """With the margin of `inner`."""
         inner, condition = self.inner, self.condition
         if isinstance(inner, ByOutputs) and isinstance(condition, ByOutputs):
             answers = inner.answers(points)
             holds, _, margin = condition.read_from(points, answers)
-            values, log_size, _ = inner.read_from(points, answers)
+            values, log_size, own = inner.read_from(points, answers)
         else:
             holds, _, margin = condition.read(points)
-            values, log_size = np.zeros((2, len(points)))
+            values, log_size, own = np.zeros((3, len(points)))
             if (inside := holds == 1).any():
-                values[inside], log_size[inside], _ = inner.read(points[inside])
+                values[inside], log_size[inside], own[inside] = inner.read(points[inside])
         values = np.where(np.isnan(holds), np.nan, np.where(holds == 1, values, 0.0))
         margin = np.where(holds == 0, np.fmax(margin, _TINY), np.fmin(margin, 0.0))
-        return Values(values, np.where(holds == 1, log_size, -np.inf), margin)
+        return Values(values, np.where(holds == 1, log_size, -np.inf), margin), own
 
     def fault_at(self, point: Array, value: float) -> Refusal:
         is_conditions = self.condition.model is None and np.isnan(
@@ -209,6 +251,20 @@ class Conditional(Quantity):
             else self.condition
         )
         return f"{self.inner}, given {given}"
+
+
+class Exceedance(Quantity):
+    """The event that a quantity is above a threshold, or with `side=-1` below it."""
+
+    def __init__(self, inner: Quantity, threshold: float, side: int) -> None:
+        super().__init__(inner.target, True)
+        self.inner, self.threshold, self.side, self.model = inner, threshold, side, inner.model
+
+    def read(self, points: Array) -> Values:
+        return _of_margin(self.side * (self.threshold - self.inner(points)))
+
+    def fault_at(self, point: Array, value: float) -> Refusal:
+        return self.inner.fault_at(point, value)
 
 
 def quantity_of(

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import ClassVar
 
+from samplers.adaptive.budget import Budget
 from samplers.adaptive.latent import LatentProblem
 from samplers.core import settings
 from samplers.core.blocks import BLOCK_NUMBERS, Block, Schedule, Slot
@@ -101,6 +102,9 @@ class Method(ABC):
                 f"method={self.name} draws from the target, and {problem.target} has infinite mass. "
                 "Use method=importance, which needs only the integrand to have a finite one."
             )
+
+    def check_budget(self, problem: Task, budget: Budget) -> None:  # noqa: B027
+        """Raise `OutOfBudget`, before any is spent on a fit, if it could not then prepare."""
 
     @abstractmethod
     def prepare(self, problem: Task, latent: LatentProblem, n: int) -> Sampler:

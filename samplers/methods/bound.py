@@ -5,24 +5,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from samplers.adaptive.families.gaussian_mixture import MOST_COMPONENTS
 from samplers.adaptive.latent import LatentProblem
-from samplers.adaptive.peaks import Landscape
+from samplers.adaptive.modes.known import mixture_on
+from samplers.adaptive.modes.multistart import density_modes
+from samplers.adaptive.samples.space import importance_sample, require_searchable
 from samplers.adaptive.samples.tails import Rays
-from samplers.adaptive.samples.weighted import importance_sample
-from samplers.adaptive.transform import Transform
 from samplers.core.arrays import EPSILON, Array, as_rows, log_quotient, log_sum, show_point
 from samplers.core.errors import Unsuited
 from samplers.distributions.base import Density, Distribution
-from samplers.numerics.bfgs import climb
+from samplers.numerics.bfgs import maximize
 from samplers.numerics.mass_search import check_density, check_mass, improper
 from samplers.numerics.quadrature import integrate
 from samplers.numerics.scan import Scan, scan, tail
 
 LEVEL = 1e-6  # a scan closes in on a peak until its neighbors are this close in log
 MARGIN = 1e-6  # so the supremum is at most this far above the highest point seen
-_SPACE_MARGIN = 1e-3  # a climb ends less precisely
+_SPACE_MARGIN = 1e-3  # an ascent ends less precisely
 _NEGLIGIBLE_GAP = 1e-12  # the proposal's density may underflow where the target has this share
-_SURVEY_BUDGET, _CLIMBS = 8000, 8
+_FOR_A_SCAN = 1000  # evaluations, at least
+_SAMPLE, _OWN_DRAWS, _ASCENTS = 8000, 2000, 8
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,11 @@ class Bound:
     point: Array  # where
     margin: float  # how far above it the supremum may lie
     log_mass: float  # of the target, to predict the acceptance rate
+
+
+def least_for_a_bound(dim: int) -> int:
+    """Evaluations, with fewer of which a bound would not hold."""
+    return _FOR_A_SCAN if dim == 1 else _SAMPLE + _OWN_DRAWS + 1200 * dim
 
 
 def find_bound(target: Density, proposal: Distribution, latent: LatentProblem) -> Bound:
@@ -52,7 +59,7 @@ def find_bound(target: Density, proposal: Distribution, latent: LatentProblem) -
     for pair in dict.fromkeys(pairs):
         own = LatentProblem(pair[0], latent.quantity)
         found[pair] = _on_line(*pair, own)
-        latent.count(own.evaluations)
+        latent.budget.spend(own.budget.spent)
     log_mass, bounds = target.log_mass or 0.0, [found[pair] for pair in pairs]
     point = np.array([bound.point for bound in bounds])
     log_ratio = sum(bound.log_ratio for bound in bounds) + log_mass
@@ -63,7 +70,7 @@ def _on_line(target: Density, proposal: Distribution, latent: LatentProblem) -> 
     x, log_masses = target.atoms()
     log_f = target.logpdf(x)
     ratios = log_quotient(log_f, proposal.logpdf(x))
-    latent.count(len(x))
+    latent.budget.spend(len(x))
     if len(x):
         _require_cover(proposal, x, ratios, log_masses)
         ends = [tail(x, np.where(ratios < np.inf, ratios, np.nan), side) for side in (-1, 1)]
@@ -101,44 +108,53 @@ def _on_line(target: Density, proposal: Distribution, latent: LatentProblem) -> 
 
 
 def _in_space(target: Density, proposal: Distribution, latent: LatentProblem) -> Bound:
-    latent.require(_SURVEY_BUDGET + 1200 * target.dim + 2000)  # a bound from less would not hold
+    """The highest ratio at draws like the target's, at the proposal's, on rays, and uphill from those."""
+    require_searchable(latent)
+    latent.budget.require(least_for_a_bound(target.dim))
     rng = np.random.default_rng(0)  # the bound belongs to the set-up, and not to a seed
-    sample = importance_sample(target, None, latent, _SURVEY_BUDGET + 400 * target.dim, rng)
+    part = latent.within(_SAMPLE + 400 * target.dim)
+    modes = density_modes(part.stage("start"), target.landmarks(), rng)[:MOST_COMPONENTS]
+    sample = importance_sample(part, None, mixture_on(modes, latent.dim), rng)
     _require_cover(proposal, sample.points, sample.log_weights(proposal), sample.log_masses)
-    drawn = proposal.sample(2000, rng)
+    drawn = proposal.sample(_OWN_DRAWS, rng)
     points = np.vstack([sample.points, drawn])
-    near = log_quotient(latent.logpdf(drawn), proposal.logpdf(drawn))
-    ratios = np.append(sample.log_weights(proposal), near)
+    ratios = np.append(
+        sample.log_weights(proposal), log_quotient(latent.logpdf(drawn), proposal.logpdf(drawn))
+    )
+    rows, weights = sample.cloud(sample.log_masses)
     tails = sample.tails
-    if target.prior and not proposal.strays:  # a fit holds the prior itself, which bounds the tails
-        rows, weights = sample.cloud(sample.log_masses)
-        tails = Rays.cast(latent, target.support, rows, weights, 400 * target.dim, rng)
+    if target.prior and not proposal.strays:  # a fit holds the prior itself, which bounds its tails
+        tails = Rays.cast(latent.within(400 * target.dim), rows, weights, rng)
     if tails:
-        far = log_quotient(tails.reading.log_f, proposal.logpdf(tails.points))
-        if place := tails.diverges(tails.reading.log_f):
+        if place := tails.diverges(tails.evaluation.log_f):
             raise improper(place)
+        far = log_quotient(tails.evaluation.log_f, proposal.logpdf(tails.points))
         _require_bounded(tails.unbounded(far))
         points, ratios = np.vstack([points, tails.points]), np.append(ratios, far)
     ratios = np.where(ratios < np.inf, ratios, -np.inf)
-
-    land = Landscape(Transform.around(target), latent.within(100 * _CLIMBS * target.dim))
-
-    def heights(z: Array, which: Array) -> Array:
-        x, log_jacobian = land.transform.to_x(z)
-        logs = log_quotient(land.read(z, False).log_f - log_jacobian, proposal.logpdf(x))
-        return np.where(logs < np.inf, logs, -np.inf)
-
-    best = np.argsort(-ratios)[: 20 * _CLIMBS : 20]
-    rows, weights = sample.cloud(sample.log_masses)
-    cloud = land.transform.to_z(rows[weights > 1e-3])[0]
-    scales = np.tile(np.nan_to_num(cloud.std(axis=0)) + 1e-12, (len(best), 1))
-    ends, tops = climb(heights, land.transform.to_z(points[best])[0], scales, 60, tolerance=1e-6)
-    points, ratios = (
-        np.vstack([points, as_rows(land.transform.to_x(ends)[0])]),
-        np.append(ratios, tops),
+    starts = points[np.argsort(-ratios)[: 20 * _ASCENTS : 20]]
+    ends, tops = _ascents(
+        latent.within(100 * _ASCENTS * target.dim), proposal, starts, rows[weights > 1e-3]
     )
+    points, ratios = np.vstack([points, ends]), np.append(ratios, tops)
     log_mass = sample.log_total if target.log_mass is None else target.log_mass
     return Bound(float(ratios.max()), points[ratios.argmax()], _SPACE_MARGIN, log_mass)
+
+
+def _ascents(
+    latent: LatentProblem, proposal: Distribution, starts: Array, cloud: Array
+) -> tuple[Array, Array]:
+    """Up the log ratio, in steps that `cloud` gives a scale to. Returns their ends and heights."""
+    transform = latent.transform
+
+    def heights(z: Array, _: Array) -> Array:
+        x, log_jacobian = transform.to_x(z)
+        logs = log_quotient(latent.log_height(z) - log_jacobian, proposal.logpdf(x))
+        return np.where(logs < np.inf, logs, -np.inf)
+
+    scales = np.tile(np.nan_to_num(transform.scores(cloud).std(axis=0)) + 1e-12, (len(starts), 1))
+    ends, tops = maximize(heights, transform.scores(starts), scales, 60, tolerance=1e-6)
+    return as_rows(transform.place(ends)), tops
 
 
 def _require_cover(proposal: Density, points: Array, ratios: Array, log_masses: Array) -> None:

@@ -1,11 +1,7 @@
 """The four things that a user declares."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
-from numpy.random import Generator
-
-from samplers.adaptive.latent import LatentProblem
 from samplers.core.errors import Refusal
 from samplers.distributions.base import Target
 from samplers.distributions.proposal import Proposal
@@ -17,20 +13,10 @@ from samplers.methods.task import Task
 from samplers.model.evaluator import Evaluator
 
 
-class Tuner(ABC):
+class Tuner:
     """A proposal that is still to be found."""
 
     pilot: int | None = None  # the evaluations that the user gave it
-
-    @abstractmethod
-    def usual_pilot(self, problem: "Problem", n: int, available: float) -> int:
-        """Its share of the evaluations that it and `n` draws may make, if the user gave none."""
-
-    @abstractmethod
-    def tune(
-        self, problem: "Problem", latent: LatentProblem, pilot: int, n: int, rng: Generator
-    ) -> Proposal:
-        """Find it for a run of `n` draws, in about `pilot` evaluations, all through `latent`."""
 
     def uses_draws(self, problem: "Problem") -> bool:
         """Whether another seed would tune it differently."""
@@ -81,5 +67,5 @@ class Problem(Task):
     @property
     def tuner(self) -> Tuner | None:
         """What finds the proposal, if that is still to be done for this method."""
-        is_used = isinstance(self.declared, Tuner) and self.method.takes_proposal(self.target)
-        return self.declared if is_used and isinstance(self.declared, Tuner) else None
+        tuner = self.declared if isinstance(self.declared, Tuner) else None
+        return tuner if self.method.takes_proposal(self.target) else None

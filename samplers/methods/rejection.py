@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from samplers.adaptive.budget import Budget
 from samplers.adaptive.latent import LatentProblem
 from samplers.core import settings
 from samplers.core.arrays import Array
@@ -15,7 +16,7 @@ from samplers.distributions.base import Density, Distribution
 from samplers.distributions.ratios import log_ratios
 from samplers.methods.accepting import Accepting, BoundExceeded, Trial
 from samplers.methods.base import Method, Sampler
-from samplers.methods.bound import find_bound
+from samplers.methods.bound import find_bound, least_for_a_bound
 from samplers.methods.task import Task
 
 _ROUNDING = 1e-9  # a ratio this close above the bound is on it
@@ -67,6 +68,10 @@ class Rejection(Method):
         is_auto = bound is None or settings.is_auto(bound)
         self.bound = None if is_auto else settings.number("method.bound", bound, above=0)
         self.max_draws = settings.integer("method.max_draws", max_draws, most=10**18)
+
+    def check_budget(self, problem: Task, budget: Budget) -> None:
+        if not problem.density.distribution():
+            budget.require(least_for_a_bound(problem.density.dim))
 
     def prepare(self, problem: Task, latent: LatentProblem, n: int) -> Sampler:
         found = find_bound(problem.density, problem.drawn, latent)

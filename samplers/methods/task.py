@@ -32,7 +32,7 @@ class Task:
         return self.proposal.distribution
 
     def through(self, evaluator: Evaluator) -> Self:
-        """The same, with all of the user's code made known to this door."""
+        """The same, with all of the user's code made known to this evaluator."""
         if self.proposal:
             self.drawn.through(evaluator)
         target, estimand = self.target.through(evaluator), self.estimand.through(evaluator)

@@ -1,1 +1,1 @@
-"""The door to a user's functions: their arguments, budget, failures and workers."""
+"""Calls a user's functions: their arguments, budget, failures and workers."""

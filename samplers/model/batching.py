@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from samplers.core.arrays import Array
-from samplers.core.errors import Refusal
-from samplers.model.evaluator import Call, Evaluator
+from samplers.model.evaluator import Call, Evaluator, Restart
 from samplers.model.function import Form, Function, Reply
 
 Flatten = Callable[[Reply, int], Array]  # a reply for so many points, as rows of numbers
@@ -25,7 +24,7 @@ _COMPANY = 64  # points
 _AGREEMENT = 1e-6  # of the answers' spread: a solver may iterate until its whole batch converges
 
 
-class BatchesDiffer(Refusal):
+class BatchesDiffer(Restart):
     """Answers from earlier batches cannot be trusted, so the run must begin again without any."""
 
 

@@ -1,15 +1,16 @@
-"""The one door to a user's functions: it counts and caps the calls, and has them made and kept."""
+"""The evaluator: the one way to a user's functions. It counts, caps, makes and keeps the calls."""
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from samplers.core.arrays import Array
-from samplers.core.errors import Unsuited
+from samplers.core.errors import Refusal, Unsuited
 from samplers.model.function import Form, Function, Reply
+from samplers.model.memory import Memory
 from samplers.model.pace import Pace
 from samplers.model.workers import Workers
 
@@ -20,6 +21,10 @@ _TASK_SECONDS = 0.01  # quick calls go to a worker in groups this long, to pay f
 
 class OutOfBudget(Unsuited):
     """Points were asked for that the budget cannot pay for. None of them was called."""
+
+
+class Restart(Refusal):
+    """The run must begin again, with what is left of its budget."""
 
 
 @dataclass(frozen=True)
@@ -51,9 +56,9 @@ class Ledger:
         """The reply that an earlier attempt at this run had to the same call."""
         return None
 
-    def forfeit(self) -> int:
-        """Once this attempt has left the earlier one's path: the points that it paid for and did not use."""
-        return 0
+    def unused(self) -> Iterator[tuple[str, Call, Reply]]:
+        """The earlier attempt's calls that were not recalled, by their function's setting. Only once."""
+        yield from ()
 
     def record(self, function: Function, call: Call, reply: Reply) -> None:
         """A reply has just arrived."""
@@ -69,8 +74,16 @@ class Observer:
         """The run has no budget, and will take this long."""
 
 
+class Remembering(Protocol):
+    """What the evaluator needs of a model."""
+
+    memory: Memory
+
+    def inherit(self, call: Call, reply: Reply) -> None: ...
+
+
 class Evaluator:
-    """One run's way to its models. `calls` and `failed` count points since the last `reset`."""
+    """One run's way to its models. `calls` and `failed` count points in this replicate."""
 
     def __init__(
         self,
@@ -82,14 +95,16 @@ class Evaluator:
         self.workers, self.effort, self.is_open = Workers(), FREE, True
         self.paces: dict[str, Pace] = {}
         self.reserved: dict[str, int] = {}  # calls that each function may yet need to be tested
-        self.calls = self.failed = self.expected = self.resets = self.earlier = 0
+        self.calls = self.failed = self.expected = self.replicate = self.earlier = 0
+        self.models: dict[str, Remembering] = {}
+        self.can_restart = False  # whether a fit could learn from calls that it did not ask for
         self.has_warned = False
 
-    def admit(self, function: Function | None = None) -> None:
+    def admit(self, function: Function | None = None, model: Remembering | None = None) -> None:
         """The run will call this function; or if None, code such as a user's proposal or process."""
         self.effort = SPARING
-        if function:
-            self.paces[function.setting] = Pace()
+        if function and model:
+            self.paces[function.setting], self.models[function.setting] = Pace(), model
 
     def share(self, workers: Workers) -> Workers:
         """Take the workers if there are functions to call. Returns those left for the blocks."""
@@ -101,10 +116,18 @@ class Evaluator:
             self.workers, workers = workers, Workers()
         return workers
 
-    def reset(self) -> None:
-        """Another replicate begins, with the whole budget."""
-        self.earlier, self.resets = self.earlier + self.calls, self.resets + 1
+    def begin(self, replicate: int) -> None:
+        """Each replicate has the whole budget, and remembers no answers."""
+        self.earlier, self.replicate = self.earlier + self.calls, replicate
         self.calls = self.failed = 0
+        for model in self.models.values():
+            model.memory = Memory()
+
+    def known_points(self) -> Array:
+        """Rows at which every model remembers its answer."""
+        first, *others = [model.memory.points for model in self.models.values()] or [{}]
+        rows = [row for key, row in first.items() if all(key in each for each in others)]
+        return np.array(rows) if rows else np.empty((0, 0))
 
     def close(self) -> None:
         """The result is counted, so no function is called again, and no file is held."""
@@ -146,8 +169,11 @@ class Evaluator:
             if reply := self.ledger.recall(function, call):
                 replies[index] = reply
                 self._note(function, call, reply)
-        if self.budget and len(replies) < len(calls) and (lost := self.ledger.forfeit()):
-            self.calls += lost
+        if self.budget and len(replies) < len(calls) and self._inherit_the_rest():
+            if self.can_restart:
+                for index, reply in replies.items():
+                    self.models[function.setting].inherit(calls[index], reply)
+                raise Restart("The run has left the path of the attempt that it resumes.")
             self.require(
                 function, sum(len(c.rows) for k, c in enumerate(calls) if k not in replies)
             )
@@ -162,6 +188,15 @@ class Evaluator:
                 self.ledger.record(function, call, reply)
             self._note(function, call, reply)
         return [replies[index] for index in range(len(calls))]
+
+    def _inherit_the_rest(self) -> bool:
+        """Charge the ledger's unused calls, and let the models remember them. Says if there were any."""
+        before = self.calls
+        for setting, call, reply in self.ledger.unused():
+            self.calls += len(call.rows)
+            if setting in self.models:
+                self.models[setting].inherit(call, reply)
+        return self.calls > before
 
     def _made(
         self, function: Function, calls: Sequence[Call], known: dict[int, Reply]

@@ -1,7 +1,5 @@
 """A user's function as the rest of the library sees it: points in, one number out for each."""
 
-import hashlib
-
 import numpy as np
 
 from samplers.core.arrays import Array, as_rows
@@ -10,18 +8,19 @@ from samplers.core.names import Names
 from samplers.model.batching import BatchesDiffer, Batching
 from samplers.model.evaluator import Call, Evaluator
 from samplers.model.function import ANSWER, Form, Function, Reply
+from samplers.model.memory import Memory, key_of
 
 # A batch is cut into pieces for workers to share. A function's rounding may depend on the length of
 # its batch, so the cuts depend on nothing that must leave the result as it is.
 _PIECES, _LEAST_PIECE = 16, 16
 _PIECE_NUMBERS = 2**20  # a likelihood holds a number for each point and each row of its data
-_MOST_REMEMBERED, _MOST_ERRORS, _MOST_TRACED = 2**18, 2**14, 30_000  # points
+_MOST_ERRORS, _MOST_TRACED = 2**14, 30_000  # points
 _PATIENCE, _PATIENCE_WITH_POLICY = 12, 200  # failures, with no answer among them
 _SINGLES_AT_ONCE = 4096  # so that their replies take little memory
 
 
 class Model:
-    """A function behind a door. Under a budget it is never called twice at one point."""
+    """A function, called through an evaluator. Under a budget it is never called twice at one point."""
 
     has_steps = True  # for all that we know
     is_constant = False
@@ -32,14 +31,14 @@ class Model:
             evaluator or Evaluator(),
             function.label,
         )
-        self.evaluator.admit(function)
+        self.evaluator.admit(function, self)
         self.batching = Batching(function, self.evaluator, self._flatten)
         self.outputs = Names(((ANSWER, None),)) if function.wanted is None else None
         self.offered: list[str] = []  # every output's name, wanted or not
         self.errors: dict[bytes, str] = {}
-        self.memory: dict[bytes, Array] = {}
+        self.memory = Memory()
         self.trace: list[Array] = []  # in one dimension, points beside their values
-        self.resets, self.traced, self.has_raised = 0, 0, False
+        self.traced, self.has_raised = 0, False
         self.has_answered = False
 
     def through(self, evaluator: Evaluator) -> "Model":
@@ -68,7 +67,7 @@ class Model:
         try:
             values = self._remembered(rows) if self.evaluator.budget else self._fresh(rows)
         except BatchesDiffer:
-            self.memory, self.trace = {}, []
+            self.memory, self.trace = Memory(), []
             raise
         if rows.shape[1] == 1 and values.shape[1] == 1 and self.traced < _MOST_TRACED:
             self.trace.append(np.hstack([rows, values])[:_MOST_TRACED])
@@ -77,20 +76,23 @@ class Model:
 
     def failure_at(self, point: Array) -> str:
         """What went wrong at a point that failed, as a sentence without its end."""
-        error = self.errors.get(_key(np.ravel(point)), "returned NaN")
+        error = self.errors.get(key_of(np.ravel(point)), "returned NaN")
         return f"{self.label} failed at {self.function.show(point, 6)}: it {error}"
 
+    def inherit(self, call: Call, reply: Reply) -> None:
+        """Remember a call that an earlier attempt made. One that failed may have been in the wrong form."""
+        if not reply.error:
+            self.memory.add(call.rows, self._flatten(reply, len(call.rows)))
+            self.has_answered = True
+
     def _remembered(self, rows: Array) -> Array:
-        if self.resets != self.evaluator.resets:
-            self.memory, self.resets = {}, self.evaluator.resets
-        keys = [_key(row) for row in rows]
-        new = {key: index for index, key in enumerate(keys) if key not in self.memory}
-        fresh = dict(zip(new, self._fresh(rows[list(new.values())]), strict=True)) if new else {}
-        values = self._stacked(
-            [(fresh if key in fresh else self.memory)[key][None] for key in keys]
-        )
-        if len(self.memory) < _MOST_REMEMBERED:
-            self.memory |= fresh
+        keys, known = list(map(key_of, rows)), self.memory.answers
+        new = {key: index for index, key in enumerate(keys) if key not in known}
+        asked = rows[list(new.values())]
+        answers = self._fresh(asked) if new else asked
+        fresh = dict(zip(new, answers, strict=True))
+        values = self._stacked([(fresh if key in fresh else known)[key][None] for key in keys])
+        self.memory.add(asked, answers)
         return values
 
     def _fresh(self, rows: Array) -> Array:
@@ -160,7 +162,7 @@ class Model:
         if reply.error:
             if len(self.errors) >= _MOST_ERRORS:
                 del self.errors[next(iter(self.errors))]
-            self.errors[_key(rows[0])] = reply.error
+            self.errors[key_of(rows[0])] = reply.error
         return self._flatten(reply, len(rows))
 
     def _flatten(self, reply: Reply, count: int) -> Array:
@@ -195,7 +197,7 @@ class Model:
         return np.concatenate(parts)
 
     def _interpolated(self, rows: Array) -> Array:
-        """Once the door is closed, a plot makes do with the answers that the run had."""
+        """Plots never call the model. They interpolate its earlier answers."""
         if not (self.trace and len(rows)):
             return np.full((len(rows), self._width), np.nan)
         x, values = np.vstack(self.trace).T
@@ -205,8 +207,3 @@ class Model:
 
     def __str__(self) -> str:
         return str(self.function)
-
-
-def _key(row: Array) -> bytes:
-    data = row.tobytes()
-    return data if len(data) <= 64 else hashlib.blake2b(data, digest_size=16).digest()

@@ -1,7 +1,8 @@
-"""Climbs a log function from many starts at once, and measures the peaks that it reaches.
+"""The BFGS method (Nocedal and Wright, *Numerical Optimization*, chapter 6), from many starts at once.
 
-SciPy's optimizers take one start at a time, and stop at the first `-inf`. Here every step of all
-the climbs is one call of the function, and a cliff only shortens the step.
+Each step goes along `H g`, for the gradient `g` and a running estimate `H` of the inverse of minus the
+Hessian. SciPy's optimizers take one start at a time, and stop at the first `-inf`. Here a step of all the
+ascents is one call of the function, and a cliff only shortens the step.
 """
 
 from collections.abc import Callable
@@ -9,15 +10,17 @@ from collections.abc import Callable
 import numpy as np
 
 from samplers.core.arrays import Array
+from samplers.numerics.differences import stencil
 
-# Rows of points, and the number of the climb that each belongs to, give heights. Never NaN.
+# Rows of points, and the number of the ascent that each belongs to, give heights. Never NaN.
 Heights = Callable[[Array, Array], Array]
 
-_PROBE = 1e-4  # the step of a finite difference, in widths
-_MOST_TRIES = 10
+_DIFFERENCE = 1e-4  # the step of a finite difference, in widths
+_MOST_TRIES = 10  # of a line search
+_STALLED = 2  # steps in a row that gain less than the tolerance
 
 
-def climb(
+def maximize(
     heights: Heights,
     starts: Array,
     scales: Array,
@@ -26,21 +29,22 @@ def climb(
     longest: Array | None = None,
     has_arrived: Callable[[Array, Array], Array] | None = None,
 ) -> tuple[Array, Array]:
-    """The BFGS method. `scales` are rough widths at each start. Returns the ends and their heights.
+    """Where the ascents from the rows of `starts` end, and how high.
 
-    A climb stops early where `has_arrived` says so of its place and height.
+    `scales` are rough widths at each start, and `longest` caps each one's steps. An ascent stops early
+    where `has_arrived` says so of its place and height.
     """
     count, dim = starts.shape
     z, y = starts.copy(), heights(starts, np.arange(count))
     first_guess = np.eye(dim) * scales[:, None] ** 2
     covariance, gradient, moved = first_guess.copy(), np.zeros_like(z), np.zeros_like(z)
-    stalls = np.where(np.isfinite(y), 0, 2)
+    stalls = np.where(np.isfinite(y), 0, _STALLED)
     for _ in range(steps):
         if has_arrived:
-            stalls[has_arrived(z, y)] = 2
-        if not len(live := np.flatnonzero(stalls < 2)):
+            stalls[has_arrived(z, y)] = _STALLED
+        if not len(live := np.flatnonzero(stalls < _STALLED)):
             break
-        new = _gradient(heights, z[live], y[live], scales[live], live)
+        new = _gradients(heights, z[live], y[live], scales[live], live)
         covariance[live] = _update(covariance[live], moved[live], gradient[live] - new)
         gradient[live] = new
         direction = np.einsum("sij,sj->si", covariance[live], new)
@@ -56,62 +60,12 @@ def climb(
     return z, y
 
 
-def widths(heights: Heights, z: Array, directions: Array, widest: float) -> Array:
-    """For each point, the multiple of each row of `directions` over which the height falls by about 1/2.
-
-    That is the standard deviation of a normal peak, and it still has a meaning at a kink or a cliff.
-    """
-    count, dim = len(z), len(directions)
-    top = heights(z, np.arange(count))
-    owner, axis = np.divmod(np.arange(count * dim), dim)
-    size, low, high = np.ones(count * dim), np.zeros(count * dim), np.full(count * dim, np.inf)
-    live = np.flatnonzero(np.isfinite(top[owner]))
-    for _ in range(_MOST_TRIES):
-        if not len(live):
-            break
-        step, at = size[live, None] * directions[axis[live]], owner[live]
-        falls = top[at] - heights(np.vstack([z[at] + step, z[at] - step]), np.tile(at, 2)).reshape(
-            2, -1
-        )
-        bend = np.where(
-            np.isinf(falls).sum(axis=0) == 1, 2 * np.abs(falls.min(axis=0)), falls.sum(axis=0)
-        )
-        low[live] = np.where(bend < 1, size[live], low[live])
-        high[live] = np.where(bend < 1, high[live], size[live])
-        guess = size[live] * np.clip(np.maximum(bend, 0) ** -0.5, 1e-3, 30)
-        done = ((bend > 0.3) & (bend < 3)) | (low[live] >= widest) | (high[live] < 1.5 * low[live])
-        inside = (guess > 1.2 * low[live]) & (guess < high[live] / 1.2) | (bend > 0.3) & (bend < 3)
-        size[live] = np.minimum(np.where(inside, guess, np.sqrt(low[live] * high[live])), widest)
-        live = live[~done]
-    return size.reshape(count, dim)
-
-
-def spread_at(heights: Heights, peak: Array, widest: float, correlated: bool) -> Array:
-    """A factor of the covariance of the normal curve that fits a peak: Laplace's approximation."""
-    dim = len(peak)
-    factor = np.diag(widths(heights, peak[None], np.eye(dim), widest)[0])
-    if dim == 1 or not correlated:
-        return factor
-    steps, (i, j) = 0.02 * factor, np.triu_indices(dim, 1)
-    offsets = np.vstack([np.zeros(dim), steps, steps[i] + steps[j]])
-    y = heights(
-        np.vstack([peak + offsets, peak - offsets[1:]]), np.zeros(2 * len(offsets) - 1, int)
-    )
-    bends = 2 * y[0] - y[1:].reshape(2, -1).sum(axis=0)
-    curvature = np.eye(dim)
-    coupling = (bends[dim:] - bends[i] - bends[j]) / (2 * np.sqrt(bends[i] * bends[j]))
-    curvature[i, j] = curvature[j, i] = np.where(np.abs(coupling) < 1.5, coupling, 0)
-    strengths, axes = np.linalg.eigh(curvature)
-    directions = (factor @ axes / np.sqrt(np.maximum(np.abs(strengths), 1e-8))).T
-    directions /= np.maximum(np.abs(directions).max(axis=1, keepdims=True) / widest, 1)
-    return directions.T * widths(heights, peak[None], directions, 3.0)[0]
-
-
-def _gradient(heights: Heights, z: Array, y: Array, scales: Array, which: Array) -> Array:
+def _gradients(heights: Heights, z: Array, y: Array, scales: Array, which: Array) -> Array:
+    """By forward differences. A coordinate that steps over a cliff has no slope."""
     count, dim = z.shape
-    step = np.maximum(_PROBE * scales, 1e-9 * np.abs(z))
-    near = (z[:, None] + np.eye(dim) * step[:, None]).reshape(-1, dim)
-    slopes = (heights(near, np.repeat(which, dim)).reshape(count, dim) - y[:, None]) / step
+    steps = np.maximum(_DIFFERENCE * scales, 1e-9 * np.abs(z))
+    near = heights(stencil(z, steps, np.arange(dim)), np.repeat(which, dim))
+    slopes = (near.reshape(count, dim) - y[:, None]) / steps
     return np.where(np.isfinite(slopes), slopes, 0.0)
 
 

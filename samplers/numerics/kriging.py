@@ -1,4 +1,4 @@
-"""A Gaussian process for a margin: a linear trend, and Matern's 5/2 kernel with a length for each axis.
+"""Kriging: a Gaussian process with a linear trend, and Matern's 5/2 kernel with a length for each axis.
 
 A library's regressor has no leave-one-out predictions, and those are what it is judged by here.
 The formulas are in Rasmussen and Williams, sections 2.2 and 5.4.

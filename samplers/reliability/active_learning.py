@@ -1,219 +1,121 @@
-"""A proposal for an event from few calls, or in many dimensions.
+"""Active learning of an emulator, as in AK-IS (Echard, Gayton, Lemaire and Relun, 2013).
 
-1. Find each part's design point, by the margin's slope and by scouts.
-2. Keep only the directions in which those differ from the middle.
-3. In rounds, call the model where a surrogate is least sure, and fit the surrogate again.
-4. Fit a mixture of normals to the surrogate, which costs no calls.
+1. Keep only the directions in which the event varies, and put a unit normal on each design point.
+2. Call the model at a round of candidates, most often where the emulator is least sure.
+3. Train the emulators again, and keep the one with the least predicted error.
+4. Refit the candidates' Gaussian mixture to it, which costs no calls, and go back to 2.
+
+AK-IS then takes its emulator for the truth. Here it only guides the draws, as `guided.py` describes.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
 
-from samplers.adaptive.families.defensive import at_least_unit
-from samplers.adaptive.families.gaussian_mixture import (
-    NormalMixture,
-    em_step,
-    split_if_better,
-    thinned,
-)
+from samplers.adaptive.families.defensive import Cover, Defense, defensive_mixture
+from samplers.adaptive.families.gaussian_mixture import GaussianMixture, refitted, unit_normal
 from samplers.adaptive.families.subspace import Subspace
-from samplers.adaptive.peaks import unit_normal
 from samplers.core.arrays import Array, as_rows, log_sum
 from samplers.distributions.affine import Affine
-from samplers.distributions.mixture import Mixture, blend
-from samplers.numerics.kriging import Kriging
-from samplers.reliability.design_point import FailureMode, slopes_at
-from samplers.reliability.emulator import Emulator, Frontier, Planes
-from samplers.reliability.guided import Guide
+from samplers.reliability.active_subspace import active_subspace
+from samplers.reliability.curved import on_one_boundary
+from samplers.reliability.emulator import Emulator, Planes
+from samplers.reliability.failure_mode import FailureMode
+from samplers.reliability.guided import Picker
 from samplers.reliability.limit_state import LimitState
-from samplers.reliability.search import find_parts
+from samplers.reliability.search import Search
+from samplers.reliability.training import TrainingSet
 
-_WHOLE_SPACE = 16  # up to this many dimensions the surrogate sees them all
-_SEARCH_SHARE = 0.7  # of the pilot, at most
-_ROUNDS, _ROUND_STEP = 4, 8  # a round is a whole number of these, which workers share evenly
-_MOST_LEARNED, _LEARNED_FOR_EACH = 360, 40  # calls; a process's time grows as their cube
-_FREE_DRAWS = 2**12  # on which a surrogate is judged and the mixture fitted
-_ROUND_GROUP, _CANDIDATES = 64, 2**17  # candidates for each call of a round, and for all the draws
-# Of the candidates, from normals that owe the surrogate nothing.
-_UNIT_SHARE, _WIDE_SHARE = 0.3, 0.1
+_ROUNDS, _ROUND_STEP = 4, 8  # a round is a whole number of steps, which workers share evenly
+_MOST_CALLS, _CALLS_FOR_EACH = 360, 40  # in all the rounds, and for each direction
+_FREE_DRAWS = 2**12  # on which an emulator is judged and the mixture fitted
+# Candidates for each call of a round, and for all the run's draws.
+_ROUND_GROUP, _CANDIDATES = 64, 2**17
+_DEFENSE = Defense(wide=0.1, anchors=0.3)  # the anchors owe the emulator nothing
 _LIKELY = 0.003  # so likely an event may lie anywhere, and gets candidates from the target itself
-_MANY_PARTS = 5  # so many are likely to be points on one curved boundary
-_UNITS = 3.0  # a margin is taken as it is, up to this many times those of the first round
-_BENT, _NEW_DIRECTION = 0.25, 0.1  # a misfit of the planes, and a share of a slope, that matter
-_FLAWLESS = 24  # calls that the planes have all foretold, after which they win
-# A doubt so small that the planes win, since they cannot go astray far from the calls.
-_GOOD_ENOUGH = 0.08
-_TO_CHOOSE_AXES, _CLOSE_CALL = 100, 0.1  # calls, and a difference in log likelihood for each
-_PLAINER = 1.3  # the planes win unless the process leaves this many times less doubt
+_GOOD_ENOUGH = 0.08  # a relative predicted error, with which kriging is not tried
+_PLAINER = 1.3  # kriging must be this much surer, since planes cannot go astray far from the calls
+# Past these, the free draws are too few for more components.
+_SPLIT_DIRECTIONS, _SPLIT_COMPONENTS = 4, 6
 
 
 @dataclass(frozen=True)
-class RareFit:
-    parts: list[FailureMode]
-    guide: Guide
-    history: list[tuple[int, float]]  # evaluations, and the share of a round foretold rightly
-    leads: Array
+class Learned:
+    picker: Picker
+    history: list[tuple[int, float]]  # evaluations so far, and the share of a round foretold
 
 
-def fit_rare(limit: LimitState, n: int, rng: Generator) -> RareFit | None:
-    """For a run of `n` draws. None if the event was not found."""
-    whole = limit.left
-    parts, scouts, margins, is_settled, leads = find_parts(
-        limit.within(max(int(_SEARCH_SHARE * whole), min(whole, limit.dim + 60))), rng
+def learn(limit: LimitState, search: Search, n: int, rng: Generator) -> Learned:
+    """An emulator and its candidates, for a run of `n` draws. `search` must have found a mode."""
+    latent, modes, spent = limit.latent, search.modes, limit.latent.budget.spent
+    may_lie_anywhere = not search.is_settled or bool(on_one_boundary(limit, modes))
+    basis = active_subspace(limit.on(latent.stage("directions")), modes, rng)
+    calls = _training_set(limit, search, basis, may_lie_anywhere)
+    log_mass = float(log_sum(np.array([each.log_mass for each in modes])))
+    mixture = anchors = _anchors(modes, basis, may_lie_anywhere, log_mass)
+    picker = Picker(
+        _defended(basis, mixture, anchors), calls.by_planes(log_mass), log_mass, _ROUND_GROUP
     )
-    if not parts:
-        return None
-    basis = _basis(limit, parts, rng)
-    # A margin may be simple in the inputs themselves, or along the directions in which its slope varied.
-    slopes = np.vstack([*(each.normals for each in parts), *limit.normals]) @ basis
-    calls = _Calls(
-        Planes(parts, basis),
-        [np.eye(basis.shape[1]), np.linalg.svd(slopes.T)[0]],
-        not is_settled or len(parts) >= _MANY_PARTS,
-    )
-    # With a smaller basis, what a scout has across it would pass for noise.
-    if basis.shape[1] == limit.dim:
-        calls.add(scouts @ basis, margins, is_test=False)
-        trail, on_trail = map(np.array, zip(*limit.trail, strict=True))
-        calls.add(trail @ basis, on_trail, is_test=False)
-    points = [each.point @ basis for each in parts]
-    shares = np.exp([each.log_mass - parts[0].log_mass for each in parts]) ** 0.5
-    fitted = units = NormalMixture([Affine(point, np.eye(len(point))) for point in points], shares)
-    log_unit = float(log_sum(np.array([each.log_mass for each in parts])))
-    if calls.is_everywhere or log_unit > math.log(_LIKELY):
-        spread = (
-            math.hypot(1, parts[0].distance / math.sqrt(basis.shape[1]))
-            if calls.is_everywhere
-            else 1
-        )
-        middle = unit_normal(basis.shape[1], spread)
-        fitted = units = NormalMixture([*units.components, middle], np.append(units.weights, 1))
-    guide = Guide(
-        _defended(basis, fitted, units), next(calls.surrogates(log_unit)), log_unit, _ROUND_GROUP
-    )
-    guide, history = _measured(guide, rng)[0], []
-    learned = min(limit.left, _MOST_LEARNED, _LEARNED_FOR_EACH * (basis.shape[1] + 3) + whole // 4)
-    for size in _round_sizes(learned):
-        z = guide.draw(size, rng)[0]
-        foretold = guide.at(z @ basis)[1] > 0.5
-        calls.add(z @ basis, margins := limit(z), is_test=True)
-        history.append((whole - limit.left, float(np.mean(foretold == (margins <= 0)))))
-        guide, v, log_ideal = _best(guide, calls, rng)
-        if guide.mass > 0:
-            fitted = _refitted(fitted, v, log_ideal, rng)
-            base, log_unit = _defended(basis, fitted, units), guide.log_unit + math.log(guide.mass)
-            guide = replace(
-                guide, base=base, log_unit=log_unit, mass=1.0, doubt=guide.doubt / guide.mass
+    picker, history = _measured(picker, rng)[0], []
+    wanted = _CALLS_FOR_EACH * (basis.shape[1] + 3) + (spent + latent.left) // 4
+    for size in _round_sizes(min(latent.left, _MOST_CALLS, wanted)):
+        z = picker.draw(size, rng)[0]
+        foretold, margins = picker.at(z @ basis).chances > 0.5, limit(z)
+        calls.add(z @ basis, margins, is_test=True)
+        history.append((latent.budget.spent, float(np.mean(foretold == (margins <= 0)))))
+        picker, v, log_ideal = _with_the_surest(picker, calls, rng)
+        if picker.mass > 0:
+            may_split = (
+                1 < v.shape[1] <= _SPLIT_DIRECTIONS and len(mixture.components) < _SPLIT_COMPONENTS
+            )
+            is_alive = log_ideal > -np.inf
+            mixture = refitted(
+                mixture, v[is_alive], log_ideal[is_alive], rng if may_split else None
+            )
+            picker = replace(
+                picker.in_units_of_its_mass(), candidates=_defended(basis, mixture, anchors)
             )
     group = 2 ** round(math.log2(min(max(_CANDIDATES / n, 2), 1024)))
-    return RareFit(parts, replace(_measured(guide, rng)[0], group=group), history, leads)
+    return Learned(replace(_measured(picker, rng)[0], group=group), history)
 
 
-def _best(guide: Guide, calls: "_Calls", rng: Generator) -> tuple[Guide, Array, Array]:
-    """As `_measured`, with the surrogate that leaves the least doubt."""
-    rivals, doubts = [], list[float]()
-    for emulator in calls.surrogates(guide.log_unit):
-        rivals.append(rival := _measured(replace(guide, emulator=emulator), rng))
-        doubts.append(rival[0].doubt / max(rival[0].mass, 1e-300) * _PLAINER ** len(doubts))
-        if doubts[0] < _GOOD_ENOUGH or calls.are_planes_flawless:
-            break
-    return rivals[int(np.argmin(doubts))]
+def _training_set(
+    limit: LimitState, search: Search, basis: Array, may_lie_anywhere: bool
+) -> TrainingSet:
+    """A margin may be simple in the inputs themselves, or along the directions of its gradients."""
+    normals = (
+        np.vstack([*(each.region.normals for each in search.modes), *limit.record.normals]) @ basis
+    )
+    rank = basis.shape[1]
+    rotations = [np.eye(rank), np.linalg.svd(normals.T)[0]] if rank > 1 else [np.eye(1)]
+    calls = TrainingSet(Planes(search.modes, basis), rotations, may_lie_anywhere)
+    if rank == limit.dim:  # with a smaller basis, what a point has across it would pass for noise
+        calls.add(search.z, search.margins, is_test=False)
+        z, margins = map(np.array, zip(*limit.record.trials, strict=True))
+        calls.add(z, margins, is_test=False)
+    return calls
 
 
-class _Calls:
-    """What the model has answered, in the coordinates of the basis, and the surrogates of it."""
-
-    def __init__(self, planes: Planes, turns: list[Array], is_everywhere: bool) -> None:
-        self.planes = planes
-        self.is_everywhere = is_everywhere  # whether it goes on past the planes
-        self.v, self.margins = np.empty((0, planes.basis.shape[1])), np.empty(0)
-        self.is_test = np.empty(0, dtype=bool)  # whether it was drawn as the run's draws will be
-        self.starts: list[tuple[Array, Array | None]] = [
-            (turn, None) for turn in turns[: len(turns[0])]
-        ]
-        self.unit: float | None = None  # of the margin
-
-    def add(self, v: Array, margins: Array, is_test: bool) -> None:
-        known = ~np.isnan(margins)
-        self.v, self.margins = (
-            np.vstack([self.v, v[known]]),
-            np.append(self.margins, margins[known]),
-        )
-        self.is_test = np.append(self.is_test, np.full(known.sum(), is_test))
-
-    @property
-    def are_planes_flawless(self) -> bool:
-        foretold = self.planes(self.v[self.is_test]) <= 0
-        return bool(
-            (foretold == (self.margins[self.is_test] <= 0)).all()
-            and len(foretold) >= _FLAWLESS
-            and 0 < foretold.mean() < 1
-            and not self.is_everywhere
-        )
-
-    def surrogates(self, log_mass: float) -> Iterator[Emulator]:
-        """The planes first."""
-        hits = self.margins <= 0
-        frontier = Frontier.of(self.planes, self.v[hits & self.is_test], math.exp(log_mass))
-        frontier = replace(frontier, gap=math.inf) if self.is_everywhere else frontier
-        yield Emulator.of_planes(frontier, self.v[self.is_test], hits[self.is_test])
-        if self.is_test.sum() < _ROUND_STEP or len(self.v) < 2 * self.v.shape[1] + 4:
-            return
-        rows = np.argsort(~self.is_test, kind="stable")[: _MOST_LEARNED + 60]
-        margins, tested = self.margins[rows], self.is_test[rows]
-        sizes = np.abs(margins[np.isfinite(margins) & tested])
-        if self.unit is None:  # later rounds close in on the boundary, and would make it too small
-            self.unit = (
-                _UNITS * float(np.quantile(sizes, 0.9)) if len(sizes) > tested.sum() / 2 else 0.0
-            )
-        unit = self.unit
-        # Far from the boundary a margin may be wild, and only its sign matters there.
-        y = np.where(
-            np.isfinite(margins) & (unit > 0),
-            np.arcsinh(margins / (unit or 1)),
-            np.sign(margins - 1e-301),
-        )
-        fits = sorted(
-            (Kriging.fit(self.v[rows], y, *start) for start in self.starts),
-            key=lambda fit: fit.cost,
-        )
-        kriging = fits[0]
-        is_open = len(rows) < _TO_CHOOSE_AXES or fits[-1].cost < kriging.cost + _CLOSE_CALL
-        self.starts = [(each.turn, each.settings) for each in (fits if is_open else fits[:1])]
-        yield Emulator.of_kriging(kriging, frontier, tested, hits[rows][tested])
+def _anchors(
+    modes: list[FailureMode], basis: Array, may_lie_anywhere: bool, log_mass: float
+) -> GaussianMixture:
+    """A unit normal on each design point, and one on the origin if the event may lie between them."""
+    rank = basis.shape[1]
+    normals = [Affine(each.center @ basis, np.eye(rank)) for each in modes]
+    shares = np.exp([(each.log_mass - modes[0].log_mass) / 2 for each in modes])
+    if not (may_lie_anywhere or log_mass > math.log(_LIKELY)):
+        return GaussianMixture(normals, shares)
+    spread = math.hypot(1, modes[0].distance / math.sqrt(rank)) if may_lie_anywhere else 1
+    return GaussianMixture(
+        [*normals, unit_normal(rank, spread)], np.append(shares / shares.sum(), 1)
+    )
 
 
-def _basis(limit: LimitState, parts: list[FailureMode], rng: Generator) -> Array:
-    """The planes' normals; and where the boundary bends away from them, the slopes there."""
-    dim, normals = limit.dim, np.vstack([each.normals for each in parts])
-    if dim <= _WHOLE_SPACE:
-        return np.eye(dim)
-    axes, sizes, _ = np.linalg.svd(normals.T, full_matrices=False)
-    basis, limit = axes[:, sizes > 1e-3], limit.within(limit.left * 2 // 3)
-    if limit.is_stepped or limit.left < dim + _ROUND_STEP:
-        return basis
-    # These lie on the first part's plane, where the margin would be 0 if the plane were the boundary.
-    steps = rng.standard_normal((_ROUND_STEP, dim))
-    z = parts[0].point + steps - steps @ basis @ basis.T
-    margins = limit(z)
-    if (
-        not np.median(np.abs(margins))
-        > _BENT * abs(limit.at_middle()) / max(parts[0].distance, 1) / 2
-    ):
-        return basis
-    for k in np.argsort(-np.abs(margins)):
-        is_usable = limit.left >= dim and np.isfinite(margins[k]) and basis.shape[1] < _WHOLE_SPACE
-        if not is_usable or (slopes := slopes_at(limit, z[k], margins[k])) is None:
-            break
-        across = slopes - basis @ (basis.T @ slopes)
-        if np.linalg.norm(across) < _NEW_DIRECTION * np.linalg.norm(slopes):
-            break
-        basis = np.column_stack([basis, across / np.linalg.norm(across)])
-    return basis
+def _defended(basis: Array, mixture: GaussianMixture, anchors: GaussianMixture) -> Subspace:
+    cover = Cover(anchors=anchors, is_event=True)
+    return Subspace(basis, defensive_mixture({"fit": (mixture, 1)}, mixture, cover, _DEFENSE))
 
 
 def _round_sizes(calls: int) -> list[int]:
@@ -221,28 +123,27 @@ def _round_sizes(calls: int) -> list[int]:
     return [int(each) * _ROUND_STEP for each in steps if each]
 
 
-def _measured(guide: Guide, rng: Generator) -> tuple[Guide, Array, Array]:
-    """The guide with its mass and doubt; and free draws, weighted to stand for the best candidates."""
-    v = as_rows(guide.base.inner.sample(_FREE_DRAWS, rng))
-    weights, chances, _ = guide.at(v)
-    doubts = np.sqrt(chances * (1 - chances))
-    found = replace(
-        guide, mass=float(np.mean(weights * chances)), doubt=float(np.mean(weights * doubts))
-    )
-    return found, v, np.log(weights * np.sqrt(chances))
+def _with_the_surest(
+    picker: Picker, calls: TrainingSet, rng: Generator
+) -> tuple[Picker, Array, Array]:
+    """As `_measured`, with the emulator that has the least predicted error."""
+
+    def measured(emulator: Emulator) -> tuple[Picker, Array, Array]:
+        return _measured(replace(picker, emulator=emulator), rng)
+
+    planes = measured(calls.by_planes(picker.log_unit))
+    if planes[0].relative_error < _GOOD_ENOUGH or calls.are_planes_flawless:
+        return planes
+    if (emulator := calls.by_kriging(picker.log_unit)) is None:
+        return planes
+    kriging = measured(emulator)
+    return kriging if _PLAINER * kriging[0].relative_error < planes[0].relative_error else planes
 
 
-def _refitted(fitted: NormalMixture, v: Array, log_ideal: Array, rng: Generator) -> NormalMixture:
-    v, log_ideal = thinned(v, log_ideal, rng)
-    fitted = em_step(fitted, v, log_ideal)
-    if 1 < v.shape[1] <= 4 and len(fitted.components) < 6:
-        fitted = split_if_better(fitted, v, log_ideal, rng)
-    return em_step(fitted, v, log_ideal)
-
-
-def _defended(basis: Array, fitted: NormalMixture, units: NormalMixture) -> Subspace:
-    """The fit, unit normals on the design points, and wider copies of the fit."""
-    wider = 1 + min(0.7, 1.2 / math.sqrt(basis.shape[1]))
-    wide = Mixture([at_least_unit(each, wider) for each in fitted.components], fitted.weights)
-    own = 1 - _UNIT_SHARE - _WIDE_SHARE
-    return Subspace(basis, blend([(fitted, own), (units, _UNIT_SHARE), (wide, _WIDE_SHARE)]))
+def _measured(picker: Picker, rng: Generator) -> tuple[Picker, Array, Array]:
+    """With its mass and predicted error; and free draws, with log weights for the best candidates."""
+    v = as_rows(picker.candidates.inner.sample(_FREE_DRAWS, rng))
+    weights, chances, _ = picker.at(v)
+    mass, error = np.mean(weights * chances), np.mean(weights * np.sqrt(chances * (1 - chances)))
+    measured = replace(picker, mass=float(mass), predicted_error=float(error))
+    return measured, v, np.log(weights * np.sqrt(chances))

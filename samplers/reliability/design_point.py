@@ -1,376 +1,170 @@
-"""From one point to the likeliest point of the part of the event that it lies in.
+"""The design-point search: from one point to the point of its failure mode that is nearest the origin.
 
-Where the margin has a slope, this is Hasofer, Lind, Rackwitz and Fiessler's iteration: go to the nearest
-point of the tangent plane. A step that leaves the event shows that it is convex there, and the planes are
-then kept, as in Kelley's method, which finds the corner of a parallel system. A margin that is a count, or
-says only yes or no, is smoothed by regression on draws around the point.
+This is the HL-RF iteration (Hasofer and Lind, 1974; Rackwitz and Fiessler, 1978) with cutting planes:
+
+1. Linearize the margin at the current point. The plane on which that is 0 is a *cut*.
+2. Find the point nearest the origin that lies beyond all the cuts.
+3. Search the ray through that point for the boundary, which costs a few calls where a gradient costs many.
+4. Stop if the boundary is where the cuts foretold it. Otherwise go on from there.
+
+A cut is dropped once a hit lies outside it. So on a concave boundary only the last remains, as in plain
+HL-RF. On a convex one, where that would zigzag, they add up as in Kelley's method, and find even the
+corner of a parallel system. Every design point that is returned is a hit at which the model was called.
 """
 
 import contextlib
-import functools
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.random import Generator
-from scipy import special
 
-from samplers.adaptive.peaks import Mode
 from samplers.core.arrays import Array
-from samplers.distributions.affine import Affine
-from samplers.reliability.limit_state import LimitState
+from samplers.model.evaluator import OutOfBudget
+from samplers.reliability.failure_mode import FailureMode, Polyhedron
+from samplers.reliability.limit_state import LimitState, Trial
 
-# A step long enough to rise above a solver's own noise. A round one could make a slope look like a count.
-_DIFFERENCE = math.pi / 150
+# Lengths in standard normal space.
+_JUST_INSIDE = 0.001  # past the cuts, so that a flat boundary gives a hit at the first try
 _CLOSE = 0.03  # a point this near the boundary is on it
+_FORETOLD = 0.1  # a boundary this near the cuts confirms them
 _SETTLED = 0.25  # so short a step changes no proposal
-_LONGEST_STEP, _FARTHEST = 8.0, 38.0
-_MOST_STEPS, _BACK_STEPS, _POLISHES, _SMOOTHINGS = 10, 4, 20, 4
-# Past so many steps a search has zigzagged; in so few dimensions, that is mended.
-_DIRECT, _POLISHED_DIM = 4, 16
-_ROUGH_WITHIN = 4.5  # so near a hit, whose slope says nothing, is as good as a design point
-_FAR_SHORT = 1.0
-_SLACK = 0.15  # a part accounts for the hits within this share of its distance
+# A boundary this far beyond the cuts is reached sooner by another cut than by the ray.
+_WORTH_A_CUT = 1.5
+_LONGEST_STEP = 8.0  # a level margin says little of what lies farther off
+_MOST_STEPS, _LINE_STEPS = 10, 5
 
 
-@dataclass(frozen=True)
-class FailureMode:
-    """A part of an event, as the points beyond all of some planes: `normals @ z >= offsets`."""
-
-    point: Array  # its design point
-    normals: Array
-    offsets: Array
-    has_failures: bool = False  # whether it is where the model fails, and not where it hits
-    was_passed: bool = False  # whether it is only a plane on the way to another part
-    is_sharp: bool = False  # whether slopes led to it, so that its direction is exact
-
-    @classmethod
-    def beyond(cls, normal: Array, offset: float, has_failures: bool = False) -> "FailureMode":
-        return cls(normal * max(offset, 0), normal[None], np.array([offset]), has_failures)
-
-    @property
-    def distance(self) -> float:
-        return float(np.linalg.norm(self.point))
-
-    @property
-    def log_mass(self) -> float:
-        """By the first-order reliability method."""
-        return float(special.log_ndtr(-self.distance))
-
-    @property
-    def is_tangent(self) -> bool:
-        """Whether its design point is the nearest of its planes, and not just some hit on them."""
-        return self.distance < self.at_best().distance + _CLOSE
-
-    def at_best(self) -> "FailureMode":
-        """With its design point at the nearest that its planes allow."""
-        planes = zip(self.normals, self.offsets, strict=True)
-        return _nearest([FailureMode.beyond(*each, self.has_failures) for each in planes])
-
-    @property
-    def is_cut_short(self) -> bool:
-        """Whether the search for it stopped far from where its planes were leading."""
-        return self.at_best().distance < self.distance - _FAR_SHORT
-
-    def as_reached(self) -> "FailureMode":
-        """As much of it as a normal on its design point covers."""
-        if not self.is_cut_short:
-            return self
-        return FailureMode.beyond(self.point / self.distance, self.distance, self.has_failures)
-
-    @property
-    def peak(self) -> Mode:
-        return Mode(Affine(self.point, np.eye(len(self.point))), self.log_mass)
-
-    def cosine(self, other: "FailureMode") -> float:
-        """Of the angle between their design points."""
-        return float(self.point @ other.point / (self.distance * other.distance))
-
-    def share_outside(self, other: "FailureMode") -> float:
-        """Of its probability, with each part taken as the half-space at its design point."""
-        cosine = self.cosine(other)
-        middle = self.distance + 1 / (self.distance + 1)
-        across = math.sqrt(max(1 - cosine**2, 1e-12))
-        return float(special.ndtr((other.distance - cosine * middle) / across))
-
-    def deeper(self, depth: float) -> "FailureMode":
-        """Its first plane, moved inward."""
-        return FailureMode.beyond(self.normals[0], float(self.offsets[0]) + depth)
-
-    def gap(self, z: Array) -> Array:
-        """How far outside it each point lies; negative within."""
-        return (self.offsets - z @ self.normals.T).max(axis=1)
-
-    def accounts_for(self, z: Array) -> Array:
-        return self.gap(z) < _SLACK * max(float(self.offsets.max()), 0.0)
+def cost_of_a_step(dim: int) -> int:
+    """A gradient and a line search."""
+    return dim + _LINE_STEPS - 1
 
 
-def cost_of_a_step(limit: LimitState) -> int:
-    return limit.dim + _BACK_STEPS
+@dataclass
+class DesignPointSearch:
+    """After `run`, `path` holds a failure mode for each hit on the way, each as if the search ended there."""
 
+    limit: LimitState
+    known: Sequence[FailureMode] = ()
 
-def follow(
-    limit: LimitState, z: Array, margin: float, known: list[FailureMode], rng: Generator
-) -> list[FailureMode]:
-    """The parts that it passed on the way, and last the likeliest. Empty if it could reach none."""
-    slopes_before = len(limit.normals)
-    found = (
-        [] if limit.is_stepped or not np.isfinite(margin) else _by_slopes(limit, z, margin, known)
-    )
-    if found or not (limit.hits(np.array(margin)) or np.isfinite(margin)):
-        return found
-    # Slopes that led nowhere from a hit show that the margin's size misleads, as it does past a jump.
-    misleads = margin <= 0 and len(limit.normals) > slopes_before
-    return _by_smoothing(limit, z, margin, rng, misleads or math.isnan(margin))
+    path: list[FailureMode] = field(default_factory=list, init=False)
+    was_misled: bool = field(default=False, init=False)  # whether the margin's slope proved useless
+    _is_convex: bool = field(default=True, init=False)  # as far as the cuts at misses have shown
+    _cuts: list[Polyhedron] = field(default_factory=list, init=False)
+    _hits: list[Trial] = field(default_factory=list, init=False)
 
+    def run(self, start: Trial) -> None:
+        """Go on until it converges, has no gradient, or has no budget."""
+        here: Trial | None = start
+        with contextlib.suppress(OutOfBudget):
+            for _ in range(_MOST_STEPS):
+                if here is None or (gradient := self.limit.gradient(here)) is None:
+                    return
+                here = self._step(here, gradient)
 
-def _by_slopes(
-    limit: LimitState, z: Array, margin: float, known: list[FailureMode]
-) -> list[FailureMode]:
-    path: list[FailureMode] = []  # each has its design point at a hit
-    planes: list[FailureMode] = []
-    hit, part, slope, steps = (z, margin) if margin <= 0 else None, None, 0.0, 0
-    was_misled, bounces = False, 0
-    while steps < _MOST_STEPS:
-        if limit.left < limit.dim + 1 or (slopes := slopes_at(limit, z, margin)) is None:
-            break
-        slope, steps = float(np.linalg.norm(slopes)), steps + 1
-        plane = FailureMode.beyond(-slopes / slope, float(margin - slopes @ z) / slope)
-        if plane.distance == 0 and margin <= 0 < limit.at_middle():
-            # The plane takes in the middle, which is safe: the margin is rough, or jumps, or levels off.
-            if (radius := float(np.linalg.norm(z))) < _ROUGH_WITHIN:
-                path.append(FailureMode.beyond(z / radius, radius))
-                break
-            if was_misled:
-                return []
-            z, margin = hit = _back_inside(limit, z, margin, 0 * z, limit.at_middle(), 0.0)
-            was_misled = True
-            continue
-        if hit and margin > 0 and plane.gap(hit[0][None])[0] > _SETTLED:
-            # Outside its own part a margin may be another part's, whose plane leaves out the last hit.
-            z, margin = hit = _back_inside(limit, *hit, z, margin, 0.0)
-            bounces += 1
-            continue
-        part = _nearest(planes := [*planes, plane])
-        if margin <= 0:
-            path.append(replace(part, point=z))
-        is_known = any(each.accounts_for(part.point[None])[0] for each in known)
-        if (part.distance == 0 and limit.at_middle() <= 0) or (is_known and abs(margin) < slope):
-            path.append(replace(part, is_sharp=True))
-            break
-        step = _nearest([each.deeper(_CLOSE) for each in planes]).point - z
-        if bounces:  # a shorter step, and a deeper one, may stay inside
-            step = step / 2**bounces + _SETTLED * plane.normals[0]
-
-        if (length := float(np.linalg.norm(step))) > _LONGEST_STEP and margin > 0:
-            step *= _LONGEST_STEP / length  # a level margin says little of what lies far off
-        if np.linalg.norm(z + step) > _FARTHEST:
-            break
-        z, margin, is_foretold = _stepped(limit, z, margin, step, slope)
-        if margin <= 0:
-            is_over = not bounces and (is_foretold or length < _SETTLED)
-            path.append(replace(part, is_sharp=True) if is_over else replace(part, point=z))
-            if is_over:
-                break
-            hit, planes = (z, margin), planes if len(planes) > 1 else []
-    if part and limit.left < limit.dim + 1 and not any(each.is_tangent for each in path):
-        # A far hit's plane can pass near the middle. With no call to try it, that is not believed.
-        nearest = 0.0 if limit.left else min((each.distance for each in known), default=0.0) / 2
-        path += [each for each in _along(limit, part, z, margin, slope) if each.distance > nearest]
-    elif part and steps > _DIRECT and limit.dim <= _POLISHED_DIM:
-        best = min(path, key=lambda each: each.distance).point if path else z
-        nearer = float(np.linalg.norm(best)) - _SETTLED / 2 if path else math.inf
-        path += [each for each in _polished(limit, best, slope) if each.distance < nearer]
-    return sorted(path, key=lambda each: -each.distance)
-
-
-def _stepped(
-    limit: LimitState, z: Array, margin: float, step: Array, slope: float
-) -> tuple[Array, float, bool]:
-    """Where a step ends once it is fitted to the boundary, and whether the plane had foretold the place."""
-    there = _margin_at(limit, z + step)
-    if -3 * _CLOSE * slope < there <= 0:
-        return z + step, there, True
-    if there <= 0:
-        outside = (z, margin) if margin > 0 else (0 * z, limit.at_middle())
-        return *_back_inside(limit, z + step, there, *outside, slope), False
-    for _ in range(min(_BACK_STEPS, limit.left)):  # a margin that flattens out needs longer steps
-        if not 0 < there < margin / 2:
-            break
-        z, margin, step = (
-            z + step,
-            there,
-            step * (1.1 * there / (margin - there) + _CLOSE / np.linalg.norm(step)),
+    def _step(self, here: Trial, gradient: Array) -> Trial | None:
+        """Where to linearize next. None if the search is over."""
+        slope = float(np.linalg.norm(gradient))
+        cut = Polyhedron.half_space(
+            -gradient / slope, float(here.margin - gradient @ here.z) / slope
         )
-        there = _margin_at(limit, z + step)
-    return z + step, there, False
+        origin = self.limit.origin()
+        if origin.is_hit:
+            self.path.append(FailureMode(origin.z, cut, origin.z, is_exact=True))
+            return None
+        if not here.is_hit and any(cut.gap(each.z) > _SETTLED for each in self._hits):
+            self._is_convex = False
+            return self._toward_the_hits(here)
+        region, goal = Polyhedron.intersection([*self._cuts, cut])
+        distance = float(np.linalg.norm(goal))
+        if not distance or (cut.offsets[0] <= 0 and cut.gap(goal) < -_CLOSE):
+            return self._after_a_false_cut(here, origin)
+        self._cuts.append(cut)
+        if here.is_hit:
+            self._reached(here, FailureMode.at(here.z, could_be_at=distance))
 
+        first = min(distance + _JUST_INSIDE, max(here.radius + _LONGEST_STEP, 2 * here.radius))
+        if first > self.limit.farthest:
+            return None
+        miss, there = self._search_ray(goal / distance, first, slope)
+        if there is None:
+            return miss if self._is_convex else self._toward_the_hits(miss)
+        is_confirmed = abs(there.radius - distance) < _FORETOLD
+        is_confirmed |= bool(np.linalg.norm(there.z - here.z) < _SETTLED and here.is_hit)
+        is_known = any(each.accounts_for(there.z) for each in self.known)
+        is_over = is_confirmed or (is_known and abs(here.margin) < slope)
+        self._reached(there, FailureMode(there.z, region.through(there.z), there.z, is_over))
+        if is_over:
+            return None
+        return miss if self._is_convex and miss.radius else there
 
-def _margin_at(limit: LimitState, z: Array) -> float:
-    """At a point that may lie farther out than any so far."""
-    limit.cover(min(float(np.abs(z).max()), _FARTHEST))
-    return float(limit(z[None])[0])
+    def _reached(self, hit: Trial, mode: FailureMode) -> None:
+        self.path.append(mode)
+        self._hits.append(hit)
+        self._cuts = [each for each in self._cuts if each.gap(hit.z) < _FORETOLD]
 
+    def _after_a_false_cut(self, here: Trial, origin: Trial) -> Trial | None:
+        """The cut takes in the safe origin and bounds nothing. So the margin jumps, is rough, or levels off.
 
-def _along(
-    limit: LimitState, part: FailureMode, z: Array, margin: float, slope: float
-) -> list[FailureMode]:
-    """With no calls left for a slope, the secant method finds the boundary in the last direction."""
-    unit = part.point / (part.distance or 1)
-    radius = float(z @ unit)
-    for _ in range(min(_BACK_STEPS + 2, limit.left)):
-        if not (np.isfinite(margin) and slope > 0 < radius) or abs(step := margin / slope) < _CLOSE:
-            break
-        step = min(max(step, -radius / 2), 2.0)
-        there = _margin_at(limit, (radius + step) * unit)
-        radius, margin, slope = radius + step, there, (margin - there) / step
-    return (
-        [FailureMode.beyond(unit, radius)]
-        if 0 < radius < _FARTHEST and (margin <= 0 or margin < slope)
-        else []
-    )
+        On the way to the origin lies the boundary itself, where the slope gets one more chance.
+        """
+        if not here.is_hit:
+            return None
+        self.path.append(FailureMode.at(here.z))
+        if any(each is here for each in self._hits):
+            self.was_misled = True
+            return None
+        self._hits.append(boundary := boundary_between(self.limit, here, origin))
+        return boundary
 
-
-def _polished(limit: LimitState, start: Array, slope: float) -> list[FailureMode]:
-    """Planes zigzag along a sharply curved boundary, where sequential quadratic programming does not."""
-    from scipy import optimize  # slow to import
-
-    found: list[FailureMode] = []
-
-    @functools.cache
-    def margin_at(*z: float) -> float:
-        if limit.left < 1 or not np.isfinite(margin := limit(np.array([z]))[0]):
-            raise StopIteration
-        return float(margin)
-
-    def rise(z: Array) -> Array:
-        margin = margin_at(*z)
-        if limit.left < limit.dim or (slopes := slopes_at(limit, z, margin)) is None:
-            raise StopIteration
-        if margin < _CLOSE * (size := float(np.linalg.norm(slopes))):
-            plane = FailureMode.beyond(-slopes / size, float(margin - slopes @ z) / size)
-            found.append(replace(plane, point=z.copy()))
-        return -slopes / slope
-
-    depth = {"type": "ineq", "fun": lambda z: -margin_at(*z) / slope, "jac": rise}
-    bounds, options = (
-        [(-np.abs(start).max() - 2, np.abs(start).max() + 2)] * limit.dim,
-        {"maxiter": _POLISHES, "ftol": 0.01},
-    )
-    with contextlib.suppress(StopIteration):
-        optimize.minimize(
-            lambda z: (z @ z / 2, z),
-            start,
-            (),
-            "SLSQP",
-            True,
-            bounds=bounds,
-            constraints=depth,
-            options=options,
-        )
-    return sorted(found, key=lambda each: each.distance)[:1]
-
-
-def slopes_at(limit: LimitState, z: Array, margin: float) -> Array | None:
-    """None where the margin is level, or jumps."""
-    slopes = (limit(z + _DIFFERENCE * np.eye(len(z))) - margin) / _DIFFERENCE
-    is_known = np.isfinite(slopes)
-    slopes = np.where(is_known, slopes, 0.0)
-    moved = slopes[slopes != 0] * _DIFFERENCE
-    is_count = np.all(moved == np.round(moved))
-    if is_count or is_known.mean() <= 0.5:
-        return None
-    limit.normals.append(slopes / np.linalg.norm(slopes))
-    return slopes
-
-
-def _nearest(planes: list[FailureMode]) -> FailureMode:
-    """The nearest point beyond all the planes, by Lawson and Hanson's least-distance method."""
-    from scipy import optimize  # slow to import
-
-    if len(planes) == 1:
-        return planes[0]
-    normals = np.vstack([each.normals for each in planes])
-    offsets = np.concatenate([each.offsets for each in planes])
-    matrix, last = (
-        np.vstack([normals.T, offsets]),
-        np.eye(1, normals.shape[1] + 1, normals.shape[1])[0],
-    )
-    weights, residual = optimize.nnls(matrix, last)
-    if not weights.any():
-        return planes[-1]
-    if residual < 1 / _FARTHEST:  # they have no point in common
-        return _nearest(planes[1:])
-    active = weights > 0
-    return FailureMode(normals.T @ weights / residual**2, normals[active], offsets[active])
-
-
-def _back_inside(
-    limit: LimitState, inside: Array, margin: float, outside: Array, beyond: float, slope: float
-) -> tuple[Array, float]:
-    """The last hit on the way from one point to another, by false position or by halving."""
-    for tries in range(min(_BACK_STEPS, limit.left)):
-        share = margin / (margin - beyond) if math.isfinite(beyond) and tries % 2 == 0 else 0.5
-        z = inside + min(max(0.95 * share, 0.1), 0.9) * (outside - inside)
-        if (there := float(limit(z[None])[0])) <= 0:
-            inside, margin = z, there
-            if there > -0.1 * slope:
+    def _search_ray(self, unit: Array, radius: float, slope: float) -> tuple[Trial, Trial | None]:
+        """The last miss, and the hit on the boundary if the secant method reaches it from `radius`."""
+        outside, there = self.limit.origin(), self.limit.at(radius * unit)
+        for tries in range(_LINE_STEPS - 1):
+            if there.is_hit or not math.isfinite(there.margin):
                 break
+            if tries:
+                if not there.margin < outside.margin:
+                    return outside, None
+                slope = (outside.margin - there.margin) / (there.radius - outside.radius)
+            ahead = there.margin / slope + _CLOSE
+            if ahead > _WORTH_A_CUT and self.limit.latent.affords(cost_of_a_step(self.limit.dim)):
+                break
+            radius = there.radius + min(ahead, max(2.0, there.radius / 2))
+            if radius > self.limit.farthest:
+                break
+            outside, there = there, self.limit.at(radius * unit)
+        if not there.is_hit:
+            return there, None
+        return outside, boundary_between(self.limit, there, outside, slope)
+
+    def _toward_the_hits(self, miss: Trial) -> Trial:
+        """The boundary between a miss and the middle of the hits, as in Veinott's method.
+
+        The margin at the miss itself may belong to another failure mode.
+        """
+        inside = self._hits[-1]
+        if len(self._hits) > 1:
+            middle = self.limit.at(np.mean([each.z for each in self._hits], axis=0))
+            inside = middle if middle.is_hit else inside
+        return boundary_between(self.limit, inside, miss)
+
+
+def boundary_between(limit: LimitState, inside: Trial, outside: Trial, slope: float = 0.0) -> Trial:
+    """A hit near the boundary, on the segment from a hit to a miss. With no budget, the last that was found.
+
+    Only margins at hits are trusted to be in the same units. So it steps by the secant method from those, or
+    by `slope` at first, and otherwise by bisection.
+    """
+    for _ in range(min(_LINE_STEPS, limit.latent.left)):
+        length = float(np.linalg.norm(outside.z - inside.z))
+        depth = -inside.margin / slope if slope > 0 else math.inf
+        if min(depth, length) < _FORETOLD:
+            break
+        step = depth - _CLOSE if depth < length else length / 2
+        there = limit.at(inside.z + step / length * (outside.z - inside.z))
+        if there.is_hit:
+            inside, slope = there, (there.margin - inside.margin) / step
         else:
-            outside, beyond = z, there
-    return inside, margin
-
-
-def _by_smoothing(
-    limit: LimitState, z: Array, margin: float, rng: Generator, by_side: bool
-) -> list[FailureMode]:
-    """Moves to where about half of the standard normal draws around the point are hits."""
-    dim, failed = limit.dim, math.isnan(margin)
-    size = int(min(max(8 * dim, 40), (limit.left - _BACK_STEPS) // _SMOOTHINGS))
-    if size < max(dim // 2, 6):
-        return []
-
-    def is_in(margins: Array) -> Array:
-        return np.isnan(margins) if failed else margins <= 0
-
-    if is_in(np.array(margin)):
-        for share in 0.5 ** np.arange(1, _BACK_STEPS + 1):
-            z = z * (1 - share) if is_in(limit(z[None] * (1 - share)))[0] else z
-    normal, part, hits = np.zeros(dim), None, np.empty((0, dim))
-    for _ in range(_SMOOTHINGS):
-        steps = rng.standard_normal((size, dim))
-        limit.cover(float(np.abs(z).max()) + 2)
-        margins = limit(z + steps)
-        inside = is_in(margins)
-        hits = np.vstack([hits, z + steps[inside]])
-        has_levels = not by_side and np.isfinite(margins).all() and np.ptp(margins) > 0
-        if not (has_levels or 0 < inside.sum() < size):
-            if part and len(hits) and not inside.any():  # which refutes it, but not the hits
-                nearest = hits[np.linalg.norm(hits, axis=1).argmin()]
-                part = FailureMode.beyond(
-                    nearest / (far := float(np.linalg.norm(nearest))), far, failed
-                )
-            z = z * (0.75 if inside.any() else 1.25)
-            continue
-        # Ranks, since a margin's units may differ from part to part.
-        depth = (
-            special.ndtri((_ranks(-margins) + 0.5) / size) if has_levels else inside / inside.std()
-        )
-        centered = steps - steps.mean(axis=0)
-        ridge = centered.T @ centered + dim / 2 * np.eye(dim)
-        normal = 0.6 * normal + np.linalg.solve(ridge, centered.T @ (depth - depth.mean()))
-        unit = normal / np.linalg.norm(normal)
-        if 0 < inside.sum() < size:
-            ahead = float(np.quantile(steps @ unit, 1 - inside.mean()))
-        else:
-            rise = np.polyfit(steps @ unit, margins, 1)
-            ahead = float(np.clip(-rise[1] / min(rise[0], -1e-300), -3, 3))
-        part = FailureMode.beyond(unit, float(z @ unit) + ahead, failed)
-        z = part.point
-    return [part] if part else []
-
-
-def _ranks(values: Array) -> Array:
-    """From 0, with ties at their middle."""
-    ordered = np.sort(values)
-    return (ordered.searchsorted(values) + ordered.searchsorted(values, side="right") - 1) / 2
+            outside, slope = there, 0.0
+    return inside

@@ -1,183 +1,199 @@
-"""Follows each hit that no known part of an event accounts for, to the part that it lies in."""
+"""The search for further design points, from exploration points that the known modes do not explain.
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+A hit that no known mode accounts for starts a design-point search. So does a *near miss*: a point whose
+margin is oddly low for its distance from the known modes, as it is beside a mode too narrow for any point
+to land in.
+Both rules are our own.
+"""
+
+import contextlib
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy import special
 
 from samplers.core.arrays import Array
-from samplers.reliability.design_point import FailureMode, cost_of_a_step, follow, slopes_at
-from samplers.reliability.limit_state import LimitState
+from samplers.model.evaluator import OutOfBudget
+from samplers.reliability.design_point import DesignPointSearch, cost_of_a_step
+from samplers.reliability.failure_mode import MOST_MODES, FailureMode, least_gap, likeliest
+from samplers.reliability.limit_state import LimitState, Trial
+from samplers.reliability.smoothing import smoothed_search
 
-MOST_PARTS = 24
-_DEPTH = 12.0  # a part this many nats less likely than the likeliest is of no account
-_ENOUGH_IDLE = 3  # hits in a row that lead nowhere, after which the rest are taken to do the same
-_SAME = 0.9  # the cosine between two rough design points, past which they are taken for one
-_DEAR, _MANY_DIM = 4, 50  # steps' worth of calls for one search, and dimensions
+# Searches in a row that find nothing new, after which the rest are taken to do so too.
+_ENOUGH_FRUITLESS = 3
+_FAR_SHORT = 1.0  # a search that stopped this far from where it was heading is unfinished
+_APART = 0.5  # the cosine of 60 degrees
+_DEAR, _MANY_INPUTS = 4, 50  # steps' worth of calls for one search, and a dimension
 _MOST_NEAR_MISSES, _DOWNHILL_STEPS = 3, 4
-# A curved margin makes most scouts a little odd. Another way to fail makes a few of them very odd.
+# A curved margin makes most points a little odd. Another failure mode makes a few of them very odd.
 _PLAINLY_ODD, _FEW_ODD = 0.2, 0.15
-_INSIDE, _LONGEST_STEP = 0.3, 5.0  # how far past a tangent plane a step goes, and how far at all
-_OUTSIDE = 0.05  # the share of a sharp part that must lie outside another
+# How far past a tangent plane a downhill step goes, and how far at all.
+_INSIDE, _LONGEST_STEP = 0.3, 5.0
 
 
-@dataclass(frozen=True)
-class Hunt:
-    parts: list[FailureMode]  # those that were not known, likeliest first
-    open: Array  # the scouts that hit, and are still not accounted for
-    is_settled: bool  # whether none is open, or the last that were followed led to nothing new
+class Found(NamedTuple):
+    modes: list[FailureMode]  # that were not known, likeliest first
+    is_settled: bool  # whether there is no reason to think that the points show any more
+    unexplained: Array  # rows that hit, and that no mode accounts for
 
 
-def hunt(
+def search_from(
+    limit: LimitState, start: Trial, known: Sequence[FailureMode], rng: Generator
+) -> list[FailureMode]:
+    """The modes on the way from one point, likeliest first. Empty if it could reach none."""
+    search = DesignPointSearch(limit, known)
+    if math.isfinite(start.margin) and not limit.has_steps:
+        search.run(start)
+    if (search.was_misled or not search.path) and start.margin != math.inf:
+        start = Trial(search.path[-1].design_point, -math.inf) if search.path else start
+        if smoothed := smoothed_search(limit, start, search.was_misled, rng):
+            return [smoothed]
+    return sorted(search.path, key=lambda each: each.distance - 0.1 * each.is_exact)
+
+
+def from_hits(
     limit: LimitState,
-    scouts: Array,
+    z: Array,
     margins: Array,
-    known: list[FailureMode],
+    known: Sequence[FailureMode],
     patience: int,
     rng: Generator,
-    matters: Callable[[FailureMode], bool] = lambda part: True,
-) -> Hunt:
-    """It gives up after `patience` hits in a row have led to nothing new that `matters`."""
-    hits = limit.hits(margins)
-    z, margins, found = scouts[hits], margins[hits], list[FailureMode]()
-    is_open, idle = np.ones(len(z), dtype=bool), 0
-    planes, is_cut_short, is_as_far_as_it_goes = list(known), False, False
-    while True:
-        for plane in planes:
-            is_open &= ~(plane.accounts_for(z) & (np.isnan(margins) == plane.has_failures))
-        is_spent = limit.left < cost_of_a_step(limit) or len(found) >= MOST_PARTS
-        if not is_open.any() or idle >= patience or is_spent:
-            is_settled = is_as_far_as_it_goes or idle >= min(patience, _ENOUGH_IDLE, is_open.sum())
-            return Hunt(likeliest(found), z[is_open], is_settled and not is_cut_short)
-        gaps = np.min([each.gap(z) for each in (*known, *found)] or [np.ones(len(z))], axis=0)
-        # The hit least like any known part, and of those the nearest.
-        index = int(np.where(is_open, gaps / np.linalg.norm(z, axis=1), -np.inf).argmax())
-        before = limit.left
-        planes = follow(limit, z[index], float(margins[index]), [*known, *found], rng)
-        if not planes:
-            if limit.left < 8 * cost_of_a_step(limit):
-                return Hunt(likeliest(found), z[is_open], False)
-            is_open[index], idle = False, idle + 1
-            continue
-        # A search that stopped far short may have been on its way to a part as likely as its last planes.
-        if planes[-1].is_cut_short:
-            best = planes[-1].at_best()
-            is_cut_short |= matters(best) and _is_new(best, known, found)
-        found += (new := _new_on(planes, known, found))
-        # A rough margin in many dimensions can be followed only once. The hit least like the known
-        # parts then speaks for the rest, if it led back to one of them.
-        is_as_far_as_it_goes = (
-            before - limit.left > max(limit.left, _DEAR * cost_of_a_step(limit))
-            and limit.dim > _MANY_DIM
-            and not found
+    least_mass: float = 0.0,
+) -> Found:
+    """Search from each of these hits, or failed calls, that the modes so far do not account for.
+
+    It gives up after `patience` searches in a row have found no new mode likelier than `least_mass`.
+    """
+    found, step = list[FailureMode](), cost_of_a_step(limit.dim)
+    is_open, fruitless, is_unfinished, is_vouched_for = (
+        ~explained(known, z, margins),
+        0,
+        False,
+        False,
+    )
+    while (
+        is_open.any()
+        and fruitless < patience
+        and limit.latent.affords(step)
+        and len(found) < MOST_MODES
+    ):
+        # The hit least like any known mode comes first, and among such the nearest.
+        unlikeness = np.minimum(least_gap([*known, *found], z), 1e9) / np.linalg.norm(z, axis=1)
+        index, before = int(np.where(is_open, unlikeness, -np.inf).argmax()), limit.latent.left
+        path = _search_own_branch(
+            limit, Trial(z[index], float(margins[index])), [*known, *found], rng
         )
-        is_open[index], idle = False, 0 if any(map(matters, new)) else idle + 1
+        if not path and not limit.latent.affords(8 * step):
+            return Found(likeliest(found), False, z[is_open])
+        is_unfinished |= any(
+            _is_unfinished(each, [*known, *found], least_mass) for each in path[:1]
+        )
+        found += (new := _new_on(path, [*known, *found]))
+        is_open &= ~explained(path, z, margins)
+        is_open[index] = False
+        fruitless = (
+            0 if any(math.exp(each.log_mass) > least_mass for each in new) else fruitless + 1
+        )
+        # A rough margin in many dimensions can be followed only once. The hit least like the known
+        # modes then speaks for the rest, if it led back to one of them.
+        is_dear = before - limit.latent.left > max(limit.latent.left, _DEAR * step)
+        is_vouched_for = is_dear and limit.dim > _MANY_INPUTS and bool(path) and not found
+    is_settled = is_vouched_for or fruitless >= min(patience, _ENOUGH_FRUITLESS, is_open.sum())
+    return Found(likeliest(found), is_settled and not is_unfinished, z[is_open])
 
 
 def from_near_misses(
-    limit: LimitState, scouts: Array, margins: Array, known: list[FailureMode], rng: Generator
-) -> Hunt:
-    """New parts, downhill from scouts whose margin is too low for their distance from the known ones.
-
-    Such a margin is another way's, which may be too narrow for any scout to land in. The hunt is not
-    settled if the calls ran out on a plain sign of one.
-    """
-    z, margins, found = scouts[margins > 0], margins[margins > 0], list[FailureMode]()
+    limit: LimitState, z: Array, margins: Array, known: Sequence[FailureMode], rng: Generator
+) -> Found:
+    """Search downhill from the oddest misses. It is not settled if the calls ran out on a plain sign."""
+    z, margins, found = z[margins > 0], margins[margins > 0], list[FailureMode]()
     is_open = np.isfinite(margins)
-    for _ in range(_MOST_NEAR_MISSES if known and len(z) and not limit.is_stepped else 0):
-        odd = oddness(z, margins, [*known, *found]) * is_open
-        if not odd[index := odd.argmax()]:
+    for _ in range(_MOST_NEAR_MISSES if known and len(z) and not limit.has_steps else 0):
+        modes = [*known, *found]
+        odd = oddness(z, margins, modes) * is_open
+        if not odd[index := int(odd.argmax())]:
             break
-        part = _below(limit, z[index], float(margins[index]), known, found, rng)
-        is_plain = odd[index] > _PLAINLY_ODD and np.mean(odd > 0) < _FEW_ODD
-        if part and all(_is_apart(part, each) for each in (*known, *found)):
-            found, is_open[index], is_plain = [*found, part], False, True
-        if is_plain and not (part and part.is_sharp) and _is_too_dear(limit):
-            return Hunt(found, z[[index]], False)
-        if is_open[index]:
-            break  # the margin is merely curved
-    return Hunt(found, z[:0], True)
+        mode = _downhill_from(limit, Trial(z[index], float(margins[index])), modes, rng)
+        is_new = mode is not None and all(_is_apart(mode, each) for each in modes)
+        found += [mode] if mode and is_new else []
+        is_plain = is_new or (odd[index] > _PLAINLY_ODD and np.mean(odd > 0) < _FEW_ODD)
+        if is_plain and not (mode and mode.is_exact) and not _affords_two_steps(limit):
+            return Found(found, False, z[:0])
+        if not is_new:  # the margin is merely curved
+            break
+        is_open[index] = False
+    return Found(found, True, z[:0])
 
 
-def oddness(z: Array, margins: Array, known: list[FailureMode]) -> Array:
-    """For each point, the share of all that are nearer to a known part, and yet have a higher margin."""
-    gaps = np.min([each.gap(z) for each in known], axis=0)
+def explained(modes: Sequence[FailureMode], z: Array, margins: Array) -> Array:
+    """Which of these hits, and failed calls, some mode of their own kind accounts for."""
+    own = [each.accounts_for(z) & (np.isnan(margins) == each.is_crash) for each in modes]
+    return np.any([np.zeros(len(z), dtype=bool), *own], axis=0)
+
+
+def oddness(z: Array, margins: Array, known: Sequence[FailureMode]) -> Array:
+    """For each point, the share of all that are nearer to a known mode, and yet have a higher margin."""
+    gaps = least_gap(known, z)
     return ((gaps < gaps[:, None]) & (margins > margins[:, None])).mean(axis=1)
 
 
-def likeliest(parts: list[FailureMode]) -> list[FailureMode]:
-    """Likeliest first, without those of no account."""
-    ranked = sorted(parts, key=lambda each: each.distance)
-    return [each for each in ranked if each.log_mass > ranked[0].log_mass - _DEPTH][:MOST_PARTS]
-
-
-def _new_on(
-    path: list[FailureMode], known: list[FailureMode], found: list[FailureMode]
+def _search_own_branch(
+    limit: LimitState, start: Trial, known: list[FailureMode], rng: Generator
 ) -> list[FailureMode]:
-    """At most one. A path may slide from its own part into a known one, so the hits on its way count too."""
-    passed = [
-        replace(each, was_passed=True) for each in path[-2::-1] if _stands_alone(each, path[-1])
-    ]
-    return [each for each in (*path[-1:], *passed) if _is_new(each, known, found)][:1]
+    """In a union that is written out, no other branch's margin can then lead the search astray."""
+    if start.is_hit and len(limit.latent.quantity.system.branches()) > 1:
+        limit, start = limit.branch_at(start.z)
+    return search_from(limit, start, known, rng)
 
 
-def _is_too_dear(limit: LimitState) -> bool:
-    """Whether a step to a hit, and one from there, would cost more calls than are left."""
-    return limit.left < 2 * cost_of_a_step(limit)
+def _new_on(path: list[FailureMode], known: list[FailureMode]) -> list[FailureMode]:
+    """At most one. A search may slide from its own mode into a known one, so the hits on its way count."""
+    passed = [replace(each, is_exact=False) for each in path[1:] if _is_apart(each, path[0])]
+    return [each for each in (*path[:1], *passed) if each.is_new_beside(known)][:1]
 
 
-def _below(
-    limit: LimitState,
-    z: Array,
-    margin: float,
-    known: list[FailureMode],
-    found: list[FailureMode],
-    rng: Generator,
+def _is_unfinished(mode: FailureMode, known: list[FailureMode], least_mass: float) -> bool:
+    """Whether its search stopped far short, on the way to a mode that may be new and may matter."""
+    return (
+        mode.could_be_at < mode.distance - _FAR_SHORT
+        and special.ndtr(-mode.could_be_at) > least_mass
+    )
+
+
+def _is_apart(mode: FailureMode, other: FailureMode) -> bool:
+    """Whether it was reached, and faces well away from the other."""
+    return mode.could_be_at > mode.distance - _FAR_SHORT and mode.cosine(other) < _APART
+
+
+def _affords_two_steps(limit: LimitState) -> bool:
+    """One to a hit, and one from there."""
+    return limit.latent.affords(2 * cost_of_a_step(limit.dim))
+
+
+def _downhill_from(
+    limit: LimitState, miss: Trial, known: list[FailureMode], rng: Generator
 ) -> FailureMode | None:
-    """The new part that lies downhill, or failing that a bare hit that is far from the known ones."""
-    if _is_too_dear(limit) or not (hit := _downhill(limit, z, margin)):
+    """The new mode that lies downhill, or failing that a bare hit that is far from the known ones."""
+    if not _affords_two_steps(limit) or (hit := _newton(limit, miss)) is None:
         return None
-    if new := _new_on(follow(limit, *hit, [*known, *found], rng), known, found):
+    if new := _new_on(search_from(limit, hit, known, rng), known):
         return new[0]
-    far = float(np.linalg.norm(hit[0]))
-    is_apart = all(each.gap(hit[0][None]) > each.distance / 2 for each in known)
-    return FailureMode.beyond(hit[0] / far, far) if is_apart else None
+    is_far = all(each.region.gap(hit.z) > each.distance / 2 for each in known)
+    return FailureMode.at(hit.z) if is_far else None
 
 
-def _downhill(limit: LimitState, z: Array, margin: float) -> tuple[Array, float] | None:
-    """The nearest hit, by Newton's method, which keeps to the margin that it starts on."""
-    for _ in range(_DOWNHILL_STEPS):
-        if limit.left <= limit.dim or (slopes := slopes_at(limit, z, margin)) is None:
-            return None
-        slope = float(np.linalg.norm(slopes))
-        z = z - slopes / slope * min(margin / slope + _INSIDE, _LONGEST_STEP)
-        if not (margin := float(limit(z[None])[0])) > 0:
-            return (z, margin) if margin <= 0 else None
+def _newton(limit: LimitState, here: Trial) -> Trial | None:
+    """The hit nearest a miss. Newton's method keeps to the margin that it starts on, as HL-RF would not."""
+    with contextlib.suppress(OutOfBudget):
+        for _ in range(_DOWNHILL_STEPS):
+            if not math.isfinite(here.margin) or (gradient := limit.gradient(here)) is None:
+                return None
+            slope = float(np.linalg.norm(gradient))
+            z = here.z - gradient / slope * min(here.margin / slope + _INSIDE, _LONGEST_STEP)
+            if (here := Trial(z, float(limit(z[None])[0]))).is_hit:
+                return here
     return None
-
-
-def _stands_alone(passed: FailureMode, last: FailureMode) -> bool:
-    """Whether a hit on the way is a design point, or is near one and far from where the path ended."""
-    return passed.is_tangent or _is_apart(passed, last)
-
-
-def _is_apart(part: FailureMode, other: FailureMode) -> bool:
-    """Whether it was reached, and faces over 60 degrees away from the other."""
-    along = float(part.point @ other.point)
-    return not part.is_cut_short and along < part.distance * other.distance / 2
-
-
-def _is_new(part: FailureMode, *groups: list[FailureMode]) -> bool:
-    others = [each for group in groups for each in group if each.has_failures == part.has_failures]
-    if any(part.log_mass < each.log_mass - _DEPTH for each in others):
-        return False
-    return not any(_holds(each, part) for each in others)
-
-
-def _holds(known: FailureMode, part: FailureMode) -> bool:
-    if not (known.distance and part.distance):
-        return known.distance == 0
-    if known.is_sharp and part.is_sharp and not part.was_passed:
-        return part.share_outside(known) < _OUTSIDE
-    return bool(known.cosine(part) > _SAME and part.distance > known.distance - 0.3)

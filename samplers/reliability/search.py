@@ -1,60 +1,114 @@
-"""A fit's search for the parts of an event: down the margin's slope, and then by scouts."""
+"""Finds the failure modes of an event: from the origin, and then from exploration points.
 
+A probability, a condition and a far quantile all come here, each as the event that decides it.
+"""
+
+import contextlib
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from samplers.core.arrays import Array
-from samplers.reliability.design_point import FailureMode, cost_of_a_step, follow
-from samplers.reliability.exploration import scouts
+from samplers.adaptive.budget import SHARES
+from samplers.core.arrays import Array, as_points
+from samplers.model.evaluator import OutOfBudget
+from samplers.reliability.design_point import cost_of_a_step
+from samplers.reliability.exploration import exploration_points
+from samplers.reliability.failure_mode import (
+    MOST_MODES,
+    FailureMode,
+    Polyhedron,
+    least_gap,
+    likeliest,
+)
 from samplers.reliability.limit_state import LimitState
-from samplers.reliability.multistart import from_near_misses, hunt, likeliest
+from samplers.reliability.multistart import from_hits, from_near_misses, search_from
 
-_PAST_THE_FIRST = 0.8  # scouts aim this much farther out than the first design point
-_AIMS = (3.0, 4.5, 6.5, 9.0, 13.0)  # with none, they try each of these until one hits
+_PAST_THE_FIRST = 0.8  # exploration points aim this much farther out than the first design point
+_AIMS = (3.0, 4.5, 6.5, 9.0, 13.0)  # with none, they try each of these until some hit
+_LEAST_POINTS, _MOST_POINTS = 20, 1200
 _MOST_LEADS = 2
-_SCOUTS_SHARE, _LEAST_SCOUTS, _MOST_SCOUTS = 0.25, 20, 1200
 
 
 class Search(NamedTuple):
-    parts: list[FailureMode]  # likeliest first
-    scouts: Array
-    margins: Array  # of the scouts
-    is_settled: bool  # whether the parts account for the scouts that hit
-    leads: Array  # the hits that it could not follow, and that are least like any part
+    modes: list[FailureMode]  # likeliest first
+    z: Array  # the exploration points, and any that were inherited
+    margins: Array
+    is_settled: bool  # whether the modes account for the points that hit
+    leads: Array  # hits that could not be followed, and that are least like any mode
 
 
-def find_parts(limit: LimitState, rng: Generator) -> Search:
-    origin, whole = np.zeros(limit.dim), limit.left
-    count = int(min(max(_SCOUTS_SHARE * whole, _LEAST_SCOUTS), _MOST_SCOUTS, whole // 2))
-    margin = limit.at_middle()
-    # The slope comes first, but leaves the scouts at least their least.
-    first = limit.within(
-        max(2 * (whole - count) // 3, min(whole - _LEAST_SCOUTS, 2 * cost_of_a_step(limit)))
+def find_failure_modes(limit: LimitState, rng: Generator) -> Search:
+    """Within the budget of `limit`, which must afford at least the origin."""
+    latent, step = limit.latent, cost_of_a_step(limit.dim)
+    count = int(
+        min(max(SHARES["exploration"] * latent.left, _LEAST_POINTS), _MOST_POINTS, latent.left // 2)
     )
-    parts = follow(first, origin, margin, [], rng)[-1:]
-    if margin <= 0 and not parts:
-        parts = [FailureMode.beyond(np.eye(limit.dim)[0], -np.inf)]
-    aims = [min(max(parts[0].distance, 1.5), 6.0) + _PAST_THE_FIRST] if parts else _AIMS
-    z, margins = origin[None], np.array([margin])
-    for aim in aims:
-        limit.cover(aim + 1)
-        new = scouts(min(count, max(limit.left // 2, _LEAST_SCOUTS)), limit.dim, aim, rng)[
-            : limit.left
-        ]
+    for_near_misses = SHARES["near misses"] * latent.left
+    two_steps = min(2 * step, latent.left - _LEAST_POINTS)
+    modes = from_the_origin(limit.on(latent.stage("from the origin", least=max(two_steps, 1))), rng)
+    z, margins = _inherited(limit)
+    for aim in [min(max(modes[0].distance, 1.5), 6.0) + _PAST_THE_FIRST] if modes else _AIMS:
+        limit.allow(aim + 1)
+        new = exploration_points(
+            min(count, max(latent.left // 2, _LEAST_POINTS)), limit.dim, aim, rng
+        )
+        new = new[: latent.left]
         z, margins = np.vstack([z, new]), np.append(margins, limit(new))
-        if limit.hits(margins).sum() > 1:
+        if (margins <= 0).sum() > 1:
             break
-    patience = min(max(limit.left // (25 * cost_of_a_step(limit)), 2), 10)
-    found = hunt(limit, z[1:], margins[1:], parts, patience, rng)
-    parts = [*parts, *found.parts]
-    spared = limit.within(min(limit.left, whole // 4))
-    parts += from_near_misses(spared, z, margins, parts, rng).parts
-    if not parts and len(found.open):  # it can afford no more than to go where the hits were
-        center = found.open.mean(axis=0)
-        parts = [FailureMode.beyond(center / np.linalg.norm(center), aim - 1)]
-    gaps = np.min([each.gap(found.open) for each in parts], axis=0) if parts else np.empty(0)
-    apart = [k for k in np.argsort(-gaps)[:_MOST_LEADS] if gaps[k] > parts[0].distance / 2]
-    leads = found.open[[] if found.is_settled else apart]
-    return Search(likeliest(parts), z, margins, found.is_settled, leads)
+    hits, patience = margins <= 0, min(max(latent.left // (25 * step), 2), 10)
+    found = from_hits(limit, z[hits], margins[hits], modes, patience, rng)
+    modes = [*modes, *found.modes]
+    modes += from_near_misses(
+        limit.on(latent.within(for_near_misses)), z, margins, modes, rng
+    ).modes
+    if not modes and hits.any():
+        modes = [_toward(z[hits], aim - 1)]
+    modes, unexplained = likeliest(modes), z[:0] if found.is_settled else found.unexplained
+    gaps = least_gap(modes, unexplained)
+    leads = [k for k in np.argsort(-gaps)[:_MOST_LEADS] if gaps[k] > modes[0].distance / 2]
+    return Search(modes, z, margins, found.is_settled, unexplained[leads])
+
+
+def from_the_origin(limit: LimitState, rng: Generator) -> list[FailureMode]:
+    """FORM for each branch of the event, the nearest by its tangent plane first."""
+    modes: list[FailureMode] = []
+    with contextlib.suppress(OutOfBudget):
+        branches = limit.branches()
+        if limit.origin().is_hit or limit.has_steps or not limit.latent.affords(limit.dim):
+            branches = [limit]
+        elif len(branches) > 1:
+            branches = sorted(branches, key=_tangent_distance)[:MOST_MODES]
+        for branch in branches:
+            best = search_from(branch, branch.origin(), modes, rng)[:1]
+            modes += [each for each in best if each.is_new_beside(modes)]
+        if not modes and limit.origin().is_hit:
+            everywhere = Polyhedron.half_space(np.eye(limit.dim)[0], -np.inf)
+            return [FailureMode(np.zeros(limit.dim), everywhere, np.zeros(limit.dim))]
+    return likeliest(modes)
+
+
+def _tangent_distance(branch: LimitState) -> float:
+    origin = branch.origin()
+    gradient = branch.gradient(origin) if math.isfinite(origin.margin) else None
+    return math.inf if gradient is None else origin.margin / float(np.linalg.norm(gradient))
+
+
+def _inherited(limit: LimitState) -> tuple[Array, Array]:
+    """The points that an earlier attempt at the run paid for, and their margins, which cost nothing."""
+    latent = limit.latent
+    if limit.whitening or not len(points := as_points(latent.inherited[-_MOST_POINTS:])):
+        return np.empty((0, limit.dim)), np.empty(0)
+    z, limit_states = latent.transform.scores(points), latent.quantity.limit_states(points)
+    is_usable = np.isfinite(z).all(axis=1) & z.any(axis=1)
+    return z[is_usable], limit.margins_of(limit_states)[is_usable]
+
+
+def _toward(hits: Array, distance: float) -> FailureMode:
+    """With no calls for a search, the mean of the hits gives a direction, and their aim a distance."""
+    normal = hits.mean(axis=0) if hits.mean(axis=0).any() else hits[0]
+    normal = normal / np.linalg.norm(normal)
+    nearest = hits[np.linalg.norm(hits, axis=1).argmin()]
+    return FailureMode(nearest, Polyhedron.half_space(normal, distance), distance * normal)

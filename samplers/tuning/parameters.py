@@ -14,7 +14,7 @@ Path = tuple[str | int, ...]
 
 @dataclass(frozen=True)
 class Parameter:
-    kind: str  # knobs of one kind try their guesses in step
+    kind: str  # parameters of one kind try their guesses in step
     guesses: list[Array]
     value: Callable[[Array], Any]  # from free numbers to the setting
 

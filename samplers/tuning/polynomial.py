@@ -8,14 +8,14 @@ import math
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
-from numpy.random import Generator
 
 from samplers.adaptive.explore import Exploration
-from samplers.adaptive.latent import LatentProblem
+from samplers.adaptive.transform import Box
 from samplers.core.arrays import Array, as_rows
 from samplers.core.blocks import SCRAMBLES, sobol
 from samplers.distributions.support import Support
 from samplers.estimands.base import Control
+from samplers.tuning.pilot import Pilot
 
 _MOST_TERMS, _POINTS_A_TERM = 500, 6  # which a fit takes a twentieth of a second for
 _DEGREES = range(3, 13)  # with less, Sobol' points do as well alone
@@ -64,17 +64,19 @@ class Polynomial:
         return f"a polynomial of degree {self.degree}"
 
 
-def polynomial_control(
-    found: Exploration, latent: LatentProblem, log_mass: float, n: int, rng: Generator
-) -> Control | None:
-    """If one pays in a run of `n`. `log_mass` is that of the flat density on the box."""
-    box, dim = found.transform.support, found.transform.dim
-    most = min(_MOST_TERMS, min(len(found.pool.z) // 2, latent.left) // _POINTS_A_TERM)
+def polynomial_control(pilot: Pilot, found: Exploration) -> Control | None:
+    """For a plain sum over a box that has no control of the user's, if a polynomial pays."""
+    latent, estimand, rng = pilot.latent, pilot.problem.estimand, pilot.rng
+    box, dim, log_mass = latent.transform.support, latent.dim, latent.density.log_mass
+    is_plain = estimand.is_linear and not estimand.controls
+    if log_mass is None or not (is_plain and isinstance(latent.transform, Box)):
+        return None
+    most = min(_MOST_TERMS, min(len(found.sample.z) // 2, latent.left) // _POINTS_A_TERM)
     degree = max((k for k in _DEGREES if math.comb(k + dim, dim) <= most), default=0)
     is_fine = np.all(np.spacing(np.maximum(-box.low, box.high)) < _COARSEST * (box.high - box.low))
     if not (degree and dim > 1 and is_fine and abs(log_mass) < 690):
         return None
-    if not _pays(found, degree, _POINTS_A_TERM * most, n, rng):
+    if not _pays(pilot, found, degree, _POINTS_A_TERM * most):
         return None
     # The pilot shuns the corners. Chebyshev's spacing crowds them, and leaves an even error.
     rows = _in_box(box, (1 - np.cos(np.pi * sobol(dim, _POINTS_A_TERM * most, rng))) / 2)
@@ -88,12 +90,13 @@ def polynomial_control(
     return Control(polynomial, polynomial.coefficients[0, 0] * math.exp(log_mass), is_exact=True)
 
 
-def _pays(found: Exploration, degree: int, count: int, n: int, rng: Generator) -> bool:
+def _pays(pilot: Pilot, found: Exploration, degree: int, count: int) -> bool:
     """Fitted to `count` pilot points, whether it beats plain Sobol' points on the others."""
+    transform, n, rng = pilot.latent.transform, pilot.n, pilot.rng
     box, rows, values = (
-        found.transform.support,
-        found.transform.place(found.pool.z),
-        found.pool.reading.values,
+        transform.support,
+        transform.place(found.sample.z),
+        found.sample.evaluation.values,
     )
     if not (values.min() < 0 < values.max() and np.abs(values).max() < 1e100):
         return False

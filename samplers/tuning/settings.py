@@ -1,4 +1,4 @@
-"""Tunes the settings of a proposal that are `auto`, on a survey, at no further evaluation."""
+"""Tunes the settings of a proposal that are `auto`, on a weighted sample, at no further evaluation."""
 
 import copy
 import itertools
@@ -8,16 +8,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.random import Generator
 
-from samplers.adaptive.latent import LatentProblem
+from samplers.adaptive.samples.line import quadrature_rule
+from samplers.adaptive.samples.space import importance_sample
 from samplers.adaptive.samples.walks import tilted_paths
-from samplers.adaptive.samples.weighted import (
-    WeightedSample,
-    importance_sample,
-    quadrature_rule,
-    second_moment,
-)
+from samplers.adaptive.samples.weighted import WeightedSample, second_moment
 from samplers.core import settings
 from samplers.core.arrays import Array, log_quotient, log_sum
 from samplers.core.errors import Refusal, Unsuited
@@ -26,14 +21,15 @@ from samplers.distributions.base import Distribution
 from samplers.distributions.proposal import Proposal
 from samplers.distributions.ratios import check_comparable
 from samplers.methods.problem import Problem, Tuner
-from samplers.numerics.bfgs import climb
-from samplers.tuning.budget import pilot_budget
+from samplers.numerics.bfgs import maximize
 from samplers.tuning.parameters import Parameter, Path, parameter_for
+from samplers.tuning.pilot import Pilot
+from samplers.tuning.start import initial_normals
 
 # A variance must stay finite under this power of the proposal's density, which keeps the choice
 # clear of the very edge of infinite variance.
 _CAUTION = 1.02
-_MOST_POINTS = 4000  # of a survey by random points; more would only slow the search
+_MOST_POINTS = 4000  # of a random sample; more would only slow the search
 
 
 _ON_A_LINE = 10_000  # evaluations, which are plenty for a quadrature
@@ -58,15 +54,12 @@ class AutoSettings(Tuner):
     def uses_draws(self, problem: Problem) -> bool:
         return problem.target.dim > 1 or problem.target.walk is not None
 
-    def usual_pilot(self, problem: Problem, n: int, available: float) -> int:
-        if self.uses_draws(problem):
-            return min(pilot_budget(n, problem.target.dim, available), 5 * _MOST_POINTS)
-        return int(min(_ON_A_LINE, available / 2))
+    def usual_pilot(self, problem: Problem, for_a_fit: int) -> int:
+        """Given the evaluations that a whole proposal would be fitted with."""
+        return min(for_a_fit, 5 * _MOST_POINTS) if self.uses_draws(problem) else _ON_A_LINE
 
-    def tune(
-        self, problem: Problem, latent: LatentProblem, pilot: int, n: int, rng: Generator
-    ) -> Proposal:
-        sample = self._survey(problem, latent, pilot, rng)
+    def tune(self, pilot: Pilot) -> Proposal:
+        problem, sample = pilot.problem, _weighted_sample(pilot)
         if problem.method.needs_bound:
             cost, log_ideal = _log_bound(sample), sample.log_masses
         else:
@@ -108,19 +101,15 @@ class AutoSettings(Tuner):
             )
         return built(minimize(cost_of, starts[int(np.argmin(costs))]))
 
-    def _survey(
-        self, problem: Problem, latent: LatentProblem, budget: int, rng: Generator
-    ) -> WeightedSample:
-        estimand = problem.estimand
-        if walk := problem.target.walk:
-            return tilted_paths(walk, latent, budget, rng)
-        if problem.target.dim > 1:
-            goal = None if problem.method.needs_bound else estimand
-            return importance_sample(problem.density, goal, latent, budget, rng)
-        sizes = [lambda _, reading: reading.log_f + reading.log_size]
-        return quadrature_rule(
-            problem.density, latent, [] if problem.method.needs_bound else sizes, budget
-        )
+
+def _weighted_sample(pilot: Pilot) -> WeightedSample:
+    problem, latent, rng = pilot.problem, pilot.latent, pilot.rng
+    aim = None if problem.method.needs_bound else problem.estimand
+    if walk := problem.target.walk:
+        return tilted_paths(walk, latent, rng)
+    if problem.target.dim > 1:
+        return importance_sample(latent, aim, initial_normals(latent, aim, rng), rng)
+    return quadrature_rule(latent, [lambda _, at: at.log_f + at.log_size] if aim else [])
 
 
 def nothing_contributes(problem: Problem) -> Refusal:
@@ -135,10 +124,10 @@ def _log_bound(sample: WeightedSample) -> Callable[[Distribution], float]:
 
     def cost(proposal: Distribution) -> float:
         ratios = sample.log_weights(proposal)
-        highest = _summit(sample.points, ratios) if sample.cells else ratios.max()
+        highest = _top(sample.points, ratios) if sample.cells else ratios.max()
         if tails is None or highest == np.inf:
             return highest
-        far = log_quotient(tails.reading.log_f, proposal.logpdf(tails.points))
+        far = log_quotient(tails.evaluation.log_f, proposal.logpdf(tails.points))
         uncovered = (far == np.inf) & ~proposal.support.contains(tails.points)
         if uncovered.any() or tails.unbounded(far):
             return math.inf
@@ -147,7 +136,7 @@ def _log_bound(sample: WeightedSample) -> Callable[[Distribution], float]:
     return cost
 
 
-def _summit(x: Array, y: Array) -> float:
+def _top(x: Array, y: Array) -> float:
     """The top of the parabola through the highest of a quadrature's nodes and its neighbors."""
     top = int(y.argmax())
     before, after = x.searchsorted(x[top]) - 1, x.searchsorted(x[top], side="right")
@@ -162,7 +151,7 @@ def _summit(x: Array, y: Array) -> float:
 def _log_second_moment(
     sample: WeightedSample, problem: Problem
 ) -> tuple[Callable[[Distribution], float], Array]:
-    """The cost of a proposal, and the survey's masses under the best one there could be."""
+    """The cost of a proposal, and the sample's masses under the best one there could be."""
     estimand, summary = problem.estimand, sample.summary(problem.estimand)
     size = sample.log_influence(estimand, summary)
     counted = sample.log_masses + size > -np.inf
@@ -209,7 +198,7 @@ def minimize(cost: Callable[[Array], float], start: Array) -> Array:
 
     theta = start
     if len(start) > 2:
-        ends, _ = climb(
+        ends, _ = maximize(
             lambda rows, _: -np.array([cost(row) for row in rows]),
             start[None],
             np.full((1, len(start)), 0.5),

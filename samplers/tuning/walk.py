@@ -6,10 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.random import Generator
 from scipy import special
 
-from samplers.adaptive.latent import LatentProblem
 from samplers.adaptive.samples.walks import tilted_paths
 from samplers.core import settings
 from samplers.core.arrays import Array, log_sum
@@ -19,20 +17,18 @@ from samplers.distributions.base import ClosedForm, Density, Univariate
 from samplers.distributions.proposal import Proposal
 from samplers.distributions.scores import NormalScores
 from samplers.distributions.tilted import Tilted, is_heavy
-from samplers.methods.problem import Problem
+from samplers.tuning.pilot import Pilot
 from samplers.tuning.settings import AutoSettings, minimize, nothing_contributes
 
 _FEW_VALUES = 30
 _SHIFTS, _JUMPS, _LOG_ODDS = (-1, -0.3, 0, 0.3, 1), (-4.5, -3, 3, 4.5), (-6, -3, -1)
-_MOST_SHIFT, _FARTHEST_JUMP = 3.0, 6.0  # past these, draws would pass the survey's last score
+_MOST_SHIFT, _FARTHEST_JUMP = 3.0, 6.0  # past these, draws would pass the sample's last score
 
 
-def tune_walk(
-    problem: Problem, latent: LatentProblem, pilot: int, n: int, rng: Generator
-) -> Proposal:
-    step = problem.density
+def fit_walk(pilot: Pilot) -> Proposal:
+    problem, step = pilot.problem, pilot.problem.density
     if (spec := _family_of(step)) is not None:
-        return AutoSettings(_stepping_by, {"step": spec}).tune(problem, latent, pilot, n, rng)
+        return AutoSettings(_stepping_by, {"step": spec}).tune(pilot)
     if not isinstance(step, Univariate) or not (
         step.kinds == ("continuous",) or NormalScores(step).steps
     ):
@@ -41,7 +37,7 @@ def tune_walk(
             "the settings of its step."
         )
     assert problem.target.walk is not None
-    sample, scores = tilted_paths(problem.target.walk, latent, pilot, rng), NormalScores(step)
+    sample, scores = tilted_paths(problem.target.walk, pilot.latent, pilot.rng), NormalScores(step)
     size = sample.log_influence(problem.estimand, sample.summary(problem.estimand))
     if not (counted := sample.log_masses + size > -np.inf).any():
         raise nothing_contributes(problem)

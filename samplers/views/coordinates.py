@@ -1,27 +1,26 @@
-"""What a run says of each coordinate: its law, and for an event the ways in which that comes about."""
+"""What a run says of each coordinate: its law, and for an event its failure modes."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from samplers.adaptive.scope import is_posterior
-from samplers.adaptive.transform import Transform
+from samplers.adaptive.transform import Transform, transform_of
 from samplers.core.arrays import Array, as_rows
 from samplers.distributions.base import Target
-from samplers.reliability.design_point import FailureMode
-from samplers.reliability.limit_state import has_limit_state
+from samplers.reliability.failure_mode import FailureMode, likeliest
 from samplers.run import Outcome
+from samplers.strategy import ProblemKind
 
 _LEVELS = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
 _FOR_A_MEAN, _IN_A_TAIL = 20, 5  # effective draws, in all and beyond a quantile
 _MOST_DRAWS = 100_000
-_MOST_WAYS, _LEAST_SHARE = 6, 1e-3  # of the likeliest way's probability
+_MOST_MODES, _LEAST_SHARE = 6, 1e-3  # of the likeliest mode's probability
 
 
 @dataclass(frozen=True)
 class DesignPoint:
-    """A way to fail: its likeliest point, and each input's share of the squared distance to that."""
+    """A failure mode's likeliest point, and each input's share of the squared distance to that."""
 
     point: Array
     importance: Array
@@ -30,38 +29,46 @@ class DesignPoint:
 
 def failure_modes(outcome: Outcome) -> list[DesignPoint]:
     """Likeliest first. Empty unless the estimand is an event of a target with normal scores."""
-    problem = outcome.problem
-    if not has_limit_state(problem.target.density, problem.estimand.quantity):
+    problem, kept = outcome.problem, outcome.reduction.kept
+    quantity = problem.estimand.quantity
+    if (
+        outcome.prepared.strategy.kind is not ProblemKind.EVENT
+        or not quantity.event
+        or quantity.condition
+    ):
         return []
-    transform, kept = Transform.around(problem.density), outcome.reduction.kept
-    parts = [*(problem.proposal.claims if problem.proposal else ()), *outcome.audit_report.parts]
-    hits = kept.points[:_MOST_DRAWS][kept.values[:_MOST_DRAWS] != 0]
-    if not parts and transform.dim == 1 and len(hits):  # the nearest hit on each side
-        z = transform.scores(hits)[:, 0]
-        parts = [
-            FailureMode.beyond(np.array([side]), (side * z)[side * z > 0].min())
-            for side in (-1.0, 1.0)
-            if (side * z > 0).any()
-        ]
-    distinct: list[FailureMode] = []
-    for part in sorted(parts, key=lambda each: (each.was_passed, each.distance)):
-        is_minor = bool(distinct) and (
-            part.was_passed or part.log_mass < distinct[0].log_mass + math.log(_LEAST_SHARE)
+    transform = transform_of(problem.density)
+    modes = [
+        *(problem.proposal.failure_modes if problem.proposal else ()),
+        *outcome.audit_report.failure_modes,
+    ]
+    if not modes and transform.dim == 1:
+        modes = _nearest_on_each_side(
+            transform.scores(kept.points[:_MOST_DRAWS][kept.values[:_MOST_DRAWS] != 0])
         )
-        if not (
-            part.has_failures
-            or is_minor
-            or any(each.accounts_for(part.point[None])[0] for each in distinct)
-        ):
-            distinct.append(part)
-    return [_way(transform, part) for part in distinct[:_MOST_WAYS]]
+    modes = likeliest(each for each in modes if not each.is_crash)
+    distinct: list[FailureMode] = []
+    for mode in modes:
+        is_minor = mode.log_mass < modes[0].log_mass + math.log(_LEAST_SHARE)
+        if not (is_minor or any(each.accounts_for(mode.center) for each in distinct)):
+            distinct.append(mode)
+    return [_design_point(transform, each) for each in distinct[:_MOST_MODES]]
+
+
+def _nearest_on_each_side(hits: Array) -> list[FailureMode]:
+    sides = [hits[side * hits[:, 0] > 0] for side in (-1, 1)]
+    return [FailureMode.at(each[np.abs(each).argmin()]) for each in sides if len(each)]
 
 
 def is_summed_up(outcome: Outcome) -> bool:
     """Whether the target is a posterior, whose parameters matter beside the estimate."""
-    density, estimand = outcome.problem.target.density, outcome.reduction.estimand
-    is_one = bool(density and density.prior) or is_posterior(density, estimand)
-    return is_one and not estimand.quantity.event
+    density, is_posterior = (
+        outcome.problem.target.density,
+        outcome.prepared.strategy.kind is ProblemKind.POSTERIOR,
+    )
+    return (
+        is_posterior or bool(density and density.prior)
+    ) and not outcome.problem.estimand.quantity.event
 
 
 def chief_columns(target: Target, most: int) -> Array:
@@ -98,14 +105,14 @@ def summary_of(outcome: Outcome, only: Array | None = None) -> dict[str, Array] 
         blank = DesignPoint(
             np.full(rows.shape[1], np.nan), np.full(rows.shape[1], np.nan), math.nan
         )
-        for number, way in enumerate(failure_modes(outcome) or [blank], start=1):
+        for number, mode in enumerate(failure_modes(outcome) or [blank], start=1):
             suffix = f"_{number}" * (number > 1)
-            columns |= {f"design_point{suffix}": way.point, f"importance{suffix}": way.importance}
+            columns |= {f"design_point{suffix}": mode.point, f"importance{suffix}": mode.importance}
     return columns
 
 
 def _moments_and_quantiles(rows: Array, weights: Array, only: Array | None) -> dict[str, Array]:
-    """Some weights may be negative, as those that correct a surrogate are."""
+    """Some weights may be negative, as those that correct an emulator are."""
     columns = {
         name: np.full(rows.shape[1], np.nan) for name in ("mean", "mean_error", "sd", *_LEVELS)
     }
@@ -127,10 +134,9 @@ def _moments_and_quantiles(rows: Array, weights: Array, only: Array | None) -> d
     return columns
 
 
-def _way(transform: Transform, part: FailureMode) -> DesignPoint:
+def _design_point(transform: Transform, mode: FailureMode) -> DesignPoint:
     """Correlated inputs share the distance by their own scores, which do not depend on their order."""
-    point = as_rows(transform.place(part.point[None]))[0] + 0.0  # never a negative zero
-    scores = part.point if transform.mixing is None else transform.mixing @ part.point
-    importance = np.full(len(point), np.nan)
+    point = as_rows(transform.place(mode.design_point[None]))[0] + 0.0  # never a negative zero
+    scores, importance = transform.own_scores(mode.center), np.full(len(point), np.nan)
     importance[transform.scored_columns] = scores**2 / (scores @ scores or np.nan)
-    return DesignPoint(point, importance, part.distance)
+    return DesignPoint(point, importance, mode.distance)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from samplers.core.arrays import effective_size
 from samplers.core.errors import shorten
 from samplers.core.result import Result
+from samplers.core.weights import effective_size
 from samplers.run import Outcome
 from samplers.views.coordinates import chief_columns, failure_modes, is_summed_up, summary_of
 from samplers.views.rounding import brief, of_log, to_error, with_error
@@ -134,16 +134,16 @@ def _cost(result: Result, seconds: float) -> str:
 
 
 def _causes(outcome: Outcome) -> Iterator[str]:
-    """For each way in which an event comes about, the inputs that matter most and their likeliest values."""
+    """For each failure mode, the inputs that matter most and their likeliest values."""
     names = outcome.problem.target.columns
-    for way in failure_modes(outcome)[:_MOST_CAUSES] if len(names) > 1 else ():
-        chief = np.argsort(-np.nan_to_num(way.importance), kind="stable")[:_MOST_CAUSES]
-        chief = chief[way.importance[chief] >= _LEAST_IMPORTANCE]
-        shares = [f"{way.importance[j]:.0%}" for j in chief]
+    for mode in failure_modes(outcome)[:_MOST_CAUSES] if len(names) > 1 else ():
+        chief = np.argsort(-np.nan_to_num(mode.importance), kind="stable")[:_MOST_CAUSES]
+        chief = chief[mode.importance[chief] >= _LEAST_IMPORTANCE]
+        shares = [f"{mode.importance[j]:.0%}" for j in chief]
         shares[:1] = [f"importance {each}" for each in shares[:1]]
         listed = ", ".join(
-            f"{names[j]} = {way.point[j]:.4g} ({share})"
+            f"{names[j]} = {mode.point[j]:.4g} ({share})"
             for j, share in zip(chief, shares, strict=True)
         )
-        if way.distance > 0:
-            yield f"{listed or 'many inputs together'}, {way.distance:.2f} deviations out"
+        if mode.distance > 0:
+            yield f"{listed or 'many inputs together'}, {mode.distance:.2f} deviations out"

@@ -8,19 +8,9 @@ from scipy import stats
 
 from samplers import estimate, joint, targets
 from samplers.adaptive.families.fitted import Fitted
-from samplers.adaptive.families.subspace import Subspace
-from samplers.adaptive.latent import LatentProblem
-from samplers.distributions.affine import Affine
-from samplers.distributions.mixture import Mixture
 from samplers.estimands.mean import Probability
 from samplers.methods.importance import Importance
 from samplers.methods.monte_carlo import MonteCarlo
-from samplers.numerics.kriging import Kriging
-from samplers.reliability.design_point import FailureMode, follow
-from samplers.reliability.emulator import Emulator
-from samplers.reliability.guided import Guide
-from samplers.reliability.limit_state import LimitState
-from samplers.reliability.multistart import from_near_misses
 from samplers.tuning.auto import Auto
 from samplers.tuning.laplace import Laplace
 from samplers.views.coordinates import failure_modes, summary_of
@@ -84,28 +74,6 @@ def test_many_coins():
     assert result.verdict == "reliable"
 
 
-@pytest.mark.parametrize("boundary", [2.0, 3.0, 3.6])
-def test_the_guided_estimate_is_unbiased_whatever_the_surrogate(boundary):
-    """The event is `z > 3`."""
-    base = Subspace(np.eye(1), Mixture([Affine(np.array([3.0]), np.eye(1))], np.ones(1)))
-    emulator = Emulator(lambda v: boundary - v[:, 0], 0.0, 0.05, "a guess", lambda v: 1.0)
-    guide = Guide(base, emulator, np.log(Q(3)), group=8)
-    z, log_weights, control = guide.draw(200_000, np.random.default_rng(0))
-    for terms in (
-        np.exp(log_weights) * ((z[:, 0] > 3) + control.shifts),
-        np.exp(log_weights) * (z[:, 0] > 3),
-    ):
-        assert abs(terms.mean() - Q(3)) < SIGMAS * stats.sem(terms)
-
-
-def test_kriging_foretells_the_sign_of_a_point_that_it_left_out():
-    x = np.random.default_rng(0).uniform(-2, 2, (30, 2))
-    y = np.sin(2 * x[:, 0]) + x[:, 1]
-    whole = Kriging.fit(x, y, np.eye(2))
-    assert (np.sign(whole.scores(x)) == np.sign(y)).all()
-    assert (np.sign(whole.left_out) == np.sign(y))[np.abs(y) > 0.3].all()
-
-
 def test_a_fit_from_few_calls_can_be_saved_and_used_again():
     target = joint({"a": {"name": "gumbel_r"}, "rest": {"name": "norm", "size": 30}})
     event = Probability(target, "a > 9")
@@ -133,7 +101,7 @@ def test_laplace_is_exact_for_a_normal_density():
     assert result.ess > 0.9 * result.n
 
 
-def test_each_way_to_fail_has_its_design_point_and_importances():
+def test_each_failure_mode_has_its_design_point_and_importances():
     target = joint(
         {
             "strength": {"name": "norm", "mean": 200, "sd": 20},
@@ -206,39 +174,7 @@ def test_a_crash_is_placed_where_it_happens():
     assert "a = -3." in message
 
 
-def near_misses(calls):
-    """A plane is known. One scout comes near a ball, whose nearest point is 3.19 from the middle."""
-    center = np.array([0, 3.0, 3.0, 2.0, 0, 0])
-
-    def margin(x):
-        return np.minimum(4.5 - x[..., 0], 3 * (np.linalg.norm(x - center, axis=-1) - 1.5))
-
-    target = targets.scipy("norm", dim=6)
-    limit = LimitState(
-        target, LatentProblem(target, Probability(target, function=margin).quantity, most=calls)
-    )
-    z = np.vstack(
-        [np.random.default_rng(0).standard_normal((20, 6)), center / 2 + [0, 0, 0, 0, 0.5, 0]]
-    )
-    assert (margin(z) > 0).all()
-    plane = FailureMode.beyond(np.eye(6)[0], 4.5)
-    return from_near_misses(limit, z, margin(z), [plane], np.random.default_rng(0))
-
-
-def test_a_near_miss_leads_to_a_way_to_fail_that_no_scout_hit():
-    found = near_misses(calls=300)
-    (ball,) = found.parts
-    assert ball.distance == pytest.approx(3.19, abs=0.3)
-    assert found.is_settled
-
-
-def test_a_near_miss_that_cannot_be_followed_stays_open():
-    found = near_misses(calls=10)
-    assert not found.parts
-    assert not found.is_settled
-
-
-def test_a_flat_margin_leaves_the_audits_calls_to_scouts():
+def test_a_flat_margin_leaves_the_audits_calls_to_exploration():
     result = estimate(
         normals(10), "probability", of=lambda x: 4 - x[:, 0], proposal="auto", budget=500
     )
@@ -258,32 +194,17 @@ def test_a_sphere_beside_a_plane_is_not_taken_for_a_few_planes(seed):
     assert result.verdict != "reliable" or abs(result.estimate - truth) < SIGMAS * result.std_error
 
 
-def test_an_untried_plane_does_not_outrank_a_known_part():
-    """The margin levels off, so that its tangent plane at the hit passes near the middle."""
+def test_a_rare_event_within_a_condition_has_a_search_of_its_own():
+    def margin(x):
+        return np.minimum(5 - x[:, 1], 100 * (5 - x[:, 2]))
 
-    def level(x):
-        return np.minimum(4.5 - x[..., 0], 0.5 - x[..., 1] * np.tanh((x[..., 2] / 4) ** 8))
+    result = estimate(normals(3), "probability", margin, given="x0 > 1", proposal="auto", n=20_000)
+    assert_estimates(result, 2 * Q(5))
+    assert result.verdict == "reliable" and result.std_error < 0.05 * result.estimate
 
-    target, hit = targets.scipy("norm", dim=3), np.array([0, 0.6, 6.0])
-    limit = LimitState(
-        target, LatentProblem(target, Probability(target, function=level).quantity, most=5)
+
+def test_a_boolean_event_that_is_nearly_certain():
+    result = estimate(
+        normals(2), "probability", lambda x: x[0] < 4, proposal="auto", budget=600, vectorized=False
     )
-    limit.at_middle()
-    known = [FailureMode.beyond(np.eye(3)[0], 4.5)]
-    parts = follow(limit, hit, float(level(hit)), known, np.random.default_rng(0))
-    assert parts and min(each.distance for each in parts) > 2
-
-
-def test_a_plane_that_later_draws_refute_is_given_up():
-    """Around a far, small ball, a few hits suggest a plane in any direction, and so at any distance."""
-    target, center, distances = targets.scipy("norm", dim=4), np.array([12.0, 0, 0, 0]), []
-    ball = Probability(
-        target, function=lambda x: ((x - center) ** 2).sum(axis=1) < 1.5, vectorized=True
-    )
-    for seed in range(40):
-        limit = LimitState(target, LatentProblem(target, ball.quantity).within(70))
-        with np.errstate(all="ignore"):
-            found = follow(limit, center, -np.inf, [], np.random.default_rng(seed))
-        distances += [each.distance for each in found]
-    assert len(distances) > 20
-    assert min(distances) > 9
+    assert result.estimate == pytest.approx(1, abs=SIGMAS * result.std_error)

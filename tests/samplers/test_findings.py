@@ -16,9 +16,8 @@ from samplers.estimands.mean import LogNormalizer, Mean, Probability
 from samplers.methods.importance import Importance
 from samplers.methods.monte_carlo import MonteCarlo
 from samplers.methods.sequential import Sequential
-from samplers.reliability.exploration import miss_chance, scouts
 from samplers.tuning.auto import Auto
-from tests.harness import SIGMAS, assert_estimates, codes, solve
+from tests.harness import assert_estimates, codes, solve
 
 NORMAL, Q = stats.norm(), stats.norm.sf
 
@@ -88,19 +87,9 @@ def test_a_starved_audit_names_a_budget_that_does():
     assert fed.audit["could_hide"] == pytest.approx(2 * fed.std_error)
 
 
-@pytest.mark.parametrize("dim", [3, 20, 300])
-def test_scouts_miss_as_often_as_they_say(dim):
-    rng, runs = np.random.default_rng(0), 400
-    teams = [scouts(24, dim, 4.0, rng) for _ in range(runs)]
-    normal = rng.standard_normal(dim)
-    missed = np.mean([(team @ normal).max() < 4.0 * np.linalg.norm(normal) for team in teams])
-    said = np.mean([miss_chance(team, 4.0, rng) for team in teams[:40]])
-    assert missed < said + SIGMAS * np.sqrt(said / runs)
-
-
 @pytest.mark.parametrize("dim", [2, 20])
 @pytest.mark.parametrize(("second", "is_missed"), [(3.7, True), (6.5, False)])
-def test_a_second_way_to_fail_in_other_units(dim, second, is_missed):
+def test_a_second_failure_mode_in_other_units(dim, second, is_missed):
     def margin(x):
         return np.minimum(3.5 - x[:, 0], 50 * (second - x[:, 1:].sum(axis=1) / np.sqrt(dim - 1)))
 
@@ -279,3 +268,13 @@ def test_the_generators_answers_are_right(family):
     assert_estimates(
         estimate(**problem.arguments, proposal="auto", n=40_000, audit=False), problem.truth
     )
+
+
+def test_a_design_point_does_not_excuse_a_heavy_tail():
+    """The boundary bends toward the origin, so that one normal misses most of the event."""
+
+    def margin(x):
+        return 5 - x[:, 0] - 0.09 * (x[:, 1:] ** 2).sum(axis=1)
+
+    result = estimate(normals(60), "probability", margin, proposal="laplace", n=3000, audit=False)
+    assert result.pareto_k > 1 and "heavy_tail" in codes(result)

@@ -1,4 +1,4 @@
-"""Users' functions, through the door."""
+"""Users' functions, through the evaluator."""
 
 import math
 import os
@@ -242,6 +242,7 @@ def test_a_call_that_kills_its_process_is_a_failure():
         PAIR,
         "probability",
         margin,
+        method="monte_carlo",
         n=600,
         audit=False,
         on_failure="hit",

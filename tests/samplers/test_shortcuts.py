@@ -7,7 +7,7 @@ from scipy import special, stats
 from samplers import targets
 from samplers.adaptive.families.fitted import Fitted
 from samplers.adaptive.families.vegas import ProductDensity
-from samplers.adaptive.transform import Transform
+from samplers.adaptive.transform import transform_of
 from samplers.core.arrays import as_points, as_rows
 from samplers.core.blocks import Seed, Slot
 from samplers.distributions.affine import Affine
@@ -100,7 +100,7 @@ def test_weights_made_in_the_frame_are_those_of_the_points(name, is_separable):
     knots, heights = np.tile([0, 0.2, 1.0], (target.dim, 1)), np.tile([1, 3, 0.5], (target.dim, 1))
     normals = Mixture(mixture_of(3, target.dim).components[:-1], np.ones(3))
     fitted = Fitted(
-        Transform.around(target), ProductDensity(knots, heights) if is_separable else normals
+        transform_of(target), ProductDensity(knots, heights) if is_separable else normals
     )
     points, logs, _ = fitted.weighted_draws(target, Slot(0, 0, 4000, Seed(0)))
     np.testing.assert_allclose(logs, target.logpdf(points) - fitted.logpdf(points), atol=1e-5)
@@ -109,7 +109,7 @@ def test_weights_made_in_the_frame_are_those_of_the_points(name, is_separable):
 def test_a_saved_fit_is_weighted_for_the_target_that_it_now_serves():
     first, second = (targets.scipy("gamma", {"a": a}, dim=2) for a in (2, 3))
     data = Fitted(
-        Transform.around(first), Mixture([Affine(np.zeros(2), 1.3 * np.eye(2))], np.ones(1))
+        transform_of(first), Mixture([Affine(np.zeros(2), 1.3 * np.eye(2))], np.ones(1))
     ).data()
     points, logs, _ = Fitted.from_data(data, "it", second).weighted_draws(
         second, Slot(0, 0, 50_000, Seed(0))

@@ -91,7 +91,7 @@ def test_the_audit_judges_the_estimand_at_hand():
 
 
 def test_no_hit_gives_a_bound_and_no_error():
-    result = estimate(NORMAL, "probability", "x > 7", n=1000)
+    result = estimate(NORMAL, "probability", "x > 7", method="monte_carlo", n=1000)
     assert (result.estimate, result.std_error) == (0, None)
     assert result.ci_high == pytest.approx(0.0037, rel=0.01)
 
@@ -130,8 +130,10 @@ def test_the_audit_keeps_to_its_budget_and_changes_nothing(dim, audit, most):
         audit=audit,
         **settings,
     )
-    assert sum(calls) == result.model_calls == result.evaluations + result.audit_evaluations
-    assert sum(calls) <= 2000 + most
+    evaluations = result.evaluations + result.audit_evaluations
+    assert evaluations <= 2000 + most
+    # A few more calls check that a point's answer does not depend on its batch.
+    assert evaluations <= sum(calls) == result.model_calls <= evaluations + 12
     plain = estimate(density(logpdf=logpdf, dim=dim), "mean", "sin(30*x0)", audit=False, **settings)
     assert result.estimate == plain.estimate
 

@@ -11,7 +11,7 @@ from numpy.random import Generator
 from scipy import special
 
 from samplers.adaptive.families.triangular import Triangular
-from samplers.adaptive.transform import Own, Transform, log_normal
+from samplers.adaptive.transform import Rosenblatt, Transform, log_normal
 from samplers.core.arrays import Array, as_points, as_rows
 from samplers.distributions.base import Distribution
 from samplers.distributions.inputs import Dependent, Input
@@ -65,9 +65,9 @@ class Centered(Distribution):
 
 def hierarchy_of(transform: Transform) -> Joint | None:
     """The prior whose scores these are, if it has a parameter to center."""
-    prior = transform.transport if isinstance(transform, Own) else None
-    is_one = isinstance(prior, Joint) and prior.mixing is None and any(map(_is_moved, prior.inputs))
-    return prior if is_one and isinstance(prior, Joint) else None
+    if not isinstance(transform, Rosenblatt) or transform.mixing is not None:
+        return None
+    return transform.joint if any(map(_is_moved, transform.joint.inputs)) else None
 
 
 def _is_moved(each: Input) -> bool:

@@ -1,5 +1,6 @@
 """A fitted proposal, and the data in which it is saved."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,13 @@ from samplers.adaptive.families.centered import Centered, hierarchy_of
 from samplers.adaptive.families.subspace import Subspace
 from samplers.adaptive.families.triangular import Triangular
 from samplers.adaptive.families.vegas import ProductDensity
-from samplers.adaptive.transform import MismatchedFit, Own, Transform, log_normal
+from samplers.adaptive.transform import (
+    MismatchedFit,
+    Rosenblatt,
+    Transform,
+    log_normal,
+    saved_transform,
+)
 from samplers.core.arrays import Array, as_points, as_rows
 from samplers.core.blocks import ControlTerms, Slot
 from samplers.core.errors import Refusal
@@ -18,13 +25,13 @@ from samplers.distributions.base import Density, Distribution, Kind
 from samplers.distributions.families import FAMILIES
 from samplers.distributions.mixture import Mixture
 
-FORMAT = 2  # which added the frame of a target's own scores, a basis, and triangular maps
+FORMAT = 2  # which added Rosenblatt's transform, a basis, and triangular maps
 
 
 class Fitted(Distribution):
-    """`shape` is a distribution of the frame's coordinates. `history` is that of its fit.
+    """`shape` is a distribution of the transform's coordinates. `history` is that of its fit.
 
-    A draw with a score past `reach` gets weight zero, which spares a model inputs that cannot matter.
+    A draw with a score past `farthest` gets weight zero, which spares a model inputs that cannot matter.
     """
 
     strays = True
@@ -34,10 +41,15 @@ class Fitted(Distribution):
         self,
         transform: Transform,
         shape: Mixture | ProductDensity | Subspace,
-        history: list[tuple[int, float]] | None = None,
-        reach: float | None = None,
+        history: Sequence[tuple[int, float]] | None = None,
+        farthest: float | None = None,
     ) -> None:
-        self.transform, self.shape, self.history, self.reach = transform, shape, history, reach
+        self.transform, self.shape, self.history, self.farthest = (
+            transform,
+            shape,
+            history,
+            farthest,
+        )
         self.dim, self.support = len(transform.support.low), transform.support
 
     @property
@@ -47,24 +59,23 @@ class Fitted(Distribution):
     def weighted_draws(
         self, target: Density, slot: Slot
     ) -> tuple[Array, Array, ControlTerms | None]:
-        """Weighted in the frame's coordinates, which spares the way back from each point to them."""
-        if isinstance(self.shape, ProductDensity) and not self.reach:
+        """Weighted in the transform's coordinates, which spares the way back from each point to them."""
+        if isinstance(self.shape, ProductDensity) and not self.farthest:
             levels, log_g = self.shape.levels(slot.uniforms(self.transform.dim))
             points, log_f = self.transform.at_levels(target, levels)
             return points, log_f - log_g, None
         z = as_rows(slot.sample(self.shape))
-        points, log_f = self.transform.weighed(target, z)
+        points, log_f = self.transform.weighted(target, z)
         if isinstance(self.shape, Mixture):  # only Sobol' points can come near an error of 1e-8
             logs = log_f - self.shape.logpdf(as_points(z), single=not slot.scramble)
         else:
             logs = log_f - self.shape.logpdf(as_points(z))
-        if self.reach:
-            scores = z if self.transform.mixing is None else z @ self.transform.mixing.T
-            logs[np.abs(scores).max(axis=1) > self.reach] = -np.inf
+        if self.farthest:
+            logs[np.abs(self.transform.own_scores(z)).max(axis=1) > self.farthest] = -np.inf
         return points, logs, None
 
     def log_weights_at(self, scores: Array) -> Array | None:
-        if not isinstance(self.transform, Own):
+        if not isinstance(self.transform, Rosenblatt):
             return None
         return log_normal(scores) - self.shape.logpdf(as_points(scores))
 
@@ -105,7 +116,7 @@ class Fitted(Distribution):
                 f"{label} has format {version}, from a later proposal-lab. Upgrade to read it."
             )
         try:
-            transform = Transform.from_data(data["frame"], target)
+            transform = saved_transform(data["frame"], target)
             if "separable" in data:
                 tables = data["separable"]
                 fitted = cls(
@@ -139,7 +150,7 @@ class Fitted(Distribution):
     def __str__(self) -> str:
         if isinstance(self.shape, ProductDensity):
             is_level = np.ptp(self.shape.heights) == 0
-            return "the inputs' own law" if is_level else "a fitted product of tables"
+            return "the inputs' own law" if is_level else "a fitted product density"
         if isinstance(self.shape, Subspace):
             return f"a fitted mixture of {self.shape}"
         maps = sum(isinstance(each, Triangular | Centered) for each in self.shape.components)

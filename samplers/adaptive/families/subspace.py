@@ -1,10 +1,13 @@
-"""A proposal that differs from the standard normal along a few directions only."""
+"""A proposal that differs from the standard normal along a few directions only.
+
+In many dimensions an event often depends on a few combinations of its inputs. The weights then depend on
+those alone, and do not collapse as the dimension grows (Uribe, Papaioannou, Marzouk and Straub, 2021).
+"""
 
 import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from samplers.adaptive.peaks import unit_normal
 from samplers.adaptive.transform import log_normal
 from samplers.core.arrays import Array, as_points, as_rows
 from samplers.distributions.base import Distribution
@@ -18,11 +21,6 @@ class Subspace(Distribution):
     def __init__(self, basis: Array, inner: Mixture) -> None:
         self.basis, self.inner, self.dim = basis, inner, len(basis)
         self.support = Support.between(-np.inf, np.inf, self.dim)
-
-    def with_target(self) -> "Subspace":
-        """The same, with half of its draws from the standard normal itself."""
-        parts = [*self.inner.components, unit_normal(self.inner.dim)]
-        return Subspace(self.basis, Mixture(parts, np.append(self.inner.weights, 1)))
 
     def log_weights(self, v: Array) -> Array:
         """The log of the standard normal's density over this one, from rows of `z @ basis`."""

@@ -16,7 +16,8 @@ from scipy import special
 
 from samplers.adaptive.families.defensive import wider
 from samplers.adaptive.families.residuals import Residuals
-from samplers.core.arrays import EPSILON, Array, as_points, as_rows, effective_size
+from samplers.core.arrays import EPSILON, Array, as_points, as_rows
+from samplers.core.weights import effective_size
 from samplers.distributions.base import Distribution
 from samplers.distributions.families import LOG_SQRT_2PI
 from samplers.distributions.support import Support

@@ -1,7 +1,7 @@
-"""A proposal that is a product over coordinates, as VEGAS has, but with continuous densities.
+"""A product density, with one factor for each coordinate, as in VEGAS (Lepage, 1978).
 
-A normal mixture needs exponentially many components for a product of peaks. This needs one table
-for each coordinate.
+A Gaussian mixture needs exponentially many components for a product of peaks, where this needs one table of
+heights for each coordinate. Unlike those of VEGAS its factors are continuous, which suits Sobol' points.
 """
 
 from functools import cached_property
@@ -10,7 +10,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from samplers.core.arrays import EPSILON, Array, as_points, as_rows, effective_size
+from samplers.core.arrays import EPSILON, Array, as_points, as_rows
+from samplers.core.weights import effective_size
 from samplers.distributions.base import Distribution
 from samplers.distributions.families import Normal
 from samplers.distributions.support import Support
@@ -119,7 +120,7 @@ class ProductDensity(Distribution):
         return list(zip(guides, self.knots, self.heights, slopes, strict=True))
 
     def __str__(self) -> str:
-        return f"a product of {self.dim} tables"
+        return f"a product of {self.dim} densities"
 
 
 def _knots(u: Array, weights: Array, cells: int) -> Array:

@@ -1,101 +1,102 @@
-"""From the end of a climb to the normal curve that fits its peak: Laplace's approximation."""
+"""The Laplace approximation: the normal curve with a mode's place, height and curvature.
+
+The mass under that curve is Laplace's estimate of the mode's own (Tierney and Kadane, 1986).
+
+An ascent in poor coordinates stalls on a narrow ridge, short of the mode. So the curvature is measured, and
+the ascent is taken up again in the coordinates that it gives, in turn, as in Newton's method.
+"""
 
 import numpy as np
 from numpy.random import Generator
 
-from samplers.adaptive.modes.known import KnownModes
-from samplers.adaptive.peaks import Landscape, Mode
+from samplers.adaptive.latent import LatentProblem
+from samplers.adaptive.modes.known import KnownModes, Mode
 from samplers.core.arrays import Array
 from samplers.distributions.affine import Affine
-from samplers.numerics.bfgs import Heights, climb, spread_at, widths
+from samplers.numerics.bfgs import maximize
+from samplers.numerics.curvature import covariance_factor, widths
+from samplers.numerics.differences import OfRows, second_differences
 
-_MOST_POLISHES, _POLISHED = 8, 0.5  # and the gain in nats below which the top is reached
-# In widths, beyond the way back: a steep slope must not throw a climb out of reach.
+WIDEST = 1e12  # of a width, in units of the last one
+_MOST_TURNS, _AT_THE_TOP = 8, 0.5  # and the gain of a turn, in nats, below which it is the last
+# A step is at most twice the start's distance plus so many widths, or a steep slope would throw it far.
 _LONGEST_STEP = 20.0
-_WIDEST = 1e12  # of a width, in units of the last one
-# A relative step, and nats that no smooth top changes by over it.
+# If so small a relative step changes the log height by this much, the mode is made of rounding error.
 _ROUNDING_STEP, _ROUNDING = 1e-9, 0.01
-# Up to this, the whole curvature costs no more than asking whether it is needed.
-_ALWAYS_CURVED_DIM = 10
-_DIAGONAL_TESTS, _STEP = 8, 0.02
+# The dimension up to which a Hessian costs no more than asking if it is needed.
+_ALWAYS_CORRELATED = 10
+_DIAGONALS, _DIAGONAL_STEP = 8, 0.02
 _HARMLESS = 0.2  # the sum of the squared correlations, which is twice the variance that they add
 
 
-def heights_in(land: Landscape, view: Affine) -> Heights:
-    """The log density, in coordinates in which `view` is standard normal."""
-    return lambda v, _: land.read(view.place(v), with_quantity=False).log_f
+def seen_from(latent: LatentProblem, view: Affine) -> OfRows:
+    """The log height, in coordinates in which `view` is standard normal."""
+    return lambda v: latent.log_height(view.place(v))
 
 
-def climb_in(
-    land: Landscape, view: Affine, starts: Array, chart: KnownModes, tolerance: float = 0.02
+def ascend(
+    latent: LatentProblem, view: Affine, starts: Array, known: KnownModes
 ) -> tuple[Array, Array]:
-    """Where the climbs from these rows end, and how high. They stop at a top that is known.
+    """Where ascents from these rows end, and how high. Each stops at a mode that is known.
 
     A discrete parameter keeps its value, or the prior's pull alone would carry it to the middle one.
     """
-    is_held = np.array(land.transform.kinds)[land.transform.scored_columns] == "discrete"
+    transform, everyone = latent.transform, np.arange(len(starts))
+    is_held = np.array(transform.kinds)[transform.scored_columns] == "discrete"
 
     def place(v: Array, which: Array) -> Array:
         return np.where(is_held, starts[which], view.place(v))
 
-    everyone, own = np.arange(len(starts)), view.standardize(starts)
-    ends, tops = climb(
-        lambda v, which: land.read(place(v, which), with_quantity=False).log_f,
+    own = view.standardize(starts)
+    ends, tops = maximize(
+        lambda v, which: latent.log_height(place(v, which)),
         own,
         np.ones(starts.shape),
-        30 + 2 * view.dim,
-        tolerance,
+        steps=30 + 2 * view.dim,
+        tolerance=0.02,
         longest=2 * np.linalg.norm(own, axis=1) + _LONGEST_STEP,
-        has_arrived=lambda v, heights: chart.is_at_a_top(place(v, everyone), heights),
+        has_arrived=lambda v, heights: known.is_at_a_mode(place(v, everyone), heights),
     )
     return place(ends, everyone), tops
 
 
-def new_peak(
-    land: Landscape, chart: KnownModes, end: Array, top: float, view: Affine, rng: Generator
+def laplace_approximation(
+    latent: LatentProblem, known: KnownModes, guess: Affine, top: float, rng: Generator
 ) -> Mode | None:
-    """Measure the peak and climb on in its own units, in turn. None if the chart has it already."""
-    dim, shape, is_first = len(end), Affine(end, view.factor), True
-    for _ in range(_MOST_POLISHES):
-        if land.left < 8 * (dim + 2):
+    """The mode near the mean of `guess`, where the log height is `top`. None if it is known already."""
+    dim, normal = guess.dim, guess
+    for turn in range(_MOST_TURNS):
+        if not latent.affords(8 * (dim + 2)):
             break
-        # The first look is along the axes alone, and most often shows that the peak is known or slight.
-        is_curved = (
-            not is_first and land.left > dim * (dim + 24) and _is_correlated(land, shape, rng)
+        # The first look is along the axes alone, and most often shows that the mode is known or slight.
+        is_full = (
+            turn > 0 and latent.affords(dim * (dim + 24)) and _is_correlated(latent, normal, rng)
         )
-        seen = heights_in(land, shape)
-        shape = Affine(end, shape.factor @ spread_at(seen, np.zeros(dim), _WIDEST, is_curved))
-        ends, tops = climb_in(land.within(land.left // 2), shape, end[None], chart)
+        factor = covariance_factor(seen_from(latent, normal), np.zeros(dim), WIDEST, is_full)
+        normal = Affine(normal.mean, normal.factor @ factor)
+        ends, tops = ascend(latent.within(latent.left // 2), normal, normal.mean[None], known)
         if (gain := tops[0] - top) > 0:
-            end, top, shape = ends[0], tops[0], Affine(ends[0], shape.factor)
-        if chart.explains(end[None], np.array([top]))[0]:
+            normal, top = Affine(ends[0], normal.factor), tops[0]
+        if known.explains(normal.mean[None], np.array([top]))[0]:
             return None
-        is_slight = not chart.is_worth_keeping(top + log_breadth(shape) + dim)
-        if gain < _POLISHED and (is_slight or not is_first):
+        is_slight = not known.is_worth_keeping(Mode.of_height(normal, top).log_mass + dim)
+        if gain < _AT_THE_TOP and (is_slight or turn > 0):
             break
-        is_first = False
-    return None if _is_rounding(land, end, top) else Mode(shape, top + log_breadth(shape))
+    return None if _is_rounding(latent, normal.mean, top) else Mode.of_height(normal, top)
 
 
-def log_breadth(shape: Affine) -> float:
-    """The log of a normal curve's mass over its height."""
-    return -float(shape.logpdf(shape.mean[None])[0])
-
-
-def _is_correlated(land: Landscape, shape: Affine, rng: Generator) -> bool:
+def _is_correlated(latent: LatentProblem, normal: Affine, rng: Generator) -> bool:
     """Whether the bend along random diagonals differs from the sum of the bends along the axes."""
-    if (dim := shape.dim) <= _ALWAYS_CURVED_DIM:
+    if (dim := normal.dim) <= _ALWAYS_CORRELATED:
         return True
-    seen = heights_in(land, shape)
-    sizes = _STEP * widths(seen, np.zeros((1, dim)), np.eye(dim), _WIDEST)[0]
-    steps = np.vstack([np.eye(dim), rng.choice([-1.0, 1.0], (_DIAGONAL_TESTS, dim))]) * sizes
-    y = seen(np.vstack([np.zeros(dim), steps, -steps]), np.empty(0))
-    bends = (2 * y[0] - y[1:].reshape(2, -1).sum(axis=0)) / _STEP**2
+    seen = seen_from(latent, normal)
+    sizes = _DIAGONAL_STEP * widths(seen, np.zeros((1, dim)), np.eye(dim), WIDEST)[0]
+    steps = np.vstack([np.eye(dim), rng.choice([-1.0, 1.0], (_DIAGONALS, dim))]) * sizes
+    bends = second_differences(seen, np.zeros(dim), steps) / _DIAGONAL_STEP**2
     return not np.mean((bends[dim:] - bends[:dim].sum()) ** 2) / 2 < _HARMLESS
 
 
-def _is_rounding(land: Landscape, end: Array, top: float) -> bool:
-    """Far out, a difference of huge numbers makes false peaks, which the least step leaves."""
-    steps = _ROUNDING_STEP * np.outer([1, -1, 2, -2], end)
-    heights = land.read(end + steps, with_quantity=False).log_f
+def _is_rounding(latent: LatentProblem, point: Array, top: float) -> bool:
+    """Far out, a difference of huge numbers makes false modes, which the least step leaves."""
+    heights = latent.log_height(point + _ROUNDING_STEP * np.outer([1, -1, 2, -2], point))
     return bool((np.abs(heights[np.isfinite(heights)] - top) > _ROUNDING).sum() > 1)

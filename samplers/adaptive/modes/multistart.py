@@ -1,216 +1,196 @@
-"""Climbs from one start after another, until so many in a row find nothing new that few peaks can be left."""
+"""The search for modes: multistart BFGS, with a Laplace approximation at each new mode.
 
-import itertools
+Ascents go from one start after another, until so many in a row have found nothing new that few modes can be
+left. One more mode among `k` with equal basins escapes `m` ascents with probability about `exp(-m / k)`, so
+the patience grows with the number that were found (compare Boender and Rinnooy Kan, 1987).
+"""
+
 from collections.abc import Iterator
 
 import numpy as np
 from numpy.random import Generator
 
-from samplers.adaptive.modes.known import KnownModes
-from samplers.adaptive.modes.laplace import climb_in, heights_in, log_breadth, new_peak
-from samplers.adaptive.modes.relabeling import images
-from samplers.adaptive.peaks import (
-    ANYWHERE,
-    AROUND_A_PEAK,
-    NEARBY,
-    Landscape,
-    Mode,
-    far_apart,
-    shells,
-    unit_normal,
-)
+from samplers.adaptive.families.gaussian_mixture import unit_normal
+from samplers.adaptive.latent import LatentProblem
+from samplers.adaptive.modes.known import KnownModes, Mode
+from samplers.adaptive.modes.laplace import WIDEST, ascend, laplace_approximation
+from samplers.adaptive.modes.relabeling import relabelings
+from samplers.adaptive.modes.starts import at_every_scale, far_apart, least_expected, random_starts
 from samplers.core.arrays import Array
 from samplers.distributions.affine import Affine
-from samplers.numerics.bfgs import climb, widths
+from samplers.numerics.bfgs import maximize
+from samplers.numerics.curvature import widths
 
-MOST_PEAKS = 128
-STEPS_OF_A_CLIMB = 10  # as a first guess; each costs a call for each coordinate, and two more
-_WAVE = 8  # climbs that go together, for workers to share
-# One more peak among `k` with equal basins escapes `m` climbs with probability `exp(-m / k)`.
-_PATIENCE, _FOR_EACH_PEAK = 12, 8
-# This share of the calls at hand, or so many, go to climbs, however few peaks they find.
+# As a first guess; each costs an evaluation for each coordinate, and two more.
+STEPS_OF_AN_ASCENT = 10
+_MOST_MODES = 128
+_AT_ONCE = 8  # ascents that go together, for workers to share
+_PATIENCE, _FOR_EACH_MODE = 12, 8  # fruitless ascents in a row
+# Of the budget, or so many evaluations, go to ascents in any case.
 _LEAST_SHARE, _AMPLE = 0.04, 10_000
+# Random points before the first ascent, and how far out the near ones lie.
+_FIRST_POINTS, _NEAR = 2000, 15.0
+_MOST_RELABELINGS, _MOST_FALSE_LEADS = 60, 4
+# Of the budget, or so many ascents' worth, at most.
+_SCREENING_SHARE, _SCREENING_ASCENTS = 1 / 6, 25
 
-_MOST_IMAGES, _MOST_FALSE_IMAGES = 60, 4
-_MOST_PICKY = 64  # scouts, of which the best becomes a start
-_FIRST_SCOUTS = 2000
-# Such scouts get one part in so many of the calls, or so many climbs' worth.
-_ODD_PART, _ODD_CLIMBS = 6, 25
 
+class ModeSearch:
+    """Adds the modes of `latent.log_height` that it finds to `known`.
 
-class PeakSearch:
-    """Adds the peaks that it finds to `chart`, and leaves `spared` evaluations unspent."""
+    Its ascents leave `spared` evaluations unspent, though a mode that they reach is still measured.
+    """
 
-    def __init__(self, land: Landscape, chart: KnownModes, rng: Generator, spared: int = 0) -> None:
-        self.land, self.chart, self.rng = land, chart, rng
-        self.spared, self.dim = spared, land.transform.dim
-        self.climbs = 0  # from scouts, that finished
-        self.idle = 0  # those since the last new peak
-
-        self.false_images = 0  # climbs from lower images since one found a peak
-        self.known = len(chart.peaks)
-        self.cost = float(STEPS_OF_A_CLIMB * (self.dim + 2))  # of one climb
-        self.unmirrored = chart.normals[:_WAVE]  # whose images are yet to be tried
-
-    @property
-    def found(self) -> int:
-        """How many peaks that matter it has added."""
-        return sum(self.chart.matters(each.log_mass) for each in self.chart.peaks[self.known :])
+    def __init__(
+        self, latent: LatentProblem, known: KnownModes, rng: Generator, spared: int = 0
+    ) -> None:
+        self.whole, self.latent, self.known, self.rng = latent, latent.leaving(spared), known, rng
+        self.dim, self.known_before = latent.dim, len(known.found)
+        self.ascents = 0  # from random starts, that were finished
+        self.fruitless = 0  # of those, since the last new mode
+        self.false_leads = 0  # ascents from given points, since one found a mode
+        self.cost = float(STEPS_OF_AN_ASCENT * (self.dim + 2))  # of one ascent
+        self.to_relabel = [each.normal for each in known.modes[:_AT_ONCE]]
 
     @property
-    def roughness(self) -> int:
-        """How many peaks there are beyond two. Among many slight ones, one that matters may hide."""
-        count = sum(self.chart.is_worth_keeping(each.log_mass) for each in self.chart.peaks)
-        return max(self.found - 1, count + (self.chart.fit is not None) - 2, 0)
+    def new_modes(self) -> int:
+        """How many it has added that matter."""
+        return sum(
+            self.known.matters(each.log_mass) for each in self.known.found[self.known_before :]
+        )
 
     @property
     def is_still_finding(self) -> bool:
-        return self.found > 1 and self.idle <= self.found
+        return self.new_modes > 1 and self.fruitless <= self.new_modes
+
+    def run(
+        self, draws: Array, landmarks: Array, patience: int = _PATIENCE, saving: int = 0
+    ) -> None:
+        """`draws` are rows that may lie near modes, and `landmarks` rows that must each be looked at.
+
+        While there is no sign of a second mode, it stops with `saving` evaluations in hand.
+        """
+        landmarks = np.vstack([landmarks, self.latent.best_inherited(_AT_ONCE)])
+        if not self.known.modes:
+            self.find_first(np.vstack([draws, landmarks]))
+        if not self.known.modes:
+            return
+        self._follow_leads(landmarks, self.known.modes[0].normal, -np.inf)
+        starts, least = self._starts(draws), min(_LEAST_SHARE * self.latent.left, _AMPLE)
+        empty_batches = 0
+        while len(self.known.found) < _MOST_MODES and self.latent.affords(3 * (self.dim + 2)):
+            if self.to_relabel and (self.ascents or self.latent.affords(4 * self.cost)):
+                self._relabel(self.to_relabel.pop(0))
+                continue
+            wanted = (
+                max(patience, least / self.cost) + _FOR_EACH_MODE * self._surplus - self.fruitless
+            )
+            is_saving = not (self._surplus or self.to_relabel or self.latent.affords(saving))
+            if wanted <= 0 or is_saving or empty_batches == patience:
+                return
+            count = int(np.clip(min(self.latent.left / self.cost / 4, wanted), 1, _AT_ONCE))
+            batch = [start for start in (next(starts) for _ in range(count)) if start is not None]
+            empty_batches = 0 if batch else empty_batches + 1
+            self._ascend_from(np.reshape(batch, (-1, self.dim)))
+
+    def find_first(self, hints: Array) -> None:
+        """With no mode to give it units, each ascent measures its own at its start."""
+        count = min(self.latent.left // 10, _FIRST_POINTS) // (5 if len(hints) > _AT_ONCE else 1)
+        at_hints, (z, heights) = (
+            self.latent.log_height(hints),
+            at_every_scale(self.latent, count, self.rng),
+        )
+        z, heights = np.vstack([hints, z]), np.append(at_hints, heights)
+        # The nearest come first, since a density's arithmetic may fail far out.
+        has_mass, is_near = np.isfinite(heights), np.abs(z).max(axis=1) < _NEAR
+        for rows in (has_mass & is_near, has_mass & ~is_near):
+            if rows.any() and not self.known.found:
+                count = int(np.clip(self.latent.left / self.cost / 12, 1, 3))
+                self._ascend_unscaled(far_apart(z[rows], heights[rows], count))
+        if not self.known.found and has_mass.any():  # no ascent could be paid for
+            normal = Affine(z[heights.argmax()], unit_normal(self.dim).factor)
+            self.known.found.append(Mode(normal, heights.max()))
 
     @property
-    def left(self) -> int:
-        return self.land.left - self.spared
+    def _surplus(self) -> int:
+        """How many more modes there are than usual. Among many slight ones, one that matters may hide."""
+        count = sum(self.known.is_worth_keeping(each.log_mass) for each in self.known.found)
+        return max(self.new_modes - 1, count + (self.known.fit is not None) - 2, 0)
 
-    def run(self, likely: Array, patience: int = _PATIENCE, thrifty: int = 0) -> None:
-        """`likely` are rows at which there is reason to start. For one peak it keeps `thrifty` calls."""
-        if not self.chart.normals:
-            self.first(likely)
-        scouts, barren, least = self._starts(likely), 0, min(_LEAST_SHARE * self.left, _AMPLE)
-        while (
-            self.chart.normals
-            and len(self.chart.peaks) < MOST_PEAKS
-            and self.left > 3 * (self.dim + 2)
-        ):
-            wanted = max(patience, least / self.cost) + _FOR_EACH_PEAK * self.roughness - self.idle
-            # With one peak and no sign of another, the calls do more for its fit, and the audit looks again.
-            if (
-                self.roughness == 0
-                and self.found <= 1
-                and self.left < thrifty
-                and not self.unmirrored
-            ):
-                return
-            if self.unmirrored and (self.climbs or self.left > 4 * self.cost):
-                self._mirror(self.unmirrored.pop(0))
-            elif wanted > 0 and barren < patience:
-                count = int(np.clip(min(self.left / self.cost / 4, wanted), 1, _WAVE))
-                starts = [each for each in itertools.islice(scouts, count) if each is not None]
-                barren = (barren + 1) * (not starts)
-                self._from_scouts(np.reshape(starts, (-1, self.dim)))
-            else:
-                return
-
-    def first(self, likely: Array) -> None:
-        """With nothing known, scouts go out at every scale, and each climb finds its own units."""
-        unit, scales = unit_normal(self.dim), NEARBY if self.land.transform.standard else ANYWHERE
-        count = min(self.left // 10, _FIRST_SCOUTS) // (1 + 4 * bool(len(likely)))
-        scouts = np.vstack([likely, unit.mean, *shells(scales, self.dim, count, self.rng)])
-        heights = self._heights(scouts)
-        if np.isfinite(heights).mean() < 0.5:  # the coordinates may have to be in order
-            ordered = np.sort(scouts[: count // 2 + 1 : -1], axis=1)
-            ordered[::2] = ordered[::2, ::-1]
-            scouts, heights = (
-                np.vstack([scouts, ordered]),
-                np.append(heights, self._heights(ordered)),
-            )
-        # The nearest come first, since a density's arithmetic may fail far out.
-        is_near = np.isfinite(heights) & (np.abs(scouts).max(axis=1) < 15)
-        for rows in (is_near, np.isfinite(heights) & ~is_near):
-            if rows.any() and not self.chart.peaks:
-                count = int(np.clip(self.left / self.cost / 12, 1, 3))
-                starts, part = (
-                    far_apart(scouts[rows], heights[rows], count),
-                    self.land.within(self.left // 2),
+    def _starts(self, draws: Array) -> Iterator[Array | None]:
+        """Each kind in turn. None stands for a try that found no mass."""
+        given = list(self.rng.permutation(draws))
+        for turn, starts in enumerate(random_starts(self.latent, self.known, self.rng)):
+            yield from starts
+            if not starts:
+                yield None
+            yield from (given.pop() for _ in range(min(len(given), 2)))
+            if turn % 2 == 0 and self._surplus < 2:  # among many modes, plain ascents find more
+                most = min(
+                    _SCREENING_SHARE * self.latent.left, _SCREENING_ASCENTS * self.cost, _AMPLE / 2
                 )
-                seen = heights_in(part, unit)
-                sizes = widths(seen, starts, np.eye(self.dim), 1e12)
-                ends, tops = climb(seen, starts, sizes, 20 + self.dim, 0.02)
-                for k in np.argsort(-tops):
-                    self._measure(ends[k], tops[k], Affine(ends[k], np.diag(sizes[k])))
-        if not self.chart.peaks and np.isfinite(heights).any():  # no climb could be paid for
-            self.chart.peaks.append(
-                Mode(Affine(scouts[heights.argmax()], unit.factor), heights.max())
-            )
+                yield from least_expected(self.latent, self.known, max(int(most), 1), self.rng)
 
-    def _starts(self, likely: Array) -> Iterator[Array | None]:
-        """In turn from the prior or from anywhere, from around the heaviest peak, and from `likely`.
+    def _ascend_unscaled(self, starts: Array) -> None:
+        part = self.latent.within(self.latent.left // 2)
+        sizes = widths(part.log_height, starts, np.eye(self.dim), WIDEST)
+        ends, tops = maximize(lambda z, _: part.log_height(z), starts, sizes, 20 + self.dim, 0.02)
+        for k in np.argsort(-tops):
+            self._add(Affine(ends[k], np.diag(sizes[k])), tops[k])
 
-        Every other one is the best of many, which finds narrow peaks; the rest are as they fall.
-        """
-        home = itertools.cycle([1.0, 1.0, 1.5] if self.land.transform.standard else ANYWHERE[1:-2])
-        around, given = itertools.cycle(AROUND_A_PEAK), iter(self.rng.permutation(likely))
-        for count in itertools.cycle([min(2 * self.dim + 4, _MOST_PICKY), 1]):
-            for view, scale in (
-                (unit_normal(self.dim), next(home)),
-                (self.chart.normals[0], next(around)),
-            ):
-                scouts = view.place(scale * self.rng.standard_normal((count, self.dim)))
-                heights = self._heights(scouts)
-                yield scouts[heights.argmax()] if heights.max() > -np.inf else None
-            yield from itertools.islice(given, 2)
-            if count > 1 and self.roughness < 2:  # among many peaks, plain climbs find more
-                yield self._oddest()
-
-    def _oddest(self) -> Array | None:
-        """Of many scouts, the highest for its distance from the known peaks. Each costs only a call."""
-        count = int(min(max(self.left // _ODD_PART, 1), _ODD_CLIMBS * self.cost, _AMPLE / 2))
-        view = unit_normal(self.dim) if self.land.transform.standard else self.chart.normals[0]
-        scale = 1.0 if self.land.transform.standard else self.rng.choice(AROUND_A_PEAK)
-        scouts = view.place(scale * self.rng.standard_normal((count, self.dim)))
-        parts = self.chart.parts
-        top = parts[0].log_mass - log_breadth(parts[0].shape)
-        foreseen = np.max([each.log_mass + each.shape.logpdf(scouts) for each in parts], axis=0)
-        falls = (top + self.dim - self._heights(scouts)) / (
-            np.maximum(top - foreseen, 0) + self.dim
-        )
-        return scouts[falls.argmin()] if falls.min() < np.inf else None
-
-    def _from_scouts(self, starts: Array) -> None:
+    def _ascend_from(self, starts: Array) -> None:
         if not len(starts):
             return
-        part = self.land.within(self.left)
-        ends, tops = climb_in(part, self.chart.normals[0], starts, self.chart)
-        self.cost = (self.cost + part.latent.evaluations / len(starts)) / 2
+        part, view = self.latent.within(self.latent.left), self.known.modes[0].normal
+        ends, tops = ascend(part, view, starts, self.known)
+        self.cost = (self.cost + part.budget.spent / len(starts)) / 2
+        are_finished = self.known.is_at_a_mode(ends, tops) | part.affords(1)
         for k in np.argsort(-tops):
-            is_finished = part.left > 0 or self.chart.is_at_a_top(ends[k, None], tops[k, None])[0]
-            is_new = self._measure(ends[k], tops[k], self.chart.normals[0])
-            self.climbs += int(is_finished)
-            self.idle = 0 if is_new else self.idle + int(is_finished)
+            is_new = self._add(Affine(ends[k], view.factor), tops[k])
+            self.ascents += int(are_finished[k])
+            self.fruitless = 0 if is_new else self.fruitless + int(are_finished[k])
 
-    def _mirror(self, peak: Affine) -> None:
-        """An image costs one call. The highest few that the chart does not explain are climbed."""
-        density = self.land.latent.density
-        assert density is not None
-        most = min(_MOST_IMAGES, self.left // 8)
-        starts = images(peak.mean, self.land.transform, density.names, most, self.rng)
-        heights = self._heights(np.vstack([peak.mean, starts]))
-        top, heights = heights[0], heights[1:]
-        for k in np.argsort(-heights):
-            # An exact image is as high as the peak. A lower one is worth a climb only if climbs are cheap.
-            is_affordable = heights[k] > top - 1 or (
-                self.false_images < _MOST_FALSE_IMAGES and self.left > 8 * self.cost
-            )
-            if (
-                is_affordable
-                and heights[k] > -np.inf
-                and not self.chart.explains(starts[k, None], heights[k, None])[0]
-            ):
-                ends, tops = climb_in(
-                    self.land.within(self.left), peak, starts[k, None], self.chart
-                )
-                is_new = self._measure(ends[0], max(tops[0], heights[k]), peak)
-                self.false_images = 0 if is_new else self.false_images + 1
+    def _relabel(self, mode: Affine) -> None:
+        most, latent = min(_MOST_RELABELINGS, self.latent.left // 8), self.latent
+        images = relabelings(mode.mean, latent.transform, latent.density.names, most, self.rng)
+        # An exact image is as high as the mode itself.
+        self._follow_leads(images, mode, latent.log_height(mode.mean[None])[0] - 1)
 
-    def _measure(self, end: Array, top: float, view: Affine) -> bool:
-        """Put the peak on the chart if it is new. Says whether it is, and matters."""
-        if top == -np.inf or self.chart.explains(end[None], np.array([top]))[0]:
+    def _follow_leads(self, leads: Array, view: Affine, promising: float) -> None:
+        """Ascend from each row that what is known does not explain, the highest first.
+
+        One below the height `promising` is worth an ascent only while those are cheap and bear fruit.
+        """
+        heights = self.latent.log_height(leads)
+        for k in np.argsort(-heights)[: np.isfinite(heights).sum()]:
+            is_cheap = self.false_leads < _MOST_FALSE_LEADS and self.latent.affords(8 * self.cost)
+            is_explained = self.known.explains(leads[k, None], heights[k, None])[0]
+            if (heights[k] > promising or is_cheap) and not is_explained:
+                ends, tops = ascend(self.latent, view, leads[k, None], self.known)
+                is_new = self._add(Affine(ends[0], view.factor), max(tops[0], heights[k]))
+                self.false_leads = 0 if is_new else self.false_leads + 1
+
+    def _add(self, guess: Affine, top: float) -> bool:
+        """Measure the mode at which an ascent ended, if it is new. Says whether it is, and matters."""
+        if top == -np.inf or self.known.explains(guess.mean[None], np.array([top]))[0]:
             return False
-        if (peak := new_peak(self.land, self.chart, end, top, view, self.rng)) is None:
+        if (mode := laplace_approximation(self.whole, self.known, guess, top, self.rng)) is None:
             return False
-        self.chart.peaks.append(peak)
-        if matters := self.chart.matters(peak.log_mass):
-            self.unmirrored.append(peak.shape)
+        self.known.found.append(mode)
+        if matters := self.known.matters(mode.log_mass):
+            self.to_relabel.append(mode.normal)
         return matters
 
-    def _heights(self, z: Array) -> Array:
-        return self.land.read(z, with_quantity=False).log_f
+
+def find_modes(latent: LatentProblem, landmarks: Array, rng: Generator) -> list[Mode]:
+    """The modes of `latent.log_height`, heaviest first. `landmarks` are rows of the target's points."""
+    known = KnownModes()
+    ModeSearch(latent, known, rng).run(np.empty((0, latent.dim)), latent.to_z(landmarks))
+    return known.modes
+
+
+def density_modes(latent: LatentProblem, landmarks: Array, rng: Generator) -> list[Mode]:
+    """As `find_modes`, but a density that is standard normal in `z`, or flat, needs no search."""
+    if latent.transform.standard and latent.density.distribution():
+        return [Mode(unit_normal(latent.dim), 0.0)]
+    return [] if latent.density.is_flat else find_modes(latent, landmarks, rng)

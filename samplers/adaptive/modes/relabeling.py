@@ -1,4 +1,7 @@
-"""Images of a point under the relabelings that models commonly have."""
+"""Label switching: the images of a mode under the symmetries that models commonly have.
+
+An image costs one evaluation to try, where an ascent to it would cost hundreds.
+"""
 
 import itertools
 from collections import defaultdict
@@ -11,7 +14,7 @@ from samplers.core.arrays import Array, as_points, as_rows
 from samplers.core.names import Names
 
 
-def images(z: Array, transform: Transform, names: Names, most: int, rng: Generator) -> Array:
+def relabelings(z: Array, transform: Transform, names: Names, most: int, rng: Generator) -> Array:
     """Rows of `z`: with two labels swapped, or with signs changed. At most `most`, the likeliest first."""
     point = as_rows(transform.place(z[None]))[0]
     edges = transform.support.intervals()

@@ -4,16 +4,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
 
-from samplers.adaptive.latent import LatentProblem, Reading
+from samplers.adaptive.latent import Evaluation, LatentProblem
 from samplers.core.arrays import Array, as_points
-from samplers.distributions.support import Support
 from samplers.numerics.scan import Scan
 
-_REACHES = 10.0 ** np.array([0.5, 1, 2, 4, 6, 9, 12])  # along a ray, in widths of the mass
+_DISTANCES = 10.0 ** np.array([0.5, 1, 2, 4, 6, 9, 12])  # along a ray, in widths of the mass
 
 
 _LOG_TINIEST, _LOG_TINY = -750.0, -600.0
@@ -23,7 +23,7 @@ class TailPoints(ABC):
     """Points that lead outward, and toward edges. Questions take a log function's values at them."""
 
     points: Array
-    reading: Reading
+    evaluation: Evaluation
 
     @property
     def has_underflowed(self) -> bool:
@@ -43,7 +43,7 @@ class TailPoints(ABC):
 class ScannedTails(TailPoints):
     scan: Scan
     points: Array
-    reading: Reading
+    evaluation: Evaluation
 
     def diverges(self, logs: Array) -> str | None:
         return next((str(end) for end in self._with(logs).ends() if end.diverges), None)
@@ -62,7 +62,7 @@ class ScannedTails(TailPoints):
     @cached_property
     def _underflowed(self) -> Array:
         """A density that is the log of a float falls to zero at about -745, though its tail goes on."""
-        log_f, found = self.reading.log_f, np.zeros(len(self.points), dtype=bool)
+        log_f, found = self.evaluation.log_f, np.zeros(len(self.points), dtype=bool)
         if len(alive := np.flatnonzero(log_f > -np.inf)):
             found[: alive[0]] = _LOG_TINIEST < log_f[alive[0]] < _LOG_TINY
             found[alive[-1] + 1 :] = _LOG_TINIEST < log_f[alive[-1]] < _LOG_TINY
@@ -72,21 +72,16 @@ class ScannedTails(TailPoints):
 @dataclass(frozen=True)
 class Rays(TailPoints):
     points: Array  # ray after ray
-    reading: Reading
-    log_volumes: Array  # of a cone around the ray, between one reach and its double
+    evaluation: Evaluation
+    log_volumes: Array  # of a cone around the ray, between one distance and its double
     show: Callable[[Array, int], str]
 
+    LEAST_POINTS: ClassVar[int] = 2 * len(_DISTANCES)  # for one ray and its opposite
+
     @classmethod
-    def cast(
-        cls,
-        latent: LatentProblem,
-        support: Support,
-        cloud: Array,
-        weights: Array,
-        most: int,
-        rng: Generator,
-    ) -> "Rays":
+    def cast(cls, latent: LatentProblem, cloud: Array, weights: Array, rng: Generator) -> "Rays":
         """From the middle of a weighted cloud of rows: along axes, diagonals and its own spread."""
+        support = latent.density.support
         # Quantiles, since a heavy tail would put the mean and the spread far from the mass.
         low, center, high = np.quantile(
             cloud, [0.16, 0.5, 0.84], axis=0, weights=weights, method="inverted_cdf"
@@ -101,10 +96,10 @@ class Rays(TailPoints):
         # An exact ridge is a set of no volume, so a slanted ray is made to miss it.
         slanted *= rng.uniform(0.97, 1.03, slanted.shape)
         directions = np.vstack([slanted[:4], np.eye(dim), slanted[4:]])
-        directions = directions[: max(most // (2 * len(_REACHES)), 1)]
+        directions = directions[: max(latent.left // cls.LEAST_POINTS, 1)]
         directions = np.vstack([directions, -directions])[:, None]
 
-        travel = np.abs(directions) * _REACHES[:, None]
+        travel = np.abs(directions) * _DISTANCES[:, None]
         edge = np.where(directions > 0, support.high, support.low)
         closing = np.isfinite(edge)
         extent = np.where(closing, np.abs(edge - center) / (1 + travel), spread * travel)
@@ -126,9 +121,9 @@ class Rays(TailPoints):
 
     def _keeps_rising(self, logs: Array, least_power: float) -> str | None:
         """The first ray on which the last two slopes that floats can tell are above `least_power`."""
-        for ray, y in enumerate(logs.reshape(-1, len(_REACHES))):
+        for ray, y in enumerate(logs.reshape(-1, len(_DISTANCES))):
             known = np.flatnonzero(y < np.inf)[-3:]
-            powers = np.diff(y[known]) / np.diff(np.log(_REACHES[known]))
+            powers = np.diff(y[known]) / np.diff(np.log(_DISTANCES[known]))
             if len(known) == 3 and known[-1] > 2 and (powers > least_power).all():
-                return f"out toward {self.show(self.points[ray * len(_REACHES) + 1], 3)}"
+                return f"out toward {self.show(self.points[ray * len(_DISTANCES) + 1], 3)}"
         return None

@@ -1,4 +1,4 @@
-"""A survey of a random walk: paths under many tilts of its step, up and down.
+"""A weighted sample of a random walk: paths under many tilts of its step, up and down.
 
 The step is reduced to a few dozen values. A path is then just how often it took each, and its
 weight under any proposal is one inner product.
@@ -60,7 +60,7 @@ class TiltedPaths(WeightedSample):
         return next((f"{end} of a step" for end in found.ends() if end.diverges), None)
 
 
-def tilted_paths(walk: Walk, latent: LatentProblem, budget: int, rng: Generator) -> TiltedPaths:
+def tilted_paths(walk: Walk, latent: LatentProblem, rng: Generator) -> TiltedPaths:
     values, log_chances = _reduced(walk.step)
     tilted = _tilts(walk.step, values, log_chances)
     tilted -= log_sum(tilted, axis=1)[:, None]
@@ -68,7 +68,7 @@ def tilted_paths(walk: Walk, latent: LatentProblem, budget: int, rng: Generator)
         np.cumsum(np.exp(tilted), axis=1).clip(max=1) + np.arange(len(tilted))[:, None]
     ).ravel()
 
-    tilt = np.repeat(np.arange(len(tilted)), max(min(budget, _MOST_PATHS) // len(tilted), 1))
+    tilt = np.repeat(np.arange(len(tilted)), max(min(latent.left, _MOST_PATHS) // len(tilted), 1))
     x, counts = np.full(len(tilt), walk.start), np.zeros((len(tilt), len(values)))
     live, spent = np.arange(len(tilt)), 0
     for _ in range(walk.max_steps):
@@ -84,11 +84,11 @@ def tilted_paths(walk: Walk, latent: LatentProblem, budget: int, rng: Generator)
     counts, points = counts[whole], np.column_stack([walk.settled(x), steps])[whole]
     log_density = log_sum(counts @ tilted.T, axis=1) + np.log(len(tilt) / len(tilted))
     log_f = counts @ log_chances
-    reading = latent.read_at(points, log_f)
+    evaluation = latent.read(points, log_f)
     return TiltedPaths(
         points,
-        reading,
-        reading.log_f - log_density,
+        evaluation,
+        evaluation.log_f - log_density,
         None,
         step=walk.step,
         values=values,

@@ -1,183 +1,225 @@
-"""Is there a way to fail that the run never saw?
+"""The audit of an event: is there a failure mode that the run never saw?
 
-Scouts of the audit's own are aimed at the distance where a half-space would hold two standard errors. The
-parts that the fit claims may account for a hit; any other hit is followed to the part that it lies in.
+1. Aim exploration points at the distance where a half-space would hold two standard errors.
+2. Search from each hit, and each near miss, that the fit's own modes do not account for.
+3. Weigh all the modes with draws around them, to see what share the proposal reaches.
+
+A far quantile is audited by the event of exceeding it, and a conditional estimand by its condition. A small
+conditional probability is audited by the event that both it and the condition hold.
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 from scipy import special
 
-from samplers.adaptive.latent import LatentProblem
-from samplers.adaptive.samples.weighted import WeightedSample, importance_sample
+from samplers.adaptive.samples.space import importance_sample
+from samplers.adaptive.samples.weighted import WeightedSample
 from samplers.core.arrays import Array
 from samplers.core.limits import MAX_SEARCH_DIM
 from samplers.diagnostics import thresholds
+from samplers.diagnostics.audits import allotment
+from samplers.diagnostics.audits.allotment import Allotment
+from samplers.diagnostics.audits.around import assumed_around, sample_around
+from samplers.diagnostics.audits.space import audit_space, enough_for_a_sample
 from samplers.diagnostics.failures import failing_region
-from samplers.diagnostics.report import Account, AuditReport
-from samplers.methods.reduction.state import Reduction
-from samplers.methods.task import Task
-from samplers.reliability.around import assumed_around, survey_around
-from samplers.reliability.design_point import FailureMode, cost_of_a_step, follow
-from samplers.reliability.exploration import miss_chance, scouts
+from samplers.diagnostics.report import Account, AuditReport, Inspection
+from samplers.estimands.quantile import Quantile
+from samplers.estimands.quantity import Quantity
+from samplers.reliability.curved import mass_between, on_one_boundary
+from samplers.reliability.exploration import exploration_points, miss_chance
+from samplers.reliability.failure_mode import FailureMode
 from samplers.reliability.limit_state import LimitState
-from samplers.reliability.multistart import Hunt, from_near_misses, hunt, oddness
+from samplers.reliability.multistart import explained, from_hits, from_near_misses, oddness
+from samplers.reliability.search import from_the_origin
+from samplers.tuning.start import on_design_points
 
-_LEAST_SCOUTS, _MOST_SCOUTS = 44, 2000
-_PATIENCE = 12  # hits in a row that lead to nothing new
+_PATIENCE = 12  # searches in a row that lead to nothing new
 _MOST_TOLERATED, _LEAST_TOLERATED = 0.05, 1e-4  # as a probability, and as a share of the estimate
-# With so many evaluations left, the parts are surveyed by rounds of draws; with so many, by one.
-_FOR_ROUNDS, _FOR_DRAWS = 2000, 150
-_FOR_CHECKING = 50  # which is enough to weigh a new part beside those that the fit claims
-_MOST_DRAWS = 4000
-_AMPLE = 15  # steps, which follow several hits to their design points
-_MANY_PARTS, _AS_FAR = 3, 0.25  # so many new parts, at distances so alike, may lie on one sphere
-_ROUNDNESS = 0.5  # the share of what lies outside it that is then taken to be in the event
+_LOOKED_FOR = ("other failure modes", "regions that the draws did not reach", "failed calls")
 
 
-def least_for_scouting(dim: int) -> int:
-    """The scouts, and a few steps from those that hit."""
-    return _LEAST_SCOUTS + 2 + (dim + 5) * (3 if dim <= 30 else 2 if dim <= 200 else 1)
+class _Event(NamedTuple):
+    """The event that decides the estimand, with its probability and the mass that would bias that."""
+
+    quantity: Quantity
+    probability: float
+    tolerated: float
+
+    @property
+    def distance(self) -> float:
+        return -float(special.ndtri(self.tolerated))
 
 
-def by_scouts(
-    task: Task, reduction: Reduction, latent: LatentProblem, rng: Generator
-) -> AuditReport:
-    limit, whole = LimitState(task.density, latent, seeks_failures=True), latent.left
-    claims = [each.as_reached() for each in (task.proposal.claims if task.proposal else ())]
-    estimate = reduction.estimate()
-    error = estimate.std_error if estimate.std_error > 0 else 0.0
-    tolerated = max(thresholds.HIDDEN * error, _LEAST_TOLERATED * abs(estimate.value))
-    tolerated = min(tolerated or 1 / reduction.summary.n, _MOST_TOLERATED)
-    distance = -float(special.ndtri(tolerated))
-    limit.cover(distance + 1)
+@dataclass(frozen=True)
+class _Search:
+    points: Array
+    new: list[FailureMode]  # that the fit did not know of
+    is_settled: bool
+    is_curved: bool  # whether much may lie between the new modes
 
-    spare = whole - least_for_scouting(limit.dim)
-    count = min(_LEAST_SCOUTS + max(spare - _FOR_CHECKING, 0) // 2, _MOST_SCOUTS, max(whole - 1, 2))
-    points = scouts(count, limit.dim, distance, rng)[: limit.left]
-    margins, middle = limit(points), limit.at_middle()
-    leads = np.reshape(task.proposal.leads if task.proposal else (), (-1, limit.dim))
-    first = (
-        [] if claims else follow(limit.within(limit.left // 3), 0 * points[0], middle, [], rng)[-1:]
+
+def audit_event(run: Inspection) -> AuditReport:
+    if (event := _deciding_event(run)) is None:
+        return audit_space(run)
+    latent, proposal, whole = run.latent, run.task.proposal, run.latent.left
+    fitted = list(proposal.failure_modes) if proposal else []
+    is_the_fits = event.quantity.condition is None  # a fit hands over only the condition's modes
+    search = _search(run, event, fitted if is_the_fits else [], Allotment.of(whole, latent.dim))
+    chance = miss_chance(search.points, event.distance, run.rng)
+    sample, is_weighed = _weighed(run, fitted, search.new)
+    # Rounds of draws find what lies between the modes, however many there are.
+    is_mapped = bool(sample and sample.is_settled)
+    is_settled, is_weighed = (
+        is_mapped or search.is_settled,
+        is_mapped or (is_weighed and not search.is_curved),
     )
-
-    # A curved event holds far more than its planes do, and so may a part that is like them.
-    in_planes = sum(math.exp(each.log_mass) for each in (*claims, *first))
-    curving = min(in_planes / estimate.value, 1.0) if in_planes and estimate.value > 0 else 1.0
-
-    def matters(part: FailureMode) -> bool:
-        return math.exp(part.log_mass) > curving * tolerated * thresholds.BIAS / thresholds.HIDDEN
-
-    known = [*claims, *first]
-    can_spare = spare < _FOR_ROUNDS and known and not len(leads)
-    if can_spare and (more := _spare_calls(limit, points, margins, known)) > 1:
-        later = scouts(more, limit.dim, distance, rng)
-        points, margins = np.vstack([points, later]), np.append(margins, limit(later))
-    # Where steps are cheap, calls are kept to weigh a new part, which its planes may overstate.
-    kept = _FOR_CHECKING if limit.left - _FOR_CHECKING > _AMPLE * cost_of_a_step(limit) else 0
-    following = limit.within(limit.left - kept if spare < _FOR_ROUNDS else limit.left // 2)
-    # A lead was a hit once. If no call is left to try it again, it stays open.
-    at_leads = limit(leads) if limit.left >= len(leads) > 0 else np.zeros(len(leads))
-    hits = np.vstack([leads, points]), np.append(at_leads, margins)
-    found = hunt(following, *hits, known, _PATIENCE, rng, matters)
-    new, chance = [*first, *found.parts], miss_chance(points, distance, rng)
-    is_shared = found.parts or limit.left >= _FOR_DRAWS
-    spared = limit.within(min(limit.left // 2, limit.left - kept) if is_shared else limit.left)
-    near = from_near_misses(spared, points, margins, [*claims, *new], rng)
-    new += near.parts
-    sample, is_surveyed = _survey(task, limit, latent, claims, new, rng)
-    # Rounds of draws find what lies between the parts, however many there are.
-    is_mapped = bool(sample and sample.is_whole and sample.settled)
-    found = replace(found, is_settled=is_mapped or (found.is_settled and near.is_settled))
-    past_planes = max(estimate.value - in_planes, 0.0)
-    is_surveyed &= is_mapped or _between(found.parts, claims) <= past_planes + tolerated
-    is_bounded = chance <= thresholds.MISS_CHANCE and found.is_settled and is_surveyed
+    is_bounded = chance <= thresholds.MISS_CHANCE and is_settled and is_weighed
     # Draws from the target itself reach every region as often as it matters.
-    is_exact = reduction.kept.log_weights is None
-    needed = max(
-        2 * whole,
-        least_for_scouting(limit.dim),
-        0 if is_surveyed else 3 * _FOR_DRAWS + 6 * limit.dim,
-    )
-    remarks = failing_region([each for each in new if each.has_failures], limit, reduction)
+    is_exact = run.sampler.weighted_by is None
+    to_weigh = 0 if is_weighed else 3 * allotment.FOR_DRAWS + 6 * latent.dim
+    needed = max(2 * whole, allotment.least_for_an_event(latent.dim), to_weigh)
+    crashes = [each for each in search.new if each.is_crash]
+    # A fit has a unit normal on each of its modes, under which an event's terms there are bounded.
+    is_indicator = latent.quantity.event or not run.task.estimand.degree
+    account = _account(run, len(search.points), event, chance if is_bounded else None, is_settled)
     return AuditReport(
-        _account(len(points), found, tolerated, chance, is_bounded, is_exact),
+        account,
         sample,
-        remarks=tuple(remarks),
-        parts=tuple(new),
+        remarks=tuple(failing_region(crashes, latent, run.reduction)),
+        failure_modes=tuple(search.new),
+        bounds_terms=is_indicator
+        and is_bounded
+        and bool(fitted)
+        and len(crashes) == len(search.new),
         needed=None if is_bounded or is_exact else needed,
     )
 
 
-def _spare_calls(limit: LimitState, z: Array, margins: Array, known: list[FailureMode]) -> int:
-    """With no hit to follow, most of the calls that were kept for that can look for narrower parts."""
-    if (limit.hits(margins) & ~np.any([each.accounts_for(z) for each in known], axis=0)).any():
-        return 0
-    for_survey = _FOR_DRAWS if limit.left > 2 * _FOR_DRAWS else 0
-    if all(each.is_sharp for each in known) and not oddness(z, margins, known).any():
-        return limit.left - for_survey  # the margin is flat, so a stray hit is cause for doubt
-    # Otherwise it may be only the bend of a known part, which takes calls to show.
-    return limit.left - max(2 * cost_of_a_step(limit), for_survey) - _FOR_CHECKING
-
-
-def _between(new: list[FailureMode], claims: list[FailureMode]) -> float:
-    """The probability that may lie between many new parts, if they are points on one round boundary."""
-    if len(new) < _MANY_PARTS:
-        return 0.0
-    radius = float(np.median([each.distance for each in new]))
-    ring = [each for each in (*new, *claims) if abs(each.distance - radius) < _AS_FAR]
-    if len(ring) < _MANY_PARTS:
-        return 0.0
-    rank = np.linalg.matrix_rank(np.array([each.point for each in ring]), tol=_AS_FAR)
-    outside = _ROUNDNESS * float(special.chdtrc(rank, radius**2))
-    return outside - sum(math.exp(each.log_mass) for each in ring)
-
-
-def _survey(
-    task: Task,
-    limit: LimitState,
-    latent: LatentProblem,
-    claims: list[FailureMode],
-    new: list[FailureMode],
-    rng: Generator,
-) -> tuple[WeightedSample | None, bool]:
-    """A survey of the parts, and whether it is enough to judge the proposal by.
-
-    A fitted proposal has a unit normal on each part that it claims, and so needs no survey of those.
-    """
-    parts, hits = [*claims, *new], [each for each in new if not each.has_failures]
-    if limit.left >= _FOR_ROUNDS and limit.dim <= MAX_SEARCH_DIM:
-        share, peaks = min(limit.left, 20_000 + 400 * limit.dim), [each.peak for each in parts]
-        return importance_sample(task.density, task.estimand, latent, share, rng, peaks), True
-    if parts and limit.left >= (_FOR_CHECKING if claims and hits else _FOR_DRAWS):
-        return survey_around(limit, [claims, new], min(limit.left, _MOST_DRAWS), rng), True
-    sample = assumed_around(limit, hits, rng) if hits else None
-    return sample and replace(sample, settled=False), bool(claims or hits)
-
-
-def _account(
-    count: int, found: Hunt, tolerated: float, chance: float, is_bounded: bool, is_exact: bool
-) -> Account:
-    looked_for = ("other ways to fail", "regions that the draws did not reach", "failed calls")
-    if is_exact:
-        summary = (
-            "The draws are the target's own, so the interval already allows for what they missed."
-        )
-        return Account(summary, looked_for, 0.0, 0.0)
-    if not is_bounded:
-        why = "" if found.is_settled else ", and some that hit could not be followed up"
-        return Account(f"{count:,} scouts{why}: too few to bound what could hide.", looked_for)
-    return Account(
-        f"{count:,} scouts looked for other ways to fail. A wide one with probability over {tolerated:.1e} "
-        f"would escape them {_as_odds(chance)}; a narrow one more often.",
-        looked_for,
-        tolerated,
-        chance,
+def _deciding_event(run: Inspection) -> _Event | None:
+    """None for a quantile that has no estimate."""
+    estimand, summary, estimate = run.task.estimand, run.reduction.summary, run.reduction.estimate()
+    if quantity := estimand.quantity.condition:
+        assert summary.log_sums is not None
+        log_mass = (run.task.density.log_mass or 0.0) if run.sampler.weighted_by else 0.0
+        probability = float(np.exp(summary.log_sums[0] - log_mass)) / summary.n
+        error = probability / math.sqrt(max(summary.ess, 1))
+        if estimand.quantity.event and estimate.value < 0.5:  # the smaller of its two parts decides
+            quantity, error = estimand.quantity, probability * estimate.std_error
+            probability *= estimate.value
+    elif isinstance(estimand, Quantile):
+        if not math.isfinite(estimate.value):
+            return None
+        quantity, probability = estimand.exceedance(estimate.value), estimand.tail
+        error = float(np.exp(run.reduction.log_error()))
+    else:
+        quantity, probability, error = estimand.quantity, estimate.value, estimate.std_error
+    tolerated = max(
+        thresholds.HIDDEN * error if error > 0 else 0.0, _LEAST_TOLERATED * abs(probability)
+    )
+    return _Event(
+        quantity, probability, min(tolerated if tolerated > 0 else 1 / summary.n, _MOST_TOLERATED)
     )
 
 
-def _as_odds(chance: Array | float) -> str:
-    return "less than once in 1,000 runs" if chance < 1e-3 else f"once in {1 / chance:.0f} runs"
+def _search(run: Inspection, event: _Event, fitted: list[FailureMode], calls: Allotment) -> _Search:
+    limit, rng = LimitState(run.latent.asking(event.quantity)), run.rng
+    limit.allow(event.distance + 1)
+    limit.origin()
+    z = exploration_points(calls.points, limit.dim, event.distance, rng)
+    margins = limit(z)
+    first = [] if fitted else from_the_origin(limit.on(limit.latent.stage("audit's origin")), rng)
+    known = [*fitted, *first]
+    leads = np.reshape(
+        run.task.proposal.unexplained_hits if run.task.proposal else (), (-1, limit.dim)
+    )
+    if (
+        not len(leads)
+        and (more := min(_more_points(z, margins, known, calls), limit.latent.left)) > 1
+    ):
+        later = exploration_points(more, limit.dim, event.distance, rng)
+        z, margins = np.vstack([z, later]), np.append(margins, limit(later))
+
+    # A lead was a hit once. If no call is left to try it again, it stays unexplained.
+    at_leads = limit(leads) if limit.latent.affords(len(leads)) else np.zeros(len(leads))
+    starts, at_starts = np.vstack([leads, z]), np.append(at_leads, margins)
+    is_start = ~(at_starts > 0)  # nobody knows that a failed call is not a hit
+    # A curved event holds far more than its planes do, and so may a new mode that is like them.
+    in_planes = sum(math.exp(each.log_mass) for each in known)
+    flatness = (
+        min(in_planes / event.probability, 1.0) if in_planes and event.probability > 0 else 1.0
+    )
+    least_mass = flatness * event.tolerated * thresholds.BIAS / thresholds.HIDDEN
+    searching = limit.on(limit.latent.leaving(calls.weighing + calls.tests))
+    hits = from_hits(
+        searching, starts[is_start], at_starts[is_start], known, _PATIENCE, rng, least_mass
+    )
+    if hits.modes or searching.latent.affords(allotment.FOR_DRAWS):
+        searching = searching.on(searching.latent.stage("audit's near misses"))
+    misses = from_near_misses(searching, z, margins, [*known, *hits.modes], rng)
+
+    ring = on_one_boundary(limit, [*hits.modes, *known]) if hits.modes else []
+    is_curved = mass_between(ring) > max(event.probability - in_planes, 0.0) + event.tolerated
+    return _Search(
+        z, [*first, *hits.modes, *misses.modes], hits.is_settled and misses.is_settled, is_curved
+    )
+
+
+def _more_points(z: Array, margins: Array, known: list[FailureMode], calls: Allotment) -> int:
+    """With no hit to search from, the calls that were kept for that can look for narrower modes."""
+    if not known or (~(margins > 0) & ~explained(known, z, margins)).any():
+        return 0
+    is_flat = all(each.is_exact for each in known) and not oddness(z, margins, known).any()
+    return calls.more_if_flat if is_flat else calls.more_if_curved
+
+
+def _weighed(
+    run: Inspection, fitted: list[FailureMode], new: list[FailureMode]
+) -> tuple[WeightedSample | None, bool]:
+    """A weighted sample of the modes, and whether that is enough to judge the proposal by.
+
+    A fit has a unit normal on each of its own modes, and so needs no sample of those.
+    """
+    latent, estimand, rng = run.latent, run.task.estimand, run.rng
+    modes, new_hits = [*fitted, *new], [each for each in new if not each.is_crash]
+    if latent.affords(allotment.FOR_ROUNDS) and latent.dim <= MAX_SEARCH_DIM:
+        part = latent.within(enough_for_a_sample(latent.dim))
+        return importance_sample(
+            part, estimand, on_design_points(part, estimand, modes, rng), rng
+        ), True
+    if modes and latent.affords(
+        allotment.FOR_A_NEW_MODE if fitted and new_hits else allotment.FOR_DRAWS
+    ):
+        return sample_around(latent, [fitted, new], rng), True
+    if new_hits and latent.quantity.event and not latent.quantity.condition:
+        return assumed_around(latent, new_hits, rng), True
+    return None, bool(fitted) and not new_hits
+
+
+def _account(
+    run: Inspection, count: int, event: _Event, chance: float | None, is_settled: bool
+) -> Account:
+    """`chance` is that of a miss, if the audit could bound it."""
+    if run.sampler.weighted_by is None:
+        summary = (
+            "The draws are the target's own, so the interval already allows for what they missed."
+        )
+        return Account(summary, _LOOKED_FOR, 0.0, 0.0)
+    if chance is None:
+        why = "" if is_settled else ", and some that hit could not be followed up"
+        return Account(
+            f"{count:,} exploration points{why}: too few to bound what could hide.", _LOOKED_FOR
+        )
+    odds = "less than once in 1,000 runs" if chance < 1e-3 else f"once in {1 / chance:.0f} runs"
+    summary = (
+        f"{count:,} exploration points looked for other failure modes. A wide one with probability over "
+        f"{event.tolerated:.1e} would escape them {odds}; a narrow one more often."
+    )
+    account = Account(summary, _LOOKED_FOR, miss_chance=chance)
+    return (
+        replace(account, could_hide=event.tolerated)
+        if event.quantity is run.latent.quantity and not event.quantity.condition
+        else account
+    )

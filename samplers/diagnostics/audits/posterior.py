@@ -1,135 +1,134 @@
-"""Has a posterior a peak or a tail that its fit lacks?
+"""The audit of a fitted posterior: has it a mode or a tail that its fit lacks?
 
-The audit climbs from starts of its own, and from the images of the fit's peaks. A climb stops where the fit
-proves to have the density right. Then draws wider than the run's weigh what the fit leaves out.
+Ascents go from starts of the audit's own, and from the relabelings of the fit's modes. Each stops where
+the fit proves to have the density right. Then draws wider than the run's weigh what the fit leaves out.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.random import Generator
 
 from samplers.adaptive.amis import Amis
 from samplers.adaptive.explore import Exploration
-from samplers.adaptive.families.defensive import widened, wider
+from samplers.adaptive.families.defensive import Cover, Defense, defensive_mixture, widened, wider
 from samplers.adaptive.families.fitted import Fitted
-from samplers.adaptive.families.gaussian_mixture import NormalMixture
+from samplers.adaptive.families.gaussian_mixture import GaussianMixture, unit_normal
 from samplers.adaptive.latent import LatentProblem
+from samplers.adaptive.levels import log_ideal
 from samplers.adaptive.modes.known import KnownModes
-from samplers.adaptive.modes.multistart import STEPS_OF_A_CLIMB, PeakSearch
-from samplers.adaptive.modes.patches import Patching
-from samplers.adaptive.peaks import Landscape, unit_normal
-from samplers.adaptive.samples.weighted import share_for_rays, survey_of
-from samplers.adaptive.scope import is_posterior
-from samplers.adaptive.transform import Transform
+from samplers.adaptive.modes.multistart import STEPS_OF_AN_ASCENT, ModeSearch
+from samplers.adaptive.modes.patches import MOST_STARTS, find_patches
+from samplers.adaptive.samples.space import calls_for_rays, sample_of
 from samplers.core.arrays import as_rows, log_sum
-from samplers.diagnostics.report import Account, AuditReport
+from samplers.diagnostics.audits.space import audit_space, with_a_reference
+from samplers.diagnostics.report import Account, AuditReport, Inspection
 from samplers.distributions.affine import Affine
-from samplers.distributions.base import Distribution
-from samplers.distributions.mixture import Mixture
-from samplers.methods.reduction.state import Reduction
-from samplers.methods.task import Task
+from samplers.distributions.mixture import Mixture, blend
 
-_LEAST_CLIMBS, _ENOUGH_CLIMBS = 4, 40
-_LEAST_DRAWS, _MOST_DRAWS, _DRAWS_SHARE = 100, 20_000, 0.3
-_HEAVIEST = 8  # of the draws, from which climbs look for places that the fit covers too thinly
-_BROADEST, _MOST_RUNGS = 30, 20  # widths of a peak where there is no prior, and copies of it
-_FAR = 2.5  # times as wide as the fit, are the draws that look for more of an event
+_LEAST_ASCENTS, _ENOUGH_ASCENTS = 4, 40
+_LEAST_DRAWS, _MOST_DRAWS = 100, 20_000
+_DEFENSE = Defense(wide=0.3, anchors=0.35, tail=0.05)
+_BROADEST, _MOST_RUNGS = 30, 20  # widths of a mode where there is no prior, and copies of it
+_FOR_AN_EVENT = 2.5  # times as wide as the fit, are the draws that look for more of an event
 _LOOKED_FOR = (
-    "other peaks",
+    "other modes",
     "other labelings",
     "tails that the draws did not reach",
     "failed calls",
 )
 
 
-def least_for_climbing(dim: int) -> int:
-    """Twice the fewest climbs, since some are long, and the draws."""
-    return 2 * _LEAST_CLIMBS * STEPS_OF_A_CLIMB * (dim + 2) + 2 * _LEAST_DRAWS
+def least_for_a_posterior(dim: int) -> int:
+    """Twice the fewest ascents, since some are long, and the draws."""
+    return 2 * _LEAST_ASCENTS * STEPS_OF_AN_ASCENT * (dim + 2) + 2 * _LEAST_DRAWS
 
 
-def claim_of(task: Task) -> Mixture | None:
-    """The fit, if the target is a posterior and was fitted in the coordinates that the audit uses."""
-    fit = task.proposal and task.drawn
+def audit_posterior(run: Inspection) -> AuditReport:
+    """A proposal that is no fitted mixture says nothing of the modes, and is audited as any other is."""
+    if (fit := _fitted_mixture(run)) is None:
+        return audit_space(run)
+    latent, kept, whole = run.latent, run.reduction.kept, run.latent.left
+    assert kept.log_weights is not None
+    known = KnownModes(
+        fit, max(float(log_sum(kept.log_weights)), -1e300) - math.log(len(kept.points))
+    )
+    normals = GaussianMixture([each.normal for each in known.modes], np.ones(len(known.modes)))
+
+    for_rays = calls_for_rays(latent.within(whole // 2), run.task.estimand)
+    for_draws = latent.stage("wide draws", min(_LEAST_DRAWS, whole // 2)).left
+    for_patches = min(
+        latent.stage("patches").left, max(whole - least_for_a_posterior(latent.dim), 0)
+    )
+    search = ModeSearch(
+        latent.leaving(for_rays + for_patches + for_draws // 2), known, run.rng, for_draws // 2
+    )
+    search.run(np.empty((0, latent.dim)), np.empty((0, latent.dim)), _ENOUGH_ASCENTS)
+    heaviest = np.argsort(-kept.log_weights)[:MOST_STARTS]
+    z, log_weights = latent.transform.scores(kept.points[heaviest]), kept.log_weights[heaviest]
+    known.found += find_patches(
+        latent.within(for_patches), fit, normals, z, log_weights, known.log_fitted
+    )
+
+    found = _wide_draws(run, latent.leaving(for_rays), fit, normals, known)
+    sample = sample_of(found, latent.within(for_rays), run.task.estimand, run.rng)
+    own = replace(sample, tails=None) if run.is_normalized_on_trust else None
+    ascents, draws = search.ascents, len(found.sample.z)
+    if ascents < _LEAST_ASCENTS or draws < _LEAST_DRAWS // 2:
+        summary = f"{ascents} ascents and {draws:,} draws: too few to bound what could hide."
+        needed = max(2 * whole, least_for_a_posterior(latent.dim))
+        return AuditReport(Account(summary, _LOOKED_FOR), sample, own, needed=needed)
+    # A basin that holds this share of the starts escapes them all once in 20 runs.
+    share = 1 - 0.05 ** (1 / ascents)
+    summary = (
+        f"{ascents} ascents from starts of its own, and {draws:,} wide draws, looked for mass that the fit "
+        f"lacks. A mode that under {share:.0%} of such starts lead to could still hide, however heavy."
+    )
+    return with_a_reference(AuditReport(Account(summary, _LOOKED_FOR), sample, own), run)
+
+
+def _fitted_mixture(run: Inspection) -> Mixture | None:
+    """The proposal, if it has normals in the coordinates that the audit uses."""
+    fit = run.sampler.weighted_by
     if not (isinstance(fit, Fitted) and isinstance(fit.shape, Mixture)):
         return None
-    is_alike = (
-        is_posterior(task.density, task.estimand)
-        and fit.transform.data() == Transform.around(task.density).data()
+    is_alike = fit.transform.data() == run.latent.transform.data()
+    return fit.shape if is_alike and KnownModes(fit.shape, 0.0).modes else None
+
+
+def _wide_draws(
+    run: Inspection,
+    latent: LatentProblem,
+    fit: Mixture,
+    normals: GaussianMixture,
+    known: KnownModes,
+) -> Exploration:
+    """One round from the fit, wider copies of its normals, the modes that it lacks, and the prior."""
+    new = [each.normal for each in known.found if known.is_worth_keeping(each.log_mass)]
+    groups = [[*new, *map(widened, new)], _ladder(normals.components[0], latent)]
+    if run.task.estimand.quantity.event:
+        groups.append(
+            [Affine(each.mean, _FOR_AN_EVENT * each.factor) for each in normals.components]
+        )
+    anchors = [(Mixture(group, np.ones(len(group))), 1.0) for group in groups if group]
+    cover = Cover(
+        unit_normal(latent.dim) if latent.transform.standard else None,
+        blend(anchors) if anchors else None,
     )
-    return fit.shape if is_alike and KnownModes(fit.shape, 0.0).normals else None
-
-
-def by_climbs(
-    task: Task, claim: Mixture, reduction: Reduction, latent: LatentProblem, rng: Generator
-) -> AuditReport:
-    density, whole = task.density, latent.left
-    land, for_rays = (
-        Landscape(Transform.around(density), latent),
-        share_for_rays(density, whole // 2, task.estimand),
+    evened = Mixture(fit.components, np.sqrt(fit.weights))  # so that its defensive parts get more
+    source, amis = (
+        defensive_mixture({"fit": (evened, 1)}, normals, cover, _DEFENSE),
+        Amis(latent.dim),
     )
-    log_weights = reduction.kept.log_weights
-    assert log_weights is not None
-    chart = KnownModes(claim, max(float(log_sum(log_weights)), -1e300) - math.log(len(log_weights)))
-    fitted, for_draws = chart.normals, max(int(_DRAWS_SHARE * whole), min(_LEAST_DRAWS, whole // 2))
-    for_patches = min(whole // 4, max(whole - least_for_climbing(land.transform.dim), 0))
-    for_climbs = whole - for_rays - for_patches - for_draws // 2
-    search = PeakSearch(land.within(for_climbs), chart, rng, for_draws // 2)
-    search.run(np.empty((0, land.transform.dim)), _ENOUGH_CLIMBS)
-
-    normals = NormalMixture(fitted, np.ones(len(fitted)))
-    patching = Patching(land.within(for_patches), claim, normals, chart.log_fitted)
-    heaviest = np.argsort(-log_weights)[:_HEAVIEST]
-    scores = land.transform.scores(reduction.kept.points[heaviest])
-    chart.peaks += patching.from_draws(scores, log_weights[heaviest])
-
-    source, pool = _wider(task, claim, fitted, chart, land.transform), Amis(land.transform.dim)
-    z = as_rows(source.sample(min(land.left - for_rays, _MOST_DRAWS), rng))
-    pool.add(source, z, land.read_as_is(z))
-    found = Exploration(land.transform, pool, normals, pool.log_ideal(task.estimand), [])
-    sample = survey_of(found, density, latent, for_rays, rng)
-    is_claimed = density.normalized and density.log_mass is None
-    own = replace(sample, tails=None) if is_claimed else None
-    if search.climbs < _LEAST_CLIMBS or len(z) < _LEAST_DRAWS // 2:
-        summary = f"{search.climbs} climbs and {len(z):,} draws: too few to bound what could hide."
-        needed = max(2 * whole, least_for_climbing(land.transform.dim))
-        return AuditReport(Account(summary, _LOOKED_FOR), sample, own, needed=needed)
-    # A basin that holds this share of the starts would escape them all once in 20 runs.
-    share = 1 - 0.05 ** (1 / search.climbs)
-    summary = (
-        f"{search.climbs} climbs from starts of its own, and {len(z):,} wide draws, looked for mass that the "
-        f"fit lacks. A peak that under {share:.0%} of such starts lead to could still hide, however heavy."
-    )
-    return AuditReport(Account(summary, _LOOKED_FOR), sample, own)
+    latent.budget.require(1)
+    z = as_rows(source.sample(min(latent.left, _MOST_DRAWS), run.rng))
+    amis.add(source, z, latent.evaluate(z))
+    return Exploration(amis, log_ideal(amis, run.task.estimand), normals, [])
 
 
-def _wider(
-    task: Task, claim: Mixture, fitted: list[Affine], chart: KnownModes, transform: Transform
-) -> Mixture:
-    """The claim, wider copies of its normals, the peaks that it lacks, and the prior."""
-    new = [each.shape for each in chart.peaks if chart.is_worth_keeping(each.log_mass)]
-    groups: list[tuple[Sequence[Distribution], float]] = [
-        ([Mixture(claim.components, np.sqrt(claim.weights))], 0.6),  # its defenses get more
-        ([widened(each, transform) for each in fitted], 0.6),
-        ([*new, *(widened(each, transform) for each in new)], 0.6),
-        (
-            [Affine(each.mean, _FAR * each.factor) for each in fitted]
-            if task.estimand.quantity.event
-            else [],
-            0.3,
-        ),
-        ([unit_normal(transform.dim)] if transform.standard else [], 0.1),
-        (_ladder(fitted[0], transform), 0.4),
-    ]
-    weights = [share / len(parts) for parts, share in groups for _ in parts]
-    return Mixture([each for parts, _ in groups for each in parts], np.array(weights))
-
-
-def _ladder(peak: Affine, transform: Transform) -> list[Affine]:
-    """Ever wider copies, up to the prior's width: a broad base has no peak of its own to climb."""
-    step = wider(transform.dim)
-    log_room = -peak.log_volume / transform.dim if transform.standard else math.log(_BROADEST)
+def _ladder(mode: Affine, latent: LatentProblem) -> list[Affine]:
+    """Ever wider copies, up to the prior's width: a broad base has no mode of its own to ascend to."""
+    step = wider(latent.dim)
+    log_room = -mode.log_volume / latent.dim if latent.transform.standard else math.log(_BROADEST)
     rungs = min(int(log_room / math.log(step)), _MOST_RUNGS)
-    return [Affine(peak.mean, peak.factor * step**k) for k in range(2, rungs + 1)]
+    return [Affine(mode.mean, mode.factor * step**k) for k in range(2, rungs + 1)]

@@ -20,7 +20,7 @@ _FOR_STEPS = 2**15  # draws, among which a step in the terms is looked for
 _SCRAMBLE_FREEDOM = 1 / 3
 # If one scramble in 16 differs from the rest, up to 4.7 might have. This many steps cover that.
 _LEAST_STEPS = 1.5
-_UNFORESEEN = 0.7  # draws' worth of error that a surrogate is always allowed
+_UNFORESEEN = 0.7  # draws' worth of error that an emulator is always allowed
 _NEGLIGIBLE_BIAS = 0.1  # of the standard error
 
 

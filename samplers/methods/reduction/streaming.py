@@ -1,4 +1,4 @@
-"""Folds blocks into one summary, in order and in memory that does not grow with `n`."""
+"""Reduces blocks to one summary, in order and in memory that does not grow with `n`."""
 
 import contextlib
 import math
@@ -26,7 +26,7 @@ class Listener(Observer):
         """Drawing starts, or starts again under a higher bound."""
 
     def drew(self, count: int, draws: Draws | None) -> None:
-        """Another block is folded."""
+        """Another block is in the summary."""
 
     def replicated(self, done: int, total: int) -> None:
         """Another replicate is finished."""

@@ -1,6 +1,7 @@
 """The formula language. A formula is data: it is parsed into a tree, and never run as code."""
 
 import copy
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,12 @@ from samplers.core import settings
 from samplers.core.arrays import Array, as_rows
 from samplers.core.errors import Refusal, shorten
 from samplers.model.formula.derivative import derivative
+from samplers.model.formula.events import Event
 from samplers.model.formula.log_space import evaluate_log
 from samplers.model.formula.parser import parse
 from samplers.model.formula.plain import evaluate
 from samplers.model.formula.scope import Scope
-from samplers.model.formula.structure import landmarks_of, margin_of
+from samplers.model.formula.structure import landmarks_of
 from samplers.model.formula.tree import Column, Node, Operation, is_condition, walk
 
 
@@ -32,7 +34,6 @@ class Formula:
         }
         self.setting, self.text, self.dim = setting, str(text).strip(), len(scope.columns)
         self.outputs, self.tree = scope.outputs, parse(setting, self.text, scope, self.params, size)
-        self.margin_tree = margin_of(self.tree)
 
     def __call__(self, points: Array) -> Array:
         values = self._column(self.tree, points)
@@ -51,14 +52,21 @@ class Formula:
         sign, size = evaluate_log(self.tree, as_rows(points))
         return _flatten(sign, len(points)), _flatten(size, len(points))
 
-    def margin(self, points: Array) -> Array | None:
-        """A number that falls to 0 as the formula's condition comes true, if it has one."""
-        return self._column(self.margin_tree, points) if self.margin_tree else None
+    @cached_property
+    def event(self) -> Event | None:
+        """Its condition, or the conditions among its factors, as a system of limit states."""
+        return Event.of(self.tree)
+
+    def margin(self, points: Array) -> Array:
+        """A number that is at most 0 where its event holds. NaN if it has none."""
+        if self.event is None:
+            return np.full(len(points), np.nan)
+        return self.event.system.margin(self.event.limit_states(as_rows(points)))
 
     def slope(self) -> "Formula":
         """Its derivative, if it has one variable."""
         found = copy.copy(self)
-        found.tree, found.margin_tree = derivative(self.tree), None
+        found.tree, found.event = derivative(self.tree), None
         return found
 
     def landmarks(self) -> Array:

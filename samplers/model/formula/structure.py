@@ -1,32 +1,14 @@
-"""What a formula's shape tells a search: how far a condition is from holding, and where to look."""
+"""What a formula's shape tells a search about where to look."""
 
 import numpy as np
 
 from samplers.core.arrays import Array
-from samplers.model.formula.tree import COMPARISONS, Column, Node, Number, Operation, is_condition
+from samplers.model.formula.tree import COMPARISONS, Column, Node, Number, Operation
 
 # Past this many, landmarks cost a search more than they tell it.
 _MOST_LANDMARKS = 64
 
 _Line = tuple[int | range | None, float, float]  # column, slope, intercept
-
-
-def margin_of(node: Node) -> Node | None:
-    """A formula that is at most 0 where a condition holds, or where a product's guards do."""
-    match node:
-        case Operation("*", factors) if guards := tuple(filter(is_condition, factors)):
-            return margin_of(Operation("and", guards))
-        case Operation("<" | "<=", (small, large)) | Operation(">" | ">=", (large, small)):
-            return _difference(small, large)
-        case Operation("==", (left, right)):
-            return Operation("abs", (_difference(left, right),))
-        case Operation("all" | "any" as word, (part,)) if each := margin_of(part):
-            return Operation("max_of" if word == "all" else "min_of", (each,), node.width)
-        case Operation("and" | "or" | "not" as word, parts):
-            margins = [margin for part in parts if (margin := margin_of(part))]
-            name = {"and": "max", "or": "min", "not": "neg"}[word]
-            return Operation(name, tuple(margins)) if len(margins) == len(parts) else None
-    return None
 
 
 def landmarks_of(node: Node, dim: int) -> Array:
@@ -39,7 +21,7 @@ def landmarks_of(node: Node, dim: int) -> Array:
 
     def roots(part: Node) -> dict[int, float]:
         if isinstance(part, Operation) and part.name in COMPARISONS:
-            part = _difference(*part.args)
+            part = difference(*part.args)
         here: dict[int, float] = {}
         if (line := _line(part)) and line[1] and line[0] is not None:
             columns = line[0] if isinstance(line[0], range) else [line[0]]
@@ -56,7 +38,7 @@ def landmarks_of(node: Node, dim: int) -> Array:
     return np.array(list(found)).reshape(-1, dim)
 
 
-def _difference(left: Node, right: Node) -> Node:
+def difference(left: Node, right: Node) -> Node:
     return Operation("+", (left, Operation("neg", (right,))))
 
 

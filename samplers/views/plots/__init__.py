@@ -26,7 +26,7 @@ _PAINTERS: dict[str, Painter] = {
     "weights": draws.weights,
     "proposal": proposals.against_ideal,
     "tuning": proposals.tuning,
-    "failure": failure.ways,
+    "failure": failure.modes,
     "replicates": estimates.replicates,
 }
 

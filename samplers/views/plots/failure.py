@@ -1,33 +1,33 @@
-"""Why it fails: each way that was found, and the inputs that bring it about."""
+"""Why it fails: each failure mode that was found, and the inputs that bring it about."""
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from scipy import special
 
-from samplers.adaptive.transform import Transform
+from samplers.adaptive.transform import transform_of
 from samplers.core.arrays import as_rows
 from samplers.views.coordinates import failure_modes
 from samplers.views.plots.scene import Scene
 from samplers.views.plots.style import ALARM, DRAWS, plain
 
-_MOST_INPUTS, _MOST_WAYS = 12, 4
+_MOST_INPUTS, _MOST_MODES = 12, 4
 
 
-def ways(scene: Scene, figure: Figure) -> str | None:
-    found = [way for way in failure_modes(scene.outcome) if way.distance > 0]
+def modes(scene: Scene, figure: Figure) -> str | None:
+    found = [mode for mode in failure_modes(scene.outcome) if mode.distance > 0]
     if not (found and scene.density):
         return None
-    transform = Transform.around(scene.density)
+    transform = transform_of(scene.density)
     usual = as_rows(transform.place(np.zeros((1, transform.dim))))[0]
-    importances = np.nan_to_num([way.importance for way in found[:_MOST_WAYS]])
+    importances = np.nan_to_num([mode.importance for mode in found[:_MOST_MODES]])
     shown = np.argsort(-importances.max(axis=0), kind="stable")[:_MOST_INPUTS]
     figure.set_size_inches(max(9, 3 * len(importances)), max(4.4, 2.2 + 0.3 * len(shown)))
     panels = figure.subplots(1, len(importances), sharey=True, sharex=True, squeeze=False)[0]
-    for number, (axes, way, shares) in enumerate(
+    for number, (axes, mode, shares) in enumerate(
         zip(panels, found, importances, strict=False), start=1
     ):
-        is_high = way.point[shown] > usual[shown]
+        is_high = mode.point[shown] > usual[shown]
         for chosen, color, label in (
             (is_high, ALARM, "above its median"),
             (~is_high, DRAWS, "below its median"),
@@ -37,17 +37,17 @@ def ways(scene: Scene, figure: Figure) -> str | None:
                     at, shares[shown][at], 0.6, color=color, label=f"at the design point, {label}"
                 )
                 axes.bar_label(
-                    bars, [f"{value:.4g}" for value in way.point[shown][at]], padding=3, fontsize=9
+                    bars, [f"{value:.4g}" for value in mode.point[shown][at]], padding=3, fontsize=9
                 )
         rest = 1 - shares[shown].sum()
         others = f"\nthe other {len(shares) - len(shown):,} inputs have {rest:.0%}" * (
             len(shares) > len(shown)
         )
-        odds = f"about {special.ndtr(-way.distance):.0e}"
-        axes.set_title(f"way {number}: {way.distance:.2f} deviations out ({odds}){others}")
+        odds = f"about {special.ndtr(-mode.distance):.0e}"
+        axes.set_title(f"mode {number}: {mode.distance:.2f} deviations out ({odds}){others}")
         axes.set(xlabel="importance, and the input's value", xlim=(0, 1.3 * importances.max()))
         axes.xaxis.set_major_formatter(PercentFormatter(1, 0))
     panels[0].set_yticks(range(len(shown)), [plain(scene.names[j], 24) for j in shown])
     panels[0].invert_yaxis()
-    rest = f" (the likeliest {_MOST_WAYS} ways of {len(found)})" * (len(found) > _MOST_WAYS)
+    rest = f" (the likeliest {_MOST_MODES} modes of {len(found)})" * (len(found) > _MOST_MODES)
     return f"Which inputs make it fail{rest}?"

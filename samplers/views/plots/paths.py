@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from samplers.core.arrays import effective_size, relative
+from samplers.core.weights import effective_size, relative
 from samplers.distributions.paths import RandomWalk, advance
 from samplers.methods.sequential import AlongPaths
 from samplers.views.plots.scene import Scene

@@ -67,7 +67,7 @@ def tuning(scene: Scene, figure: Figure) -> str | None:
 
 
 def _log_ideal(scene: Scene, sample: WeightedSample) -> Array:
-    """The survey's masses under the best proposal: for rejection, that is the target."""
+    """The sample's masses under the best proposal: for rejection, that is the target."""
     reduction = scene.outcome.reduction
     if scene.outcome.sampler.weighted_by is None:
         return sample.log_masses
@@ -108,7 +108,9 @@ def _overlay(axes: Axes, scene: Scene, sample: WeightedSample, proposal: Distrib
         return
     x, is_discrete = rows[:, 0], proposal.kinds == ("discrete",)
     if scene.density:
-        heights = np.exp(log_ideal - sample.log_masses + sample.reading.log_f - log_sum(log_ideal))
+        heights = np.exp(
+            log_ideal - sample.log_masses + sample.evaluation.log_f - log_sum(log_ideal)
+        )
     else:  # the steps of a walk
         heights = weights / weights.sum() / (1 if is_discrete else np.gradient(x))
         heights[weights < 0.003 * weights.sum()] = np.nan  # too few paths took such a step

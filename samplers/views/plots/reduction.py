@@ -4,7 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from samplers.core.arrays import Array, as_points, relative
+from samplers.core.arrays import Array, as_points
+from samplers.core.weights import relative
 from samplers.estimands.controlled import Controlled, values_of
 from samplers.views.plots.draws import histogram
 from samplers.views.plots.scene import Scene, window

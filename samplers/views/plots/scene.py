@@ -5,7 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from samplers.adaptive.latent import LatentProblem
-from samplers.adaptive.samples.weighted import WeightedSample, quadrature_rule
+from samplers.adaptive.samples.line import quadrature_rule
+from samplers.adaptive.samples.weighted import WeightedSample
 from samplers.core.arrays import Array, as_rows
 from samplers.estimands.quantity import quantity_of
 from samplers.run import Outcome
@@ -58,7 +59,7 @@ class Scene:
 
     @cached_property
     def line(self) -> WeightedSample | None:
-        """The survey of a target of one variable."""
+        """The weighted sample of a target of one variable."""
         if self.density is None or self.density.dim > 1:
             return None
         quantity = self.outcome.reduction.estimand.quantity
@@ -68,7 +69,7 @@ class Scene:
         found = self.outcome.audit_report.sample
         # Random points would make a ragged curve.
         is_smooth = found and (found.errors is not None or self.is_discrete)
-        return found if is_smooth else quadrature_rule(self.density, latent, [], _BUDGET)
+        return found if is_smooth else quadrature_rule(latent.within(_BUDGET), [])
 
     @property
     def label(self) -> str:

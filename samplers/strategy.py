@@ -1,0 +1,167 @@
+"""Chooses, once for a run, how its calls are shared out, how its proposal is found and how it is audited."""
+
+import enum
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from samplers.adaptive.budget import SHARES
+from samplers.adaptive.transform import transform_of
+from samplers.core.errors import Unsuited
+from samplers.core.limits import MAX_SEARCH_DIM
+from samplers.diagnostics.audit import Audit, AuditShare
+from samplers.diagnostics.audits.allotment import least_for_an_event
+from samplers.diagnostics.audits.event import audit_event
+from samplers.diagnostics.audits.line import FOR_QUADRATURE, audit_line
+from samplers.diagnostics.audits.posterior import audit_posterior, least_for_a_posterior
+from samplers.diagnostics.audits.space import audit_space
+from samplers.diagnostics.audits.walk import audit_walk
+from samplers.distributions.proposal import Proposal
+from samplers.estimands.quantile import Quantile
+from samplers.methods.problem import Problem
+from samplers.plan import Plan, Shares
+from samplers.tuning import laplace
+from samplers.tuning.auto import Auto
+from samplers.tuning.discrete import fit_table, own_envelope
+from samplers.tuning.event import fit_event
+from samplers.tuning.integrand import fit_envelope, fit_integrand
+from samplers.tuning.pilot import Pilot
+from samplers.tuning.posterior import fit_posterior
+from samplers.tuning.settings import AutoSettings
+from samplers.tuning.walk import fit_walk
+
+Fit = Callable[[Pilot], Proposal]
+
+_FAR_TAIL = 0.01  # a quantile with less beyond it is found as a rare event is
+# Exploration points and ascents need a fixed number of calls, which may be much of a small budget.
+_LEAST_AUDIT, _MOST_AUDIT = 0.1, 0.35
+# Past so many times its least, an event's audit gets this share of the rest: a second failure mode is by
+# then a greater risk than the error of the draws.
+_AMPLE, _AMPLE_SHARE = 6, 0.25
+_FULL_POSTERIOR_AUDIT = 6  # times its least, which the usual cap on an audit must allow
+
+
+class ProblemKind(enum.Enum):
+    PROCESS = "a process, or draws from elsewhere: it has no density"
+    WALK = "a random walk"
+    EVENT = "a rare event, a condition or a far quantile, of a target that has normal scores"
+    POSTERIOR = "a density whose own mass has to be found, and is where the estimand lies"
+    INTEGRAND = "anything else"
+
+
+# For each kind: the recipes of `proposal=auto` and `proposal=laplace`, and the audit.
+_RECIPES: dict[ProblemKind, tuple[Fit, Fit, Audit]] = {
+    ProblemKind.WALK: (fit_walk, laplace.no_laplace, audit_walk),
+    ProblemKind.EVENT: (fit_event, laplace.on_the_design_point, audit_event),
+    ProblemKind.POSTERIOR: (fit_posterior, laplace.on_a_posteriors_mode, audit_posterior),
+    ProblemKind.INTEGRAND: (fit_integrand, laplace.on_the_mode, audit_space),
+}
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """`fit` is None if the proposal is given, and `audit` if there is no density to audit."""
+
+    kind: ProblemKind
+    shares: Shares
+    fit: Fit | None
+    audit: Audit | None
+    audit_share: AuditShare  # as a function of the budget, for advice on what budget would do
+
+
+def choose_strategy(problem: Problem, plan: Plan, spent: int = 0) -> Strategy:
+    """`spent` evaluations of the budget are gone already. Refuses one that leaves nothing for the draws."""
+    kind = kind_of(problem)
+    audit_share = partial(_audit_share, problem, kind)
+    shares = Shares.of(
+        problem, plan, spent, audit_share, partial(_pilot_share, problem, kind, plan.n)
+    )
+    if kind is ProblemKind.PROCESS:
+        return Strategy(kind, shares, None, None, audit_share)
+    return Strategy(kind, shares, _fit(problem, kind), _audit(problem, kind, shares), audit_share)
+
+
+def kind_of(problem: Problem) -> ProblemKind:
+    density, estimand = problem.target.density, problem.estimand
+    quantity = estimand.quantity
+    if density is None:
+        return ProblemKind.WALK if problem.target.walk else ProblemKind.PROCESS
+    if density.distribution():
+        is_far = isinstance(estimand, Quantile) and estimand.tail < _FAR_TAIL
+        has_event = quantity.event or quantity.condition or is_far
+        is_event = has_event and transform_of(density).standard
+        return ProblemKind.EVENT if is_event else ProblemKind.INTEGRAND
+    if density.is_flat or quantity.condition:
+        return ProblemKind.INTEGRAND
+    if density.prior:
+        is_posterior = density.dim > 1 or density.kinds == ("continuous",)
+    else:  # an event may lie far from the density's mass, and the fit for an integrand looks there
+        seeks_event = quantity.event and density.dim <= MAX_SEARCH_DIM
+        is_about_the_mass = not seeks_event and (quantity.is_constant or estimand.ratio)
+        is_posterior = density.dim > 1 and is_about_the_mass
+    return ProblemKind.POSTERIOR if is_posterior else ProblemKind.INTEGRAND
+
+
+def _fit(problem: Problem, kind: ProblemKind) -> Fit | None:
+    tuner, density = problem.tuner, problem.density
+    if tuner is None or isinstance(tuner, AutoSettings):
+        return tuner.tune if tuner else None
+    auto, by_laplace, _ = _RECIPES[kind]
+    is_smooth, is_walk = set(density.kinds) == {"continuous"}, kind is ProblemKind.WALK
+    if not isinstance(tuner, Auto):
+        if density.dim == 1 and not is_smooth:
+            return laplace.no_laplace
+        return (
+            laplace.on_the_mode
+            if problem.method.needs_bound and kind is ProblemKind.EVENT
+            else by_laplace
+        )
+    if tuner.chain is not None:
+        if problem.method.needs_bound or is_walk:
+            raise Unsuited(
+                f"method={problem.method.name} cannot start from proposal.file. Use method=self_normalized "
+                "or importance, or set proposal.file=null."
+            )
+        return fit_posterior
+    if problem.method.needs_bound:
+        is_its_own = density.distribution() and (density.dim > 1 or density.names)
+        return own_envelope if is_its_own or not is_smooth else fit_envelope
+    return fit_table if density.dim == 1 and not (is_smooth or is_walk) else auto
+
+
+def _audit(problem: Problem, kind: ProblemKind, shares: Shares) -> Audit:
+    density = problem.target.density
+    if (
+        density
+        and density.dim == 1
+        and (shares.audit >= FOR_QUADRATURE or density.kinds != ("continuous",))
+    ):
+        return audit_line
+    return _RECIPES[kind][2]
+
+
+def _pilot_share(problem: Problem, kind: ProblemKind, n: int, available: float) -> int:
+    """Of the evaluations that the pilot and the draws have between them."""
+    tuner, dim = problem.tuner, problem.density.dim
+    # A quarter of `n`: no less than a search needs in this dimension, and no more than it can use.
+    usual = min(max(n // 4, 2500 + 600 * dim), 40_000 + 4000 * dim)
+    has_chain = isinstance(tuner, Auto) and tuner.chain is not None
+    if isinstance(tuner, AutoSettings):
+        usual = tuner.usual_pilot(problem, usual)
+    elif has_chain or (kind is ProblemKind.POSTERIOR and not problem.method.needs_bound):
+        usual = 200_000 + 5000 * dim  # only a cap, since that fit stops by itself
+    return int(min(usual, SHARES["pilot"] * available))
+
+
+def _audit_share(problem: Problem, kind: ProblemKind, whole: float) -> int:
+    """Of `whole` evaluations, which may be infinitely many."""
+    dim, most = problem.target.dim, problem.evaluator.effort.audit
+    if kind is ProblemKind.EVENT:
+        least = least_for_an_event(dim)
+        least += int(_AMPLE_SHARE * max(min(whole, 1e9) - _AMPLE * least, 0))
+    elif kind is ProblemKind.POSTERIOR and dim > 1:
+        least = least_for_a_posterior(dim)
+        most = max(most, _FULL_POSTERIOR_AUDIT * least)
+    else:
+        return int(min(most, SHARES["audit"] * whole))
+    return int(min(most, max(least, _LEAST_AUDIT * whole), _MOST_AUDIT * whole))

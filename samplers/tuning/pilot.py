@@ -1,0 +1,61 @@
+"""The pilot: the evaluations that go to finding a proposal, and what is said when they were not enough."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.random import Generator
+
+from samplers.adaptive.latent import LatentProblem
+from samplers.core import settings
+from samplers.core.errors import Refusal
+from samplers.core.result import Remark, Severity, remark
+from samplers.methods.problem import Problem
+
+_LEAST_PILOT, _MOST_PILOT = 20, 10**7
+_SETTLED = 20  # a fit to fewer effective draws is a guess
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """What a fit is handed. It may spend the budget of `latent`, for a run of `n` draws."""
+
+    problem: Problem
+    latent: LatentProblem
+    n: int
+    rng: Generator
+
+    @property
+    def size(self) -> int:
+        return int(self.latent.budget.most)
+
+    def require(self, points: int = 0) -> None:
+        """Refuse a pilot of fewer evaluations than this, or than any fit needs."""
+        if self.size < max(points, _LEAST_PILOT):
+            raise Refusal(
+                f"A pilot of {self.size} evaluations is too small to fit a proposal. Raise budget or "
+                "proposal.pilot, or use method=monte_carlo."
+            )
+
+    def found_nothing(self, what: object) -> Refusal:
+        is_event = what is self.problem.estimand and self.problem.estimand.quantity.event
+        return Refusal(
+            f"Tuning failed: none of {self.latent.budget.spent:,} pilot points contributes to {what}. It "
+            "may be zero, or too hidden to find. Raise budget or proposal.pilot, narrow the "
+            f"target{', or give a margin in place of booleans' * is_event}."
+        )
+
+    def unsettled(self, effective_draws: float) -> tuple[Remark, ...]:
+        """A finding, if the fit rests on too few draws."""
+        if effective_draws >= _SETTLED:
+            return ()
+        message = (
+            f"The fit did not settle: its {self.latent.budget.spent:,} pilot points have an ESS of only "
+            f"{effective_draws:.0f}. Raise budget or proposal.pilot."
+        )
+        return (remark(Severity.doubtful, "tuning_failed", message),)
+
+
+def read_pilot(given: Any) -> int | None:
+    if given is None or settings.is_auto(given):
+        return None
+    return settings.integer("proposal.pilot", given, least=_LEAST_PILOT, most=_MOST_PILOT)
