@@ -21,27 +21,22 @@ _ROUNDNESS = 0.5  # the share of what lies outside their sphere that is taken to
 
 
 def on_one_boundary(limit: LimitState, modes: Sequence[FailureMode]) -> list[FailureMode]:
-    """The modes that a hit links to another. The pairs at the most alike distances are tested."""
+    """The modes at the distances where a hit links two. The pairs at the most alike distances are tested."""
     modes = [each for each in modes if each.distance and not each.is_crash]
-    pairs = sorted(
-        itertools.combinations(modes, 2), key=lambda p: abs(p[0].distance - p[1].distance)
-    )
-    tests = []
-    for pair in pairs:
-        middle = sum(each.center / each.distance for each in pair)
-        if (length := np.linalg.norm(middle)) > 0.1:  # opposite points have no one way between them
-            point = middle / length * _PAST * max(each.distance for each in pair)
-            tests += [(pair, point)] if least_gap(modes, point[None])[0] > 0 else []
-    if not (tests := tests[: min(MOST_TESTS, limit.latent.left)]):
+    pairs = itertools.combinations(modes, 2)
+    points = []
+    for first, second in sorted(pairs, key=lambda pair: abs(pair[0].distance - pair[1].distance)):
+        middle = first.center / first.distance + second.center / second.distance
+        if (length := np.linalg.norm(middle)) > 0.1:  # opposite points have no middle direction
+            point = middle / length * _PAST * max(first.distance, second.distance)
+            if least_gap(modes, point[None])[0] > 0:
+                points.append((point, first.distance, second.distance))
+    if not (points := points[: min(MOST_TESTS, limit.latent.left)]):
         return []
-    are_hits = limit(np.array([point for _, point in tests])) <= 0
-    linked = {
-        id(mode)
-        for (pair, _), is_hit in zip(tests, are_hits, strict=True)
-        if is_hit
-        for mode in pair
-    }
-    return [each for each in modes if id(each) in linked]
+    are_hits = limit(np.array([each[0] for each in points])) <= 0
+    linked = np.array([each[1:] for each in points])[are_hits]
+    nearest, farthest = linked.min(initial=np.inf) / _PAST, linked.max(initial=0) * _PAST
+    return [each for each in modes if nearest < each.distance < farthest]
 
 
 def mass_between(ring: Sequence[FailureMode]) -> float:

@@ -74,7 +74,8 @@ def _for_a_conditional_probability(pilot: Pilot, condition: Quantity) -> Proposa
         LimitState(searching.stage("condition").asking(condition)), rng
     ).modes
     of_both = find_failure_modes(LimitState(searching), rng).modes
-    return adapted_from(pilot, on_design_points(latent, estimand, modes, rng, of_both), modes)
+    start = on_design_points(latent, estimand, modes, rng, of_both)
+    return adapted_from(pilot, start, [*of_both, *modes])
 
 
 def _by_emulator(pilot: Pilot, limit: LimitState, search: Search) -> Proposal:

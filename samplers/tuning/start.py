@@ -16,13 +16,15 @@ from samplers.adaptive.latent import LatentProblem
 from samplers.adaptive.modes.known import Mode, mixture_on
 from samplers.adaptive.modes.multistart import density_modes, find_modes
 from samplers.adaptive.samples.space import require_searchable
-from samplers.core.arrays import Array, log_sum
+from samplers.core.arrays import Array, as_rows, log_sum
 from samplers.distributions.affine import Affine
 from samplers.estimands.base import Estimand
 from samplers.estimands.mean import Probability
 from samplers.reliability.failure_mode import FailureMode
 from samplers.reliability.limit_state import LimitState
 from samplers.reliability.search import find_failure_modes
+
+_TESTS = 24  # draws, of which one must meet a condition
 
 
 def initial_normals(
@@ -40,13 +42,13 @@ def initial_normals(
     if estimand is None or not (varies or quantity.condition):
         return _mixture(latent, [], density_modes(latent, marks, rng))
     own = density_modes(latent.stage("density's modes"), marks, rng)
-    if quantity.condition or quantity.event or quantity.has_guard:
-        aimed = _on_an_event(latent.asking(quantity.condition or quantity), own, rng)
-        if aimed and (quantity.condition or quantity.event or aimed[0].normal.mean.any()):
-            return _mixture(latent, aimed, own if estimand.ratio else [])
-    if quantity.condition:  # it hides the density outside it, and so must be found by levels
-        return _by_levels(latent.asking(quantity.condition), _mixture(latent, [], own), rng)
-    aimed = [] if quantity.event else find_modes(latent.tilted(estimand.degree), marks, rng)
+    if quantity.condition:
+        aimed = _on_an_event(latent.asking(quantity.condition), own, rng)
+        bulk = own if estimand.ratio or not aimed else []
+        return _into_the_condition(latent, _mixture(latent, aimed, bulk), rng)
+    aimed = _on_an_event(latent, own, rng) if quantity.event or quantity.has_guard else []
+    if not (quantity.event or (aimed and aimed[0].normal.mean.any())):
+        aimed = find_modes(latent.tilted(estimand.degree), marks, rng)
     return _mixture(latent, aimed, own if estimand.ratio or not aimed else [])
 
 
@@ -62,11 +64,9 @@ def on_design_points(
     `within` are those of a further event inside the condition.
     """
     unit, condition = unit_normal(latent.dim), latent.quantity.condition
-    if condition and not modes:
-        start = GaussianMixture.standard(latent.dim)
-        return _by_levels(latent.asking(condition).stage("start"), start, rng)
     bulk = [Mode(unit, 0.0)] if estimand.ratio and not condition else []
-    return _mixture(latent, _as_modes(modes, unit), _as_modes(within, unit), bulk)
+    start = _mixture(latent, _as_modes(modes, unit), _as_modes(within, unit), bulk)
+    return _into_the_condition(latent.stage("start"), start, rng) if condition else start
 
 
 def _on_an_event(latent: LatentProblem, own: list[Mode], rng: Generator) -> list[Mode]:
@@ -87,8 +87,17 @@ def _as_modes(modes: Sequence[FailureMode], whitening: Affine) -> list[Mode]:
     ]
 
 
-def _by_levels(latent: LatentProblem, start: GaussianMixture, rng: Generator) -> GaussianMixture:
-    if not latent.affords(1):
+def _into_the_condition(
+    latent: LatentProblem, start: GaussianMixture, rng: Generator
+) -> GaussianMixture:
+    """`start`, or if a few of its draws all miss the condition, a mixture that levels have led there.
+
+    A condition hides the density outside it, so the rounds that follow could not find it themselves.
+    """
+    assert latent.quantity.condition is not None
+    latent = latent.asking(latent.quantity.condition)
+    tests = latent.evaluate(as_rows(start.sample(_TESTS, rng)))
+    if (tests.values == 1).any() or not latent.affords(1):
         return start
     return explore(latent, Probability.of(latent.quantity), start, rng, splits=False).fit
 

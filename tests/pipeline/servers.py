@@ -13,9 +13,9 @@ HOST = "127.0.0.1"
 
 
 def free_port():
-    with socket.socket() as latent:
-        latent.bind((HOST, 0))
-        return latent.getsockname()[1]
+    with socket.socket() as probe:
+        probe.bind((HOST, 0))
+        return probe.getsockname()[1]
 
 
 @contextlib.contextmanager
@@ -53,5 +53,5 @@ def slow_proxy(port, word, seconds):
 
 
 def _answers(port):
-    with socket.socket() as latent:
-        return latent.connect_ex((HOST, port)) == 0
+    with socket.socket() as probe:
+        return probe.connect_ex((HOST, port)) == 0

@@ -66,7 +66,9 @@ def logged(here):
 def test_a_sweep_that_is_cut_short(here, command, launcher, victim, sent, status):
     (here / "m.py").write_text(MODEL)
     (here / "hold").touch()
-    words, done = [sys.executable, "-m", "pipeline", *SWEEP, *launcher], 2 if launcher else 1
+    is_tracked = sent == signal.SIGTERM  # MLflow reads only the folders, whatever ended the jobs
+    words = [sys.executable, "-m", "pipeline", *SWEEP, *launcher, f"tracking.enabled={is_tracked}"]
+    done = 2 if launcher else 1
     with open("log", "w") as log, subprocess.Popen(words, stdout=log, stderr=log) as sweep:
         try:
             wait_for(
@@ -85,11 +87,13 @@ def test_a_sweep_that_is_cut_short(here, command, launcher, victim, sent, status
     if status > 0:
         shown = (here / "log").read_text()
         assert "resume out" in shown and "Traceback" not in shown
-        assert len(pd.read_csv("out/leaderboard.csv")) == len(logged(here)) == done
+        assert len(pd.read_csv("out/leaderboard.csv")) == done
+        assert not is_tracked or len(logged(here)) == done
     (here / "calls").unlink()
     assert command("resume", "out").returncode == 0
     assert set((here / "calls").read_text().split()) == ({"2"} if launcher else {"2", "3"})
-    assert len(pd.read_csv("out/leaderboard.csv")) == len(logged(here)) == 3
+    assert len(pd.read_csv("out/leaderboard.csv")) == 3
+    assert not is_tracked or len(logged(here)) == 3
 
 
 def test_a_disk_that_fills(here, monkeypatch, capsys):

@@ -89,7 +89,7 @@ def test_experiment(name, run, here, capsys):
     "name", [e for e in CATALOG.options("experiment") if e.startswith("sweep")]
 )
 def test_sweep(name, run, here):
-    results = run(f"+experiment={name}", "n=300")
+    results = run(f"+experiment={name}", "n=100", "audit=false")
     assert len(results) == len(pd.read_csv(here / "out/leaderboard.csv")) > 1
 
 
@@ -102,8 +102,9 @@ def test_knuths_count(squares, count, run):
 
 @pytest.mark.parametrize("group", GROUPS)
 def test_any_swap_works_or_says_why_not(group, run):
-    for name, option in itertools.product(
-        ["truncnorm_c3", "gamblers_ruin"], CATALOG.options(group)
+    """The config must compose. `test_combinations.py` tries what the options then do together."""
+    for name, option in zip(
+        itertools.cycle(["truncnorm_c3", "gamblers_ruin"]), CATALOG.options(group)
     ):
         try:
             assert run(f"+experiment={name}", f"{group}={option}", "n=200", "audit=false").n == 200

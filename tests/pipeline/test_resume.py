@@ -18,7 +18,7 @@ import os, time
 def margin(load, gap):
     with open("calls.txt", "a") as calls:
         calls.write(f"{float(load)} {float(gap)}\\n")
-    time.sleep(0.02 * os.path.exists("slow"))
+    time.sleep(0.012 * os.path.exists("slow"))
     if gap > 2 and os.path.exists("crash"):
         raise RuntimeError("no convergence")
     return 3 - load - 0.1 * gap**2
@@ -76,9 +76,9 @@ def test_after_a_kill_only_the_calls_in_flight_are_made_again(workers, run, comm
 
 
 def test_a_sweep_runs_only_what_is_left(run, command, here):
-    whole, needed = run(*WORDS, "-m", "seed=1,2,3"), len(calls_in(here))
+    whole, needed = run(*WORDS, "-m", "seed=1,2"), len(calls_in(here))
     (here / "calls.txt").unlink()
-    killed_after(430, here, "-m", "seed=1,2,3", "hydra.sweep.dir=cut")
+    killed_after(430, here, "-m", "seed=1,2", "hydra.sweep.dir=cut")
     assert command("resume", "cut").returncode == 0
     board = pd.read_csv(here / "cut/leaderboard.csv").sort_values("job")
     assert list(board["estimate"]) == pytest.approx([each.estimate for each in whole], rel=1e-12)

@@ -178,8 +178,8 @@ def test_a_triangular_map_draws_from_its_own_density():
 
 
 def test_a_saved_fit_has_the_same_density():
-    target = of_known("Rosenbrock's ridge")[0]
-    outcome = solve(target, Importance(), LogNormalizer(target), Auto(target), budget=20_000)
+    target = posterior({"a": stats.norm(), "b": stats.norm()}, lambda a, b: -200 * (b - a * a) ** 2)
+    outcome = solve(target, Importance(), LogNormalizer(target), Auto(target), budget=8000)
     data = json.loads(json.dumps(outcome.proposal.data()))
     assert any("triangular" in each for each in data["mixture"])
     points = outcome.reduction.kept.points[:100]

@@ -95,7 +95,9 @@ class Rays(TailPoints):
         slanted /= np.abs(slanted).max(axis=1, keepdims=True)
         # An exact ridge is a set of no volume, so a slanted ray is made to miss it.
         slanted *= rng.uniform(0.97, 1.03, slanted.shape)
-        directions = np.vstack([slanted[:4], np.eye(dim), slanted[4:]])
+        # There may be calls for only a few rays, so the axis with the longest tail comes first.
+        axes = np.eye(dim)[np.argsort(-np.abs(cloud - center).max(axis=0) / spread)]
+        directions = np.vstack([axes[:1], slanted[:4], axes[1:], slanted[4:]])
         directions = directions[: max(latent.left // cls.LEAST_POINTS, 1)]
         directions = np.vstack([directions, -directions])[:, None]
 

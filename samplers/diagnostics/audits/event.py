@@ -66,7 +66,9 @@ def audit_event(run: Inspection) -> AuditReport:
         return audit_space(run)
     latent, proposal, whole = run.latent, run.task.proposal, run.latent.left
     fitted = list(proposal.failure_modes) if proposal else []
-    is_the_fits = event.quantity.condition is None  # a fit hands over only the condition's modes
+    is_the_fits = (
+        event.quantity.condition is None
+    )  # or the condition's modes would explain every hit
     search = _search(run, event, fitted if is_the_fits else [], Allotment.of(whole, latent.dim))
     chance = miss_chance(search.points, event.distance, run.rng)
     sample, is_weighed = _weighed(run, fitted, search.new)
