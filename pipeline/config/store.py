@@ -106,13 +106,8 @@ def _store_experiment(name: str, experiment: _Experiment, catalog: Catalog) -> N
     _store(f"experiment/{name}", node)
 
 
-def _read(
-    catalog: Catalog, given: dict[str, Any], seen: list[Path], chosen: str | None = None
-) -> _Experiment:
-    """A config laid over those that it builds on, however its choices are written.
-
-    `seen` ends with its file. The experiment `chosen` by the command takes the place of its own.
-    """
+def _settings_and_defaults(given: dict[str, Any]) -> tuple[dict[str, Any], list[Any]]:
+    """A config's own settings, and its list of defaults. `group: option` counts as one of those."""
     sections = (*GROUPS, "defaults", "hydra")
     node = {_section(key, sections): value for key, value in given.items()}
     node = {key: value for key, value in node.items() if not (key in sections and value is None)}
@@ -123,7 +118,17 @@ def _read(
     for key in node.keys() & sections:
         if not isinstance(node[key], dict):
             raise Refusal(f"{key}={shorten(node[key])} must hold settings, as in 'c: 3'.")
+    return node, entries
 
+
+def _read(
+    catalog: Catalog, given: dict[str, Any], seen: list[Path], chosen: str | None = None
+) -> _Experiment:
+    """A config laid over those that it builds on, however its choices are written.
+
+    `seen` ends with its file. The experiment `chosen` by the command takes the place of its own.
+    """
+    node, entries = _settings_and_defaults(given)
     base, own, is_under = _Experiment(), _Experiment(node), False
     for group in GROUPS:  # as in a config that Hydra has composed and saved
         target = node.get(group, {}).get("_target_")

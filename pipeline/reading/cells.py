@@ -45,13 +45,18 @@ def to_numbers(columns: dict[str, list[str]], separator: str, fault: Fault) -> d
                     f"{cell} may have a decimal mark or a thousands separator. Write thousands "
                     "without a separator, or give a decimal another digit",
                 )
-        group = "." if point == "," else ","
-        values = np.array([c.replace(group, "").replace(",", ".") for c in cells], dtype=float)
-        percent = np.array([cell.rstrip().endswith("%") for cell in columns[name]])
-        if percent.any() and (plain := ~percent & (values != 0)).any():
-            raise fault(name, int(plain.argmax()), "it has no % sign, and other rows have one")
-        numbers[name] = values / 100 if percent.any() else values
+        numbers[name] = _column(name, cells, columns[name], point, fault)
     return numbers
+
+
+def _column(name: str, bare: list[str], cells: list[str], point: str | None, fault: Fault) -> Array:
+    """The numbers of `bare`, whose decimal mark is `point`. `cells` still have their percent signs."""
+    group = "." if point == "," else ","
+    values = np.array([c.replace(group, "").replace(",", ".") for c in bare], dtype=float)
+    percent = np.array([cell.rstrip().endswith("%") for cell in cells])
+    if percent.any() and (plain := ~percent & (values != 0)).any():
+        raise fault(name, int(plain.argmax()), "it has no % sign, and other rows have one")
+    return values / 100 if percent.any() else values
 
 
 def _bare(cell: str) -> str:

@@ -39,16 +39,7 @@ class Leaderboard:
             row.problem = row.result.problem + f", from {_code_of(row.record)}" * is_shared
             self.problems.setdefault(row.problem, []).append(row)
         for own in self.problems.values():
-            ranked = [
-                row for row in own if row.result.verdict == "reliable" and row.work is not None
-            ]
-            # The root keeps the order where the square of a tiny error would underflow.
-            ranked.sort(
-                key=lambda row: (row.result.std_error or 0) * math.sqrt(cost_of(row.result))
-            )
-            for rank, row in enumerate(ranked, start=1):
-                row.rank = rank
-            own.sort(key=lambda row: row.rank or math.inf)
+            _rank(own)
         self.comparisons = comparisons(self.problems.values())
         self.factors = {f.row.record.uid: f for each in self.comparisons for f in each.factors}
 
@@ -166,3 +157,13 @@ def _apart(a: Row, b: Row) -> float:
         for r in (a.result, b.result)
     ]
     return abs(first - second) / (math.hypot(*errors) + 1e-11 * abs(first) + 1e-300)
+
+
+def _rank(rows: list[Row]) -> None:
+    """Number the reliable rows of one problem by their work, and put them first."""
+    ranked = [row for row in rows if row.result.verdict == "reliable" and row.work is not None]
+    # The root keeps the order where the square of a tiny error would underflow.
+    ranked.sort(key=lambda row: (row.result.std_error or 0) * math.sqrt(cost_of(row.result)))
+    for rank, row in enumerate(ranked, start=1):
+        row.rank = rank
+    rows.sort(key=lambda row: row.rank or math.inf)

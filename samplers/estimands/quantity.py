@@ -179,7 +179,7 @@ class ByOutputs(ByFunction):
             values, _, margin = self.read_from(points, answers)
             return signed(margin, values)[:, None]
         found = event.limit_states(np.hstack([as_rows(points), answers]))
-        return self.model.with_fallback(found, np.isnan(answers).any(axis=1)[:, None])
+        return self.model.with_fallback(found, np.isnan(answers.max(axis=1, keepdims=True)))
 
     def answers(self, points: Array) -> Array:
         return self.model.answers(self._inputs(points))

@@ -160,13 +160,14 @@ class Batching:
             if len(self.samples) >= _MOST_ALIKE and self.evaluator.budget is None:
                 self.in_batches, self.only_value = True, values[0]
             return
-        if self.evaluator.calls_left < 2 * size:
-            return
+        if self.evaluator.calls_left >= 2 * size:
+            self._compare_a_batch(size, values, is_varied)
+
+    def _compare_a_batch(self, size: int, values: Array, is_varied: bool) -> None:
+        """Call `size` of the samples again as one batch. `values` are all their answers as single points."""
         order = np.lexsort(values.T)[np.linspace(len(values) - 1, 0, size).astype(int)]
-        rows, singles = (
-            np.array([self.samples[k][0] for k in order]),
-            [self.samples[k][1] for k in order],
-        )
+        rows = np.array([self.samples[k][0] for k in order])
+        singles = [self.samples[k][1] for k in order]
         (batch,), self.was_tried = self._make(Form.BATCH, [rows]), True
         if batch.error:
             self.in_batches = False

@@ -163,7 +163,8 @@ class _Parser:
             return Number(float(token.text))
         return self.function(token) if self.next.text == "(" else self.variable(token)
 
-    def function(self, token: Token) -> Node:
+    def function_name(self, token: Token) -> str:
+        """Refuses one that is unknown, or cannot stand here."""
         name = _ALIASES.get(token.text, token.text)
         name = name.lower() if name.lower() in ARITIES.keys() - {"phi"} else name
         is_variable = name in {*self.scope.built_in, *self.scope.declared, *self.params, *CONSTANTS}
@@ -177,6 +178,10 @@ class _Parser:
             raise self.error(
                 token, "cumsum gives a vector. Put it inside max(...), sum(...) or mean(...)."
             )
+        return name
+
+    def function(self, token: Token) -> Node:
+        name = self.function_name(token)
         bracket, outer = self.next, (self.reducing, self.width)
         self.at += 1
         if name in ("min", "max") and self.has_one_argument():
