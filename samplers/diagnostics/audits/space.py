@@ -29,12 +29,9 @@ def audit_space(run: Inspection) -> AuditReport:
 
     sample = sample_for(estimand, latent.within(share))
     own = sample_for(None, latent.within(share)) if run.is_normalized_on_trust else None
-    # Where the target can be drawn from, its mass needs no finding.
-    least = (
-        0
-        if latent.density.distribution()
-        else _FOR_MODES + _FOR_EACH_COORDINATE * latent.density.dim
-    )
+    # Draws from the target itself reach each mode by its mass. A proposal's may keep to one of several.
+    is_exact = latent.density.distribution() and run.sampler.weighted_by is None
+    least = 0 if is_exact else _FOR_MODES + _FOR_EACH_COORDINATE * latent.density.dim
     if share < least or not sample.is_settled:
         starved = AuditReport.starved(whole, max(4 * share, least) * count)
         return replace(starved, sample=sample, of_density=own)
