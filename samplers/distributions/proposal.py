@@ -13,7 +13,4 @@ class Proposal:
     settings: dict[str, Any]  # as used, for the result
     remarks: tuple[Remark, ...] = ()  # on how its tuning went
     failure_modes: tuple[Any, ...] = ()  # that its fit found, for the audit to test
-    unexplained_hits: tuple[
-        Any, ...
-    ] = ()  # rows of `z` that its fit could not follow up, for the same
     control: Any = None  # a control variate that was fitted with it, to be taken away whole

@@ -20,9 +20,8 @@ from samplers.adaptive.families.subspace import Subspace
 from samplers.core.arrays import Array, as_rows, log_sum
 from samplers.distributions.affine import Affine
 from samplers.reliability.active_subspace import active_subspace
-from samplers.reliability.curved import on_one_boundary
 from samplers.reliability.emulator import Emulator, Planes
-from samplers.reliability.failure_mode import FailureMode
+from samplers.reliability.failure_mode import FailureMode, shares_of
 from samplers.reliability.guided import Picker
 from samplers.reliability.limit_state import LimitState
 from samplers.reliability.search import Search
@@ -36,7 +35,6 @@ _ROUND_GROUP, _CANDIDATES = 64, 2**17
 _DEFENSE = Defense(wide=0.1, anchors=0.3)  # the anchors owe the emulator nothing
 _LIKELY = 0.003  # so likely an event may lie anywhere, and gets candidates from the target itself
 _GOOD_ENOUGH = 0.08  # a relative predicted error, with which kriging is not tried
-_PLAINER = 1.3  # kriging must be this much surer, since planes cannot go astray far from the calls
 # Past these, the free draws are too few for more components.
 _SPLIT_DIRECTIONS, _SPLIT_COMPONENTS = 4, 6
 
@@ -50,11 +48,10 @@ class Learned:
 def learn(limit: LimitState, search: Search, n: int, rng: Generator) -> Learned:
     """An emulator and its candidates, for a run of `n` draws. `search` must have found a mode."""
     latent, modes, spent = limit.latent, search.modes, limit.latent.budget.spent
-    may_lie_anywhere = not search.is_settled or bool(on_one_boundary(limit, modes))
     basis = active_subspace(limit.on(latent.stage("directions")), modes, rng)
-    calls = _training_set(limit, search, basis, may_lie_anywhere)
+    calls = _training_set(limit, search, basis)
     log_mass = float(log_sum(np.array([each.log_mass for each in modes])))
-    mixture = anchors = _anchors(modes, basis, may_lie_anywhere, log_mass)
+    mixture = anchors = _anchors(modes, basis, log_mass)
     picker = Picker(
         _defended(basis, mixture, anchors), calls.by_planes(log_mass), log_mass, _ROUND_GROUP
     )
@@ -81,36 +78,26 @@ def learn(limit: LimitState, search: Search, n: int, rng: Generator) -> Learned:
     return Learned(replace(_measured(picker, rng)[0], group=group), history)
 
 
-def _training_set(
-    limit: LimitState, search: Search, basis: Array, may_lie_anywhere: bool
-) -> TrainingSet:
-    """A margin may be simple in the inputs themselves, or along the directions of its gradients."""
-    normals = (
-        np.vstack([*(each.region.normals for each in search.modes), *limit.record.normals]) @ basis
-    )
-    rank = basis.shape[1]
-    rotations = [np.eye(rank), np.linalg.svd(normals.T)[0]] if rank > 1 else [np.eye(1)]
-    calls = TrainingSet(Planes(search.modes, basis), rotations, may_lie_anywhere)
-    if rank == limit.dim:  # with a smaller basis, what a point has across it would pass for noise
+def _training_set(limit: LimitState, search: Search, basis: Array) -> TrainingSet:
+    """Kriging has a length for each axis, so its axes are turned to the margin's gradients."""
+    normals = np.vstack([*(each.region.normals for each in search.modes), *limit.record.normals])
+    calls = TrainingSet(Planes(search.modes, basis), np.linalg.svd((normals @ basis).T)[0])
+    if (
+        basis.shape[1] == limit.dim
+    ):  # or else what a point has across the basis would pass for noise
         calls.add(search.z, search.margins, is_test=False)
         z, margins = map(np.array, zip(*limit.record.trials, strict=True))
         calls.add(z, margins, is_test=False)
     return calls
 
 
-def _anchors(
-    modes: list[FailureMode], basis: Array, may_lie_anywhere: bool, log_mass: float
-) -> GaussianMixture:
-    """A unit normal on each design point, and one on the origin if the event may lie between them."""
+def _anchors(modes: list[FailureMode], basis: Array, log_mass: float) -> GaussianMixture:
+    """A unit normal on each design point, and one on the origin if the event is likely."""
     rank = basis.shape[1]
     normals = [Affine(each.center @ basis, np.eye(rank)) for each in modes]
-    shares = np.exp([(each.log_mass - modes[0].log_mass) / 2 for each in modes])
-    if not (may_lie_anywhere or log_mass > math.log(_LIKELY)):
-        return GaussianMixture(normals, shares)
-    spread = math.hypot(1, modes[0].distance / math.sqrt(rank)) if may_lie_anywhere else 1
-    return GaussianMixture(
-        [*normals, unit_normal(rank, spread)], np.append(shares / shares.sum(), 1)
-    )
+    if log_mass <= math.log(_LIKELY):
+        return GaussianMixture(normals, shares_of(modes))
+    return GaussianMixture([*normals, unit_normal(rank)], np.append(shares_of(modes), 1))
 
 
 def _defended(basis: Array, mixture: GaussianMixture, anchors: GaussianMixture) -> Subspace:
@@ -132,12 +119,11 @@ def _with_the_surest(
         return _measured(replace(picker, emulator=emulator), rng)
 
     planes = measured(calls.by_planes(picker.log_unit))
-    if planes[0].relative_error < _GOOD_ENOUGH or calls.are_planes_flawless:
+    if planes[0].relative_error < _GOOD_ENOUGH:
         return planes
     if (emulator := calls.by_kriging(picker.log_unit)) is None:
         return planes
-    kriging = measured(emulator)
-    return kriging if _PLAINER * kriging[0].relative_error < planes[0].relative_error else planes
+    return min(planes, measured(emulator), key=lambda each: each[0].relative_error)
 
 
 def _measured(picker: Picker, rng: Generator) -> tuple[Picker, Array, Array]:

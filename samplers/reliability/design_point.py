@@ -5,11 +5,14 @@ This is the HL-RF iteration (Hasofer and Lind, 1974; Rackwitz and Fiessler, 1978
 1. Linearize the margin at the current point. The plane on which that is 0 is a *cut*.
 2. Find the point nearest the origin that lies beyond all the cuts.
 3. Search the ray through that point for the boundary, which costs a few calls where a gradient costs many.
-4. Stop if the boundary is where the cuts foretold it. Otherwise go on from there.
+4. Stop if the boundary is where the cuts foretold it. Otherwise go on from the last miss on the ray, or
+   from the boundary if there was none.
 
 A cut is dropped once a hit lies outside it. So on a concave boundary only the last remains, as in plain
-HL-RF. On a convex one, where that would zigzag, they add up as in Kelley's method, and find even the
-corner of a parallel system. Every design point that is returned is a hit at which the model was called.
+HL-RF. On a convex one, where that would zigzag, they add up as in Kelley's (1960) method, and find even
+the corner of a parallel system. A miss may have the margin of another failure mode. If its cut leaves out
+a hit, the search linearizes only at hits from then on. Every design point that is returned is a hit at
+which the model was called.
 """
 
 import contextlib
@@ -29,8 +32,6 @@ _JUST_INSIDE = 0.001  # past the cuts, so that a flat boundary gives a hit at th
 _CLOSE = 0.03  # a point this near the boundary is on it
 _FORETOLD = 0.1  # a boundary this near the cuts confirms them
 _SETTLED = 0.25  # so short a step changes no proposal
-# A boundary this far beyond the cuts is reached sooner by another cut than by the ray.
-_WORTH_A_CUT = 1.5
 _LONGEST_STEP = 8.0  # a level margin says little of what lies farther off
 _MOST_STEPS, _LINE_STEPS = 10, 5
 
@@ -48,7 +49,6 @@ class DesignPointSearch:
     known: Sequence[FailureMode] = ()
 
     path: list[FailureMode] = field(default_factory=list, init=False)
-    was_misled: bool = field(default=False, init=False)  # whether the margin's slope proved useless
     _is_convex: bool = field(default=True, init=False)  # as far as the cuts at misses have shown
     _cuts: list[Polyhedron] = field(default_factory=list, init=False)
     _hits: list[Trial] = field(default_factory=list, init=False)
@@ -112,7 +112,6 @@ class DesignPointSearch:
             return None
         self.path.append(FailureMode.at(here.z))
         if any(each is here for each in self._hits):
-            self.was_misled = True
             return None
         self._hits.append(boundary := boundary_between(self.limit, here, origin))
         return boundary
@@ -127,10 +126,7 @@ class DesignPointSearch:
                 if not there.margin < outside.margin:
                     return outside, None
                 slope = (outside.margin - there.margin) / (there.radius - outside.radius)
-            ahead = there.margin / slope + _CLOSE
-            if ahead > _WORTH_A_CUT and self.limit.latent.affords(cost_of_a_step(self.limit.dim)):
-                break
-            radius = there.radius + min(ahead, max(2.0, there.radius / 2))
+            radius = there.radius + min(there.margin / slope + _CLOSE, max(2.0, there.radius / 2))
             if radius > self.limit.farthest:
                 break
             outside, there = there, self.limit.at(radius * unit)

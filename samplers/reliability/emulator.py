@@ -51,11 +51,9 @@ class Taper:
     slack: float  # which widens the fade for a likely event
 
     @classmethod
-    def of(cls, planes: Planes, hits: Array, probability: float, may_lie_anywhere: bool) -> "Taper":
-        """With `may_lie_anywhere`, the event may lie at any distance from the planes."""
+    def of(cls, planes: Planes, hits: Array, probability: float) -> "Taper":
         radius = float(np.linalg.norm(hits, axis=1).min(initial=planes.distance))
-        gap = np.inf if may_lie_anywhere else float(planes(hits).max(initial=0))
-        return cls(planes, radius, gap, max(probability / _RARE, 1))
+        return cls(planes, radius, float(planes(hits).max(initial=0)), max(probability / _RARE, 1))
 
     def __call__(self, v: Array) -> Array:
         inward = np.maximum(self.radius - np.sqrt(np.einsum("ij,ij->i", v, v)), 0) / _FADE_INWARD

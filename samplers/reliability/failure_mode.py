@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from samplers.core.arrays import Array
+from samplers.core.weights import normalized
 
 MOST_MODES = 24
 _NEGLIGIBLE = 12.0  # a mode this many nats less likely than the likeliest is of no account
@@ -121,6 +122,11 @@ class FailureMode:
 def least_gap(modes: Iterable[FailureMode], z: Array) -> Array:
     """How far each row lies outside the nearest of the modes; `inf` if there are none."""
     return np.min([np.full(len(z), np.inf), *(each.region.gap(z) for each in modes)], axis=0)
+
+
+def shares_of(modes: Sequence[FailureMode]) -> Array:
+    """Of some draws, for each mode: as the roots of their probabilities, since FORM may underrate one."""
+    return normalized(np.array([each.log_mass / 2 for each in modes]))
 
 
 def likeliest(modes: Iterable[FailureMode]) -> list[FailureMode]:

@@ -28,8 +28,6 @@ from samplers.reliability.emulator import Emulator
 # Every candidate's priority has a floor, so that the emulator is tested where it is sure too. That is the
 # greater of these shares: of the predicted error, and of the probability.
 _DEFENSIVE, _LEAST_DEFENSIVE = 0.2, 0.04
-# A candidate whose weight is this many times the probability can hardly be a hit, so its chance is capped.
-_HEAVIEST = 30.0
 _FREE_DRAWS = 4000
 _AT_ONCE = 2**16  # candidates
 
@@ -57,7 +55,7 @@ class Picker:
     def at(self, v: Array) -> Candidates:
         """At rows in the coordinates of the basis."""
         weights = np.exp(np.minimum(self.candidates.log_weights(v) - self.log_unit, 300))
-        chances = np.minimum(self.emulator.chances(v), (_HEAVIEST / weights) ** 2)
+        chances = self.emulator.chances(v)
         return Candidates(
             weights, chances, weights * np.sqrt(chances * (1 - chances)) + self.defense
         )

@@ -2,14 +2,12 @@
 
 A hit that no known mode accounts for starts a design-point search. So does a *near miss*: a point whose
 margin is oddly low for its distance from the known modes, as it is beside a mode too narrow for any point
-to land in.
-Both rules are our own.
+to land in. Both rules are our own.
 """
 
 import contextlib
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +25,6 @@ from samplers.reliability.smoothing import smoothed_search
 _ENOUGH_FRUITLESS = 3
 _FAR_SHORT = 1.0  # a search that stopped this far from where it was heading is unfinished
 _APART = 0.5  # the cosine of 60 degrees
-_DEAR, _MANY_INPUTS = 4, 50  # steps' worth of calls for one search, and a dimension
 _MOST_NEAR_MISSES, _DOWNHILL_STEPS = 3, 4
 # A curved margin makes most points a little odd. Another failure mode makes a few of them very odd.
 _PLAINLY_ODD, _FEW_ODD = 0.2, 0.15
@@ -38,7 +35,6 @@ _INSIDE, _LONGEST_STEP = 0.3, 5.0
 class Found(NamedTuple):
     modes: list[FailureMode]  # that were not known, likeliest first
     is_settled: bool  # whether there is no reason to think that the points show any more
-    unexplained: Array  # rows that hit, and that no mode accounts for
 
 
 def search_from(
@@ -48,10 +44,9 @@ def search_from(
     search = DesignPointSearch(limit, known)
     if math.isfinite(start.margin) and not limit.has_steps:
         search.run(start)
-    if (search.was_misled or not search.path) and start.margin != math.inf:
-        start = Trial(search.path[-1].design_point, -math.inf) if search.path else start
-        if smoothed := smoothed_search(limit, start, search.was_misled, rng):
-            return [smoothed]
+    if not search.path and start.margin != math.inf:
+        smoothed = smoothed_search(limit, start, rng)
+        return [smoothed] if smoothed else []
     return sorted(search.path, key=lambda each: each.distance - 0.1 * each.is_exact)
 
 
@@ -69,41 +64,24 @@ def from_hits(
     It gives up after `patience` searches in a row have found no new mode likelier than `least_mass`.
     """
     found, step = list[FailureMode](), cost_of_a_step(limit.dim)
-    is_open, fruitless, is_unfinished, is_vouched_for = (
-        ~explained(known, z, margins),
-        0,
-        False,
-        False,
-    )
-    while (
-        is_open.any()
-        and fruitless < patience
-        and limit.latent.affords(step)
-        and len(found) < MOST_MODES
-    ):
+    is_open, fruitless, is_unfinished = ~explained(known, z, margins), 0, False
+    while is_open.any() and fruitless < patience and len(found) < MOST_MODES:
+        if not limit.latent.affords(step):
+            break
         # The hit least like any known mode comes first, and among such the nearest.
-        unlikeness = np.minimum(least_gap([*known, *found], z), 1e9) / np.linalg.norm(z, axis=1)
-        index, before = int(np.where(is_open, unlikeness, -np.inf).argmax()), limit.latent.left
-        path = _search_own_branch(
-            limit, Trial(z[index], float(margins[index])), [*known, *found], rng
-        )
+        modes = [*known, *found]
+        unlikeness = np.minimum(least_gap(modes, z), 1e9) / np.linalg.norm(z, axis=1)
+        index = int(np.where(is_open, unlikeness, -np.inf).argmax())
+        path = _search_own_branch(limit, Trial(z[index], float(margins[index])), modes, rng)
         if not path and not limit.latent.affords(8 * step):
-            return Found(likeliest(found), False, z[is_open])
-        is_unfinished |= any(
-            _is_unfinished(each, [*known, *found], least_mass) for each in path[:1]
-        )
-        found += (new := _new_on(path, [*known, *found]))
+            return Found(likeliest(found), False)
+        is_unfinished |= bool(path) and _is_unfinished(path[0], least_mass)
+        found += (new := [each for each in path[:1] if each.is_new_beside(modes)])
         is_open &= ~explained(path, z, margins)
         is_open[index] = False
-        fruitless = (
-            0 if any(math.exp(each.log_mass) > least_mass for each in new) else fruitless + 1
-        )
-        # A rough margin in many dimensions can be followed only once. The hit least like the known
-        # modes then speaks for the rest, if it led back to one of them.
-        is_dear = before - limit.latent.left > max(limit.latent.left, _DEAR * step)
-        is_vouched_for = is_dear and limit.dim > _MANY_INPUTS and bool(path) and not found
-    is_settled = is_vouched_for or fruitless >= min(patience, _ENOUGH_FRUITLESS, is_open.sum())
-    return Found(likeliest(found), is_settled and not is_unfinished, z[is_open])
+        fruitless = 0 if new and math.exp(new[0].log_mass) > least_mass else fruitless + 1
+    is_settled = fruitless >= min(patience, _ENOUGH_FRUITLESS, is_open.sum())
+    return Found(likeliest(found), is_settled and not is_unfinished)
 
 
 def from_near_misses(
@@ -122,11 +100,11 @@ def from_near_misses(
         found += [mode] if mode and is_new else []
         is_plain = is_new or (odd[index] > _PLAINLY_ODD and np.mean(odd > 0) < _FEW_ODD)
         if is_plain and not (mode and mode.is_exact) and not _affords_two_steps(limit):
-            return Found(found, False, z[:0])
+            return Found(found, False)
         if not is_new:  # the margin is merely curved
             break
         is_open[index] = False
-    return Found(found, True, z[:0])
+    return Found(found, True)
 
 
 def explained(modes: Sequence[FailureMode], z: Array, margins: Array) -> Array:
@@ -150,14 +128,8 @@ def _search_own_branch(
     return search_from(limit, start, known, rng)
 
 
-def _new_on(path: list[FailureMode], known: list[FailureMode]) -> list[FailureMode]:
-    """At most one. A search may slide from its own mode into a known one, so the hits on its way count."""
-    passed = [replace(each, is_exact=False) for each in path[1:] if _is_apart(each, path[0])]
-    return [each for each in (*path[:1], *passed) if each.is_new_beside(known)][:1]
-
-
-def _is_unfinished(mode: FailureMode, known: list[FailureMode], least_mass: float) -> bool:
-    """Whether its search stopped far short, on the way to a mode that may be new and may matter."""
+def _is_unfinished(mode: FailureMode, least_mass: float) -> bool:
+    """Whether its search stopped far short, on the way to a mode that may matter."""
     return (
         mode.could_be_at < mode.distance - _FAR_SHORT
         and special.ndtr(-mode.could_be_at) > least_mass
@@ -180,8 +152,8 @@ def _downhill_from(
     """The new mode that lies downhill, or failing that a bare hit that is far from the known ones."""
     if not _affords_two_steps(limit) or (hit := _newton(limit, miss)) is None:
         return None
-    if new := _new_on(search_from(limit, hit, known, rng), known):
-        return new[0]
+    if (path := search_from(limit, hit, known, rng)) and path[0].is_new_beside(known):
+        return path[0]
     is_far = all(each.region.gap(hit.z) > each.distance / 2 for each in known)
     return FailureMode.at(hit.z) if is_far else None
 

@@ -19,7 +19,6 @@ from samplers.reliability.failure_mode import (
     MOST_MODES,
     FailureMode,
     Polyhedron,
-    least_gap,
     likeliest,
 )
 from samplers.reliability.limit_state import LimitState
@@ -28,15 +27,12 @@ from samplers.reliability.multistart import from_hits, from_near_misses, search_
 _PAST_THE_FIRST = 0.8  # exploration points aim this much farther out than the first design point
 _AIMS = (3.0, 4.5, 6.5, 9.0, 13.0)  # with none, they try each of these until some hit
 _LEAST_POINTS, _MOST_POINTS = 20, 1200
-_MOST_LEADS = 2
 
 
 class Search(NamedTuple):
     modes: list[FailureMode]  # likeliest first
     z: Array  # the exploration points, and any that were inherited
     margins: Array
-    is_settled: bool  # whether the modes account for the points that hit
-    leads: Array  # hits that could not be followed, and that are least like any mode
 
 
 def find_failure_modes(limit: LimitState, rng: Generator) -> Search:
@@ -59,17 +55,12 @@ def find_failure_modes(limit: LimitState, rng: Generator) -> Search:
         if (margins <= 0).sum() > 1:
             break
     hits, patience = margins <= 0, min(max(latent.left // (25 * step), 2), 10)
-    found = from_hits(limit, z[hits], margins[hits], modes, patience, rng)
-    modes = [*modes, *found.modes]
-    modes += from_near_misses(
-        limit.on(latent.within(for_near_misses)), z, margins, modes, rng
-    ).modes
-    if not modes and hits.any():
-        modes = [_toward(z[hits], aim - 1)]
-    modes, unexplained = likeliest(modes), z[:0] if found.is_settled else found.unexplained
-    gaps = least_gap(modes, unexplained)
-    leads = [k for k in np.argsort(-gaps)[:_MOST_LEADS] if gaps[k] > modes[0].distance / 2]
-    return Search(modes, z, margins, found.is_settled, unexplained[leads])
+    modes += from_hits(limit, z[hits], margins[hits], modes, patience, rng).modes
+    downhill = limit.on(latent.within(for_near_misses))
+    modes += from_near_misses(downhill, z, margins, modes, rng).modes
+    if not modes and hits.any():  # and no calls were left to search from them
+        modes = [FailureMode.at(min(z[hits], key=np.linalg.norm))]
+    return Search(likeliest(modes), z, margins)
 
 
 def from_the_origin(limit: LimitState, rng: Generator) -> list[FailureMode]:
@@ -104,11 +95,3 @@ def _inherited(limit: LimitState) -> tuple[Array, Array]:
     z, limit_states = latent.transform.scores(points), latent.quantity.limit_states(points)
     is_usable = np.isfinite(z).all(axis=1) & z.any(axis=1)
     return z[is_usable], limit.margins_of(limit_states)[is_usable]
-
-
-def _toward(hits: Array, distance: float) -> FailureMode:
-    """With no calls for a search, the mean of the hits gives a direction, and their aim a distance."""
-    normal = hits.mean(axis=0) if hits.mean(axis=0).any() else hits[0]
-    normal = normal / np.linalg.norm(normal)
-    nearest = hits[np.linalg.norm(hits, axis=1).argmin()]
-    return FailureMode(nearest, Polyhedron.half_space(normal, distance), distance * normal)

@@ -74,8 +74,7 @@ def _for_a_conditional_probability(pilot: Pilot, condition: Quantity) -> Proposa
         LimitState(searching.stage("condition").asking(condition)), rng
     ).modes
     of_both = find_failure_modes(LimitState(searching), rng).modes
-    start = on_design_points(latent, estimand, modes, rng, of_both)
-    return adapted_from(pilot, start, [*of_both, *modes])
+    return adapted_from(pilot, on_design_points(latent, estimand, modes, rng, of_both), modes)
 
 
 def _by_emulator(pilot: Pilot, limit: LimitState, search: Search) -> Proposal:
@@ -90,7 +89,7 @@ def _by_emulator(pilot: Pilot, limit: LimitState, search: Search) -> Proposal:
     else:
         fitted = Fitted(transform, candidates)
     used = {"pilot": pilot.size, "fit": str(fitted)}
-    return Proposal(fitted, used, (), tuple(search.modes), tuple(search.leads))
+    return Proposal(fitted, used, (), tuple(search.modes))
 
 
 def _with_the_bulk(candidates: Subspace) -> Subspace:

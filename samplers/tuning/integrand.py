@@ -71,7 +71,8 @@ def adapted_from(
         level = Fitted(latent.transform, ProductDensity.level(latent.dim))
         used = {"pilot": pilot.size, "fit": f"{level}, less {control.formula}"}
         return Proposal(level, used, control=control)
-    mixture = final_mixture(found, latent, estimand, modes)
+    is_event = bool(modes) or (estimand.quantity.event and latent.transform.standard)
+    mixture = final_mixture(found, latent, estimand, is_event)
     shape = product.best_shape(pilot, found, mixture, has_trials)
     farthest = _farthest_score(found, estimand) if modes else None
     fitted = Fitted(latent.transform, shape, found.rounds, farthest)

@@ -9,7 +9,6 @@ FOR_ROUNDS = 2000  # calls, with which rounds of draws can map the event
 FOR_DRAWS = 150  # with which one round can weigh its modes
 FOR_A_NEW_MODE = 50  # with which one round can weigh a new mode beside those that the fit knows
 _LEAST_POINTS, _MOST_POINTS = 44, 2000  # the least leave a miss chance under 1%
-_AMPLE_STEPS = 15  # which follow several hits to their design points
 
 
 def least_for_an_event(dim: int) -> int:
@@ -23,10 +22,10 @@ class Allotment:
     """Exploration points come first, then searches from them, and last the draws that weigh the modes."""
 
     points: int
-    more_if_flat: int  # further points, if the first need no search and show a flat margin
-    more_if_curved: int  # and if they show a curved one, for which a search may yet be needed
     tests: int  # kept from the searches, to tell separate modes from one curved boundary
-    weighing: int  # kept from both
+    weighing: int = 0  # kept from the searches too, for rounds of draws
+    more_if_flat: int = 0  # further points, if the first need no search and show a flat margin
+    more_if_curved: int = 0  # and if they show a curved one, for which a search may yet be needed
 
     @classmethod
     def of(cls, calls: int, dim: int) -> "Allotment":
@@ -35,9 +34,7 @@ class Allotment:
         rest = calls - points - 1
         tests = min(max(rest - 2 * step, 0), MOST_TESTS)
         if spare >= FOR_ROUNDS:
-            return cls(points, 0, 0, tests, rest // 2)
+            return cls(points, tests, weighing=rest // 2)
         draws = FOR_DRAWS if rest > 2 * FOR_DRAWS else 0
-        weighing = FOR_A_NEW_MODE if rest - FOR_A_NEW_MODE > _AMPLE_STEPS * step else 0
-        return cls(
-            points, rest - draws, rest - max(2 * step, draws) - FOR_A_NEW_MODE, tests, weighing
-        )
+        if_curved = rest - max(2 * step, draws) - FOR_A_NEW_MODE
+        return cls(points, tests, more_if_flat=rest - draws, more_if_curved=if_curved)

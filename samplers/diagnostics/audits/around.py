@@ -10,8 +10,7 @@ from samplers.adaptive.latent import Evaluation, LatentProblem
 from samplers.adaptive.samples.weighted import FailedPoints, WeightedSample
 from samplers.adaptive.transform import log_normal
 from samplers.core.arrays import Array, log_sum
-from samplers.core.weights import normalized
-from samplers.reliability.failure_mode import FailureMode, least_gap
+from samplers.reliability.failure_mode import FailureMode, least_gap, shares_of
 
 _MOST_DRAWS, _ASSUMED_DRAWS = 4000, 400
 _SPREAD = 3.0  # how far past a design point its draws may take an input
@@ -43,13 +42,10 @@ def _draws(
 ) -> tuple[Array, Array]:
     """Rows of `z`, and the log of their density times their number."""
     centers = np.array([each.center for group in groups for each in group])
-    shares = np.concatenate(
-        [normalized(np.array([m.log_mass / 2 for m in group])) for group in groups]
-    )
+    shares = np.concatenate([shares_of(group) for group in groups])
     shares /= shares.sum()
-    z = centers[rng.choice(len(centers), count, p=shares)] + rng.standard_normal(
-        (count, centers.shape[1])
-    )
+    z = centers[rng.choice(len(centers), count, p=shares)]
+    z = z + rng.standard_normal(z.shape)
     log_ratios = z @ centers.T - (centers**2).sum(axis=1) / 2 + np.log(shares)
     return z, log_normal(z) + log_sum(log_ratios, axis=1) + math.log(count)
 

@@ -134,35 +134,20 @@ def _search(run: Inspection, event: _Event, fitted: list[FailureMode], calls: Al
     margins = limit(z)
     first = [] if fitted else from_the_origin(limit.on(limit.latent.stage("audit's origin")), rng)
     known = [*fitted, *first]
-    leads = np.reshape(
-        run.task.proposal.unexplained_hits if run.task.proposal else (), (-1, limit.dim)
-    )
-    if (
-        not len(leads)
-        and (more := min(_more_points(z, margins, known, calls), limit.latent.left)) > 1
-    ):
+    if (more := min(_more_points(z, margins, known, calls), limit.latent.left)) > 1:
         later = exploration_points(more, limit.dim, event.distance, rng)
         z, margins = np.vstack([z, later]), np.append(margins, limit(later))
 
-    # A lead was a hit once. If no call is left to try it again, it stays unexplained.
-    at_leads = limit(leads) if limit.latent.affords(len(leads)) else np.zeros(len(leads))
-    starts, at_starts = np.vstack([leads, z]), np.append(at_leads, margins)
-    is_start = ~(at_starts > 0)  # nobody knows that a failed call is not a hit
-    # A curved event holds far more than its planes do, and so may a new mode that is like them.
-    in_planes = sum(math.exp(each.log_mass) for each in known)
-    flatness = (
-        min(in_planes / event.probability, 1.0) if in_planes and event.probability > 0 else 1.0
-    )
-    least_mass = flatness * event.tolerated * thresholds.BIAS / thresholds.HIDDEN
+    is_start = ~(margins > 0)  # nobody knows that a failed call is not a hit
+    least_mass = event.tolerated * thresholds.BIAS / thresholds.HIDDEN
     searching = limit.on(limit.latent.leaving(calls.weighing + calls.tests))
-    hits = from_hits(
-        searching, starts[is_start], at_starts[is_start], known, _PATIENCE, rng, least_mass
-    )
+    hits = from_hits(searching, z[is_start], margins[is_start], known, _PATIENCE, rng, least_mass)
     if hits.modes or searching.latent.affords(allotment.FOR_DRAWS):
         searching = searching.on(searching.latent.stage("audit's near misses"))
     misses = from_near_misses(searching, z, margins, [*known, *hits.modes], rng)
 
     ring = on_one_boundary(limit, [*hits.modes, *known]) if hits.modes else []
+    in_planes = sum(math.exp(each.log_mass) for each in known)
     is_curved = mass_between(ring) > max(event.probability - in_planes, 0.0) + event.tolerated
     return _Search(
         z, [*first, *hits.modes, *misses.modes], hits.is_settled and misses.is_settled, is_curved
