@@ -19,7 +19,6 @@ SHARES = {
     # Of the fit of a posterior.
     "tempering": 0.4,
     "modes": 0.55,
-    "first rounds": 2 / 3,  # where the search for modes will be taken up again
     "patches": 0.25,
     # Of the audit of a posterior.
     "wide draws": 0.3,

@@ -19,7 +19,7 @@ _MOST_PATCHES = 40
 _NOTABLE = math.log(3e-4)  # the share of the mass in a patch that calls for another round
 _NEARLY_EXACT = 0.015  # a divergence
 _PROGRESS = 0.88  # the factor by which two rounds must lower the divergence
-# A divergence, and rounds left, with which four rounds may take to do that.
+# Above this divergence, and with so many rounds left, four rounds are allowed for that.
 _POOR, _PLENTY = 0.15, 12
 # A fit of this efficiency is not worth more than so many times the run's own calls.
 _GOOD, _WORTH = 0.3, 1.5

@@ -65,9 +65,9 @@ class Refit:
         }
         return defensive_mixture(fits, self.normals, self.cover, self._raised(EXPLORING))
 
-    def final(self, least: Defense) -> DefensiveMixture:
-        """The candidates that earned a share, with at least this defense."""
-        return defensive_mixture(self._winners(), self.normals, self.cover, self._raised(least))
+    def final(self) -> DefensiveMixture:
+        """The candidates that earned a share, with their defense."""
+        return defensive_mixture(self._winners(), self.normals, self.cover, self._raised(FINAL))
 
     def undefended(self) -> Mixture:
         """The candidates that earned a share, alone."""

@@ -22,7 +22,7 @@ def failing_region(
     if modes:
         log_mass = float(log_sum(np.array([each.log_mass for each in modes])))
         point = latent.transform.place(modes[0].design_point[None])[0]
-        # And so relative to the condition's mass.
+        # Under a condition, masses are relative to that of the condition.
         is_conditional = latent.quantity.condition is not None
         summary = reduction.summary
         log_whole = (

@@ -25,6 +25,8 @@ from samplers.reliability.smoothing import smoothed_search
 _ENOUGH_FRUITLESS = 3
 _FAR_SHORT = 1.0  # a search that stopped this far from where it was heading is unfinished
 _APART = 0.5  # the cosine of 60 degrees
+_MANY_INPUTS = 50
+_COSTLY = 4  # steps' worth of calls, for one search
 _MOST_NEAR_MISSES, _DOWNHILL_STEPS = 3, 4
 # A curved margin makes most points a little odd. Another failure mode makes a few of them very odd.
 _PLAINLY_ODD, _FEW_ODD = 0.2, 0.15
@@ -71,7 +73,7 @@ def from_hits(
         # The hit least like any known mode comes first, and among such the nearest.
         modes = [*known, *found]
         unlikeness = np.minimum(least_gap(modes, z), 1e9) / np.linalg.norm(z, axis=1)
-        index = int(np.where(is_open, unlikeness, -np.inf).argmax())
+        index, before = int(np.where(is_open, unlikeness, -np.inf).argmax()), limit.latent.left
         path = _search_own_branch(limit, Trial(z[index], float(margins[index])), modes, rng)
         if not path and not limit.latent.affords(8 * step):
             return Found(likeliest(found), False)
@@ -80,6 +82,8 @@ def from_hits(
         is_open &= ~explained(path, z, margins)
         is_open[index] = False
         fruitless = 0 if new and math.exp(new[0].log_mass) > least_mass else fruitless + 1
+        if path and not found and _was_the_only_search(limit, before):
+            return Found([], not is_unfinished)
     is_settled = fruitless >= min(patience, _ENOUGH_FRUITLESS, is_open.sum())
     return Found(likeliest(found), is_settled and not is_unfinished)
 
@@ -126,6 +130,15 @@ def _search_own_branch(
     if start.is_hit and len(limit.latent.quantity.system.branches()) > 1:
         limit, start = limit.branch_at(start.z)
     return search_from(limit, start, known, rng)
+
+
+def _was_the_only_search(limit: LimitState, calls_before: int) -> bool:
+    """Whether the last search was too costly to repeat, as smoothing in many dimensions is.
+
+    It began at the hit least like the known modes. If that led back to one, it speaks for the other hits.
+    """
+    cost, left = calls_before - limit.latent.left, limit.latent.left
+    return limit.dim > _MANY_INPUTS and cost > max(left, _COSTLY * cost_of_a_step(limit.dim))
 
 
 def _is_unfinished(mode: FailureMode, least_mass: float) -> bool:

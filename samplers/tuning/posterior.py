@@ -2,7 +2,7 @@
 
 1. Get a rough fit: from a chain if there is one, or else by tempering from the prior if there is one.
 2. Search for the modes that the rough fit lacks.
-3. Refine it by rounds of draws. If the search was still finding modes, search and refine once more.
+3. Refine it by rounds of draws, and make it defensive.
 """
 
 import math
@@ -16,12 +16,11 @@ from samplers.adaptive.families.fitted import Fitted
 from samplers.adaptive.families.gaussian_mixture import GaussianMixture, unit_normal
 from samplers.adaptive.latent import LatentProblem
 from samplers.adaptive.levels import Levels
-from samplers.adaptive.loop import Adapted, Round, adapt
+from samplers.adaptive.loop import Adapted, adapt
 from samplers.adaptive.modes.known import KnownModes, Mode, mixture_on
 from samplers.adaptive.modes.multistart import ModeSearch
 from samplers.adaptive.refine import Refine
-from samplers.adaptive.refit import FINAL
-from samplers.core.arrays import as_rows, log_sum
+from samplers.core.arrays import as_rows
 from samplers.core.errors import Refusal
 from samplers.core.limits import MAX_POSTERIOR_DIM
 from samplers.core.result import Remark, Severity, remark
@@ -33,7 +32,6 @@ from samplers.tuning.rough_fit import by_tempering, from_a_chain, round_size
 
 _ROUNDS = 9  # that the refining should be able to pay for
 _STRAY = math.log(1e-3)  # the log weight of a standard normal that joins the modes' normals
-_MOST_WIDE = 0.2
 _FAR_OUT = 4.5  # a normal score
 
 
@@ -43,28 +41,17 @@ def fit_posterior(pilot: Pilot) -> Proposal:
     require_fittable(latent)
     known, draws, fixed = by_tempering(pilot) if chain is None else from_a_chain(pilot, chain)
     landmarks = draws[:0] if latent.density.prior else latent.to_z(latent.density.landmarks())
-    rounds: list[Round] = []
-    for is_last in (False, True):
-        search = ModeSearch(
-            latent, known, pilot.rng, spared=latent.left - latent.stage("modes").left
-        )
-        search.run(draws, landmarks, saving=search.latent.left // 2)
-        if not known.modes:
-            raise _no_mass(pilot)
-        if is_last and not search.new_modes:
-            break
-        goes_on = search.is_still_finding and not is_last
-        move, found = _refined(
-            pilot, latent.stage("first rounds") if goes_on else latent, known, fixed
-        )
-        shape, rounds = _frozen(move, found, pilot), rounds + found.rounds
-        log_total = float(log_sum(found.sample.log_masses))
-        if not goes_on or log_total == -np.inf:
-            break
-        known, fixed = KnownModes(move.normals, log_total), {"earlier": shape}
-    fitted = Fitted(latent.transform, shape, rounds)
+    search = ModeSearch(latent, known, pilot.rng, spared=latent.left - latent.stage("modes").left)
+    search.run(draws, landmarks, saving=search.latent.left // 2)
+    if not known.modes:
+        raise _no_mass(pilot)
+    move, found = _refined(pilot, known, fixed)
+    if latent.affords(8 * (latent.dim + 2)):  # the tails are measured again from the final fit
+        tail = matched_tail(move.normals, latent, pilot.problem.estimand)
+        move.cover = replace(move.cover, tail=tail)
+    fitted = Fitted(latent.transform, move.final(), found.rounds)
     remarks = _prior_conflict(latent, move.normals)
-    remarks += pilot.unsettled(ess(found.log_weights)) or _unfinished(search, is_last)
+    remarks += pilot.unsettled(ess(found.log_weights)) or _unfinished(search)
     return Proposal(fitted, {"pilot": pilot.size, "fit": str(fitted)}, remarks)
 
 
@@ -76,10 +63,8 @@ def require_fittable(latent: LatentProblem) -> None:
         )
 
 
-def _refined(
-    pilot: Pilot, latent: LatentProblem, known: KnownModes, fixed: dict[str, Mixture]
-) -> tuple[Refine, Adapted]:
-    modes, estimand = known.modes, pilot.problem.estimand
+def _refined(pilot: Pilot, known: KnownModes, fixed: dict[str, Mixture]) -> tuple[Refine, Adapted]:
+    latent, modes, estimand = pilot.latent, known.modes, pilot.problem.estimand
     if not (known.fit or latent.transform.standard):  # the mode of a funnel is far from its mass
         modes = [*modes, Mode(unit_normal(latent.dim), known.log_total + _STRAY)]
     normals = mixture_on(modes, latent.dim)
@@ -96,16 +81,6 @@ def _anchors(normals: GaussianMixture) -> Mixture | None:
     """A later fit may pass over a mode that few draws reach, so each keeps some draws of its own."""
     parts = [*normals.components, *map(widened, normals.components)]
     return Mixture(parts, np.tile(normals.weights**0.25, 2)) if len(parts) > 2 else None
-
-
-def _frozen(move: Refine, found: Adapted, pilot: Pilot) -> Mixture:
-    """A fit to few draws has seen little of the tails, which matters unless it is nearly exact."""
-    if move.latent.affords(8 * (move.latent.dim + 2)):
-        move.cover = replace(
-            move.cover, tail=matched_tail(move.normals, move.latent, pilot.problem.estimand)
-        )
-    wide = 4 * min(1 / math.sqrt(ess(found.log_weights) + 1), min(move.divergences, default=1))
-    return move.final(FINAL._replace(wide=float(np.clip(wide, FINAL.wide, _MOST_WIDE))))
 
 
 def _no_mass(pilot: Pilot) -> Refusal:
@@ -138,8 +113,8 @@ def _prior_conflict(latent: LatentProblem, normals: GaussianMixture) -> tuple[Re
     return (remark(Severity.unreliable, "tuning_failed", message),)
 
 
-def _unfinished(search: ModeSearch, is_last: bool) -> tuple[Remark, ...]:
-    if not (search.is_still_finding or (is_last and not search.ascents)):
+def _unfinished(search: ModeSearch) -> tuple[Remark, ...]:
+    if not search.is_still_finding:
         return ()
     message = (
         "The fit was still finding new modes when it stopped, so more may remain. Raise budget or "

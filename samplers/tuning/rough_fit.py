@@ -25,7 +25,7 @@ from samplers.distributions.mixture import Mixture
 from samplers.tuning.pilot import Pilot
 
 _TEMPERED_DIM = 100  # past this, a round large enough costs more than the mode and its curvature
-# That tempering should pay for; with fewer than the least, ascents get further.
+# The rounds that tempering should be able to pay for. With fewer than the least, ascents get further.
 _ROUNDS, _LEAST_ROUNDS = 12, 4
 _FAITHFUL = 0.15  # the efficiency of its last round, with which a tempered fit stands for the mass
 _STARTS = 200

@@ -60,7 +60,7 @@ def em_step(mixture: GaussianMixture, z: Array, log_weights: Array) -> GaussianM
     log_masses = log_sum(log_shares + log_weights, axis=1)
     weights = np.exp(log_masses - log_sum(log_masses))
     kept = np.flatnonzero(weights > _LEAST_WEIGHT)
-    fits = [_moved(mixture.components[k], z, log_shares[k], log_weights) for k in kept]
+    fits = [_moved(mixture.components[k], z, log_shares[k] + log_weights) for k in kept]
     return GaussianMixture(fits, weights[kept])
 
 
@@ -101,10 +101,10 @@ def split_if_better(
     return GaussianMixture(components, np.array(weights))
 
 
-def _moved(old: Affine, z: Array, log_shares: Array, log_weights: Array) -> Affine:
+def _moved(old: Affine, z: Array, log_weights: Array) -> Affine:
     """One component's new mean and covariance, worked out in its old standard coordinates."""
     dim = old.dim
-    r = _tempered(log_shares, log_weights, 10 + 3 * dim)
+    r = relative(log_weights)
     size, r = effective_size(r), r / r.sum()
     v = old.standardize(z[r > 1e-12])
     r = r[r > 1e-12]
@@ -120,15 +120,6 @@ def _moved(old: Affine, z: Array, log_shares: Array, log_weights: Array) -> Affi
         variances[noise] = variances[noise].sum() / max(noise.sum(), 1)
     variances = np.clip(variances, 1 / _MOST_CHANGE, _MOST_CHANGE) ** (size / (size + dim + 2))
     return Affine(old.place(mean[None])[0], old.factor @ (axes * np.sqrt(variances)) @ axes.T)
-
-
-def _tempered(log_shares: Array, log_weights: Array, wanted: float) -> Array:
-    """A component's weights, flattened until enough points count. It then moves part of the way."""
-    for power in (1, 0.7, 0.5, 0.3, 0.2, 0.1, 0.03, 0.01, 1e-3, 1e-5):
-        weights = relative(log_shares + power * log_weights)
-        if effective_size(weights) >= min(wanted, len(weights) / 4):
-            break
-    return weights
 
 
 def _halves(whole: Affine, z: Array, weights: Array, rng: Generator) -> GaussianMixture:

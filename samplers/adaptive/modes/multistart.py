@@ -21,17 +21,17 @@ from samplers.distributions.affine import Affine
 from samplers.numerics.bfgs import maximize
 from samplers.numerics.curvature import widths
 
-# As a first guess; each costs an evaluation for each coordinate, and two more.
+# A first guess at an ascent's steps. Each costs an evaluation for each coordinate, and two more.
 STEPS_OF_AN_ASCENT = 10
 _MOST_MODES = 128
 _AT_ONCE = 8  # ascents that go together, for workers to share
 _PATIENCE, _FOR_EACH_MODE = 12, 8  # fruitless ascents in a row
-# Of the budget, or so many evaluations, go to ascents in any case.
+# This share of the budget goes to ascents in any case, up to so many evaluations.
 _LEAST_SHARE, _AMPLE = 0.04, 10_000
 # Random points before the first ascent, and how far out the near ones lie.
 _FIRST_POINTS, _NEAR = 2000, 15.0
 _MOST_RELABELINGS, _MOST_FALSE_LEADS = 60, 4
-# Of the budget, or so many ascents' worth, at most.
+# One screening of random points costs at most this share of the budget, and so many ascents' worth.
 _SCREENING_SHARE, _SCREENING_ASCENTS = 1 / 6, 25
 
 
@@ -45,7 +45,7 @@ class ModeSearch:
         self, latent: LatentProblem, known: KnownModes, rng: Generator, spared: int = 0
     ) -> None:
         self.whole, self.latent, self.known, self.rng = latent, latent.leaving(spared), known, rng
-        self.dim, self.known_before = latent.dim, len(known.found)
+        self.dim = latent.dim
         self.ascents = 0  # from random starts, that were finished
         self.fruitless = 0  # of those, since the last new mode
         self.false_leads = 0  # ascents from given points, since one found a mode
@@ -55,9 +55,7 @@ class ModeSearch:
     @property
     def new_modes(self) -> int:
         """How many it has added that matter."""
-        return sum(
-            self.known.matters(each.log_mass) for each in self.known.found[self.known_before :]
-        )
+        return sum(self.known.matters(each.log_mass) for each in self.known.found)
 
     @property
     def is_still_finding(self) -> bool:
@@ -96,10 +94,8 @@ class ModeSearch:
     def find_first(self, hints: Array) -> None:
         """With no mode to give it units, each ascent measures its own at its start."""
         count = min(self.latent.left // 10, _FIRST_POINTS) // (5 if len(hints) > _AT_ONCE else 1)
-        at_hints, (z, heights) = (
-            self.latent.log_height(hints),
-            at_every_scale(self.latent, count, self.rng),
-        )
+        at_hints = self.latent.log_height(hints)
+        z, heights = at_every_scale(self.latent, count, self.rng)
         z, heights = np.vstack([hints, z]), np.append(at_hints, heights)
         # The nearest come first, since a density's arithmetic may fail far out.
         has_mass, is_near = np.isfinite(heights), np.abs(z).max(axis=1) < _NEAR

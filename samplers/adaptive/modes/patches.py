@@ -17,7 +17,7 @@ from samplers.distributions.base import Distribution
 from samplers.numerics.bfgs import maximize
 from samplers.numerics.curvature import covariance_factor
 
-MOST_STARTS = 8
+_MOST_STARTS = 8
 _POWER, _STEPS = 0.8, 16
 # Logs of a weight over the mean weight: one that is worth an ascent, and one that is worth a patch.
 _HEAVY, _TOO_HEAVY = 1.0, 3.5
@@ -38,7 +38,7 @@ def find_patches(
     `normals` give the local units. Each patch costs about `(dim + 24) (dim + 3)` evaluations.
     """
     dim, found = latent.dim, list[Mode]()
-    for k in np.argsort(-log_weights)[:MOST_STARTS]:
+    for k in np.argsort(-log_weights)[:_MOST_STARTS]:
         if log_weights[k] < log_total + _HEAVY or not latent.affords(
             (_STEPS + dim + 8) * (dim + 3)
         ):
