@@ -1,5 +1,7 @@
 """The library by itself: sample from a density, or estimate a number, in a line or two."""
 
+from __future__ import annotations  # so that `help` shows the names of types
+
 import inspect
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -264,7 +266,7 @@ def estimate(
     audit : bool or int
         Whether to look for what the draws may have missed, or the most evaluations to spend on that.
     budget : int, optional
-        The most calls of your functions, in all stages together.
+        The most calls of your functions, in all stages together. With none, it caps the evaluations.
     model : callable, optional
         Returns a mapping of named outputs, which the formulas `of` and `given` may use.
     params : dict, optional
@@ -285,11 +287,19 @@ def estimate(
     Returns
     -------
     Result
+        Its chief fields are `estimate`, `std_error`, `ci_low`, `ci_high`, `verdict` and `findings`.
 
     Raises
     ------
     Refusal
         If an argument is invalid, or the problem cannot be run as it is posed.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> result = estimate(stats.norm(), "probability", "x > 6")
+    >>> f"{result.estimate:.0e}", result.verdict
+    ('1e-09', 'reliable')
     """
     with steady_numerics():
         law = _target(target)

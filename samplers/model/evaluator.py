@@ -22,6 +22,10 @@ _TASK_SECONDS = 0.01  # quick calls go to a worker in groups this long, to pay f
 class OutOfBudget(Unsuited):
     """Points were asked for that the budget cannot pay for. None of them was called."""
 
+    @property
+    def cause(self) -> str:
+        return "exact draws need more evaluations than the budget allows"
+
 
 class Restart(Refusal):
     """The run must begin again, with what is left of its budget."""

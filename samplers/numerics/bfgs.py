@@ -51,7 +51,9 @@ def maximize(
         if longest is not None:
             direction /= np.maximum(np.linalg.norm(direction, axis=1) / longest[live], 1)[:, None]
         promise = (direction * new).sum(axis=1)
-        length, reached = _line_search(heights, z[live], y[live], direction, promise, live)
+        length, reached = _line_search(
+            heights, z[live], y[live], direction, promise, live, tolerance
+        )
         moved[live] = length[:, None] * direction
         stalls[live] = np.where(reached - y[live] < tolerance, stalls[live] + 1, 0)
         z[live], y[live] = z[live] + moved[live], reached
@@ -82,9 +84,18 @@ def _update(covariance: Array, moved: Array, change: Array) -> Array:
 
 
 def _line_search(
-    heights: Heights, z: Array, y: Array, direction: Array, promise: Array, which: Array
+    heights: Heights,
+    z: Array,
+    y: Array,
+    direction: Array,
+    promise: Array,
+    which: Array,
+    tolerance: float,
 ) -> tuple[Array, Array]:
-    """Shorten a step until it gains, or lengthen one that gains all that the slope promised."""
+    """Shorten a step until it gains, or lengthen one that gains all that the slope promised.
+
+    A step that promises far less than `tolerance` is not worth shortening.
+    """
     length, reached, trial = np.zeros(len(z)), y.copy(), np.ones(len(z))
     live = np.flatnonzero(promise > 0)
     for _ in range(_MOST_TRIES):
@@ -95,6 +106,7 @@ def _line_search(
         better = found > reached[live]
         longer = better & (gain > 0.8) & (trial[live] >= 1)
         shorter = (gain < 0.1) & (trial[live] <= 1) & (better | (length[live] == 0))
+        shorter &= trial[live] * promise[live] > tolerance / 100
         length[live[better]], reached[live[better]] = trial[live[better]], found[better]
         trial[live] *= np.where(longer, 4, np.clip(0.5 / (1 - gain), 0.1, 0.5))
         live = live[longer | shorter]

@@ -40,7 +40,9 @@ def fit_event(pilot: Pilot) -> Proposal:
     quantity, is_wide = estimand.quantity, latent.dim > MAX_SEARCH_DIM
     if quantity.condition and quantity.event and not is_wide:
         return _for_a_conditional_probability(pilot, quantity.condition)
-    needs_emulator = is_wide or pilot.size < _FOR_A_MIXTURE + _FOR_EACH_INPUT * latent.dim
+    # An emulator knows nothing of a quantity within a condition, so there a mixture is preferred sooner.
+    for_a_mixture = _FOR_EACH_INPUT * latent.dim + (0 if quantity.condition else _FOR_A_MIXTURE)
+    needs_emulator = is_wide or pilot.size < for_a_mixture
     modes = []
     if event := deciding_event(pilot):
         limit = LimitState(latent.asking(event))

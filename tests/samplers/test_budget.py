@@ -208,3 +208,15 @@ def test_a_boolean_event_that_is_nearly_certain():
         normals(2), "probability", lambda x: x[0] < 4, proposal="auto", budget=600, vectorized=False
     )
     assert result.estimate == pytest.approx(1, abs=SIGMAS * result.std_error)
+
+
+@pytest.mark.parametrize("budget", [600, 2000])
+def test_a_conditional_mean_is_not_trusted_on_its_condition_alone(budget):
+    """A twelfth of the mean comes from one draw in 700."""
+    for seed in range(4):
+        of, settings = "x0 + 1000*max(x1 - 3, 0)", {"budget": budget, "seed": seed}
+        result = estimate(normals(2), "mean", of, given="x0 > 4", proposal="auto", **settings)
+        assert (
+            result.verdict != "reliable"
+            or abs(result.estimate - 4.6078) < SIGMAS * result.std_error
+        )

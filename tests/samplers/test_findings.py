@@ -278,3 +278,9 @@ def test_a_design_point_does_not_excuse_a_heavy_tail():
 
     result = estimate(normals(60), "probability", margin, proposal="laplace", n=3000, audit=False)
     assert result.pareto_k > 1 and "heavy_tail" in codes(result)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_jump_in_the_tail_that_no_draw_reached(seed):
+    result = estimate(normals(2), "mean", "1 + 1e4*(x1 > 4)", budget=2000, seed=seed)
+    assert result.verdict != "reliable"

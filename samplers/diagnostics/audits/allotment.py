@@ -23,18 +23,19 @@ class Allotment:
 
     points: int
     tests: int  # kept from the searches, to tell separate modes from one curved boundary
-    weighing: int = 0  # kept from the searches too, for rounds of draws
+    weighing: int = 0  # kept from the searches too, for the draws
     more_if_flat: int = 0  # further points, if the first need no search and show a flat margin
     more_if_curved: int = 0  # and if they show a curved one, for which a search may yet be needed
 
     @classmethod
-    def of(cls, calls: int, dim: int) -> "Allotment":
+    def of(cls, calls: int, dim: int, needs_draws: bool) -> "Allotment":
+        """`needs_draws` says that the modes must be weighed even if none is new."""
         spare, step = calls - least_for_an_event(dim), cost_of_a_step(dim)
         points = min(_LEAST_POINTS + max(spare - FOR_A_NEW_MODE, 0) // 2, _MOST_POINTS, calls - 2)
         rest = calls - points - 1
         tests = min(max(rest - 2 * step, 0), MOST_TESTS)
         if spare >= FOR_ROUNDS:
             return cls(points, tests, weighing=rest // 2)
-        draws = FOR_DRAWS if rest > 2 * FOR_DRAWS else 0
+        draws = FOR_DRAWS if rest > (1 if needs_draws else 2) * FOR_DRAWS else 0
         if_curved = rest - max(2 * step, draws) - FOR_A_NEW_MODE
-        return cls(points, tests, more_if_flat=rest - draws, more_if_curved=if_curved)
+        return cls(points, tests, draws * needs_draws, rest - draws, if_curved)

@@ -1,4 +1,4 @@
-"""Weighted samples of an event from few calls, or none: unit normals around its design points."""
+"""Weighted samples of an event from few calls, or none: normals around its design points."""
 
 import math
 from collections.abc import Sequence
@@ -17,12 +17,12 @@ _SPREAD = 3.0  # how far past a design point its draws may take an input
 
 
 def sample_around(
-    latent: LatentProblem, groups: Sequence[Sequence[FailureMode]], rng: Generator
+    latent: LatentProblem, groups: Sequence[Sequence[FailureMode]], scale: float, rng: Generator
 ) -> WeightedSample:
-    """With the calls that are left. Each group of modes gets an equal share of them."""
-    z, log_density = _draws(groups, min(latent.left, _MOST_DRAWS), rng)
+    """With the calls that are left, in equal shares for each group of modes. `scale` widens the normals."""
+    z, log_density = _draws(groups, min(latent.left, _MOST_DRAWS), scale, rng)
     latent.clipping.allow(
-        max(np.abs(each.center).max() for group in groups for each in group) + _SPREAD
+        max(np.abs(each.center).max() for group in groups for each in group) + _SPREAD * scale
     )
     return _sample(latent, z, log_density, latent.evaluate(z))
 
@@ -31,23 +31,25 @@ def assumed_around(
     latent: LatentProblem, modes: Sequence[FailureMode], rng: Generator
 ) -> WeightedSample:
     """With no calls: each mode of an event is taken to be all that lies beyond its planes."""
-    z, log_density = _draws([modes], _ASSUMED_DRAWS, rng)
+    z, log_density = _draws([modes], _ASSUMED_DRAWS, 1.0, rng)
     values = ((margins := least_gap(modes, z)) <= 0).astype(float)
     log_f = log_normal(z) + (latent.density.log_mass or 0.0)
     return _sample(latent, z, log_density, Evaluation(log_f, values, np.log(values), margins))
 
 
 def _draws(
-    groups: Sequence[Sequence[FailureMode]], count: int, rng: Generator
+    groups: Sequence[Sequence[FailureMode]], count: int, scale: float, rng: Generator
 ) -> tuple[Array, Array]:
     """Rows of `z`, and the log of their density times their number."""
     centers = np.array([each.center for group in groups for each in group])
     shares = np.concatenate([shares_of(group) for group in groups])
     shares /= shares.sum()
     z = centers[rng.choice(len(centers), count, p=shares)]
-    z = z + rng.standard_normal(z.shape)
-    log_ratios = z @ centers.T - (centers**2).sum(axis=1) / 2 + np.log(shares)
-    return z, log_normal(z) + log_sum(log_ratios, axis=1) + math.log(count)
+    z = z + scale * rng.standard_normal(z.shape)
+    v, means = z / scale, centers / scale
+    log_ratios = v @ means.T - (means**2).sum(axis=1) / 2 + np.log(shares)
+    log_density = log_normal(v) + log_sum(log_ratios, axis=1) - z.shape[1] * math.log(scale)
+    return z, log_density + math.log(count)
 
 
 def _sample(

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from samplers.adaptive.families.defensive import wider
 from samplers.adaptive.samples.space import importance_sample
 from samplers.adaptive.samples.weighted import WeightedSample
 from samplers.core.arrays import Array
@@ -69,7 +70,12 @@ def audit_event(run: Inspection) -> AuditReport:
     is_the_fits = (
         event.quantity.condition is None
     )  # or the condition's modes would explain every hit
-    search = _search(run, event, fitted if is_the_fits else [], Allotment.of(whole, latent.dim))
+    search = _search(
+        run,
+        event,
+        fitted if is_the_fits else [],
+        Allotment.of(whole, latent.dim, needs_draws=not _is_indicator(run)),
+    )
     chance = miss_chance(search.points, event.distance, run.rng)
     sample, is_weighed = _weighed(run, fitted, search.new)
     # Rounds of draws find what lies between the modes, however many there are.
@@ -85,19 +91,21 @@ def audit_event(run: Inspection) -> AuditReport:
     needed = max(2 * whole, allotment.least_for_an_event(latent.dim), to_weigh)
     crashes = [each for each in search.new if each.is_crash]
     # A fit has a unit normal on each of its modes, under which an event's terms there are bounded.
-    is_indicator = latent.quantity.event or not run.task.estimand.degree
+    is_covered = is_bounded and bool(fitted) and len(crashes) == len(search.new)
     account = _account(run, len(search.points), event, chance if is_bounded else None, is_settled)
     return AuditReport(
         account,
         sample,
         remarks=tuple(failing_region(crashes, latent, run.reduction)),
         failure_modes=tuple(search.new),
-        bounds_terms=is_indicator
-        and is_bounded
-        and bool(fitted)
-        and len(crashes) == len(search.new),
+        bounds_terms=is_covered and _is_indicator(run),
         needed=None if is_bounded or is_exact else needed,
     )
+
+
+def _is_indicator(run: Inspection) -> bool:
+    """Whether the estimand only counts hits. A mean also depends on the size of its quantity there."""
+    return run.latent.quantity.event or not run.task.estimand.degree
 
 
 def _deciding_event(run: Inspection) -> _Event | None:
@@ -167,7 +175,7 @@ def _weighed(
 ) -> tuple[WeightedSample | None, bool]:
     """A weighted sample of the modes, and whether that is enough to judge the proposal by.
 
-    A fit has a unit normal on each of its own modes, and so needs no sample of those.
+    A fit has a unit normal on each of its own modes, and so an indicator needs no sample of those.
     """
     latent, estimand, rng = run.latent, run.task.estimand, run.rng
     modes, new_hits = [*fitted, *new], [each for each in new if not each.is_crash]
@@ -176,13 +184,15 @@ def _weighed(
         return importance_sample(
             part, estimand, on_design_points(part, estimand, modes, rng), rng
         ), True
+    is_covered = bool(fitted) and _is_indicator(run)
     if modes and latent.affords(
-        allotment.FOR_A_NEW_MODE if fitted and new_hits else allotment.FOR_DRAWS
+        allotment.FOR_A_NEW_MODE if is_covered and new_hits else allotment.FOR_DRAWS
     ):
-        return sample_around(latent, [fitted, new], rng), True
+        scale = 1.0 if _is_indicator(run) else wider(latent.dim)
+        return sample_around(latent, [fitted, new], scale, rng), True
     if new_hits and latent.quantity.event and not latent.quantity.condition:
         return assumed_around(latent, new_hits, rng), True
-    return None, bool(fitted) and not new_hits
+    return None, is_covered and not new_hits
 
 
 def _account(
