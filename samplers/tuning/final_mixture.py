@@ -8,11 +8,14 @@ from samplers.adaptive.families.gaussian_mixture import GaussianMixture
 from samplers.adaptive.latent import LatentProblem
 from samplers.adaptive.refit import FINAL
 from samplers.core.arrays import Array, as_points
-from samplers.core.weights import least_variance_shares
+from samplers.core.weights import least_variance_shares, normalized
+from samplers.distributions.affine import Affine
 from samplers.distributions.mixture import Mixture
 from samplers.estimands.base import Estimand
 
 _ENVELOPE_CAUTION = 6  # an envelope is judged by its worst point, so it needs so much more defense
+_BETWEEN_SHARE = 0.08  # of the draws, at least, go between an event's normals
+_WIDER = 1.5  # a second moment that noise alone would not reach
 _STEPS = 256  # weights in whole steps of this many give each component whole nets of Sobol' points
 
 
@@ -23,7 +26,10 @@ def final_mixture(
     kept = np.flatnonzero(found.fit.weights > 1e-5).tolist()
     normals = GaussianMixture([found.fit.components[k] for k in kept], found.fit.weights[kept])
     least = FINAL if estimand else Defense(*(_ENVELOPE_CAUTION * each for each in FINAL))
-    cover = Cover(matched_tail(normals, latent, estimand), is_event=is_event)
+    between = None
+    if is_event and len(kept) > 1:
+        between, least = _around_the_origin(found), least._replace(anchors=_BETWEEN_SHARE)
+    cover = Cover(matched_tail(normals, latent, estimand), between, is_event)
     mixture = defensive_mixture({"fit": (normals, 1)}, normals, cover, least)
 
     alive = found.log_ideal > found.log_ideal.max() - 30
@@ -37,6 +43,14 @@ def final_mixture(
     )
     order = [k for k in np.argsort(-steps, kind="stable").tolist() if steps[k] > 0]
     return Mixture([mixture.components[k] for k in order], steps[order])
+
+
+def _around_the_origin(found: Exploration) -> Mixture:
+    """A normal as wide as the event is far. It covers a curved boundary where the fit is thin."""
+    z = found.sample.z
+    moments, axes = np.linalg.eigh((z.T * normalized(found.log_ideal)) @ z)
+    widths = np.sqrt(np.where(moments > _WIDER, moments, 1))
+    return Mixture([Affine(np.zeros(len(axes)), axes * widths)], np.ones(1))
 
 
 def _in_whole_steps(weights: Array, is_needed: Array) -> Array:
