@@ -1,5 +1,8 @@
 """Turns an adapted Gaussian mixture into the defensive one that a run draws from."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
 from samplers.adaptive.explore import Exploration
@@ -7,29 +10,37 @@ from samplers.adaptive.families.defensive import Cover, Defense, defensive_mixtu
 from samplers.adaptive.families.gaussian_mixture import GaussianMixture
 from samplers.adaptive.latent import LatentProblem
 from samplers.adaptive.refit import FINAL
-from samplers.core.arrays import Array, as_points
+from samplers.adaptive.transform import log_normal
+from samplers.core.arrays import Array, as_points, log_sum
 from samplers.core.weights import least_variance_shares, normalized
 from samplers.distributions.affine import Affine
-from samplers.distributions.mixture import Mixture
+from samplers.distributions.mixture import Mixture, blend
 from samplers.estimands.base import Estimand
+from samplers.reliability.failure_mode import FailureMode
 
 _ENVELOPE_CAUTION = 6  # an envelope is judged by its worst point, so it needs so much more defense
 _BETWEEN_SHARE = 0.08  # of the draws, at least, go between an event's normals
+_THIN = 15.0  # a term of so many times the mean, at a design point, shows that EM let its mode go
 _WIDER = 1.5  # a second moment that noise alone would not reach
 _STEPS = 256  # weights in whole steps of this many give each component whole nets of Sobol' points
 
 
 def final_mixture(
-    found: Exploration, latent: LatentProblem, estimand: Estimand | None, is_event: bool = False
+    found: Exploration,
+    latent: LatentProblem,
+    estimand: Estimand | None,
+    modes: Sequence[FailureMode] = (),
 ) -> Mixture:
     """With the weights of least variance on the pilot's draws. With no estimand, it is an envelope."""
     kept = np.flatnonzero(found.fit.weights > 1e-5).tolist()
     normals = GaussianMixture([found.fit.components[k] for k in kept], found.fit.weights[kept])
     least = FINAL if estimand else Defense(*(_ENVELOPE_CAUTION * each for each in FINAL))
-    between = None
-    if is_event and len(kept) > 1:
-        between, least = _around_the_origin(found), least._replace(anchors=_BETWEEN_SHARE)
-    cover = Cover(matched_tail(normals, latent, estimand), between, is_event)
+    is_event = bool(modes or (estimand and estimand.quantity.event and latent.transform.standard))
+    anchors = _anchors(found, normals, modes) if is_event else []
+    least = least._replace(anchors=sum(share for _, share in anchors))
+    cover = Cover(
+        matched_tail(normals, latent, estimand), blend(anchors) if anchors else None, is_event
+    )
     mixture = defensive_mixture({"fit": (normals, 1)}, normals, cover, least)
 
     alive = found.log_ideal > found.log_ideal.max() - 30
@@ -43,6 +54,19 @@ def final_mixture(
     )
     order = [k for k in np.argsort(-steps, kind="stable").tolist() if steps[k] > 0]
     return Mixture([mixture.components[k] for k in order], steps[order])
+
+
+def _anchors(
+    found: Exploration, normals: GaussianMixture, modes: Sequence[FailureMode]
+) -> list[tuple[Mixture, float]]:
+    """With their shares: a unit normal on each design point that EM let go, and a wide one between modes."""
+    centers = np.reshape([each.center for each in modes], (-1, normals.dim))
+    log_terms = log_normal(centers) - normals.logpdf(as_points(centers)) - log_sum(found.log_ideal)
+    lost = [Affine(each, np.eye(normals.dim)) for each in centers[log_terms > math.log(_THIN)]]
+    anchors = [(Mixture(lost, np.ones(len(lost))), FINAL.anchors)] if lost else []
+    if len(normals.components) > 1:
+        anchors.append((_around_the_origin(found), _BETWEEN_SHARE))
+    return anchors
 
 
 def _around_the_origin(found: Exploration) -> Mixture:

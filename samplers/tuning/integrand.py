@@ -71,8 +71,7 @@ def adapted_from(
         level = Fitted(latent.transform, ProductDensity.level(latent.dim))
         used = {"pilot": pilot.size, "fit": f"{level}, less {control.formula}"}
         return Proposal(level, used, control=control)
-    is_event = bool(modes) or (estimand.quantity.event and latent.transform.standard)
-    mixture = final_mixture(found, latent, estimand, is_event)
+    mixture = final_mixture(found, latent, estimand, modes)
     shape = product.best_shape(pilot, found, mixture, has_trials)
     farthest = _farthest_score(found, estimand) if modes else None
     fitted = Fitted(latent.transform, shape, found.rounds, farthest)

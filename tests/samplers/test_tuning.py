@@ -249,7 +249,7 @@ def test_a_log_normalizer_of_zero_is_not_contradicted_by_rounding(law):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_light_way_to_fail_keeps_its_terms_small(seed):
+def test_a_light_failure_mode_keeps_its_terms_small(seed):
     target = targets.scipy("norm", dim=8)
     light = np.eye(8)[1:2] * 4.6  # which holds a six-hundredth of the probability
     outcome = solve(
