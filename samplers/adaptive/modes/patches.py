@@ -17,12 +17,17 @@ from samplers.distributions.base import Distribution
 from samplers.numerics.bfgs import maximize
 from samplers.numerics.curvature import covariance_factor
 
-_MOST_STARTS = 8
+MOST_STARTS = 8
 _POWER, _STEPS = 0.8, 16
 # Logs of a weight over the mean weight: one that is worth an ascent, and one that is worth a patch.
 _HEAVY, _TOO_HEAVY = 1.0, 3.5
 _SLIGHT = -11.5  # the log of a share of the mass that is not worth a patch
 _WIDEST = 3.0  # of a patch, in widths of the normal that it starts from
+
+
+def cost_of_a_patch(dim: int) -> int:
+    """An ascent and a Hessian, roughly."""
+    return (_STEPS + dim + 8) * (dim + 3)
 
 
 def find_patches(
@@ -35,13 +40,11 @@ def find_patches(
 ) -> list[Mode]:
     """From draws `z` of `proposal`, whose weights have the mean `exp(log_total)`.
 
-    `normals` give the local units. Each patch costs about `(dim + 24) (dim + 3)` evaluations.
+    `normals` give the local units.
     """
     dim, found = latent.dim, list[Mode]()
-    for k in np.argsort(-log_weights)[:_MOST_STARTS]:
-        if log_weights[k] < log_total + _HEAVY or not latent.affords(
-            (_STEPS + dim + 8) * (dim + 3)
-        ):
+    for k in np.argsort(-log_weights)[:MOST_STARTS]:
+        if log_weights[k] < log_total + _HEAVY or not latent.affords(cost_of_a_patch(dim)):
             break
         view = normals.components[int(normals.log_parts(z[k, None]).argmax())]
         end = _thinnest_near(latent, proposal, view, z[k])

@@ -18,6 +18,7 @@ from samplers.adaptive.latent import LatentProblem
 from samplers.adaptive.levels import log_ideal
 from samplers.adaptive.modes.known import KnownModes
 from samplers.adaptive.modes.multistart import STEPS_OF_AN_ASCENT, ModeSearch
+from samplers.adaptive.modes.patches import MOST_STARTS, cost_of_a_patch, find_patches
 from samplers.adaptive.samples.space import calls_for_rays, sample_of
 from samplers.core.arrays import as_rows, log_sum
 from samplers.diagnostics.audits.space import audit_space, with_a_reference
@@ -56,8 +57,20 @@ def audit_posterior(run: Inspection) -> AuditReport:
 
     for_rays = calls_for_rays(latent.within(whole // 2), run.task.estimand)
     for_draws = latent.stage("wide draws", min(_LEAST_DRAWS, whole // 2)).left
-    search = ModeSearch(latent.leaving(for_rays + for_draws // 2), known, run.rng, for_draws // 2)
+    for_patches = min(
+        latent.stage("patches").left, max(whole - least_for_a_posterior(latent.dim), 0)
+    )
+    if for_patches < cost_of_a_patch(latent.dim):
+        for_patches = 0
+    search = ModeSearch(
+        latent.leaving(for_rays + for_patches + for_draws // 2), known, run.rng, for_draws // 2
+    )
     search.run(np.empty((0, latent.dim)), np.empty((0, latent.dim)), _ENOUGH_ASCENTS)
+    heaviest = np.argsort(-kept.log_weights)[:MOST_STARTS]
+    z, log_weights = latent.transform.scores(kept.points[heaviest]), kept.log_weights[heaviest]
+    known.found += find_patches(
+        latent.within(for_patches), fit, normals, z, log_weights, known.log_fitted
+    )
 
     found = _wide_draws(run, latent.leaving(for_rays), fit, normals, known)
     sample = sample_of(found, latent.within(for_rays), run.task.estimand, run.rng)
