@@ -25,7 +25,7 @@ SHARES = {
     # Of the search for an event's design points.
     "threshold": 0.3,  # of a far quantile
     "search": 0.7,  # before an emulator is trained
-    "condition": 0.4,  # of that, where the probability of another event within it is wanted
+    "condition": 0.4,  # of "start", where the probability of an event within it is wanted too
     "from the origin": 0.5,
     "exploration": 0.25,
     "near misses": 0.25,

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from samplers.adaptive.explore import Exploration, explore
+from samplers.adaptive.families.defensive import cost_of_a_matched_tail
 from samplers.adaptive.families.fitted import Fitted
 from samplers.adaptive.families.gaussian_mixture import GaussianMixture
 from samplers.adaptive.families.vegas import ProductDensity
@@ -36,14 +37,14 @@ _LEFT_OUT = 1e-8  # of an event's probability, at most, lies where its model is 
 
 def fit_integrand(pilot: Pilot) -> Proposal:
     latent, estimand = pilot.latent, pilot.problem.estimand
-    pilot.require(0 if estimand.quantity.event else 6 * (latent.dim + 2))
+    pilot.require(0 if estimand.quantity.event else pilot.least_for_modes)
     return adapted_from(pilot, initial_normals(latent, estimand, pilot.rng, _scanned_modes(latent)))
 
 
 def fit_envelope(pilot: Pilot) -> Proposal:
     """For rejection, which needs a proposal like the density itself, whatever the estimand."""
     latent = pilot.latent
-    pilot.require(6 * (latent.dim + 2))
+    pilot.require(pilot.least_for_modes)
     start = initial_normals(latent, None, pilot.rng, _scanned_modes(latent))
     found = _explored(pilot, None, start, 0)
     fitted = Fitted(latent.transform, final_mixture(found, latent, None), found.rounds)
@@ -84,7 +85,7 @@ def _explored(
 ) -> Exploration:
     """With `spared` evaluations left over, and those that measure the tails."""
     latent = pilot.latent
-    spared += 0 if latent.transform.standard else 4 * (latent.dim + 2)
+    spared += cost_of_a_matched_tail(latent)
     if latent.affords(spared + 1):
         found = explore(latent.leaving(spared), estimand, start, pilot.rng, splits=True)
         if np.isfinite(found.log_ideal).any():

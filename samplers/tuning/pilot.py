@@ -28,6 +28,11 @@ class Pilot:
     def size(self) -> int:
         return int(self.latent.budget.most)
 
+    @property
+    def least_for_modes(self) -> int:
+        """The evaluations without which no mode can be found and measured."""
+        return 6 * (self.latent.dim + 2)
+
     def require(self, points: int = 0) -> None:
         """Refuse a pilot of fewer evaluations than this, or than any fit needs."""
         if self.size < max(points, _LEAST_PILOT):

@@ -37,7 +37,7 @@ _FAR_OUT = 4.5  # a normal score
 
 def fit_posterior(pilot: Pilot) -> Proposal:
     latent, chain = pilot.latent, getattr(pilot.problem.tuner, "chain", None)
-    pilot.require(6 * (latent.dim + 2))
+    pilot.require(pilot.least_for_modes)
     require_fittable(latent)
     known, draws, fixed = by_tempering(pilot) if chain is None else from_a_chain(pilot, chain)
     landmarks = draws[:0] if latent.density.prior else latent.to_z(latent.density.landmarks())

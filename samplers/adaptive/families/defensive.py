@@ -112,16 +112,21 @@ def tail_for(normals: GaussianMixture, latent: LatentProblem) -> Affine:
     return Affine(*normals.moments(), Cauchy())
 
 
+def cost_of_a_matched_tail(latent: LatentProblem) -> int:
+    """Two distances, both ways, along each axis and two diagonals. Normal scores need none."""
+    return 0 if latent.transform.standard else 4 * (latent.dim + 2)
+
+
 def matched_tail(
     normals: GaussianMixture, latent: LatentProblem, estimand: Estimand | None
 ) -> Affine:
     """As `tail_for`, but a Student t whose tails are as heavy as the integrand's and no more.
 
     Heavier ones would draw so far out that a user's arithmetic overflows. The integrand's power of decay
-    is measured along the axes and two diagonals, at a cost of `4 (dim + 2)` evaluations.
+    is measured along the axes and two diagonals.
     """
     heavy, dim = tail_for(normals, latent), latent.dim
-    if latent.transform.standard or not latent.affords(4 * (dim + 2)):
+    if latent.transform.standard or not latent.affords(cost_of_a_matched_tail(latent)):
         return heavy
     slanted = np.random.default_rng(0).uniform(0.5, 1.5, (2, dim))
     slanted[1] *= (-1) ** np.arange(dim)
