@@ -264,6 +264,24 @@ def _integral(dim: int, rng: Generator) -> Generated:
     return Generated(f"{count} {kind}", dim, truth, arguments)
 
 
+def _rare_loss(dim: int, rng: Generator) -> Generated:
+    """The mean of a smooth function and a rare loss, which begins with a jump or a kink past a plane."""
+    dim, distance, share = 2 + dim // 6, rng.uniform(3.3, 4.8), rng.uniform(0.2, 0.6)
+    directions = rng.standard_normal((dim, 2))
+    directions /= np.linalg.norm(directions, axis=0)
+    power, kind = int(rng.integers(1, 3)), str(rng.choice(["jump", "kink"]))
+    mean = Q(distance) if kind == "jump" else stats.norm.pdf(distance) - distance * Q(distance)
+
+    def loss(x: Array) -> Array:
+        smooth, rare = (x @ directions).T
+        excess = rare > distance if kind == "jump" else np.maximum(rare - distance, 0)
+        return smooth**power + share / mean * excess
+
+    target = stats.multivariate_normal(np.zeros(dim))
+    arguments = {"target": target, "estimand": "mean", "of": loss, "vectorized": True}
+    return Generated(kind, dim, power - 1 + share, arguments)
+
+
 def _mixture(dim: int, rng: Generator) -> Generated:
     """The evidence of two to four normal peaks, 2 to 8 widths from the origin, in units of their own."""
     count, units = int(rng.integers(2, 5)), 10 ** rng.uniform(-1, 1, dim)
@@ -291,4 +309,5 @@ FAMILIES: dict[str, Callable[[int, Generator], Generated]] = {
     "far quantiles": _quantile,
     "posteriors": _posterior,
     "integrals": _integral,
+    "rare losses": _rare_loss,
 }

@@ -22,8 +22,13 @@ _MEMORY = 0.6  # of the last round's regression, which the next one keeps
 _LONGEST_STEP = 3.0
 
 
-def smoothed_search(limit: LimitState, start: Trial, rng: Generator) -> FailureMode | None:
-    """None if no draw hit, or the budget is too small. From a failed call, it seeks where calls fail."""
+def smoothed_search(
+    limit: LimitState, start: Trial, rng: Generator, by_side: bool = False
+) -> FailureMode | None:
+    """None if no draw hit, or the budget is too small. From a failed call, it seeks where calls fail.
+
+    With `by_side` it heeds only the sign of each margin.
+    """
     dim, is_crash = limit.dim, math.isnan(start.margin)
     if not (
         start.z.any() or start.margin > 0
@@ -49,7 +54,7 @@ def smoothed_search(limit: LimitState, start: Trial, rng: Generator) -> FailureM
         margins = limit(center + noise)
         inside = is_in(margins)
         hits = np.vstack([hits, center + noise[inside]])
-        depths = _depths(margins, inside, is_crash)
+        depths = _depths(margins, inside, by_side or is_crash)
         if depths is None:  # all alike, so the boundary is not near
             plane = plane if inside.any() else None
             center = center * (0.75 if inside.any() else 1.25)

@@ -13,7 +13,7 @@ from samplers.adaptive.families.gaussian_mixture import (
     unit_normal,
 )
 from samplers.adaptive.latent import LatentProblem
-from samplers.adaptive.modes.known import Mode, mixture_on
+from samplers.adaptive.modes.known import KnownModes, Mode, mixture_on
 from samplers.adaptive.modes.multistart import density_modes, find_modes
 from samplers.adaptive.samples.space import require_searchable
 from samplers.core.arrays import Array, as_rows, log_sum
@@ -23,6 +23,7 @@ from samplers.estimands.mean import Probability
 from samplers.reliability.failure_mode import FailureMode
 from samplers.reliability.limit_state import LimitState
 from samplers.reliability.search import find_failure_modes
+from samplers.tuning.outliers import outlying_mode
 
 _TESTS = 24  # draws, of which one must meet a condition
 
@@ -48,7 +49,9 @@ def initial_normals(
         return _into_the_condition(latent, _mixture(latent, aimed, bulk), rng)
     aimed = _on_an_event(latent, own, rng) if quantity.event or quantity.has_guard else []
     if not (quantity.event or (aimed and aimed[0].normal.mean.any())):
-        aimed = find_modes(latent.tilted(estimand.degree), marks, rng)
+        tilted = latent.tilted(estimand.degree)
+        outlying = outlying_mode(tilted.stage("outliers"), own[0].normal, rng) if own else []
+        aimed = KnownModes(found=[*find_modes(tilted, marks, rng), *outlying]).modes
     return _mixture(latent, aimed, own if estimand.ratio or not aimed else [])
 
 

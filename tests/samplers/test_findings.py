@@ -280,7 +280,20 @@ def test_a_design_point_does_not_excuse_a_heavy_tail():
     assert result.pareto_k > 1 and "heavy_tail" in codes(result)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_jump_in_the_tail_that_no_draw_reached(seed):
-    result = estimate(normals(2), "mean", "1 + 1e4*(x1 > 4)", budget=2000, seed=seed)
-    assert result.verdict != "reliable"
+RARE_LOSSES = {  # each with its mean
+    "1 + 1e4*(x1 > 4)": 1 + 1e4 * stats.norm.sf(4),
+    "x0 + 1e4*(x1 > 4)": 1e4 * stats.norm.sf(4),
+    "x0^2 - 5e4*max(x1 - 4, 0)": 1 - 5e4 * (stats.norm.pdf(4) - 4 * stats.norm.sf(4)),
+}
+
+
+@pytest.mark.parametrize("loss", RARE_LOSSES)
+def test_a_rare_loss_that_no_draw_reached(loss):
+    assert estimate(normals(2), "mean", loss, budget=4000).verdict != "reliable"
+
+
+@pytest.mark.parametrize("loss", RARE_LOSSES)
+def test_auto_finds_a_rare_loss(loss):
+    result = estimate(normals(2), "mean", loss, proposal="auto", budget=10_000)
+    assert result.verdict == "reliable"
+    assert abs(result.estimate - RARE_LOSSES[loss]) < 4 * result.std_error < 0.1

@@ -48,12 +48,7 @@ def ascend(
         return np.where(is_held, starts[which], view.place(v))
 
     own = view.standardize(starts)
-    distances = np.linalg.norm(own, axis=1)
-    longest = 2 * distances + _LONGEST_STEP
-    if (
-        latent.power and latent.quantity.has_steps
-    ):  # a long step would leap past the mode at a cliff
-        longest = np.maximum(distances / 3, 1)
+    longest = 2 * np.linalg.norm(own, axis=1) + _LONGEST_STEP
     ends, tops = maximize(
         lambda v, which: latent.log_height(place(v, which)),
         own,

@@ -18,7 +18,6 @@ _STANDARD, _ANYWHERE, _AROUND = (
     [0.1, 1, 3, 10, 30, 300, 1e4],
     [2.0, 5, 15, 50],
 )
-_IN_THE_TAILS = 3.0  # where a quantity that is large enough makes a mode of the integrand
 _MOST_AT_A_SCALE = 400
 _MOST_SCREENED = 64  # points, of which the highest becomes a start
 
@@ -79,8 +78,6 @@ def least_expected(
     dim, modes, is_standard = latent.dim, known.modes, latent.transform.standard
     view = unit_normal(dim) if is_standard else modes[0].normal
     scales = np.full((count, 1), 1.0 if is_standard else rng.choice(_AROUND))
-    if is_standard and latent.power and not latent.density.is_flat:
-        scales[:] = _IN_THE_TAILS
     z = view.place(scales * rng.standard_normal((count, dim)))
     top = modes[0].log_height
     expected = np.max([each.log_mass + each.normal.logpdf(z) for each in modes], axis=0)
