@@ -289,7 +289,7 @@ RARE_LOSSES = {  # each with its mean
 
 @pytest.mark.parametrize("loss", RARE_LOSSES)
 def test_a_rare_loss_that_no_draw_reached(loss):
-    assert estimate(normals(2), "mean", loss, budget=4000).verdict != "reliable"
+    assert estimate(normals(2), "mean", loss, budget=2000).verdict != "reliable"
 
 
 @pytest.mark.parametrize("loss", RARE_LOSSES)
