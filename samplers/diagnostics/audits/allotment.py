@@ -37,5 +37,10 @@ class Allotment:
         if spare >= FOR_ROUNDS:
             return cls(points, tests, weighing=rest // 2)
         draws = FOR_DRAWS if rest > (1 if needs_draws else 2) * FOR_DRAWS else 0
-        if_curved = rest - max(2 * step, draws) - FOR_A_NEW_MODE
-        return cls(points, tests, draws * needs_draws, rest - draws, if_curved)
+        return cls(
+            points,
+            tests,
+            weighing=draws * needs_draws,
+            more_if_flat=rest - draws,
+            more_if_curved=rest - max(2 * step, draws) - FOR_A_NEW_MODE,
+        )

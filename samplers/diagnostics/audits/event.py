@@ -63,13 +63,12 @@ class _Search:
 
 
 def audit_event(run: Inspection) -> AuditReport:
-    if (event := _deciding_event(run)) is None:
+    if (event := _audited_event(run)) is None:
         return audit_space(run)
     latent, proposal, whole = run.latent, run.task.proposal, run.latent.left
     fitted = list(proposal.failure_modes) if proposal else []
-    is_the_fits = (
-        event.quantity.condition is None
-    )  # or the condition's modes would explain every hit
+    # Within a condition, the modes of the condition itself would explain every hit.
+    is_the_fits = event.quantity.condition is None
     search = _search(
         run,
         event,
@@ -108,7 +107,7 @@ def _is_indicator(run: Inspection) -> bool:
     return run.latent.quantity.event or not run.task.estimand.degree
 
 
-def _deciding_event(run: Inspection) -> _Event | None:
+def _audited_event(run: Inspection) -> _Event | None:
     """None for a quantile that has no estimate."""
     estimand, summary, estimate = run.task.estimand, run.reduction.summary, run.reduction.estimate()
     if quantity := estimand.quantity.condition:
