@@ -17,9 +17,10 @@ lint: .venv/.test
 quick: lint
 	$(BIN)/python -m pytest -q tests/units
 
+# Three workers for two cores, since many tests wait for a server or a launcher.
 test: lint
 	$(BIN)/python -m compileall -q pipeline samplers
-	$(BIN)/python -m pytest -q -n 2 --dist worksteal
+	$(BIN)/python -m pytest -q -n 3 --dist worksteal
 
 ui: .venv/.run
 	$(BIN)/python -m pipeline ui $(PORT)

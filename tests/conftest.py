@@ -1,4 +1,6 @@
+import gc
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -20,15 +22,31 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_finish():
+    """Keep the garbage collector from walking the libraries' objects again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
+
+
 @pytest.fixture(autouse=True)
 def quiet_floats():
     with np.errstate(all="ignore"):
         yield
 
 
+@pytest.fixture(scope="session")
+def copy_an_empty_store(tmp_path_factory):
+    """MLflow takes seconds to create one. The tests that start the real command still have it do so."""
+    from pipeline.tracking import store
+
+    store._create(empty := tmp_path_factory.mktemp("store") / "mlflow.db")
+    return lambda path: shutil.copyfile(empty, path)
+
+
 @pytest.fixture
-def here(tmp_path, monkeypatch):
+def here(tmp_path, monkeypatch, copy_an_empty_store):
     """An empty working directory."""
+    monkeypatch.setattr("pipeline.tracking.store._create", copy_an_empty_store)
     monkeypatch.chdir(tmp_path)
     return tmp_path
 

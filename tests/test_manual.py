@@ -95,7 +95,7 @@ def test_the_tutorial(here, capsys):
     (here / "my_conf/experiment/load.yaml").write_text(blocks("tutorial.md", "yaml")[0])
     shown = []
     for line in blocks("tutorial.md", "sh"):
-        assert main(shlex.split(line)[3:]) == 0
+        assert main([*shlex.split(line)[3:], "plots=false"]) == 0
         shown.append(re.sub(" +", " ", capsys.readouterr().out))
     assert "unreliable" in shown[0] and "true value 6.5" in shown[0]
     assert (

@@ -29,6 +29,13 @@ _FULL_ERROR = "HYDRA_FULL_ERROR"  # or else Hydra prints an error and exits
 _EXTRAS = {"submitit": "slurm", "optuna": "optuna"}  # by the plugin that each brings
 
 
+class _SharedConfigs(dict[str, Any]):
+    """Hydra would copy every stored config each time that it composes one, though it changes none."""
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "_SharedConfigs":
+        return self
+
+
 @contextlib.contextmanager
 def own_hydra() -> Iterator[None]:
     """Within it, the config store has only Hydra's own entries and its plugins'."""
@@ -43,7 +50,8 @@ def own_hydra() -> Iterator[None]:
         Singleton._instances = {
             each: instances[each] for each in (Plugins, SourcesRegistry, ConfigStore)
         }
-        store.repo = _copied({key: repo[key] for key in ("hydra", "_dummy_empty_config_.yaml")})
+        hydras = {key: repo[key] for key in ("hydra", "_dummy_empty_config_.yaml")}
+        store.repo = _SharedConfigs(_copied(hydras))
         # A clock may tick too slowly to tell apart runs that start together.
         OmegaConf.register_new_resolver("unique", _unique, use_cache=True, replace=True)
         try:

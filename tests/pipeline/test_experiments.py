@@ -71,7 +71,8 @@ FAILURES = {
     "name",
     [e for e in CATALOG.options("experiment") if not e.startswith(("sweep", *TESTED_ELSEWHERE))],
 )
-def test_experiment(name, run, here, capsys):
+def test_experiment(name, run, here, capsys, monkeypatch):
+    monkeypatch.setattr("samplers.views.plots.style.SLIDE", 30)
     result = run(*EXAMPLES, f"+experiment={name}", "plots=true")
     if name in FAILURES:
         assert FAILURES[name] in codes(result)

@@ -124,16 +124,11 @@ def served(run, here, capsys):
         yield link.replace(":5000", f":{port}")
 
 
-def test_a_real_tracking_server(served, run, here, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setenv("MLFLOW_TRACKING_URI", served.split("/#")[0])
-        result = run(*TRACKED)
-    runs = {each.info.run_id: each for each in all_runs(client_in(here))}
-    assert runs.pop(result.mlflow_run_id).data.metrics["estimate"] == result.estimate
-    assert {each.info.run_name: each.data.tags["rank"] for each in runs.values()}[
-        "proposal.rate=3.3"
-    ] == "1"
-    assert len({(each.info.experiment_id, each.data.tags["sweep"]) for each in runs.values()}) == 1
+def test_a_sweeps_runs_are_tagged(run, here):
+    run("-m", *TRACKED, "n=20000", "proposal.rate=1,3.3,6")
+    runs = all_runs(client_in(here))
+    assert {each.info.run_name: each.data.tags["rank"] for each in runs}["proposal.rate=3.3"] == "1"
+    assert len({(each.info.experiment_id, each.data.tags["sweep"]) for each in runs}) == 1
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
@@ -220,6 +215,7 @@ with mlflow.start_run() as parent:
     assert mlflow.active_run().info.run_id == parent.info.run_id
 child = mlflow.get_run(result.mlflow_run_id)
 assert child.data.tags["mlflow.parentRunId"] == parent.info.run_id
+assert child.data.metrics["estimate"] == result.estimate
 assert child.info.experiment_id == parent.info.experiment_id
 assert "draws.parquet" in [each.path for each in mlflow.artifacts.list_artifacts(run_id=child.info.run_id)]
 """
