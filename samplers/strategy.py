@@ -22,7 +22,7 @@ from samplers.methods.problem import Problem
 from samplers.plan import Plan, Shares
 from samplers.tuning import laplace
 from samplers.tuning.auto import Auto
-from samplers.tuning.discrete import fit_table, own_envelope
+from samplers.tuning.line import fit_table, own_envelope
 from samplers.tuning.event import fit_event
 from samplers.tuning.integrand import fit_envelope, fit_integrand
 from samplers.tuning.pilot import Pilot
