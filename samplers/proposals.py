@@ -118,6 +118,15 @@ def random_walk(target: Density, step: Any) -> Proposal:
     return Proposal(specs.univariate("proposal.step", step), {"step": step})
 
 
+def own_law(target: Density) -> Proposal:
+    if (law := target.distribution() or target.prior) is None:
+        raise Refusal(
+            f"proposal=target needs a law that can be drawn from as it stands, and {target} is none. Use "
+            "proposal=auto, or in one dimension method=inverse_cdf."
+        )
+    return Proposal(law, {"fit": "the prior" if target.prior else "the target itself"})
+
+
 def python(target: Density, function: Any, params: Any = None) -> Proposal:
     given = settings.mapping("proposal.params", params)
     own = instance_of("proposal.function", function, given)

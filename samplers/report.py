@@ -1,12 +1,13 @@
 """Puts a run's draws and evidence into its result."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from samplers.core.arrays import finite_or_none
 from samplers.core.result import Result, Severity, remark
+from samplers.diagnostics import efficiency
 from samplers.diagnostics.report import AuditReport
 from samplers.diagnostics.verdict import judge
 from samplers.methods.base import Sampler
@@ -50,10 +51,13 @@ def report(
     plain = truth.plain_variance
     if plain is None and is_event and 0 < estimate.value < 1:
         plain = estimate.value * (1 - estimate.value)
+    has_quadrature = audit_report.sample is not None and audit_report.sample.errors is not None
+    if plain is None and not has_quadrature:  # which would have given it, if it were finite
+        plain = finite_or_none(efficiency.plain_variance(reduction, problem.method.is_exact))
     has_variance = all(
         f.code not in ("infinite_variance", "support_gap") for f in judgment.findings
     )
-    return Result(
+    result = Result(
         problem=str(problem),
         method=problem.method.name,
         estimate=finite_or_none(estimate.value),
@@ -63,6 +67,7 @@ def report(
         reliability_index=finite_or_none(-special.ndtri(estimate.value)) if is_event else None,
         variance=variance,
         ess=summary.ess,
+        estimand_ess=finite_or_none(efficiency.estimand_ess(reduction)),
         n=summary.n,
         draws=summary.candidates,
         evaluations=cost.evaluations + summary.evaluations,
@@ -82,3 +87,7 @@ def report(
         audit=asdict(audit_report.account) | {"looked_for": list(audit_report.account.looked_for)},
         proposal=proposal.settings if proposal else None,
     )
+    if result.work is None:
+        return result
+    error = result.work * efficiency.relative_work_error(reduction)
+    return replace(result, work_error=finite_or_none(error))

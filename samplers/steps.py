@@ -56,7 +56,8 @@ def prepare(problem: Problem, plan: Plan, seed: Seed, budget: Budget) -> Prepare
         problem.method.check_budget(problem, own)
         if strategy.fit:
             n = int(min(plan.n, shares.before_audit - shares.pilot))
-            pilot = Pilot(problem, latent.within(shares.pilot), n, seed.child(_FIT_STREAM).rng())
+            rng = seed.child(_FIT_STREAM).rng()
+            pilot = Pilot(problem, latent.within(shares.pilot), n, rng, plan.rtol)
             problem = replace(problem, proposal=strategy.fit(pilot))
         sampler = problem.method.prepare(problem, latent, min(plan.n, latent.left))
     except Refusal as refusal:

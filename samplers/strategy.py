@@ -22,9 +22,9 @@ from samplers.methods.problem import Problem
 from samplers.plan import Plan, Shares
 from samplers.tuning import laplace
 from samplers.tuning.auto import Auto
-from samplers.tuning.line import fit_table, own_envelope
 from samplers.tuning.event import fit_event
 from samplers.tuning.integrand import fit_envelope, fit_integrand
+from samplers.tuning.line import FOR_A_POLYGON, fit_polygon, fit_table, own_envelope
 from samplers.tuning.pilot import Pilot
 from samplers.tuning.posterior import fit_posterior
 from samplers.tuning.settings import AutoSettings
@@ -125,8 +125,20 @@ def _fit(problem: Problem, kind: ProblemKind) -> Fit | None:
         return fit_posterior
     if problem.method.needs_bound:
         is_its_own = density.distribution() and (density.dim > 1 or density.names)
-        return own_envelope if is_its_own or not is_smooth else fit_envelope
-    return fit_table if density.dim == 1 and not (is_smooth or is_walk) else auto
+        if is_its_own or not is_smooth:
+            return own_envelope
+        return partial(_on_a_line, fit_envelope) if density.dim == 1 else fit_envelope
+    if density.dim > 1 or is_walk:
+        return auto
+    return partial(_on_a_line, auto) if is_smooth else fit_table
+
+
+def _on_a_line(otherwise: Fit, pilot: Pilot) -> Proposal:
+    """Sobol' points need a smooth proposal, and a quantile draws on both of its sides."""
+    problem = pilot.problem
+    is_suited = problem.method.needs_bound or (problem.estimand.degree and not problem.method.sobol)
+    found = fit_polygon(pilot) if is_suited and pilot.size >= FOR_A_POLYGON else None
+    return found or otherwise(pilot)
 
 
 def _audit(problem: Problem, kind: ProblemKind, shares: Shares) -> Audit:

@@ -21,16 +21,20 @@ proposal-lab: choose how to sample, and learn whether to believe the number.
 
   python -m pipeline +experiment=truncnorm_c3
   python -m pipeline +experiment=truncnorm_c3 target.c=5 proposal.rate=auto
+  python -m pipeline compare +experiment=normal_tail
+  python -m pipeline -m +experiment=normal_tail 'proposal=normal(loc=4),exponential(rate=4,loc=4),auto'
   python -m pipeline -m +experiment=truncnorm_c3 proposal.rate=0.5,1,2,3.3,6
   python -m pipeline target=formula 'target.pdf=exp(-x^4)' method=inverse_cdf estimand=variance
   python -m pipeline --config-dir my_conf +experiment=mine
 
+  python -m pipeline compare ...      try every proposal family, tuned, and say which wins
   python -m pipeline ui [PORT]        open the runs in MLflow
   python -m pipeline log FOLDER...    log run or sweep folders that MLflow missed
   python -m pipeline repeat FOLDER    run a run folder's job again, bit for bit
   python -m pipeline resume FOLDER    finish a run or a sweep that was stopped
 
-Choose an option with group=name, and change its settings with group.setting=value.
+Choose an option with group=name, and change its settings with group.setting=value
+or 'group=name(setting=value)'. Add -m to sweep over the values that commas separate.
 Add --cfg job to see the config without running it, and see --hydra-help for Hydra's own flags."""
 
 

@@ -8,12 +8,10 @@ from collections.abc import Iterator
 import hydra
 from omegaconf import OmegaConf
 
-from pipeline.cli.hosting import PROGRAM, as_command, own_hydra
+from pipeline.cli.hosting import PROGRAM, as_command, composed, own_hydra
 from pipeline.cli.launch import read_command
-from pipeline.config.catalog import GROUPS, MAIN, Catalog
+from pipeline.config.catalog import GROUPS, Catalog
 from pipeline.config.options import flattened
-from pipeline.config.overrides import first_job
-from pipeline.config.store import fill_store
 from samplers import Refusal
 
 _SHELLS, _ACTIONS = ("bash", "zsh", "fish"), ("install", "uninstall", "query")
@@ -44,16 +42,13 @@ def suggestions(line: str) -> list[str]:
 
 
 def _candidates(words: list[str], last: str) -> Iterator[str]:
-    catalog, main_name, _, overrides = read_command(words)
+    catalog, main_name, _, overrides = read_command([word for word in words if word != "compare"])
     key, equals, value = last.partition("=")
     if equals and (group := key.lstrip("+")) in catalog.files:
         yield from _options(catalog, group, f"{key}={value[: value.rfind(',') + 1]}")
         return
     yield from ("+experiment=", *(f"{group}=" for group in GROUPS))
-    with own_hydra(), as_command([]):
-        fill_store(catalog, main_name)
-        with hydra.initialize_config_module("hydra.conf", version_base="1.3"):
-            config = hydra.compose(MAIN, first_job(overrides))
+    config = composed(catalog, main_name, overrides)[0]
     for name, setting in flattened(OmegaConf.to_container(config), with_null=True):  # type: ignore[arg-type]
         if equals:
             yield f"{name}={str(setting).lower() if isinstance(setting, bool) else setting or ''}"

@@ -4,6 +4,7 @@ Hydra keeps its state in singletons and reads `sys.argv`. Calls take turns, and 
 """
 
 import contextlib
+import copy
 import os
 import sys
 import threading
@@ -11,15 +12,21 @@ import uuid
 from collections.abc import Iterator
 from typing import Any
 
+import hydra
 from hydra._internal.sources_registry import SourcesRegistry
 from hydra.core.config_store import ConfigStore
+from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
 from hydra.core.singleton import Singleton
 from hydra.errors import HydraException
-from omegaconf import OmegaConf
+from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.basecontainer import BaseContainer
 from omegaconf.errors import OmegaConfBaseException
 
+from pipeline.config.catalog import GROUPS, MAIN, Catalog
+from pipeline.config.overrides import first_job
+from pipeline.config.store import fill_store
+from pipeline.config.written import unfolded
 from samplers import Refusal
 from samplers.core.errors import shorten
 
@@ -79,6 +86,24 @@ def as_command(words: list[str]) -> Iterator[None]:
         sys.argv = argv
         if not was_set:
             del os.environ[_FULL_ERROR]
+
+
+def composed(
+    catalog: Catalog, main_name: str | None, overrides: list[str]
+) -> tuple[DictConfig, dict[str, str]]:
+    """The config of the first job, and its choice for each group."""
+    with own_hydra(), as_command([]):
+        fill_store(catalog, main_name)
+        with hydra.initialize_config_module("hydra.conf", version_base="1.3"):
+            config = hydra.compose(MAIN, first_job(overrides), return_hydra_config=True)
+        chosen = {group: config.hydra.runtime.choices[group] for group in GROUPS}
+        HydraConfig.instance().set_config(copy.deepcopy(config))  # which an interpolation may use
+        with open_dict(config):
+            del config["hydra"]
+        choices = unfolded(catalog.written, config, chosen)[0]
+        with contextlib.suppress(OmegaConfBaseException):  # which the job itself will report
+            OmegaConf.resolve(config)
+        return config, choices
 
 
 def _unique() -> str:

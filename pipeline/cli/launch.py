@@ -20,6 +20,7 @@ from pipeline.config.catalog import GROUPS, MAIN, Catalog, split_folders
 from pipeline.config.options import Job, Origin, resolve
 from pipeline.config.overrides import as_typed, count_jobs, first_job, rewrite, split_flags
 from pipeline.config.store import fill_store, is_preset_sweep
+from pipeline.config.written import Written, as_words, unfolded
 from pipeline.files import CONFIG
 from pipeline.process import importing
 from pipeline.runs.folder import Done
@@ -56,6 +57,7 @@ class _Task:
     """What Hydra calls for each job, here or on a launcher's worker."""
 
     origin: Origin
+    written: dict[tuple[str, str], Written]
     lease: Lease = field(default_factory=Lease)
     plot_worker: PlotWorker = field(default_factory=PlotWorker)
     results: list[Result] = field(default_factory=list)
@@ -69,12 +71,15 @@ class _Task:
 
         own = HydraConfig.get()
         in_sweep = own.mode == RunMode.MULTIRUN
+        chosen = {group: own.runtime.choices[group] for group in GROUPS}
+        choices, written = unfolded(self.written, config, chosen)
         described = Job(
             self.origin,
             Path(own.runtime.output_dir),
-            {group: own.runtime.choices[group] for group in GROUPS},
-            tuple(as_typed(word) for word in own.overrides.task),
+            choices,
+            as_words(map(as_typed, own.overrides.task), written),
             int(own.job.num) if in_sweep else None,
+            any(each.is_baseline for each in written),
         )
         if in_sweep:
             with self.lease.held():
@@ -90,7 +95,8 @@ class _Task:
 def launch(given: list[str], resumed: Origin | None = None) -> Done:
     catalog, main_name, flags, overrides = read_command(given)
     folders, sweeps = tuple(catalog.folders), []
-    task = _Task(resumed or Origin(Path.cwd(), folders, uuid.uuid4().hex[:12], False, main_name))
+    origin = resumed or Origin(Path.cwd(), folders, uuid.uuid4().hex[:12], False, main_name)
+    task = _Task(origin, catalog.written)
 
     def started(config: DictConfig) -> None:
         from pipeline.sweep.under_way import Sweep
@@ -129,8 +135,15 @@ def read_command(given: list[str]) -> tuple[Catalog, str | None, list[str], list
         catalog.files["experiment"]["repeat"], catalog.folders = path, [path.parent, *folders]
         words = ["+experiment=repeat", *words[2:]]
     flags, typed = split_flags(words)
+    if is_comparison := typed[:1] == ["compare"]:
+        flags, typed = ["-m", *(flag for flag in flags if flag not in _SWEEPING)], typed[1:]
     is_sweep = bool(_SWEEPING & set(flags)) or is_preset_sweep(catalog, main_name, typed)
     overrides = [rewrite(word, catalog, is_sweep) for word in typed]
+    if is_comparison:
+        with importing():
+            from pipeline.cli.compare import with_candidates
+
+        overrides = with_candidates(catalog, main_name, overrides)
     count_jobs(overrides)
     if is_sweep and _SHOWING & {flag.partition("=")[0] for flag in flags}:
         flags, overrides = [flag for flag in flags if flag not in _SWEEPING], first_job(overrides)

@@ -14,10 +14,15 @@ from pipeline.reading import code
 from samplers import Refusal
 from samplers.core import settings
 from samplers.core.errors import shorten
-from samplers.methods.choice import select
+from samplers.distributions.base import Target
+from samplers.estimands.base import Estimand
+from samplers.methods.base import Method
+from samplers.methods.choice import Chooser, select
 from samplers.methods.problem import Problem
 from samplers.methods.task import Task, density_of
 from samplers.tuning.auto import declare
+
+_TO_ONE = " To give a setting to one option of a sweep, write '{}=OPTION(key=value),OTHER'."
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,7 @@ class Builder:
     config: dict[str, Any]
     choices: dict[str, str]
     origin: Origin
+    in_sweep: bool = False
     inputs: dict[tuple[str, str], list[InputFile]] = field(default_factory=dict)
     has_code: bool = False  # whether any of the user's was loaded
 
@@ -48,14 +54,18 @@ class Builder:
             for file in (used.path, *used.beside)
         }
 
-    def problem(self) -> Problem:
+    def question(self) -> tuple[Target, Estimand, Method | Chooser]:
+        """All but the proposal."""
         makers = {group: self._maker(group) for group in self.choices}  # checks every key first
         method = makers["method"](**self._settings("method"))
         target = method.own_target or makers["target"](**self._settings("target"))
-        estimand = makers["estimand"](target, **self._settings("estimand"))
-        proposal = None
+        return target, makers["estimand"](target, **self._settings("estimand")), method
+
+    def problem(self) -> Problem:
+        (target, estimand, method), proposal = self.question(), None
         if select(method, Task(target, None, estimand)).takes_proposal(target):
-            proposal = declare(makers["proposal"], density_of(target), **self._settings("proposal"))
+            given = self._settings("proposal")
+            proposal = declare(self._maker("proposal"), density_of(target), **given)
         return Problem.pose(target, proposal, method, estimand)
 
     def _maker(self, group: str) -> Callable[..., Any]:
@@ -76,7 +86,9 @@ class Builder:
         try:
             settings.mapping(group, given, known)
         except Refusal as refusal:
-            raise Refusal(f"With {label}, {refusal}") from None
+            raise Refusal(
+                f"With {label}, {refusal}{_TO_ONE.format(group) * self.in_sweep}"
+            ) from None
         return maker
 
     def _settings(self, group: str) -> dict[str, Any]:

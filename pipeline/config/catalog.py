@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+from pipeline.config.written import Written
 from pipeline.reading.yaml_file import read_yaml, read_yaml_text
 from samplers import Refusal
 from samplers.core.errors import nearest
@@ -72,6 +73,7 @@ class Catalog:
     def __init__(self, folders: list[Path]) -> None:
         self.folders, self.files = folders, dict[str, dict[str, Path]]()
         self.given: dict[Path, dict[str, Any]] = {}  # files that are read in another way
+        self.written: dict[tuple[str, str], Written] = {}  # by group, and their names for Hydra
         for folder in (SHIPPED, *folders):
             for group in (*GROUPS, "experiment", "hydra/launcher", "hydra/sweeper"):
                 self._add(group, folder)
@@ -92,6 +94,11 @@ class Catalog:
             where = " Your own go in FOLDER/experiment/, with --config-dir FOLDER."
             raise Refusal(f"{group}={name} is unknown. {hint}{where * (group == 'experiment')}")
         return found
+
+    def keep(self, written: Written) -> str:
+        """Offer an option that was written with its settings, and give the name to choose it by."""
+        self.written[written.group, written.name] = written
+        return written.name
 
     def read(self, group: str, name: str) -> dict[str, Any]:
         path = self.files[group][name]
@@ -115,6 +122,10 @@ class Catalog:
         path = current_path(str(target))
         files = sorted((SHIPPED / group).glob("*.yaml"))
         return next((file.stem for file in files if read_yaml(file)["_target_"] == path), None)
+
+    def is_shipped(self, group: str, name: str) -> bool:
+        """Whether its file lists all its settings. A user's may build on another, or name any function."""
+        return self.files[group][name].is_relative_to(SHIPPED)
 
     def summary(self, group: str, name: str) -> str:
         """The file's first comment."""

@@ -9,6 +9,7 @@ from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException
 
 from pipeline.config.catalog import GROUPS, NO_EXPERIMENT, Catalog
+from pipeline.config.written import Written
 from samplers import Refusal
 from samplers.core.errors import nearest, shorten
 from samplers.core.limits import MAX_FORMULA_DEPTH, MAX_JOBS
@@ -123,17 +124,74 @@ def _is_listed(override: Override) -> bool:
     return override.is_choice_sweep() or override.is_range_sweep()
 
 
+def option_names(override: str) -> list[str]:
+    """Those that a group's override names, once it is rewritten."""
+    parsed = _parse(override)
+    assert parsed is not None
+    values = parsed.sweep_iterator() if parsed.is_sweep_override() else [parsed.value()]
+    return [each.text if isinstance(each, QuotedString) else str(each) for each in values]
+
+
+def for_hydra(name: str) -> str:
+    """An option's name, in quotes if it needs them."""
+    return name if re.fullmatch(r"[A-Za-z_][\w/-]*", name, re.A) else quoted(name)
+
+
+def read_option(group: str, text: Any, catalog: Catalog) -> tuple[str, dict[str, Any]]:
+    """The option that the text names, and the settings in its brackets."""
+    text = str(text).strip()
+    name, bracket, inside = text.partition("(")
+    if text in catalog.files[group] or not (bracket or ")" in text):
+        return catalog.find(group, text), {}
+    option = catalog.find(group, name.partition(")")[0])
+    if group not in GROUPS:
+        raise Refusal(
+            f"+{group}={shorten(text)} cannot take brackets. Give its keys as words of their own."
+        )
+    known = catalog.settings(group, option)
+    example = f"'{group}={option}({', '.join(f'{key}=...' for key in known[:2])})'"
+    form = f"Write it as {example}." if known else f"{group}={option} has no settings."
+    if not (bracket and inside.endswith(")")) or _depth(text):
+        raise Refusal(f"The brackets of {group}={shorten(text)} do not close. {form}")
+    found = {}
+    for entry in filter(None, _alternatives(inside[:-1], strips=False)):
+        key, equals, value = (part.strip() for part in entry.partition("="))
+        if not (equals and value and re.fullmatch(r"[\w.]+", key)) or key in found:
+            raise Refusal(
+                f"In {group}={shorten(text)}, each setting is given once, as key=value. {form}"
+            )
+        if key.partition(".")[0] not in known and catalog.is_shipped(group, option):
+            raise Refusal(f"{group}={option} has no setting {key}. {nearest(key, known)} {form}")
+        found[key] = _value_of(f"{group}={option}", key, value)
+    return option, found
+
+
+def _value_of(owner: str, key: str, text: str) -> Any:
+    parsed = _parse(f"key={text}") or _parse(f"key={_for_hydra(text)}")
+    if parsed is None or parsed.is_sweep_override():
+        raise Refusal(
+            f"In the brackets of {owner}, {key}={shorten(text)} must be one value. To sweep it, write "
+            f"the option once for each: '{owner}({key}=1),{owner.partition('=')[2]}({key}=2)'."
+        )
+    return parsed.value()
+
+
 def _options(group: str, value: str, catalog: Catalog) -> str:
     parsed = _parse(f"{group}={value}")
-    names: Any = value.split(",")
+    names: Any = _alternatives(re.sub(r"^choice\((.*)\)$", r"\1", value.strip()))
     if parsed and parsed.value_type and parsed.value_type.name == "GLOB_CHOICE_SWEEP":
         names = parsed._value.filter(catalog.options(group))  # type: ignore[union-attr]
     elif parsed and parsed.is_choice_sweep():
-        names = parsed.sweep_string_iterator()
-    found = [catalog.find(group, name.strip().strip("'\"")) for name in names]
-    return ",".join(
-        name if re.fullmatch(r"[A-Za-z_][\w/-]*", name, re.A) else quoted(name) for name in found
-    )
+        names = option_names(f"{group}={value}")
+    return ",".join(for_hydra(_stored_name(group, name, catalog)) for name in names)
+
+
+def _stored_name(group: str, text: str, catalog: Catalog) -> str:
+    option, settings = read_option(group, text, catalog)
+    if not settings:
+        return option
+    word = f"{group}={option}{text[text.index('(') :].strip()}"
+    return catalog.keep(Written(group, option, settings, (word,)))
 
 
 def _parse(word: str) -> Override | None:
@@ -159,16 +217,21 @@ def _for_hydra(value: str) -> str:
     return whole if _parse(f"key={whole}") else quoted(value)
 
 
-def _alternatives(value: str) -> list[str]:
-    """The parts between the commas that lie outside all brackets."""
+def _alternatives(value: str, strips: bool = True) -> list[str]:
+    """The parts between the commas that lie outside all brackets. `strips` takes off their quotes."""
     parts, depth = [""], 0
     for char in value:
-        depth += (char in "([{") - (char in ")]}")
+        depth += _depth(char)
         if char == "," and depth == 0:
             parts.append("")
         else:
             parts[-1] += char
-    return [part.strip().strip("'\"") for part in parts]
+    return [part.strip().strip("'\"" * strips) for part in parts]
+
+
+def _depth(text: str) -> int:
+    """How many more brackets it opens than it closes."""
+    return sum(map(text.count, "([{")) - sum(map(text.count, ")]}"))
 
 
 def quoted(text: str) -> str:

@@ -14,7 +14,7 @@ from hydra.core.config_store import ConfigStore
 from omegaconf.errors import OmegaConfBaseException
 
 from pipeline.config.catalog import GROUPS, MAIN, NO_EXPERIMENT, SHIPPED, Catalog
-from pipeline.config.overrides import rewrite
+from pipeline.config.overrides import read_option, rewrite
 from pipeline.reading.yaml_file import read_yaml, read_yaml_text
 from samplers import Refusal
 from samplers.core.errors import nearest, shorten
@@ -47,9 +47,9 @@ class _Experiment:
 
 def fill_store(catalog: Catalog, main_name: str | None) -> None:
     """The user's own main config, if they name one, lies under every experiment."""
-    main = read_yaml(SHIPPED / "config.yaml")
+    main, for_options = read_yaml(SHIPPED / "config.yaml"), dict[str, dict[str, Any]]()
     for name, chosen in ((_AS_IT_IS, None), (NO_EXPERIMENT, NO_EXPERIMENT)):
-        _store_experiment(name, _layers(catalog, main_name, chosen), catalog)
+        for_options |= _store_experiment(name, _layers(catalog, main_name, chosen), catalog)
     main["defaults"].insert(1 + len(GROUPS), {"experiment": _AS_IT_IS})
     for group in GROUPS:
         entry = {f"optional {_SETTINGS}@_global_.{group}": f"${{experiment}}/{group}/${{{group}}}"}
@@ -59,12 +59,24 @@ def fill_store(catalog: Catalog, main_name: str | None) -> None:
         for name, path in files.items():
             try:
                 if group == "experiment":
-                    _store_experiment(name, _layers(catalog, main_name, name), catalog)
+                    layers = _layers(catalog, main_name, name)
+                    for_options |= _store_experiment(name, layers, catalog)
                 else:
                     _store(f"{group}/{name}", catalog.read(group, name), group.replace("/", "."))
             except (Refusal, OmegaConfBaseException) as error:
                 text = str(error) if str(path) in str(error) else f"{path}: {error}"
                 _store(f"{group}/{name}", {BROKEN: text.replace("${", "$ {")})
+    _store_written(catalog, for_options)
+
+
+def _store_written(catalog: Catalog, for_options: dict[str, dict[str, Any]]) -> None:
+    """An option with settings has all that it has without them: its file, and what an experiment wrote."""
+    for (group, name), written in catalog.written.items():
+        own = {key: value for key, value in written.settings.items() if "." not in key}
+        _store(f"{group}/{name}", _merged(catalog.read(group, written.option), own), group)
+        for path, node in for_options.items():
+            if (start := path.removesuffix(f"/{group}/{written.option}")) != path:
+                _store(f"{start}/{group}/{name}", _merged(node, own))
 
 
 def is_preset_sweep(catalog: Catalog, main_name: str | None, typed: list[str]) -> bool:
@@ -92,11 +104,18 @@ def _store(path: str, node: dict[str, Any], package: str = "_global_") -> None:
     ConfigStore.instance().store(name, node, group, package)
 
 
-def _store_experiment(name: str, experiment: _Experiment, catalog: Catalog) -> None:
+def _store_experiment(
+    name: str, experiment: _Experiment, catalog: Catalog
+) -> dict[str, dict[str, Any]]:
+    """Returns what it wrote for the options that it chose, by the paths under which that is stored."""
     node = experiment.node
-    for group, option in experiment.choices.items():
-        if group in node:
-            _store(f"{_SETTINGS}/{name}/{group}/{option}", node.pop(group))
+    for_options = {
+        f"{_SETTINGS}/{name}/{group}/{option}": node.pop(group)
+        for group, option in experiment.choices.items()
+        if group in node
+    }
+    for path, settings in for_options.items():
+        _store(path, settings)
     overrides = [{f"override /{group}": option} for group, option in experiment.choices.items()]
     node["defaults"] = ["_self_", *experiment.for_hydra, *overrides]
     sweeper = node.get("hydra", {}).get("sweeper") or {}
@@ -104,6 +123,7 @@ def _store_experiment(name: str, experiment: _Experiment, catalog: Catalog) -> N
         words = [rewrite(f"{key}={value}", catalog, is_sweep=True) for key, value in params.items()]
         sweeper["params"] = dict(word.split("=", 1) for word in words)
     _store(f"experiment/{name}", node)
+    return for_options
 
 
 def _settings_and_defaults(given: dict[str, Any]) -> tuple[dict[str, Any], list[Any]]:
@@ -144,7 +164,8 @@ def _read(
             if option == "???" and group != "experiment":  # which the command is to choose
                 continue
             if group in GROUPS:
-                own.choices[group] = catalog.find(group, option)
+                own.choices[group], settings = read_option(group, option, catalog)
+                _add_settings(node, group, settings)
             elif group.startswith("hydra/"):
                 own.for_hydra.append({f"override /{group}": option})
             elif group == "experiment":
@@ -162,6 +183,14 @@ def _read(
     base.overlay(own)
     base.overlay(over)
     return base
+
+
+def _add_settings(node: dict[str, Any], group: str, settings: dict[str, Any]) -> None:
+    """Those in an option's brackets, whose keys may have dots."""
+    for key, value in settings.items():
+        for step in reversed(key.split(".")):
+            value = {step: value}
+        node[group] = _merged(node.get(group), value)
 
 
 def _other_group(catalog: Catalog, key: str, group: str, option: Any) -> _Experiment:

@@ -35,7 +35,8 @@ class Record:
     is_aimed: bool = False  # whether its draws aim at an integrand, and not at the whole target
     evidence_of: str | None = None  # the data, if the estimate is a posterior's log evidence
     observed: list[str] = field(default_factory=list)  # the columns of those that it used
-
+    is_baseline: bool = False  # whether it is the plain Monte Carlo of a comparison
+    profile: dict[str, Any] | None = None  # in a sweep: its proposal against the ideal
     main_name: str | None = None  # of the user's own main config
     files: list[str] | None = None  # that the run wrote in its folder
     format: int = FORMAT

@@ -3,6 +3,7 @@
 import contextlib
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -26,6 +27,7 @@ from pipeline.runs.unfinished import (
     digests_of,
     has_answers,
 )
+from samplers.comparing.profile import Profile
 from samplers.core import settings
 from samplers.core.arrays import finite_or_none
 from samplers.distributions.posterior import Posterior
@@ -55,7 +57,7 @@ def run_job(
     )
     check_run_folder(job.folder)
 
-    builder = Builder(config, job.choices, job.origin)
+    builder = Builder(config, job.choices, job.origin, in_sweep=not alone)
     with steady_numerics():
         problem = builder.problem()
 
@@ -93,6 +95,9 @@ def run_job(
             record.evidence_of, record.observed = _evidence_of(problem)
             if alone:
                 show_result(outcome, time.time() - started)
+            if job.number is not None:
+                with terminal.may_fail("The proposal could not be set against the ideal"):
+                    record.profile = asdict(Profile.of(outcome))
             _save_result(record, {file.resolve() for file in files}, copies)
             with terminal.may_fail("The config could not be saved"):
                 saving.save_config(job.folder, builder)
@@ -173,6 +178,7 @@ def record_of(job: Job, status: str, **fields: Any) -> Record:
         [str(folder) for folder in origin.config_folders],
         origin.uid if in_sweep else None,
         job.number,
+        is_baseline=job.is_baseline,
         main_name=origin.main_name,
         folder=job.folder,
         **fields,

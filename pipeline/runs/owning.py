@@ -13,6 +13,7 @@ from samplers import Refusal
 _MARK = re.compile(rb"pipeline(\.cli)?\.launch\.SweepStarted")
 _HYDRAS, _MULTIRUN = ("hydra.yaml", "config.yaml", "overrides.yaml"), "multirun.yaml"
 CSV, COMPARISON, REPORT = "leaderboard.csv", "comparison.png", "report.html"
+PROPOSALS = "proposals.png"
 _NOT_IN_FORMAT_1 = (CALLS, SUMMARY, "failure.png", "reduction.png")
 
 
@@ -55,7 +56,9 @@ def check_sweep_folder(folder: Path, jobs: Iterable[Path], subdir: str | None) -
     was_a_sweep = _is_marked(folder / _MULTIRUN) or any(map(_is_a_sweeps_job, folder.glob("*/")))
     if not was_a_sweep:
         _refuse_any(
-            folder, [CSV, COMPARISON, REPORT, _MULTIRUN, "optimization_results.yaml"], "sweep"
+            folder,
+            [CSV, COMPARISON, PROPOSALS, REPORT, _MULTIRUN, "optimization_results.yaml"],
+            "sweep",
         )
     for job in jobs:
         check_hydras_folder(job, subdir)

@@ -31,12 +31,19 @@ def present(
                 from pipeline.sweep.plot import compare
 
             compare(board, folder / views.COMPARISON)
+        with terminal.may_fail(f"{views.PROPOSALS} could not be drawn"):
+            from pipeline.runs.png import save_png
+            from samplers.views.plots.comparison import proposals_figure
+
+            save_png(proposals_figure(list(board.rankings.values())), folder / views.PROPOSALS)
 
     @functools.cache
     def report() -> None:
         plot_worker.wait()
         with terminal.may_fail(f"{views.REPORT} could not be written"):
             views.write_report(board, folder, winners)
+        if (folder / views.PROPOSALS).exists():
+            terminal.show_line("picture", str(terminal.near(folder / views.PROPOSALS)))
         terminal.show_line("report", str(terminal.near(folder / views.REPORT)))
 
     if tracked := [
@@ -55,15 +62,17 @@ def present(
 
 
 def labels_for(board: Leaderboard, folder: Path) -> dict[str, "Labels"]:
-    """Every run gets the leaderboard and the comparison. The report is large, so one run has it."""
+    """Every run gets the leaderboard and the pictures. The report is large, so one run has it."""
     from pipeline.tracking.runs import Labels
 
     labels = {}
     for index, row in enumerate(board.finished):
-        tags = {"sweep": str(row.record.sweep), "sweep.report_in": board.finished[0].label[:500]}
-        files = [views.CSV, views.COMPARISON, *[views.REPORT] * (index == 0)]
-        rank = {"rank": str(row.rank)} if row.rank else {}
+        tags = {"sweep": str(row.record.sweep), "sweep.report_in": board.finished[0].name()[:500]}
+        files = [views.CSV, views.PROPOSALS, views.COMPARISON, *[views.REPORT] * (index == 0)]
+        tags |= {"rank": str(row.rank)} if row.rank else {}
+        assert row.standing is not None
+        metrics = {"work_ratio": row.standing.work_ratio, "gain": row.standing.gain}
         labels[row.record.uid] = Labels(
-            row.label, tags | rank, tuple(folder / name for name in files)
+            row.name(), tags, tuple(folder / name for name in files), metrics
         )
     return labels

@@ -1,6 +1,7 @@
 """A job within a sweep. Whatever becomes of it is left in its folder, for the sweep to read."""
 
 import contextlib
+import math
 import traceback
 from collections.abc import Iterable
 
@@ -11,8 +12,7 @@ from pipeline.runs.job import Config, record_of, run_job
 from pipeline.runs.owning import earlier_files
 from pipeline.runs.plot_worker import PlotWorker
 from pipeline.runs.unfinished import FREE_KEYS, is_unfinished
-from pipeline.runs.work import objective_of
-from samplers import Refusal
+from samplers import Refusal, Result
 from samplers.core.errors import shorten
 
 
@@ -21,9 +21,9 @@ def run_in_sweep(job: Job, config: Config, plot_worker: PlotWorker) -> float:
     if job.origin.is_resumed and not is_unfinished(job.folder):
         for done in read_jobs(job.folder, job.origin.uid):
             if done.status != "failed" and _swept(done.overrides) == _swept(job.overrides):
-                return objective_of(done.result)
+                return _objective(done.result)
     try:
-        return objective_of(run_job(job, config(), plot_worker, alone=False)[0].result)
+        return _objective(run_job(job, config(), plot_worker, alone=False)[0].result)
     except Refusal as refusal:
         status, message = "failed" if isinstance(refusal, CutShort) else "refused", str(refusal)
     except Exception as error:  # one job's crash must not end the others
@@ -33,7 +33,13 @@ def run_in_sweep(job: Job, config: Config, plot_worker: PlotWorker) -> float:
     with contextlib.suppress(OSError):  # the sweep then counts it as not finished
         if RECORD in (earlier := earlier_files(job.folder)) or not (job.folder / RECORD).exists():
             record_of(job, status, message=message, files=sorted(earlier)).write()
-    return objective_of(None)
+    return _objective(None)
+
+
+def _objective(result: Result | None) -> float:
+    """The work, or infinity for a run that the leaderboard would not rank."""
+    is_ranked = result and result.verdict == "reliable"
+    return result.work if result and is_ranked and result.work is not None else math.inf
 
 
 def _swept(overrides: Iterable[str]) -> set[str]:

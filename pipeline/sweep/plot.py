@@ -10,6 +10,7 @@ from pipeline.runs.png import save_png
 from pipeline.sweep.leaderboard import Leaderboard
 from pipeline.sweep.row import Row
 from samplers.views.plots.style import (
+    ALARM,
     DRAWS,
     IDEAL,
     PROPOSAL,
@@ -24,6 +25,7 @@ from samplers.views.plots.style import (
 from samplers.views.text import sentence
 
 _MOST_ROWS = 60
+_WORK = "work of the reliable runs (less is better)"
 _SERIES = (TARGET, IDEAL, REFERENCE, "#56B4E9", PROPOSAL, DRAWS)
 
 
@@ -53,6 +55,7 @@ def compare(board: Leaderboard, path: Path) -> None:
 
 def _estimates(axes: Axes, board: Leaderboard, rows: list[Row], is_one: bool) -> None:
     """Several problems share an axis only as differences from their own true or best values."""
+    sound, flagged = list[float](), list[tuple[float, int]]()
     for place, row in enumerate(rows):
         result, best = row.result, board.problems[row.problem][0].result
         center = 0.0 if is_one else best.estimate if best.reference is None else best.reference
@@ -60,6 +63,8 @@ def _estimates(axes: Axes, board: Leaderboard, rows: list[Row], is_one: bool) ->
             center or 0
         )
         color, holds = VERDICTS[result.verdict], result.verdict == "reliable"
+        sound += [low, high] * holds
+        flagged += [(value, place)] * (not holds)
         axes.plot([low, high], [place] * 2, color=color, linestyle="-" if holds else ":")
         axes.plot(
             value, place, "o" if holds else "x", color=color, markersize=5, label=result.verdict
@@ -67,7 +72,8 @@ def _estimates(axes: Axes, board: Leaderboard, rows: list[Row], is_one: bool) ->
     known = [row.result.reference for row in rows if row.result.reference is not None]
     if known:
         axes.axvline(known[0] if is_one else 0, color=REFERENCE, linestyle="--", label="true value")
-    axes.set_yticks(range(len(rows)), [plain(row.label, 48) for row in rows], fontsize=8)
+    _limit(axes, sound, flagged)
+    axes.set_yticks(range(len(rows)), [plain(row.name(), 48) for row in rows], fontsize=8)
     axes.locator_params(axis="x", nbins=5)
     less = (
         ""
@@ -77,6 +83,20 @@ def _estimates(axes: Axes, board: Leaderboard, rows: list[Row], is_one: bool) ->
         else ", less the true or best one"
     )
     axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel=f"estimate and 95% interval{less}")
+
+
+def _limit(axes: Axes, sound: list[float], flagged: list[tuple[float, int]]) -> None:
+    """To the reliable intervals. A flagged estimate that lies beyond them is an arrow at the edge."""
+    if not np.ptp(sound or [0]) > 0:
+        return
+    low, high = min(sound) - 0.25 * np.ptp(sound), max(sound) + 0.25 * np.ptp(sound)
+    for value, place in flagged:
+        if not low <= value <= high:
+            edge, mark = (low, "<") if value < low else (high, ">")
+            axes.plot(
+                edge, place, mark, color=ALARM, clip_on=False, label="flagged, and off the scale"
+            )
+    axes.set_xlim(low, high)
 
 
 def _factors(axes: Axes, board: Leaderboard) -> None:
@@ -120,38 +140,42 @@ def _number(text: str | None) -> float | None:
 
 
 def _scale(rows: list[Row]) -> str:
-    works = [row.work for row in rows if row.work]
+    works = [row.result.work for row in rows if row.rank and row.result.work]
     return "log" if works and max(works) > 10 * min(works) else "linear"
 
 
 def _work_by_run(axes: Axes, rows: list[Row]) -> None:
+    """A flagged run has none, since its error means little."""
     for place, row in enumerate(rows):
-        axes.plot(
-            row.work or np.nan, place, "o" if row.rank else "x", color=VERDICTS[row.result.verdict]
-        )
-    axes.set(
-        xscale=_scale(rows), ylim=(len(rows) - 0.5, -0.5), yticks=[], xlabel="work (less is better)"
-    )
+        if row.rank and row.result.work:
+            axes.errorbar(
+                row.result.work,
+                place,
+                xerr=row.result.work_error,
+                fmt="o",
+                color=DRAWS,
+                markersize=5,
+            )
+    axes.set(xscale=_scale(rows), ylim=(len(rows) - 0.5, -0.5), yticks=[], xlabel=_WORK)
 
 
 def _work_by_setting(axes: Axes, rows: list[Row], key: str) -> None:
     series: dict[str, list[tuple[float, float]]] = {}
     for row in rows:
-        if (x := _number(row.swept.get(key))) is not None and row.work:
-            axes.plot(
-                x,
-                row.work,
-                "o" if row.rank else "x",
-                color=VERDICTS[row.result.verdict],
-                markersize=5,
-                zorder=3,
+        if (
+            (x := _number(row.swept.get(key))) is not None
+            and row.rank
+            and (work := row.result.work)
+        ):
+            axes.errorbar(
+                x, work, row.result.work_error, fmt="o", color=DRAWS, markersize=5, zorder=3
             )
             rest = " ".join(f"{k}={v}" for k, v in row.swept.items() if k not in (key, "seed"))
-            series.setdefault(rest, []).extend([(x, row.work)] * bool(row.rank))
+            series.setdefault(rest, []).append((x, work))
     for index, (label, points) in enumerate(series.items()):
         style = {
             "color": _SERIES[index % len(_SERIES)],
             "label": plain(label, 40) if index < 8 else "",
         }
         axes.plot(*np.reshape(sorted(points), (-1, 2)).T, lw=1.2, **style)  # type: ignore[arg-type]
-    axes.set(yscale=_scale(rows), xlabel=plain(key), ylabel="work (less is better)")
+    axes.set(yscale=_scale(rows), xlabel=plain(key), ylabel=_WORK)

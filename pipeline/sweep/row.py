@@ -2,23 +2,39 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 from pipeline.runs.folder import Record
-from pipeline.runs.work import times_squared_error, work_of
 from samplers import Result
+from samplers.comparing.profile import Profile
+from samplers.comparing.ranking import Entry, Standing
+from samplers.views.leaderboard import as_used
+
+_TUNED = re.compile(r"proposal=([\w/-]+)\(.*\bauto\b.*\)")
+_MOST_LISTED = 2  # entries of a setting that has one for each coordinate
 
 
 @dataclass
 class Row:
     record: Record
     swept: dict[str, str]  # the overrides in which the jobs differ
-    rank: int | None = None
+    standing: Standing | None = None  # once its problem is ranked
     problem: str = ""  # in words that tell it from the sweep's other problems
+
+    def words(self, *left_out: str) -> str:
+        """Those overrides, but for these keys and the keys within them."""
+        kept = (f"{k}={v}" for k, v in self.swept.items() if k.partition(".")[0] not in left_out)
+        return re.sub(r"\\([^\w\\])", r"\1", " ".join(kept))  # without Hydra's escapes
 
     @property
     def label(self) -> str:
-        words = " ".join(f"{key}={value}" for key, value in self.swept.items())
-        return re.sub(r"\\([^\w\\])", r"\1", words)  # without Hydra's escapes
+        return self.words()
+
+    def name(self, *left_out: str) -> str:
+        """Its label as a sentence can use it."""
+        if self.record.is_baseline:
+            return f"plain Monte Carlo {self.words('proposal', 'method', *left_out)}".strip()
+        return _TUNED.sub(r"tuned \1", self.words(*left_out))
 
     @property
     def result(self) -> Result:
@@ -26,15 +42,19 @@ class Row:
         return self.record.result
 
     @property
-    def work(self) -> float | None:
-        return work_of(self.result)
+    def rank(self) -> int | None:
+        return self.standing.rank if self.standing else None
 
     @property
-    def work_in_seconds(self) -> float | None:
-        return times_squared_error(self.result, self.result.seconds)
+    def settings(self) -> str:
+        """Its proposal as it was used, in full."""
+        return as_used(self.record.choices["proposal"], self.result)
 
-    @property
-    def gain(self) -> float | None:
-        """How many times as many evaluations plain Monte Carlo would need."""
-        plain, is_sound = self.result.monte_carlo_variance, self.result.verdict != "unreliable"
-        return plain / self.work if plain and self.work and is_sound else None
+    @cached_property
+    def entry(self) -> Entry:
+        record = self.record
+        settings = as_used(record.choices["proposal"], self.result, _MOST_LISTED)
+        profile = Profile.from_dict(record.profile) if record.profile else None
+        return Entry(
+            self.name("seed") or settings, settings, self.result, profile, record.is_baseline
+        )

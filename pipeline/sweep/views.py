@@ -1,6 +1,7 @@
 """The leaderboard in the terminal, as CSV, and as a report that can be mailed."""
 
 import base64
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,95 +12,98 @@ from rich.table import Table
 
 from pipeline import terminal
 from pipeline.files import PLOTS, write_text
-from pipeline.runs.owning import COMPARISON, CSV, REPORT
-from pipeline.runs.work import cost_of
+from pipeline.runs.owning import COMPARISON, CSV, PROPOSALS, REPORT
 from pipeline.sweep.bayes import Comparison, Factor
 from pipeline.sweep.leaderboard import Leaderboard
 from pipeline.sweep.row import Row
 from pipeline.terminal import Text
-from samplers.views.rounding import brief, to_error, with_error
+from samplers.core.errors import inert, shorten
+from samplers.views.leaderboard import LEGEND, TEXT_COLUMNS, cells, estimate_of, reason
+from samplers.views.rounding import brief, to_error
 from samplers.views.text import sentence
 
-_HEADINGS = (
-    "rank",
-    "run",
-    "estimate",
-    "cost",
-    "work",
-    "in seconds",
-    "gain",
-    "ESS",
-    "accept",
-    "verdict",
-)
 _FACTOR_HEADINGS = ("model", "log evidence", "log Bayes factor", "verdict")
-_LEGEND = (
-    "cost: model calls, or evaluations; work: squared standard error times cost, or times seconds; "
-    "gain: over plain Monte Carlo"
-)
 _MOST_ILLUSTRATED = 60  # runs whose plots go into the report, which must stay small enough to mail
+_MOST_EXPLAINED = 12  # runs of a problem, in the terminal
 
 
-def cells(row: Row) -> list[str]:
-    result = row.result
-    error = None if result.verdict == "unreliable" else result.std_error
-    estimate = (
-        with_error(result.estimate, error)
-        if error is not None
-        else to_error(result.estimate, result.std_error)
-    )
-    numbers = (
-        cost_of(result),
-        row.work,
-        row.work_in_seconds,
-        row.gain,
-        result.ess,
-        result.acceptance_rate,
-    )
-    return [str(row.rank or ""), row.label, estimate, *map(brief, numbers), result.verdict]
+def table_of(board: Leaderboard, rows: list[Row]) -> list[dict[str, str]]:
+    """The cells of each row by heading, without the columns that are empty in all."""
+    found = []
+    for row in rows:
+        assert row.standing is not None
+        own = cells(board.rankings[row.problem], row.standing)
+        run = row.words("proposal", *["method"] * row.record.is_baseline)
+        own["proposal"] = "plain Monte Carlo" if row.record.is_baseline else own["proposal"]
+        found.append({"rank": own["rank"], "run": run} | own)
+    headings = [key for key in found[0] if any(each[key] for each in found)]
+    return [{key: each[key] for key in headings} for each in found]
 
 
 def show(board: Leaderboard) -> None:
     out = terminal.console()
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 1, 0, 0))
-    for heading in _HEADINGS:
-        side: Any = "left" if heading in ("run", "verdict") else "right"
-        table.add_column(
-            heading,
-            justify=side,
-            overflow="fold",
-            no_wrap=heading not in ("run", "estimate", "in seconds"),
-        )
-    for rows in board.problems.values():
-        for row in rows:
-            *plain, verdict = cells(row)
-            table.add_row(*map(Text, plain), Text(verdict, terminal.VERDICT_COLORS[verdict]))
-        table.add_section()
     if len(board.problems) == 1:
         out.print(Text(sentence(next(iter(board.problems))) + "\n", "bold"))
     if board.problems:
         if not out.is_terminal:
             out.width = 200
-        out.print(table)
-        out.print(Text(_LEGEND + "\n", "dim"))
+        out.print(_as_table(board, out.width))
+        out.print(Text(LEGEND + "\n", "dim"))
     for comparison in board.comparisons:
         if comparison.factors:
             _show_factors(comparison)
-    notes = [
-        f"{row.label} is {row.result.verdict}: {row.result.findings[0].message}"
-        for row in board.finished
-        if row.result.verdict != "reliable"
-    ]
-    notes += [
-        f"{row.label} {'failed' if row.record.status == 'failed' else 'was refused'}: {row.record.message}"
-        for row in board.unfinished
-    ]
-    for note in (*notes, *board.disagreements()):
-        out.print(Text(note + "\n"), soft_wrap=True)
+    for paragraph in filter(None, ("\n".join(_reasons(board)), *_notes(board), *board.caveats())):
+        out.print(Text(paragraph + "\n"), soft_wrap=True)
+
+
+def _as_table(board: Leaderboard, width: int) -> Table:
+    """In a narrow terminal it leaves out the columns that the others imply."""
+    lines = table_of(board, board.finished)
+    headings = list(lines[0])
+    for spare in ("gain", "work"):
+        needs = (max(len(key), *(len(line[key]) for line in lines)) for key in headings)
+        if sum(min(need, 28) + 2 for need in needs) > width and "ratio" in headings:
+            headings = [key for key in headings if key != spare]
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 1, 0, 0))
+    for heading in headings:
+        side: Any = "left" if heading in TEXT_COLUMNS else "right"
+        table.add_column(
+            heading, justify=side, overflow="fold", no_wrap=heading not in ("run", "proposal")
+        )
+    for row, line in zip(board.finished, lines, strict=True):
+        styles = {"verdict": terminal.VERDICT_COLORS[row.result.verdict]}
+        table.add_row(
+            *(Text(shorten(line[key], 70), styles.get(key, "")) for key in headings),
+            end_section=row is board.problems[row.problem][-1]
+            and board.rankings[row.problem].is_a_contest,
+        )
+    return table
+
+
+def _reasons(board: Leaderboard) -> Iterator[str]:
+    """Why each ranked run stands where it does, if they all answer one question."""
+    if len(board.rankings) == 1 and (ranking := next(iter(board.rankings.values()))).is_a_contest:
+        for entry in (each.entry for each in ranking.contenders[:_MOST_EXPLAINED]):
+            if why := reason(entry):
+                yield f"{entry.name} {why}."
+
+
+def _notes(board: Leaderboard) -> Iterator[str]:
+    for row in board.finished:
+        if row.result.verdict != "reliable":
+            yield f"{row.name()} is {row.result.verdict}: {row.result.findings[0].message}"
+    for row in board.unfinished:
+        fate = "failed" if row.record.status == "failed" else "was refused"
+        yield f"{row.name()} {fate}: {row.record.message}"
 
 
 def factor_cells(factor: Factor) -> list[str]:
-    return [factor.row.label, cells(factor.row)[2], str(factor), factor.row.result.verdict]
+    return [
+        factor.row.label,
+        estimate_of(factor.row.result),
+        str(factor),
+        factor.row.result.verdict,
+    ]
 
 
 def _show_factors(comparison: Comparison) -> None:
@@ -127,23 +131,27 @@ def write_report(board: Leaderboard, folder: Path, winners: list[tuple[str, str 
     page = environment.get_template(REPORT).render(
         board=board,
         winners=winners,
-        headings=_HEADINGS,
-        legend=_LEGEND,
-        cells=cells,
+        table_of=table_of,
+        text_columns=TEXT_COLUMNS,
+        legend=LEGEND,
+        reason=reason,
         factor_headings=_FACTOR_HEADINGS,
         factor_cells=factor_cells,
+        proposals=_embedded(folder / PROPOSALS),
         comparison=_embedded(folder / COMPARISON),
         plots={
             row.record.uid: {name: _embedded(row.record.folder / f"{name}.png") for name in PLOTS}
             for row in illustrated
         },
     )
-    write_text(folder / REPORT, page)
+    write_text(folder / REPORT, inert(page))
 
 
 def _inert(value: Any) -> Any:
     """A spreadsheet would run text that starts like a formula."""
-    return f"'{value}" if isinstance(value, str) and value.lstrip()[:1] in tuple("=+-@") else value
+    if not isinstance(value, str):
+        return value
+    return "'" * (value.lstrip()[:1] in tuple("=+-@")) + inert(value)
 
 
 def _embedded(path: Path) -> str | None:

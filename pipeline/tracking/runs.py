@@ -19,11 +19,13 @@ from pipeline.process import importing
 from pipeline.runs.folder import Record
 from pipeline.runs.owning import files_of
 from pipeline.runs.unfinished import is_unfinished
-from pipeline.runs.work import work_of
 from pipeline.tracking.options import TrackingOptions
 from pipeline.tracking.store import QUIET, Store, unless_set
+from pipeline.tracking.view import save_view
+from samplers.comparing.ranking import gain
 from samplers.core.errors import shorten
 from samplers.core.result import NUMBERS
+from samplers.views.leaderboard import as_used
 
 _PARAM_LENGTH, _TAG_LENGTH = 6000, 5000
 _PENDING = "files_pending"  # a tag, until a run has its artifacts
@@ -37,6 +39,7 @@ class Labels:
     name: str | None = None
     tags: dict[str, str] = field(default_factory=dict)
     files: tuple[Path, ...] = ()
+    metrics: dict[str, float | None] = field(default_factory=dict)
 
 
 def track(
@@ -54,6 +57,7 @@ def track(
             with importing():  # of SQLAlchemy, by MLflow
                 store = Store(directory)
             ids = _log(store, records, labels or {}, finish_files)
+            link = _link(store, records[0].sweep, ids)
     except Exception as error:  # the result is safe, and no fault of a store may take it away
         folder = records[0].folder if records[0].sweep is None else records[0].folder.parent
         terminal.warn(
@@ -61,13 +65,19 @@ def track(
             f"Log it later with: python -m pipeline log {shlex.quote(str(terminal.near(folder)))}"
         )
         return False
-    experiments = list(dict.fromkeys(experiment for experiment, _ in ids))
     if not store.uri.startswith("http"):
         terminal.show_line("MLflow", "start it with: python -m pipeline ui, and open")
-    terminal.show_line(
-        "MLflow" * store.uri.startswith("http"), store.link(experiments, [run for _, run in ids])
-    )
+    terminal.show_line("MLflow" * store.uri.startswith("http"), link)
     return True
+
+
+def _link(store: Store, sweep: str | None, ids: list[tuple[str, str]]) -> str:
+    """To a sweep's table, to one run, or to the list of the experiment."""
+    experiments = list(dict.fromkeys(experiment for experiment, _ in ids))
+    if sweep:
+        return store.link(save_view(store, sweep, experiments))
+    run = f"/{ids[0][1]}" if len(ids) == 1 else ""
+    return store.link(f"experiments/{experiments[0]}/runs{run}")
 
 
 def _log(
@@ -109,6 +119,7 @@ def _create(store: Store, record: Record, labels: Labels) -> Run:
     tags = {
         **{_key(key): value for key, value in options.tags.items()},
         "verdict": result.verdict,
+        "settings": as_used(record.choices["proposal"], result),
         "findings": ", ".join(finding.code for finding in result.findings),
         "command": record.command(),
         "mlflow.note.content": re.sub("(?m)^", "    ", notes),  # indented, so not Markdown
@@ -122,7 +133,7 @@ def _create(store: Store, record: Record, labels: Labels) -> Run:
     started, status, run = int(record.started * 1000), "KILLED", None
     try:
         run = client.create_run(options.experiment, started, tags, name[:MAX_NAME])
-        client.log_batch(run.info.run_id, list(_metrics(record, started)), _params(record))
+        client.log_batch(run.info.run_id, list(_metrics(record, labels, started)), _params(record))
         status = "FINISHED"
         return run
     finally:
@@ -138,6 +149,9 @@ def _relabeled(store: Store, run: Run, labels: Labels) -> Run:
     for key, value in labels.tags.items():
         if run.data.tags.get(key) != value:
             store.client.set_tag(run.info.run_id, key, value)
+    for key, number in labels.metrics.items():
+        if number is not None and run.data.metrics.get(key) != number:
+            store.client.log_metric(run.info.run_id, key, number)
     return run
 
 
@@ -178,10 +192,13 @@ def _name(record: Record) -> str:
     return f"{' '.join(words)} seed={record.settings['seed']} #{record.uid[:4]}"
 
 
-def _metrics(record: Record, time: int) -> Iterator[Metric]:
+def _metrics(record: Record, labels: Labels, time: int) -> Iterator[Metric]:
     result = record.result
     assert result is not None
-    numbers = {"work": work_of(result)} | {name: getattr(result, name) for name in NUMBERS}
+    numbers = {name: getattr(result, name) for name in NUMBERS}
+    if result.verdict == "reliable":
+        numbers["gain"] = gain(result.monte_carlo_variance, result.work)
+    numbers |= labels.metrics
     numbers |= {f"replicates.{k}": v for k, v in (result.replicates or {}).items()}
     yield from (
         Metric(name, float(value), time, 0) for name, value in numbers.items() if value is not None

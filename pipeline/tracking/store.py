@@ -3,7 +3,6 @@
 import contextlib
 import hashlib
 import itertools
-import json
 import logging
 import os
 import re
@@ -11,7 +10,7 @@ import sqlite3
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from urllib.parse import quote, unquote, urlsplit
+from urllib.parse import unquote, urlsplit
 
 import mlflow
 from filelock import FileLock
@@ -125,20 +124,13 @@ class Store:
             raise
         return self.client.get_experiment(made)
 
-    def link(self, experiments: list[str], runs: list[str], port: int = UI_PORT) -> str:
-        """To one run, to the comparison of several, or with none to an experiment's list."""
+    def link(self, page: str, port: int = UI_PORT) -> str:
+        """To a page of the UI, which may end in a query."""
         parts = urlsplit(self.uri)
         base = f"http://127.0.0.1:{port}"
         if parts.scheme in ("http", "https"):
             base = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path.rstrip('/')}"
-        if len(runs) > 1:
-            lists = [
-                quote(json.dumps(ids, separators=(",", ":")), safe=",")
-                for ids in (runs, experiments)
-            ]
-            return f"{base}/#/compare-runs?runs={lists[0]}&experiments={lists[1]}&{_CLASSIC}"
-        page = f"{base}/#/experiments/{experiments[0]}/runs"
-        return f"{page}/{runs[0]}" if runs else f"{page}?{_CLASSIC}"
+        return f"{base}/#/{page}{'&' if '?' in page else '?'}{_CLASSIC}"
 
     def _locked(self) -> contextlib.AbstractContextManager[object]:
         if self.is_server:

@@ -21,7 +21,7 @@ def serve(port_text: str = str(UI_PORT)) -> int:
     with unless_set(QUIET):
         store = Store(Path.cwd())
     newest = store.client.search_experiments(max_results=1, order_by=["creation_time DESC"])
-    link = store.link([newest[0].experiment_id if newest else "0"], [], port)
+    link = store.link(f"experiments/{newest[0].experiment_id if newest else 0}/runs", port)
     if store.is_server:
         print(f"MLFLOW_TRACKING_URI names a server, which has its own UI: {link}")
         return 0

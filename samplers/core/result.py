@@ -58,6 +58,10 @@ class Result:
         The reasons for the verdict, gravest first.
     variance, ess : float
         The variance of one draw, `n * std_error**2`, and the effective sample size of the weights.
+    estimand_ess : float
+        `sum(|t|)**2 / sum(t**2)` over the terms `t` of the estimate. It is `n` for the ideal proposal.
+    work, work_error : float
+        The squared standard error times the cost, and its own standard error. Less is better.
     n, draws : int
         The draws in the estimate, and the candidates that were made to get them.
     evaluations, audit_evaluations, model_calls : int
@@ -78,6 +82,9 @@ class Result:
     reliability_index: float | None = None
     variance: float | None
     ess: float
+    estimand_ess: float | None = None
+    work: float | None = None
+    work_error: float | None = None
     n: int
     draws: int
     evaluations: int
@@ -98,6 +105,11 @@ class Result:
     audit: dict[str, Any] | None = None
     replicates: dict[str, Any] | None = None
     mlflow_run_id: str | None = field(default=None, compare=False)
+
+    def __post_init__(self) -> None:
+        """The work follows from other fields, so a result that was stored without it has it too."""
+        if self.work is None and self.std_error is not None and self.std_error < 1e140:
+            object.__setattr__(self, "work", self.std_error * self.std_error * cost_of(self))
 
     def to_arviz(self) -> Any:
         """Up to 4,000 equally weighted draws by name, as the `posterior` of an ArviZ object."""
@@ -123,6 +135,11 @@ class Result:
         """
         findings = tuple(Finding(**finding) for finding in data["findings"])
         return cls(**{**data, "findings": findings})
+
+
+def cost_of(result: Result) -> int:
+    """Every call of a model, the audit's too; or with none, the evaluations that made the estimate."""
+    return result.model_calls or result.evaluations
 
 
 def with_draws(result: Result, source: Callable[[], Any]) -> Result:

@@ -11,7 +11,7 @@ import numpy as np
 
 from samplers.adaptive.families.fitted import Fitted
 from samplers.adaptive.samples.walks import TiltedPaths
-from samplers.adaptive.samples.weighted import WeightedSample, second_moment
+from samplers.adaptive.samples.weighted import WeightedSample
 from samplers.core.arrays import Array, log_sum
 from samplers.core.result import Remark, Severity, remark
 from samplers.diagnostics import thresholds
@@ -104,7 +104,6 @@ class Coverage:
                 f"The target is improper: its mass {place} is infinite, so {estimand} does not "
                 "exist. Check the density, or narrow target.support.",
             )
-        integrand = second_moment(estimand, self.record, self.proposal)
         cause = f"Ask for a quantile instead, or {remedy}."
         if self.proposal:
             cause = (
@@ -116,7 +115,7 @@ class Coverage:
                 f"No proposal can help: {estimand} is itself infinite or undefined.",
                 None,
             )
-        elif not (place := self.sample.variance_diverges(integrand, self.proposal)):
+        elif not (place := self.sample.variance_diverges(estimand, self.record, self.proposal)):
             return
         if beyond is not None and self._is_negligible(beyond):
             yield remark(

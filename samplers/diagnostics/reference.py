@@ -8,7 +8,7 @@ import numpy as np
 
 from samplers.adaptive.latent import LatentProblem
 from samplers.adaptive.samples.line import from_cells
-from samplers.adaptive.samples.weighted import WeightedSample, second_moment
+from samplers.adaptive.samples.weighted import WeightedSample
 from samplers.core.arrays import Array, finite_or_none, log_sum
 from samplers.estimands.base import Estimand
 from samplers.methods.base import Sampler
@@ -57,9 +57,7 @@ def from_quadrature(sample: WeightedSample, estimand: Estimand, sampler: Sampler
     elif not estimand.ratio:
         log_weights, rate = sampler.log_envelope, math.exp(log_total - sampler.log_envelope)
     plain = None
-    if of_density <= ACCURACY and not sample.variance_diverges(
-        second_moment(estimand, summary, None), None
-    ):
+    if of_density <= ACCURACY and not sample.variance_diverges(estimand, summary, None):
         plain = _variance(sample, estimand, log_total)
     variance = (
         _variance(sample, estimand, log_weights) * rate if of_moment < _VARIANCE_ACCURACY else None

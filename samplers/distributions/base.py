@@ -362,6 +362,8 @@ class Paths(Target):
 class Walk(Paths):
     step: Distribution
     start: float
+    lower: float  # the barriers, which may be infinite
+    upper: float
 
     @property
     def walk(self) -> "Walk":

@@ -1,15 +1,31 @@
-"""A step's own law, reweighted by its normal score, which keeps its support and its tails."""
+"""A step's own law, reweighted by an exponential or by its normal score. Both keep its support."""
 
 import math
 
 import numpy as np
 from numpy.random import Generator
-from scipy import special
 
 from samplers.core.arrays import Array
 from samplers.distributions.base import Univariate
 from samplers.distributions.scores import NormalScores
-from samplers.distributions.table import Table
+from samplers.numerics.mass_search import find_mass
+
+
+class ExponentialTilt(Univariate):
+    """`exp(theta x) f(x)`, normalized by quadrature. Raises `Refusal` if that has no finite mass."""
+
+    def __init__(self, base: Univariate, theta: float) -> None:
+        self.base, self.theta, self.support, self.log_total = base, theta, base.support, 0.0
+        self.log_total = float(find_mass(self.logpdf, base.scan_plan()).log_total())
+
+    def logpdf(self, points: Array) -> Array:
+        return self.base.logpdf(points) + self.theta * points - self.log_total
+
+    def landmarks(self) -> Array:
+        return self.base.landmarks()
+
+    def __str__(self) -> str:
+        return f"{self.base}, tilted by exp({self.theta:.3g} x)"
 
 
 class Tilted(Univariate):
@@ -32,16 +48,6 @@ class Tilted(Univariate):
     def sample(self, size: int, rng: Generator) -> Array:
         centers = self.centers[(rng.random(size) < self.chances[1]).astype(int)]
         return self.scores.place(centers + rng.standard_normal(size))
-
-    def as_table(self) -> Table:
-        """For a base whose values can be listed."""
-        assert self.scores.steps
-        values, edges = self.scores.steps
-        z = edges[:, None] - self.centers
-        masses = np.where(
-            z[1:] < 0, np.diff(special.ndtr(z), axis=0), -np.diff(special.ndtr(-z), axis=0)
-        )
-        return Table(values, masses @ self.chances)
 
     def __str__(self) -> str:
         (shift, jump), chance = self.centers, self.chances[1]

@@ -162,6 +162,11 @@ class Estimand(ABC):
             self.value(summary), error, (ess if self.ratio else summary.count) - 1
         )
 
+    def variance_noise(self, summary: Any) -> float:
+        """The relative standard error of the squared standard error, for independent draws."""
+        hits = self.terms(summary).hits
+        return math.sqrt(max(1 / hits - 1 / summary.count, 0.0)) if hits else 0.0
+
     def in_groups(self, summary: Any, found: Estimate, factor: float, groups: float) -> Estimate:
         """`found`, where the draws are so many groups, and the error is `factor` times what it seems."""
         error = max(found.std_error * factor, 4 * EPSILON * abs(found.value))

@@ -171,6 +171,13 @@ class Quantile(Estimand):
     def estimate(self, summary: Sketch, ess: float) -> Estimate:
         return self._inverted(summary, 1.0, ess if self.ratio else summary.count)
 
+    def variance_noise(self, summary: Sketch) -> float:
+        """The error is read from the gaps between the draws inside the interval, of which there are few."""
+        half_width = critical_value(math.inf) * math.exp(self.terms(summary).log_error)
+        first, last = sorted(summary.locate(summary.tail + side * half_width) for side in (-1, 1))
+        inside = summary.sums[0, max(first, 0) : last + 1].sum()
+        return math.hypot(super().variance_noise(summary), 2 / math.sqrt(max(inside, 1)))
+
     def in_groups(self, summary: Sketch, found: Estimate, factor: float, groups: float) -> Estimate:
         """At an atom the factor was measured on only one side of it."""
         return self._inverted(summary, max(factor, float(self.is_stepped(summary))), groups)

@@ -17,12 +17,13 @@ _SETTLED = 20  # a fit to fewer effective draws is a guess
 
 @dataclass(frozen=True)
 class Pilot:
-    """What a fit is handed. It may spend the budget of `latent`, for a run of `n` draws."""
+    """What a fit is handed. It may spend the budget of `latent`, for a run of at most `n` draws."""
 
     problem: Problem
     latent: LatentProblem
     n: int
     rng: Generator
+    rtol: float | None = None  # at which the run will stop
 
     @property
     def size(self) -> int:

@@ -11,8 +11,8 @@ import numpy as np
 
 from samplers.adaptive.samples.line import quadrature_rule
 from samplers.adaptive.samples.space import importance_sample
-from samplers.adaptive.samples.walks import tilted_paths
-from samplers.adaptive.samples.weighted import WeightedSample, second_moment
+from samplers.adaptive.samples.walks import never_ends, tilted_paths
+from samplers.adaptive.samples.weighted import WeightedSample
 from samplers.core import settings
 from samplers.core.arrays import Array, log_quotient, log_sum
 from samplers.core.errors import Refusal, Unsuited
@@ -30,8 +30,7 @@ from samplers.tuning.start import initial_normals
 # clear of the very edge of infinite variance.
 _CAUTION = 1.02
 _MOST_POINTS = 4000  # of a random sample; more would only slow the search
-
-
+_ROUNDING_COST = 2e-5  # in the log of the bound or of the second moment
 _ON_A_LINE = 10_000  # evaluations, which are plenty for a quadrature
 
 
@@ -75,18 +74,25 @@ class AutoSettings(Tuner):
             )
         refusals: list[Refusal] = []
 
-        def built(theta: Array) -> Proposal:
-            proposal = self.build(problem.density, **_filled(self.given, paths, parameters, theta))
+        def values_at(theta: Array) -> list[Any]:
+            parts = np.split(theta, np.cumsum([each.size for each in parameters]))
+            return [each.value(part) for each, part in zip(parameters, parts, strict=False)]
+
+        def built(values: list[Any]) -> Proposal:
+            proposal = self.build(problem.density, **_filled(self.given, paths, values))
             check_comparable(problem.density, proposal.distribution)
             return proposal
 
-        def cost_of(theta: Array) -> float:
+        def cost_of_values(values: list[Any]) -> float:
             try:
-                found = cost(built(theta).distribution)
+                found = cost(built(values).distribution)
             except Refusal as refusal:  # the settings are out of range
                 refusals.append(refusal)
                 return math.inf
             return math.inf if math.isnan(found) else found
+
+        def cost_of(theta: Array) -> float:
+            return cost_of_values(values_at(theta))
 
         starts = _starts(parameters)
         costs = [cost_of(start) for start in starts]
@@ -99,7 +105,8 @@ class AutoSettings(Tuner):
                 f"No value of {names} gives {goal}: the proposal's tails are too light, or it "
                 "does not cover the target's support. Use proposal=cauchy or proposal=auto."
             )
-        return built(minimize(cost_of, starts[int(np.argmin(costs))]))
+        best = values_at(minimize(cost_of, starts[int(np.argmin(costs))]))
+        return built(_shortened(best, cost_of_values))
 
 
 def _weighted_sample(pilot: Pilot) -> WeightedSample:
@@ -154,14 +161,15 @@ def _log_second_moment(
     """The cost of a proposal, and the sample's masses under the best one there could be."""
     estimand, summary = problem.estimand, sample.summary(problem.estimand)
     size = sample.log_influence(estimand, summary)
-    counted = sample.log_masses + size > -np.inf
+    counted, walk = sample.log_masses + size > -np.inf, problem.target.walk
 
     def cost(proposal: Distribution) -> float:
         total = log_sum((sample.log_masses + 2 * size + sample.log_weights(proposal))[counted])
-        integrand = second_moment(estimand, summary, proposal, _CAUTION)
-        return (
-            math.inf if total == np.inf or sample.variance_diverges(integrand, proposal) else total
-        )
+        if total == np.inf or (walk and never_ends(walk, proposal)):
+            return math.inf
+        if sample.variance_diverges(estimand, summary, proposal, _CAUTION):
+            return math.inf
+        return total
 
     return cost, sample.log_masses + size
 
@@ -179,17 +187,27 @@ def _starts(parameters: list[Parameter]) -> list[Array]:
     ]
 
 
-def _filled(
-    given: dict[str, Any], paths: list[Path], parameters: list[Parameter], theta: Array
-) -> dict[str, Any]:
+def _filled(given: dict[str, Any], paths: list[Path], values: list[Any]) -> dict[str, Any]:
     filled = copy.deepcopy(given)
-    parts = np.split(theta, np.cumsum([parameter.size for parameter in parameters]))
-    for path, parameter, part in zip(paths, parameters, parts, strict=False):
+    for path, value in zip(paths, values, strict=True):
         holder: Any = filled
         for key in path[:-1]:
             holder = holder[key]
-        holder[path[-1]] = parameter.value(part)
+        holder[path[-1]] = value
     return filled
+
+
+def _shortened(values: list[Any], cost: Callable[[list[Any]], float]) -> list[Any]:
+    """Each with the fewest digits that cost next to nothing, so that a person can type it."""
+    most = cost(values) + _ROUNDING_COST
+    for k, value in enumerate(values):
+        for digits, way in itertools.product(range(3, 12), (np.rint, np.floor, np.ceil)):
+            unit = 10.0 ** (np.floor(np.log10(np.abs(value) + 1e-300)) - digits + 1)
+            short = np.char.mod("%.12g", way(value / unit) * unit).astype(float).tolist()
+            if cost(tried := [*values[:k], short, *values[k + 1 :]]) <= most:
+                values = tried
+                break
+    return values
 
 
 def minimize(cost: Callable[[Array], float], start: Array) -> Array:

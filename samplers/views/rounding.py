@@ -29,6 +29,22 @@ def brief(value: float | None, digits: int = 3) -> str:
     return f"{value:,.0f}" if 10**digits - 0.5 <= abs(value) < 1e13 else f"{value:.{digits}g}"
 
 
+def roughly(value: float | None, digits: int = 3) -> str:
+    """A ratio, of which only a few digits are known."""
+    if value is None:
+        return ""
+    rounded = float(f"{value:.{digits}g}")
+    return brief(rounded, digits) if rounded < 1e7 else f"{value:.1e}"
+
+
+def percent(share: float, digits: int = 2) -> str:
+    """With so many digits of its distance from 0 or from 100%, whichever is the nearer."""
+    if not (distance := min(share, abs(1 - share))):
+        return f"{share:.0%}"
+    places = digits - 1 - math.floor(math.log10(100 * distance))
+    return f"{share:.{min(max(places, 0), 6)}%}"
+
+
 def of_log(log_value: float) -> str:
     """A number that a float may not hold."""
     return f"{math.exp(log_value):.5g}" if abs(log_value) < 700 else f"exp({log_value:.6g})"

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from samplers.comparing.ranking import gain
 from samplers.core.errors import shorten
 from samplers.core.result import Result
-from samplers.core.weights import effective_size
 from samplers.run import Outcome
+from samplers.strategy import ProblemKind
 from samplers.views.coordinates import chief_columns, failure_modes, is_summed_up, summary_of
-from samplers.views.rounding import brief, of_log, to_error, with_error
+from samplers.views.rounding import brief, of_log, roughly, to_error, with_error
 
 _MOST_CAUSES, _LEAST_IMPORTANCE = 3, 0.05
 _POINTS = {"random": "", "sobol": ", with Sobol' points", "antithetic": ", in antithetic pairs"}
@@ -52,6 +53,13 @@ def lines_of(outcome: Outcome, seconds: float) -> Iterator[Line]:
         yield "method", f"{result.method}, chosen because {reason}"
     yield from _the_draws(outcome)
     yield "cost", _cost(result, seconds)
+    if result.work and result.verdict == "reliable":
+        work = with_error(result.work, result.work_error or None)
+        times = gain(result.monte_carlo_variance, result.work)
+        yield (
+            "work",
+            work + (f"; plain Monte Carlo takes {roughly(times, 2)} times that" if times else ""),
+        )
     if runs := result.replicates:
         line = (
             f"{runs['count']}, of which {runs['reliable']} reliable; spread {brief(runs['spread'])}"
@@ -85,8 +93,7 @@ def parameter_table(outcome: Outcome) -> ParameterTable | None:
 
 
 def _the_answer(outcome: Outcome) -> Iterator[Line]:
-    result, density = outcome.result, outcome.problem.target.density
-    error = result.std_error
+    result, error = outcome.result, outcome.result.std_error
     if result.verdict == "unreliable":
         yield "estimate", f"{to_error(result.estimate, error)}, not to be trusted"
         yield "interval", "none that holds; see below"
@@ -95,12 +102,20 @@ def _the_answer(outcome: Outcome) -> Iterator[Line]:
         ends = f"{to_error(result.ci_low, scale)} to {to_error(result.ci_high, scale)}"
         yield "estimate", with_error(result.estimate, error)
         yield "interval", f"{ends} ({'95%' if result.verdict == 'reliable' else 'may not hold'})"
-        if result.reliability_index is not None and not (density and density.prior):
-            yield "reliability", f"index {result.reliability_index:.3f}"
+        if _is_a_failure(outcome):
+            yield "beta", f"{result.reliability_index:.3f}, the reliability index"
     for number, cause in enumerate(_causes(outcome)):
         yield "or at" if number else "likeliest", cause
     if result.reference is not None:
         yield "true value", f"{result.reference:.8g}"
+
+
+def _is_a_failure(outcome: Outcome) -> bool:
+    """Whether it is an unlikely event of named inputs or of a model, as an engineer would pose."""
+    problem = outcome.problem
+    has_inputs = problem.target.names or problem.estimand.quantity.model
+    is_event = outcome.prepared.strategy.kind is ProblemKind.EVENT
+    return bool(is_event and has_inputs and (outcome.result.reliability_index or 0) > 0)
 
 
 def _the_draws(outcome: Outcome) -> Iterator[Line]:
@@ -111,9 +126,7 @@ def _the_draws(outcome: Outcome) -> Iterator[Line]:
         )
         yield "variance", f"{brief(result.variance)} for one draw{exact}"
     if reduction.is_aimed:  # the weights' ESS says nothing of draws that are aimed at a tail
-        terms = np.abs(reduction.kept.terms(reduction.estimand, reduction.summary.record)[0])
-        effective = effective_size(terms / (terms.max() or 1)) * result.n / len(terms)
-        yield "draws", f"{result.n:,}, worth {brief(effective)} equal terms"
+        yield "ESS", f"{brief(result.estimand_ess)} of {result.n:,} draws, for this estimand"
     else:
         yield "ESS", f"{brief(result.ess)} of {result.n:,} draws"
     if result.acceptance_rate is not None:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from samplers.adaptive.families.centered import Centered, hierarchy_of
+from samplers.adaptive.families.polygon import Polygon
 from samplers.adaptive.families.subspace import Subspace
 from samplers.adaptive.families.triangular import Triangular
 from samplers.adaptive.families.vegas import ProductDensity
@@ -25,7 +26,7 @@ from samplers.distributions.base import Density, Distribution, Kind
 from samplers.distributions.families import FAMILIES
 from samplers.distributions.mixture import Mixture
 
-FORMAT = 2  # which added Rosenblatt's transform, a basis, and triangular maps
+FORMAT = 3  # 2 added Rosenblatt's transform, a basis and triangular maps, and 3 polygons
 
 
 class Fitted(Distribution):
@@ -153,6 +154,8 @@ class Fitted(Distribution):
             return "the inputs' own law" if is_level else "a fitted product density"
         if isinstance(self.shape, Subspace):
             return f"a fitted mixture of {self.shape}"
+        if isinstance(self.shape.components[0], Polygon):
+            return "a polygon fitted to the ideal"
         maps = sum(isinstance(each, Triangular | Centered) for each in self.shape.components)
         if len(self.shape.components) == 1:
             return "one fitted component"
@@ -160,7 +163,9 @@ class Fitted(Distribution):
         return f"a fitted mixture of {len(self.shape.components)} components{among}"
 
 
-def _data_of(part: Affine | Triangular | Centered) -> dict[str, Any]:
+def _data_of(part: Affine | Triangular | Centered | Polygon) -> dict[str, Any]:
+    if isinstance(part, Polygon):
+        return {"knots": part.knots.tolist(), "heights": part.heights.tolist()}
     if isinstance(part, Centered):
         return {"centered": part.inner.data()}
     if isinstance(part, Triangular):
@@ -175,6 +180,8 @@ def _data_of(part: Affine | Triangular | Centered) -> dict[str, Any]:
 def _component_of(data: dict[str, Any], transform: Transform) -> Distribution:
     if "centered" in data and (prior := hierarchy_of(transform)):
         return Centered(prior, Triangular.of_data(data["centered"]))
+    if "knots" in data:
+        return Polygon(np.array(data["knots"]), np.array(data["heights"]))
     if "triangular" in data:
         return Triangular.of_data(data["triangular"])
     standard = FAMILIES[data["standard"]["name"]](**data["standard"]["params"])

@@ -4,18 +4,21 @@ The step is reduced to a few dozen values. A path is then just how often it took
 weight under any proposal is one inner product.
 """
 
+import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 from scipy import special
 
 from samplers.adaptive.latent import LatentProblem
-from samplers.adaptive.samples.weighted import Integrand, WeightedSample
+from samplers.adaptive.samples.weighted import WeightedSample
 from samplers.core.arrays import Array, log_quotient, log_sum
 from samplers.distributions.base import Distribution, Target, Univariate, Walk
 from samplers.distributions.scores import NormalScores
 from samplers.distributions.tilted import Tilted, is_heavy
+from samplers.estimands.base import Estimand
 from samplers.numerics.scan import scan
 
 _SCORES = np.linspace(-7, 7, 71)
@@ -28,9 +31,13 @@ _MOST_PATHS, _MOST_STEPS = 3000, 2_500_000
 
 @dataclass(frozen=True)
 class TiltedPaths(WeightedSample):
-    step: Distribution = field(kw_only=True)
+    walk: Walk = field(kw_only=True)
     values: Array = field(kw_only=True)
     counts: Array = field(kw_only=True)  # (paths, values)
+
+    @property
+    def step(self) -> Distribution:
+        return self.walk.step
 
     def log_weights(self, proposal: Distribution) -> Array:
         logs = self.step.logpdf(self.values) - proposal.logpdf(self.values)
@@ -48,20 +55,62 @@ class TiltedPaths(WeightedSample):
         return self.values[:, None], np.exp(log_masses - log_masses.max()) @ self.counts
 
     def variance_diverges(
-        self, second_moment: Integrand, proposal: Distribution | None
+        self, estimand: Estimand, summary: Any, proposal: Distribution | None, caution: float = 1.0
     ) -> str | None:
-        """A path's weight has no finite variance if one step's has none."""
+        """A path's term has no finite variance if one step's weight has none, and the path still counts.
+
+        If only paths that end at one barrier count, a long step the other way must first be undone. A
+        barrier there forbids that, and without one its chance falls at Lundberg's rate.
+        """
         if proposal is None or isinstance(proposal, Tilted) or self.step.kinds != ("continuous",):
             return None
-        step = self.step
-        found = scan(
-            lambda x: log_quotient(2 * step.logpdf(x), proposal.logpdf(x)), step.scan_plan()
-        )
+        step, walk = self.step, self.walk
+        ends = self.points[self.log_influence(estimand, summary) > -np.inf, 0]
+        side = int((ends >= walk.upper).all()) - int((ends <= walk.lower).all())
+        rate = max(side * lundberg_exponent(*reduced(step)), 0.0)
+        if math.isfinite(walk.lower) and math.isfinite(walk.upper):
+            rate = math.inf
+
+        def second_moment(x: Array) -> Array:
+            undone = np.where(side * x < 0, -2 * rate * np.abs(x), 0.0)
+            return log_quotient(2 * step.logpdf(x) + undone, proposal.logpdf(x))
+
+        found = scan(second_moment, step.scan_plan())
         return next((f"{end} of a step" for end in found.ends() if end.diverges), None)
 
 
+def lundberg_exponent(values: Array, log_chances: Array) -> float:
+    """The root of `E exp(theta * step) = 1` other than 0, or 0 if there is none.
+
+    Tilting by it reverses the drift, which is how a walk most often reaches a far barrier (Siegmund, 1976).
+    """
+    from scipy import optimize  # slow to import
+
+    chances = np.exp(log_chances)
+    mean = float(chances @ values)
+    if abs(mean) < 1e-6 * (chances @ np.abs(values)) or not (values * mean < 0).any():
+        return 0.0
+
+    def slope(theta: float) -> float:
+        """Of the chord from 0 on the cumulant function, which rises since that is convex."""
+        return float(log_sum(log_chances + theta * values)) / theta if theta else mean
+
+    far = -mean / (chances @ values**2)
+    while slope(far) * mean > 0:
+        far *= 2
+    return float(optimize.brentq(slope, 0, far, xtol=1e-12 * abs(far)))
+
+
+def never_ends(walk: Walk, step: Distribution) -> bool:
+    """Whether paths with such steps drift to a side that has no barrier, though they are meant to end."""
+    if not walk.open_ended or math.isfinite(walk.upper - walk.lower):
+        return False
+    values, log_chances = reduced(step)
+    return bool((np.exp(log_chances) @ values > 0) == math.isinf(walk.upper))
+
+
 def tilted_paths(walk: Walk, latent: LatentProblem, rng: Generator) -> TiltedPaths:
-    values, log_chances = _reduced(walk.step)
+    values, log_chances = reduced(walk.step)
     tilted = _tilts(walk.step, values, log_chances)
     tilted -= log_sum(tilted, axis=1)[:, None]
     ladder = (
@@ -90,7 +139,7 @@ def tilted_paths(walk: Walk, latent: LatentProblem, rng: Generator) -> TiltedPat
         evaluation,
         evaluation.log_f - log_density,
         None,
-        step=walk.step,
+        walk=walk,
         values=values,
         counts=counts,
     )
@@ -109,12 +158,12 @@ def _tilts(step: Distribution, values: Array, log_chances: Array) -> Array:
         return log_chances + np.array([Tilted(scores, *way).log_tilt(_SCORES) for way in ways])
     mean = np.exp(log_chances) @ values
     variance = max(np.exp(log_chances) @ (values - mean) ** 2, 1e-300)
-    # The last tilt reverses the drift, which is how a walk most often reaches a far boundary.
-    tilts = np.append(np.outer([-1, 1], _TILTS) / np.sqrt(variance), -2 * mean / variance)
+    tilts = np.outer([-1, 1], _TILTS) / np.sqrt(variance)
+    tilts = np.append(tilts, lundberg_exponent(values, log_chances))
     return log_chances + np.outer(tilts, values - mean)
 
 
-def _reduced(step: Distribution) -> tuple[Array, Array]:
+def reduced(step: Distribution) -> tuple[Array, Array]:
     """Values and their log chances: the likeliest atoms, or quantiles at even normal scores."""
     if step.kinds == ("discrete",):
         values, logs = step.atoms()

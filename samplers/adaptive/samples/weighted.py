@@ -78,10 +78,11 @@ class WeightedSample:
         return as_rows(self.points), np.exp(log_masses - log_masses.max())
 
     def variance_diverges(
-        self, second_moment: Integrand, proposal: Distribution | None
+        self, estimand: Estimand, summary: Any, proposal: Distribution | None, caution: float = 1.0
     ) -> str | None:
-        tails = self.tails
-        return tails.diverges(second_moment(tails.points, tails.evaluation)) if tails else None
+        """Where the integral of `second_moment` diverges, in words."""
+        tails, integrand = self.tails, second_moment(estimand, summary, proposal, caution)
+        return tails.diverges(integrand(tails.points, tails.evaluation)) if tails else None
 
 
 def second_moment(

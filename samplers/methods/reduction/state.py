@@ -84,6 +84,14 @@ class Reduction:
         gain = self.estimate().std_error / plain if is_adjusted and plain > 0 else 1.0
         return self.estimand.terms(self.summary.record).log_error + float(np.log(gain))
 
+    def variance_noise(self) -> float:
+        """The relative standard error of the squared standard error, however that was found."""
+        if self.scrambles and self.scrambles.count > 1:
+            return math.sqrt(2 / ((self.scrambles.count - 1) * _SCRAMBLE_FREEDOM))
+        if self.groups and self.groups.terms.hits:
+            return 1 / math.sqrt(self.groups.terms.hits)
+        return self.estimand.variance_noise(self.summary.record)
+
     def add_scramble(self, scramble: Summary, draws: Draws | None) -> None:
         """Count one more set of Sobol' points, whose last block is `draws`."""
         value = Moments.of(np.array([self.estimand.value(scramble.record)]))

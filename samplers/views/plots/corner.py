@@ -6,10 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from samplers.core.arrays import Array
+from samplers.numerics.windows import quantiles, window
 from samplers.views.coordinates import chief_columns, is_summed_up
 from samplers.views.plots.draws import histogram
 from samplers.views.plots.marks import boundary
-from samplers.views.plots.scene import SHOWN, Scene, quantiles, window
+from samplers.views.plots.scene import SHOWN, Scene
 from samplers.views.plots.style import DOTS, DRAWS, REFERENCE, TARGET, plain
 
 _MOST_COORDINATES, _MOST_PARAMETERS = 4, 7
@@ -27,6 +29,13 @@ def corner(scene: Scene, figure: Figure) -> str:
     if np.ptp(scene.counts) > 0:
         chosen = scene.rng.choice(len(scene.x), SHOWN, p=scene.counts / scene.counts.sum())
         shown = scene.rows[chosen][:, columns]
+    shown = shown.copy()
+    for k, j in enumerate(columns):
+        if _is_few(
+            scene.rows[:, j], spans[k]
+        ):  # each value gets a block, or all its dots would be one
+            shown[:, k] += scene.rng.uniform(-0.3, 0.3, len(shown))
+            spans[k] = (np.ceil(spans[k][0]) - 0.5, np.floor(spans[k][1]) + 0.5)
     for i, j in np.ndindex(count, count):
         axes = grid[i, j]
         if j > i:
@@ -46,10 +55,14 @@ def corner(scene: Scene, figure: Figure) -> str:
     return f"Where do the draws lie, by coordinate and by pair{f' ({count} of {dim})' * (count < dim)}?"
 
 
+def _is_few(x: Array, span: tuple[float, float]) -> bool:
+    return bool((x % 1 == 0).all() and span[1] - span[0] < _MOST_VALUES)
+
+
 def _marginal(axes: Axes, scene: Scene, j: int, span: tuple[float, float]) -> None:
     x, density = scene.rows[:, j], scene.density
     style: dict[str, Any] = {"color": DRAWS, "alpha": 0.5, "label": scene.label}
-    if (x % 1 == 0).all() and span[1] - span[0] < _MOST_VALUES:
+    if _is_few(x, span):
         values, index = np.unique(x, return_inverse=True)
         axes.bar(values, np.bincount(index, scene.counts) / (scene.counts.sum() or 1), 0.6, **style)
     else:

@@ -7,8 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from samplers.core.arrays import Array
-from samplers.views.plots.marks import boundary, heaviest_atoms, label_atom
-from samplers.views.plots.scene import SHOWN, Scene, window
+from samplers.numerics.windows import window
+from samplers.views.plots.marks import boundary, heaviest_atoms, label_atom, mark_the_estimate
+from samplers.views.plots.scene import SHOWN, Scene
 from samplers.views.plots.style import DOTS, DRAWS, REFERENCE, TARGET
 
 BINS = 60
@@ -86,6 +87,7 @@ def against_target(scene: Scene, figure: Figure) -> str:
     right.set(xlim=span, xlabel=scene.names[0], ylabel="distribution function")
     for axes in (left, right):
         boundary(axes, scene)
+    mark_the_estimate(left, scene)
     return (
         "Where do the draws lie?"
         if scene.is_aimed or not scene.masses

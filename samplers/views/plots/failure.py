@@ -46,6 +46,7 @@ def modes(scene: Scene, figure: Figure) -> str | None:
         odds = f"about {special.ndtr(-mode.distance):.0e}"
         axes.set_title(f"mode {number}: {mode.distance:.2f} deviations out ({odds}){others}")
         axes.set(xlabel="importance, and the input's value", xlim=(0, 1.3 * importances.max()))
+        axes.set_xticks([tick for tick in axes.get_xticks() if tick <= min(1, axes.get_xlim()[1])])
         axes.xaxis.set_major_formatter(PercentFormatter(1, 0))
     panels[0].set_yticks(range(len(shown)), [plain(scene.names[j], 24) for j in shown])
     panels[0].invert_yaxis()

@@ -4,9 +4,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from samplers.core.arrays import Array
-from samplers.estimands.quantity import ByFormula
+from samplers.estimands.mean import Mean
+from samplers.estimands.quantile import Quantile
+from samplers.estimands.quantity import ByFormula, Conditional
 from samplers.views.plots.scene import Scene
-from samplers.views.plots.style import ALARM, TARGET, plain
+from samplers.views.plots.style import ALARM, REFERENCE, TARGET, plain
 
 _GRID, _MOST_EDGES, _MOST_ATOMS = 300, 8, 8
 
@@ -31,6 +33,17 @@ def boundary(axes: Axes, scene: Scene, columns: tuple[int, ...] = (0,)) -> None:
         axes.contour(across, up, holds, [0.5], colors=ALARM, linewidths=1.4)
         axes.contourf(across, up, holds, [0.5, 2], colors=ALARM, alpha=0.07)
         axes.plot([], [], color=ALARM, label="edge of the event, which is shaded")
+
+
+def mark_the_estimate(axes: Axes, scene: Scene) -> None:
+    """If it is a place on the axis: the mean or a quantile of the variable itself."""
+    estimand, value = scene.outcome.reduction.estimand, scene.result.estimate
+    quantity = (
+        estimand.quantity.inner if isinstance(estimand.quantity, Conditional) else estimand.quantity
+    )
+    is_a_place = type(estimand) in (Mean, Quantile) and str(quantity) in ("x", scene.names[0])
+    if is_a_place and value is not None and scene.result.verdict != "unreliable":
+        axes.axvline(value, color=REFERENCE, lw=2, label=f"the estimate, {value:.4g}")
 
 
 def heaviest_atoms(scene: Scene) -> tuple[Array, Array]:

@@ -16,10 +16,11 @@ from samplers.methods.ratio_of_uniforms import InRectangle
 from samplers.methods.rejection import UnderEnvelope
 from samplers.methods.resampling import Resampled
 from samplers.methods.sequential import AlongPaths
+from samplers.numerics.windows import quantiles, window
 from samplers.views.plots.draws import histogram
 from samplers.views.plots.marks import heaviest_atoms, label_atom
 from samplers.views.plots.paths import particles, weighted_paths
-from samplers.views.plots.scene import SHOWN, Scene, quantiles, window
+from samplers.views.plots.scene import SHOWN, Scene
 from samplers.views.plots.style import DOTS, DRAWS, IDEAL, PROPOSAL, REJECTED, TARGET
 from samplers.views.rounding import of_log
 
@@ -124,6 +125,7 @@ def _region(sampler: InRectangle, scene: Scene, figure: Figure) -> str:
     axes.set(
         xlabel=f"v, where {scene.names[0]} = {sampler.mode:.4g} + v/u",
         ylabel="u",
+        aspect="equal" if 0.5 < width < 4 else "auto",  # so that a Cauchy's half disc is round
         title=_rate(scene),
     )
     return "How much of the rectangle does the region fill?"

@@ -6,10 +6,12 @@ from matplotlib.figure import Figure
 
 from samplers.adaptive.families.fitted import Fitted
 from samplers.adaptive.samples.weighted import WeightedSample
-from samplers.core.arrays import Array, as_rows, log_sum
+from samplers.comparing.curves import heights_of, ideal_masses
+from samplers.core.arrays import as_rows
 from samplers.distributions.base import Distribution
+from samplers.numerics.windows import window
 from samplers.views.plots.marks import boundary
-from samplers.views.plots.scene import SHOWN, Scene, window
+from samplers.views.plots.scene import SHOWN, Scene
 from samplers.views.plots.style import ALARM, DOTS, DRAWS, IDEAL, PROPOSAL
 
 _VISIBLE = 0.004  # of the tallest curve
@@ -17,12 +19,17 @@ _VISIBLE = 0.004  # of the tallest curve
 
 def against_ideal(scene: Scene, figure: Figure) -> str | None:
     proposal, sample = scene.outcome.sampler.weighted_by, scene.outcome.audit_report.sample
-    if not (proposal and sample and np.isfinite(log_ideal := _log_ideal(scene, sample)).any()):
+    if not (
+        proposal and sample and np.isfinite(log_ideal := ideal_masses(scene.outcome, sample)).any()
+    ):
         return None
     question, (left, right) = "How far is the proposal from the ideal", figure.subplots(1, 2)
     _overlay(left, scene, sample, proposal)
     if any(finding.code == "infinite_variance" for finding in scene.result.findings):
-        left.set_title("The variance is infinite.", color=ALARM)
+        if scene.result.verdict == "reliable":  # and the finding is only a note
+            left.set_title("It is too thin only where no run will go.")
+        else:
+            left.set_title("The variance is infinite.", color=ALARM)
         if proposal.dim > 1:
             right.remove()
             left.set_subplotspec(left.get_gridspec()[:])
@@ -66,19 +73,9 @@ def tuning(scene: Scene, figure: Figure) -> str | None:
     return "Did the fit converge?"
 
 
-def _log_ideal(scene: Scene, sample: WeightedSample) -> Array:
-    """The sample's masses under the best proposal: for rejection, that is the target."""
-    reduction = scene.outcome.reduction
-    if scene.outcome.sampler.weighted_by is None:
-        return sample.log_masses
-    return sample.log_masses + sample.log_influence(
-        reduction.estimand, sample.summary(reduction.estimand)
-    )
-
-
 def _overlay(axes: Axes, scene: Scene, sample: WeightedSample, proposal: Distribution) -> None:
     """Draws the proposal over the ideal, where either has a height to be seen."""
-    log_ideal, ratio = _log_ideal(scene, sample), scene.outcome.reduction.estimand.ratio
+    log_ideal, ratio = ideal_masses(scene.outcome, sample), scene.outcome.reduction.estimand.ratio
     label = (
         "target"
         if scene.outcome.sampler.weighted_by is None
@@ -107,13 +104,7 @@ def _overlay(axes: Axes, scene: Scene, sample: WeightedSample, proposal: Distrib
         boundary(axes, scene, (0, 1))
         return
     x, is_discrete = rows[:, 0], proposal.kinds == ("discrete",)
-    if scene.density:
-        heights = np.exp(
-            log_ideal - sample.log_masses + sample.evaluation.log_f - log_sum(log_ideal)
-        )
-    else:  # the steps of a walk
-        heights = weights / weights.sum() / (1 if is_discrete else np.gradient(x))
-        heights[weights < 0.003 * weights.sum()] = np.nan  # too few paths took such a step
+    heights = heights_of(sample, log_ideal, is_discrete)
     order, mark = np.argsort(x, kind="stable"), "o" if is_discrete else "-"
     grid = x[order] if is_discrete else np.linspace(*spans[0], 600)
     own = np.exp(proposal.logpdf(grid))

@@ -7,8 +7,9 @@ from matplotlib.figure import Figure
 from samplers.core.arrays import Array, as_points
 from samplers.core.weights import relative
 from samplers.estimands.controlled import Controlled, values_of
+from samplers.numerics.windows import window
 from samplers.views.plots.draws import histogram
-from samplers.views.plots.scene import Scene, window
+from samplers.views.plots.scene import Scene
 from samplers.views.plots.style import DOTS, DRAWS, PROPOSAL, REJECTED, plain
 
 _SHOWN = 600

@@ -9,38 +9,12 @@ from samplers.adaptive.samples.line import quadrature_rule
 from samplers.adaptive.samples.weighted import WeightedSample
 from samplers.core.arrays import Array, as_rows
 from samplers.estimands.quantity import quantity_of
+from samplers.numerics.windows import window
 from samplers.run import Outcome
 
 SHOWN = 3000  # dots in a scatter plot
 _DRAWS_USED = 200_000
 _BUDGET = 3000  # evaluations for a curve, where the audit left none
-
-
-def quantiles(values: Array, weights: Array, levels: list[float]) -> Array:
-    order = np.argsort(values, kind="stable")
-    running = np.cumsum(weights[order])
-    return values[order][
-        running.searchsorted(np.multiply(levels, running[-1])).clip(max=len(values) - 1)
-    ]
-
-
-def window(*samples: tuple[Array, Array]) -> tuple[float, float]:
-    """A range that shows the bulk of each weighted sample, without chasing a heavy tail."""
-    ends: list[float] = []
-    for values, weights in samples:
-        if len(values) and weights.sum() > 0:
-            far_low, low, high, far_high = quantiles(values, weights, [0.001, 0.04, 0.96, 0.999])
-            first, third = quantiles(values, weights, [0.25, 0.75])
-            if third > first and high - low > 15 * (third - first):
-                low, high = (
-                    max(low, first - 3 * (third - first)),
-                    min(high, third + 3 * (third - first)),
-                )
-            gap = 0.7 * (high - low) or np.inf
-            ends += [max(far_low, low - gap), min(far_high, high + gap)]
-    low, high = min(ends, default=0.0), max(ends, default=0.0)
-    pad = 0.04 * (high - low) or 0.5
-    return low - pad, high + pad
 
 
 class Scene:

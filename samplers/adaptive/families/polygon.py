@@ -1,0 +1,65 @@
+"""A density of one variable whose graph is a polygon: it is linear between its knots, and zero beyond."""
+
+import numpy as np
+
+from samplers.core.arrays import Array
+from samplers.core.weights import relative
+from samplers.distributions.base import Univariate
+from samplers.distributions.support import Support
+from samplers.numerics.guide_table import GuideTable, pick
+
+_NEGLIGIBLE = 1e-14  # a share of the mass
+
+
+class Polygon(Univariate):
+    """`knots` rise strictly, and `heights` are in proportion to the density at them."""
+
+    def __init__(self, knots: Array, heights: Array) -> None:
+        widths = np.diff(knots)
+        areas = widths * (heights[:-1] + heights[1:]) / 2
+        self.knots, self.heights = knots, heights / areas.sum()
+        self.support = Support.between(knots[0], knots[-1], 1)
+        cells = np.flatnonzero(areas > 0)
+        self.guide, self.lefts, self.widths = GuideTable(areas[cells]), knots[cells], widths[cells]
+        self.shares = np.maximum(self.guide.ends - self.guide.starts, 1e-300)
+        # With each cell scaled to a width and an area of 1, this is the height at its left end.
+        self.firsts = 2 * heights[cells] / (heights[cells] + heights[cells + 1])
+
+    @classmethod
+    def joining(cls, x: Array, log_heights: Array) -> "Polygon":
+        """From points in any order. Where several share a place, the highest counts."""
+        order = np.lexsort((-log_heights, x))
+        knots, first = np.unique(x[order], return_index=True)
+        return cls(knots, relative(log_heights[order][first]))
+
+    def trimmed(self) -> "Polygon":
+        """Without the cells at each end that no run would ever draw from."""
+        levels = self.levels()
+        first = max(levels.searchsorted(_NEGLIGIBLE) - 1, 0)
+        kept = slice(first, levels.searchsorted(levels[-1] - _NEGLIGIBLE) + 1)
+        return Polygon(self.knots[kept], self.heights[kept])
+
+    def levels(self) -> Array:
+        """Its distribution function at the knots."""
+        return np.append(
+            0, np.cumsum(np.diff(self.knots) * (self.heights[:-1] + self.heights[1:]) / 2)
+        )
+
+    def logpdf(self, points: Array) -> Array:
+        return np.log(np.interp(points, self.knots, self.heights, left=0, right=0))
+
+    def ppf(self, u: Array) -> Array:
+        """Within a cell the distribution function is a parabola, `a t + (1 - a) t^2`."""
+        cell = self.guide.locate(u)
+        area, a = (
+            (u - pick(self.guide.starts, cell)) / pick(self.shares, cell),
+            pick(self.firsts, cell),
+        )
+        t = 2 * area / (a + np.sqrt(np.abs(a * a + 4 * (1 - a) * area)) + 1e-300)
+        return pick(self.lefts, cell) + pick(self.widths, cell) * t
+
+    def landmarks(self) -> Array:
+        return self.ppf(np.linspace(0.02, 0.98, 9))[:, None]
+
+    def __str__(self) -> str:
+        return f"a polygon of {len(self.knots):,} knots"

@@ -1,0 +1,136 @@
+"""A ranking in words: its table, why each run stands where it does, and who wins."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from samplers.comparing.ranking import Entry, Ranking, Standing
+from samplers.core.errors import shorten
+from samplers.core.result import Result
+from samplers.views.rounding import brief, percent, roughly, to_error, with_error
+
+LEGEND = (
+    "work: squared standard error times cost; ratio: over the least; gain: plain Monte Carlo's work over "
+    "this; ESS: of the estimand's terms; =: a tie"
+)
+TEXT_COLUMNS = ("run", "proposal", "verdict")
+# The shares from which a profile is worth a word.
+_MUCH_WASTED, _CLOSE, _TOO_HEAVY, _MUCH_OVERHEAD = 0.2, 0.95, 0.5, 0.15
+
+
+def as_used(option: str, result: Result, most: int | None = None) -> str:
+    """The proposal, in the form that the command takes. Lists are cut short after `most` entries."""
+    if (used := result.proposal) is None:
+        return "none" if result.method in ("sequential", "imported") else "the target itself"
+    if "fit" in used:
+        return used["fit"] if option == "target" else f"{option}: {used['fit']}"
+    given = (
+        f"{key}={written(value, most)}" for key, value in used.items() if value not in (None, {})
+    )
+    return f"{option}({', '.join(given)})"
+
+
+def written(value: Any, most: int | None = None) -> str:
+    """A setting's value, as it would be typed."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {written(each, most)}" for key, each in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        shown = [written(each, most) for each in value[:most]]
+        return "[" + ", ".join(shown + ["..."] * (len(shown) < len(value))) + "]"
+    return f"{value:.12g}" if isinstance(value, float) else "null" if value is None else str(value)
+
+
+def cells(ranking: Ranking, standing: Standing) -> dict[str, str]:
+    """By heading. A flagged run shows no work, since its error means little."""
+    result, is_ranked = standing.entry.result, standing.rank is not None
+    has_rivals, is_rejection = len(ranking.standings) > 1, result.acceptance_rate is not None
+    return {
+        "rank": f"{standing.tied_rank}{'=' * ranking.is_tied(standing)}"
+        * (is_ranked and has_rivals),
+        "proposal": standing.entry.settings,
+        "estimate": estimate_of(result),
+        "work": _work_of(result) if is_ranked else "",
+        "ratio": roughly(standing.work_ratio) * has_rivals,
+        "gain": roughly(standing.gain),
+        "ESS": "" if is_rejection else brief(result.estimand_ess),
+        "accepted": percent(result.acceptance_rate) if result.acceptance_rate else "",
+        "verdict": result.verdict,
+    }
+
+
+def estimate_of(result: Result) -> str:
+    if result.verdict == "unreliable":
+        return to_error(result.estimate, result.std_error)
+    return with_error(result.estimate, result.std_error)
+
+
+def reason(entry: Entry) -> str:
+    """Why its work is what it is, as a phrase that begins with a verb. Empty if that is not known."""
+    result, profile = entry.result, entry.profile
+    if result.acceptance_rate is not None:
+        found = f"accepts {percent(result.acceptance_rate)} of its candidates"
+    elif profile is None:
+        return ""
+    elif profile.overlap is None or profile.wasted is None or profile.heaviest is None:
+        found = "draws where an emulator is unsure, and corrects that"
+    elif profile.wasted >= _MUCH_WASTED:
+        found = f"wastes {percent(profile.wasted)} of its draws where the ideal is far lower"
+    elif profile.heaviest >= _TOO_HEAVY and profile.overlap < _CLOSE:
+        found = f"is too thin in places: 1% of its draws carry {percent(profile.heaviest)} of the variance"
+    else:
+        found = f"overlaps the ideal by {percent(profile.overlap)}"
+    if profile and profile.overhead >= _MUCH_OVERHEAD:
+        spent = "tuning and the audit" if result.model_calls else "setting up"
+        found += f"; {percent(profile.overhead)} of its cost went to {spent}"
+    return found
+
+
+def conclusion(ranking: Ranking, where: str = "") -> str:
+    """Who wins, by how much, and why. `where` names the problem, if there are others."""
+    winners, rest = ranking.winners, ranking.contenders[len(ranking.winners) :]
+    if not winners:
+        return f"No run{where} is reliable, so none wins."
+    best = winners[0]
+    if len(winners) > 1:
+        names = listed([each.entry.name for each in winners])
+        said = f"It is a tie{where} between {names}: their work differs by less than its error."
+    else:
+        said = f"The winner{where} is {best.entry.name}"
+        said += "." if rest else ", since no other is reliable."
+    leads = list(_leads(ranking))
+    subject = "They need" if len(winners) > 1 else "It needs"
+    said += f" {subject} {', and '.join(leads)}." if leads else ""
+    if len(winners) == 1 and (why := reason(best.entry)):
+        theirs = reason(rest[0].entry) if rest else ""
+        said += f" It {why}" + (f", while {rest[0].entry.name} {theirs}." if theirs else ".")
+    return said
+
+
+def listed(names: Sequence[str], most: int = 4) -> str:
+    shown = [shorten(each, 60) for each in names[:most]]
+    shown += [f"{len(names) - most} more"] * (len(names) > most)
+    return " and ".join(filter(None, (", ".join(shown[:-1]), shown[-1])))
+
+
+def _leads(ranking: Ranking) -> Iterator[str]:
+    best, rest = ranking.contenders[0], ranking.contenders[len(ranking.winners) :]
+    if rest and best.entry.result.work == 0:
+        yield "one draw, since all the terms are equal"
+        return
+    if rest:
+        yield f"{_less(rest[0].work.over(best.work))} than {rest[0].entry.name}"
+    is_told = best.entry.is_baseline or (rest and rest[0].entry.is_baseline)
+    times = next(each.gain for each in ranking.standings if each.entry is best.entry)
+    if times and times > 1 and not is_told:
+        yield f"{_less(times)} than plain Monte Carlo"
+
+
+def _less(ratio: float) -> str:
+    if ratio < 1.5:
+        return f"{1 - 1 / ratio:.0%} less work"
+    return f"{roughly(ratio, 2)} times less work"
+
+
+def _work_of(result: Result) -> str:
+    if not (result.work and result.work_error):
+        return brief(result.work)
+    return f"{result.work:.2e} ± {percent(result.work_error / result.work, 1)}"
