@@ -365,6 +365,8 @@ def waiting() -> None:
         "the main job, with plots and tracking": main,
         "a small job": (*main, "n=10000"),
         "a sweep of 20 such": (*main, "-m", "n=10000", "seed=range(20)"),
+        "one job on a normal tail": ("-m", "pipeline", "+experiment=normal_tail"),
+        "`compare` on it, with 8 jobs": ("-m", "pipeline", "compare", "+experiment=normal_tail"),
     }
     with tempfile.TemporaryDirectory() as scratch:
         turns = [

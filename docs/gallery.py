@@ -1,4 +1,4 @@
-"""Draws the pictures of gallery.md, by the commands on that page. Run it from the project's root."""
+"""Draws the pictures of the gallery, the README and the tutorial. Run it from the project's root."""
 
 import re
 import shlex
@@ -11,6 +11,11 @@ from PIL import Image
 import pipeline
 
 HERE = Path(__file__).parent
+_LOAD = ["target=scipy(name=gamma, params.a=3)", "estimand=probability(of=x > 20)"]
+_COMPARISONS = [
+    (["compare", "+experiment=normal_tail", "plots=false"], "proposals.png", "proposals.png"),
+    (["compare", *_LOAD, "plots=false"], "proposals.png", "tutorial.png"),
+]
 
 
 def entries() -> list[tuple[list[str], str, str]]:
@@ -22,13 +27,14 @@ def entries() -> list[tuple[list[str], str, str]]:
 
 def draw(words: list[str], plot: str, picture: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        pipeline.run([*words, "tracking.enabled=false", f"hydra.run.dir={folder}"])
+        places = [f"hydra.run.dir={folder}", f"hydra.sweep.dir={folder}"]
+        pipeline.run([*words, "tracking.enabled=false", *places])
         with Image.open(Path(folder, plot)) as image:
             picture.parent.mkdir(exist_ok=True)
             image.convert("RGB").reduce(2).quantize(128).save(picture, optimize=True)
 
 
 if __name__ == "__main__":
-    for words, plot, picture in entries():
+    for words, plot, picture in (*entries(), *_COMPARISONS):
         if not sys.argv[1:] or Path(picture).stem in sys.argv[1:]:
             draw(words, plot, HERE / picture)

@@ -97,13 +97,13 @@ def test_the_tutorial(here, capsys):
     for line in blocks("tutorial.md", "sh"):
         assert main([*shlex.split(line)[3:], "plots=false"]) == 0
         shown.append(re.sub(" +", " ", capsys.readouterr().out))
-    assert "unreliable" in shown[0] and "true value 6.5" in shown[0]
-    assert (
-        len(re.findall(r"normal \S+ is (doubtful|unreliable)", shown[1])) == 2
-        and "winner is proposal=cauchy" in shown[1]
-    )
+    order = re.findall(r"^ +\d=? +(\w+)", blocks("tutorial.md", "text")[0], re.M)
+    assert re.findall(r"^ \d=? (\w+)", shown[0], re.M) == order and len(order) > 5
+    assert "tuned normal cannot serve" in shown[0] and "Monte Carlo is unreliable" in shown[0]
+    assert "winner is proposal=exponential(rate=0.9,loc=20)" in shown[1]
+    assert "(rate=3,loc=20) is unreliable" in shown[1]
     assert all("verdict reliable" in each for each in shown[2:])
-    assert shown[3].split("cost")[0] == shown[5].split("cost")[0]
+    assert shown[2].split("cost")[0] == shown[4].split("cost")[0]
 
 
 @pytest.mark.parametrize("name", ["tuning.md", "python.md", "sweeps.md", "posteriors.md"])

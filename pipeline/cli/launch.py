@@ -135,8 +135,9 @@ def read_command(given: list[str]) -> tuple[Catalog, str | None, list[str], list
         catalog.files["experiment"]["repeat"], catalog.folders = path, [path.parent, *folders]
         words = ["+experiment=repeat", *words[2:]]
     flags, typed = split_flags(words)
-    if is_comparison := typed[:1] == ["compare"]:
-        flags, typed = ["-m", *(flag for flag in flags if flag not in _SWEEPING)], typed[1:]
+    if is_comparison := "compare" in typed:
+        flags = ["-m", *(flag for flag in flags if flag not in _SWEEPING)]
+        typed.remove("compare")
     is_sweep = bool(_SWEEPING & set(flags)) or is_preset_sweep(catalog, main_name, typed)
     overrides = [rewrite(word, catalog, is_sweep) for word in typed]
     if is_comparison:

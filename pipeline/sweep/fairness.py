@@ -21,7 +21,8 @@ def caveats(rows: list[Row]) -> Iterator[str]:
     if len({row.settings for row in rivals}) > 1 and (others := _other_differences(rivals)):
         yield f"These runs differ in more than the proposal: also in {listed(others)}."
     yield from _head_starts(rivals)
-    yield from _disagreements(rows)
+    has_hopeless = any(row.is_tuned for row in rows)  # families that were tried only to be thorough
+    yield from _disagreements([row for row in rows if row.rank or not has_hopeless])
 
 
 def _other_differences(rows: list[Row]) -> list[str]:

@@ -37,6 +37,11 @@ class Row:
         return _TUNED.sub(r"tuned \1", self.words(*left_out))
 
     @property
+    def is_tuned(self) -> bool:
+        """Whether its proposal is a family with `auto` in its brackets."""
+        return bool(_TUNED.search(self.label))
+
+    @property
     def result(self) -> Result:
         assert self.record.result is not None
         return self.record.result

@@ -1,6 +1,7 @@
 """The leaderboard in the terminal, as CSV, and as a report that can be mailed."""
 
 import base64
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,14 @@ from pipeline.sweep.leaderboard import Leaderboard
 from pipeline.sweep.row import Row
 from pipeline.terminal import Text
 from samplers.core.errors import inert, shorten
-from samplers.views.leaderboard import LEGEND, TEXT_COLUMNS, cells, estimate_of, reason
+from samplers.views.leaderboard import (
+    LEGEND,
+    TEXT_COLUMNS,
+    cells,
+    estimate_of,
+    overhead_tells,
+    reason,
+)
 from samplers.views.rounding import brief, to_error
 from samplers.views.text import sentence
 
@@ -45,7 +53,7 @@ def show(board: Leaderboard) -> None:
     if len(board.problems) == 1:
         out.print(Text(sentence(next(iter(board.problems))) + "\n", "bold"))
     if board.problems:
-        if not out.is_terminal:
+        if not out.is_terminal and "COLUMNS" not in os.environ:
             out.width = 200
         out.print(_as_table(board, out.width))
         out.print(Text(LEGEND + "\n", "dim"))
@@ -83,8 +91,9 @@ def _as_table(board: Leaderboard, width: int) -> Table:
 def _reasons(board: Leaderboard) -> Iterator[str]:
     """Why each ranked run stands where it does, if they all answer one question."""
     if len(board.rankings) == 1 and (ranking := next(iter(board.rankings.values()))).is_a_contest:
-        for entry in (each.entry for each in ranking.contenders[:_MOST_EXPLAINED]):
-            if why := reason(entry):
+        entries = [each.entry for each in ranking.contenders[:_MOST_EXPLAINED]]
+        for entry in entries:
+            if why := reason(entry, overhead_tells(entries)):
                 yield f"{entry.name} {why}."
 
 
@@ -93,8 +102,15 @@ def _notes(board: Leaderboard) -> Iterator[str]:
         if row.result.verdict != "reliable":
             yield f"{row.name()} is {row.result.verdict}: {row.result.findings[0].message}"
     for row in board.unfinished:
-        fate = "failed" if row.record.status == "failed" else "was refused"
-        yield f"{row.name()} {fate}: {row.record.message}"
+        message = str(row.record.message)
+        if row.record.status == "failed":
+            yield f"{row.name()} failed: {message}"
+        elif (
+            row.is_tuned and board.problems
+        ):  # its advice would name proposals that are in the table
+            yield f"{row.name()} cannot serve. {message.split('. ')[0].rstrip('.')}."
+        else:
+            yield f"{row.name()} was refused: {message}"
 
 
 def factor_cells(factor: Factor) -> list[str]:

@@ -17,6 +17,8 @@ SHARES = {
     "outliers": 0.7,  # of what is then left, for a rare and huge value of the quantity
     "rays": 1 / 6,
     "product density": 0.15,  # a last round, for inputs that each have a few values
+    # Of the fit on a line.
+    "quadrature": 0.7,
     # Of the fit of a posterior.
     "tempering": 0.4,
     "modes": 0.55,

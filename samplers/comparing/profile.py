@@ -14,6 +14,7 @@ from samplers.core.result import cost_of
 from samplers.diagnostics.efficiency import as_weighted, term_sizes
 from samplers.run import Outcome
 
+TERM_EDGES = np.linspace(0, 3, 16)  # in units of the mean term. The last bin takes all beyond
 _WASTED = 0.1  # a draw whose term is under this share of the mean adds next to nothing
 
 
@@ -21,7 +22,7 @@ _WASTED = 0.1  # a draw whose term is under this share of the mean adds next to 
 class Profile:
     """`ideal` names the ideal proposal. `panels` has a coordinate each, those that matter most first.
 
-    The rest are shares, and None where they do not apply: of the proposal that lies under the ideal, of
+    The next four are shares, and None where they do not apply: of the proposal that lies under the ideal, of
     the draws that are wasted, of the variance that the largest 1% of the terms carry, and of the cost that
     did not go to the draws.
     """
@@ -32,6 +33,7 @@ class Profile:
     wasted: float | None = None
     heaviest: float | None = None
     overhead: float = 0.0
+    terms: list[float] | None = None  # the share of the draws in each bin of `TERM_EDGES`
 
     @classmethod
     def of(cls, outcome: Outcome) -> "Profile":
@@ -59,6 +61,7 @@ class Profile:
             wasted=float((ratios < _WASTED).mean()),
             heaviest=float(squares.sum() / (((ratios - 1) ** 2).sum() or 1)),
             overhead=overhead,
+            terms=(np.histogram(ratios.clip(max=3), TERM_EDGES)[0] / len(ratios)).tolist(),
         )
 
     @classmethod

@@ -114,7 +114,8 @@ def _principal_axes(limit: LimitState, mode: FailureMode) -> tuple[Array, Array]
 
 def _proposal(pilot: Pilot, normal: Affine) -> Proposal:
     fitted = Fitted(pilot.latent.transform, Mixture([normal], np.ones(1)))
-    return Proposal(fitted, {"pilot": pilot.size, "fit": "a normal on the mode"})
+    where = ", in normal scores" * pilot.latent.transform.standard
+    return Proposal(fitted, {"pilot": pilot.size, "fit": f"a normal on the mode{where}"})
 
 
 def _found_no(what: str, pilot: Pilot, advice: str) -> Refusal:

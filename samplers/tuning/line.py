@@ -1,14 +1,17 @@
 """The fit for a target of one variable: the ideal proposal itself, by quadrature.
 
 1. Integrate the density and the integrand, and take the ideal `|h| f` at the rule's nodes.
-2. Join those points by straight lines. For a discrete target, list them in a table.
+2. Join those points by straight lines, and halve each cell that is still rough. For a discrete target, list
+   them in a table.
 3. Flatten the result a little, and mix in a small share that covers the whole support.
 
-An exact fit would have no variance but that of a few odd draws, and no interval would hold. Step 3 gives
-the terms an even spread that outweighs those. Its size, a few parts in `n`, is our own choice.
+An exact fit would have no variance but that of a few odd draws, and no interval would hold. So step 3 gives
+the terms an even spread. If no term is off by over `d`, and that spread has the variance `5 d^2 / n`, the
+estimate's skewness is under `0.385 / sqrt(5) = 0.17` however many odd draws there are. This is our own rule.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,9 +19,9 @@ from samplers.adaptive.families.defensive import cost_of_a_matched_tail, matched
 from samplers.adaptive.families.fitted import Fitted
 from samplers.adaptive.families.gaussian_mixture import GaussianMixture
 from samplers.adaptive.families.polygon import Polygon
-from samplers.adaptive.latent import LatentProblem
+from samplers.adaptive.latent import Evaluation, LatentProblem
 from samplers.adaptive.samples.line import quadrature_rule
-from samplers.adaptive.samples.weighted import WeightedSample
+from samplers.adaptive.samples.weighted import Integrand, WeightedSample
 from samplers.core.arrays import Array, log_sum
 from samplers.core.errors import Unsuited
 from samplers.core.weights import normalized
@@ -32,10 +35,10 @@ from samplers.tuning.pilot import Pilot
 
 FOR_A_POLYGON = 3000  # evaluations
 _ACCURACY = 1e-3  # a rule with a larger relative error has not found the shape of the integrand
-# The relative variance that flattening adds, and the defensive share, each times the number of draws.
-# Whatever the number of odd draws, the estimate's skewness is then under 0.385 / sqrt(5) = 0.17.
-_SPREAD, _DEFENSE = 5, 0.5
-_ENVELOPE_DEFENSE = 0.005  # an envelope is judged by its worst point
+_SPREAD, _MISFIT = 5, 0.05  # the second is `d`, once the polygon has no rough cell that matters
+_UNMET = 0.003  # the chance that a run draws from the defensive share, or from a rough cell
+_MOST_HALVINGS, _AT_ONCE = 30, 100
+_ENVELOPE_DEFENSE = 0.005  # at least, since an envelope is judged by its worst point
 _ODD_DRAWS = 100  # so many are not too few for an interval
 _LEAST_DRAWS, _MOST_DRAWS = 100, 100_000
 _OWN_SHARE = 0.2  # of the draws stay with a discrete target whose values could not all be listed
@@ -49,12 +52,19 @@ def fit_polygon(pilot: Pilot) -> Proposal | None:
     """
     latent, is_envelope = pilot.latent, pilot.problem.method.needs_bound
     estimand = None if is_envelope else pilot.problem.estimand
-    if (polygon := _ideal(latent.leaving(cost_of_a_matched_tail(latent)), estimand)) is None:
+    share = _UNMET / _draws(pilot)
+    if (ideal := _ideal(latent.leaving(cost_of_a_matched_tail(latent)), estimand, share)) is None:
         return None
-    if not is_envelope:
-        polygon = Polygon(polygon.knots, polygon.heights * _flattening(polygon.levels(), pilot))
+    polygon = ideal.trimmed()
     tail = _tail_beside(polygon, latent, estimand)
-    share = _ENVELOPE_DEFENSE if is_envelope else _DEFENSE / _draws(pilot)
+    if is_envelope:  # where the polygon ends, the tail alone must lie above the density
+        beyond = ideal.knots[~polygon.support.contains(ideal.knots)]
+        needed = np.exp(ideal.logpdf(beyond) - tail.logpdf(beyond)).max(initial=0)
+        share = float(np.clip(needed / (1 + needed), _ENVELOPE_DEFENSE, 0.5))
+    else:
+        misfit = _MISFIT if ideal.rough_cells(_MISFIT)[1].sum() < share else 1.0
+        heights = polygon.heights * _flattening(polygon.levels(), misfit, pilot)
+        polygon = Polygon(polygon.knots, heights)
     fitted = Fitted(latent.transform, Mixture([polygon, tail], np.array([1 - share, share])))
     return Proposal(fitted, {"pilot": pilot.size, "fit": str(fitted)})
 
@@ -67,11 +77,12 @@ def fit_table(pilot: Pilot) -> Proposal:
     if own.kinds != ("discrete",) or not pilot.latent.affords(4):
         return _itself(own)
     listed = quadrature_rule(pilot.latent, [])
-    if not np.isfinite(logs := listed.log_masses + _log_sizes(listed, estimand)).any():
+    logs = listed.log_masses + _log_sizes(listed, estimand)(listed.evaluation)
+    if not np.isfinite(logs := np.where(logs < np.inf, logs, -np.inf)).any():
         return _itself(own)
     ideal, share = normalized(logs), _OWN_SHARE
     if _is_accurate(listed):  # a few values may get no even spread, so odd draws must be many
-        ideal = ideal * _flattening(np.cumsum(ideal) - ideal / 2, pilot)
+        ideal = ideal * _flattening(np.cumsum(ideal) - ideal / 2, 1.0, pilot)
         share = min(_ODD_DRAWS / _draws(pilot), _OWN_SHARE)
     table = Table(listed.points, ideal)
     return Proposal(mix([table, own], np.array([1 - share, share])), {"fit": "a table"})
@@ -86,18 +97,29 @@ def own_envelope(pilot: Pilot) -> Proposal:
     return _itself(own)
 
 
-def _ideal(latent: LatentProblem, estimand: Estimand | None) -> Polygon | None:
-    """In the coordinate of the target's transform."""
+def _ideal(latent: LatentProblem, estimand: Estimand | None, negligible: float) -> Polygon | None:
+    """In the transform's coordinate. Its rough cells hold a `negligible` share, if the budget allows."""
     if estimand is None and latent.quantity.condition:
         return None
-    rule = quadrature_rule(latent, [lambda _, at: at.log_f + at.log_size] if estimand else [])
-    if not _is_accurate(rule):
+    integrands: list[Integrand] = [lambda _, at: at.log_f + at.log_size] if estimand else []
+    if not _is_accurate(rule := quadrature_rule(latent.stage("quadrature"), integrands)):
         return None
-    z, log_jacobian = latent.transform.to_z(rule.points)
-    logs = rule.evaluation.log_f + log_jacobian + (_log_sizes(rule, estimand) if estimand else 0.0)
-    is_known = np.isfinite(z[:, 0]) & (logs < np.inf)
-    has_width = len(np.unique(z[is_known & (logs > -np.inf)])) > 1
-    return Polygon.joining(z[is_known, 0], logs[is_known]).trimmed() if has_width else None
+    log_sizes = _log_sizes(rule, estimand)
+    rows, log_jacobian = latent.transform.to_z(rule.points)
+    z, logs = rows[:, 0], rule.evaluation.log_f + log_jacobian + log_sizes(rule.evaluation)
+    is_known = np.isfinite(z) & (logs < np.inf)
+    z, logs = z[is_known], logs[is_known]
+    if len(np.unique(z[logs > -np.inf])) < 3:
+        return None
+    for _ in range(_MOST_HALVINGS):
+        middles, masses = Polygon.joining(z, logs).rough_cells(_MISFIT)
+        if masses.sum() < negligible or not latent.affords(1):
+            break
+        is_heavy = masses >= max(negligible / len(masses), masses.max() / 1000)
+        middles = middles[np.argsort(-masses)][: min(is_heavy.sum(), _AT_ONCE, latent.left)]
+        found = latent.evaluate(middles[:, None], with_quantity=estimand is not None).without_nan()
+        z, logs = np.append(z, middles), np.append(logs, found.log_f + log_sizes(found))
+    return Polygon.joining(z, logs)
 
 
 def _tail_beside(polygon: Polygon, latent: LatentProblem, estimand: Estimand | None) -> Affine:
@@ -114,24 +136,26 @@ def _is_accurate(rule: WeightedSample) -> bool:
     return rule.errors is not None and len(rule.points) > 0 and rule.errors[-1] < _ACCURACY
 
 
-def _log_sizes(rule: WeightedSample, estimand: Estimand) -> Array:
-    """The log of the ideal over the density, at each node."""
-    logs = rule.log_influence(estimand, rule.summary(estimand))
-    if not estimand.ratio:
-        return logs
-    log_mean = log_sum(rule.log_masses + logs) - rule.log_total
-    return np.maximum(logs, log_mean + math.log(_RATIO_FLOOR) if log_mean > -np.inf else 0.0)
+def _log_sizes(rule: WeightedSample, estimand: Estimand | None) -> Callable[[Evaluation], Array]:
+    """The log of the ideal over the density, as a function of what is known at some points."""
+    if estimand is None:
+        return lambda at: np.zeros(len(at.log_f))
+    summary, floor = rule.summary(estimand), -np.inf
+    if estimand.ratio:
+        log_mean = log_sum(rule.log_masses + rule.log_influence(estimand, summary)) - rule.log_total
+        floor = float(log_mean) + math.log(_RATIO_FLOOR) if log_mean > -np.inf else 0.0
+    return lambda at: np.fmax(estimand.log_influence(at.values, at.log_size, summary), floor)
 
 
 def _draws(pilot: Pilot) -> float:
     """How many the run will make, within the range in which that matters."""
-    needed = math.sqrt(_SPREAD + _DEFENSE) / pilot.rtol if pilot.rtol else math.inf
+    needed = math.sqrt(_SPREAD) / pilot.rtol if pilot.rtol else math.inf
     return float(np.clip(min(pilot.n, needed), _LEAST_DRAWS, _MOST_DRAWS))
 
 
-def _flattening(levels: Array, pilot: Pilot) -> Array:
+def _flattening(levels: Array, misfit: float, pilot: Pilot) -> Array:
     """A factor with mean 1 that grows toward both tails. It is uniform, as the levels are."""
-    return 1 + math.sqrt(12 * _SPREAD / _draws(pilot)) * (np.abs(2 * levels - 1) - 0.5)
+    return 1 + misfit * math.sqrt(12 * _SPREAD / _draws(pilot)) * (np.abs(2 * levels - 1) - 0.5)
 
 
 def _itself(distribution: Distribution) -> Proposal:

@@ -30,7 +30,7 @@ from samplers.tuning.start import initial_normals
 # clear of the very edge of infinite variance.
 _CAUTION = 1.02
 _MOST_POINTS = 4000  # of a random sample; more would only slow the search
-_ROUNDING_COST = 2e-5  # in the log of the bound or of the second moment
+_ROUNDING_COST = 1e-3  # the share of the variance, or of the rejections, that rounding may add
 _ON_A_LINE = 10_000  # evaluations, which are plenty for a quadrature
 
 
@@ -106,7 +106,8 @@ class AutoSettings(Tuner):
                 "does not cover the target's support. Use proposal=cauchy or proposal=auto."
             )
         best = values_at(minimize(cost_of, starts[int(np.argmin(costs))]))
-        return built(_shortened(best, cost_of_values))
+        least = float(log_sum(log_ideal)) * (1 if problem.method.needs_bound else 2)
+        return built(_shortened(best, cost_of_values, least))
 
 
 def _weighted_sample(pilot: Pilot) -> WeightedSample:
@@ -197,17 +198,25 @@ def _filled(given: dict[str, Any], paths: list[Path], values: list[Any]) -> dict
     return filled
 
 
-def _shortened(values: list[Any], cost: Callable[[list[Any]], float]) -> list[Any]:
-    """Each with the fewest digits that cost next to nothing, so that a person can type it."""
-    most = cost(values) + _ROUNDING_COST
+def _shortened(values: list[Any], cost: Callable[[list[Any]], float], least: float) -> list[Any]:
+    """Each with the fewest digits that cost next to nothing. `least` is the cost of the ideal proposal."""
+    best = cost(values)
+    most = best + _ROUNDING_COST * min(max(best - least, 1e-6), 1)
     for k, value in enumerate(values):
-        for digits, way in itertools.product(range(3, 12), (np.rint, np.floor, np.ceil)):
-            unit = 10.0 ** (np.floor(np.log10(np.abs(value) + 1e-300)) - digits + 1)
-            short = np.char.mod("%.12g", way(value / unit) * unit).astype(float).tolist()
-            if cost(tried := [*values[:k], short, *values[k + 1 :]]) <= most:
+        for short in _roundings(np.array(value)):
+            if cost(tried := [*values[:k], short.tolist(), *values[k + 1 :]]) <= most:
                 values = tried
                 break
     return values
+
+
+def _roundings(value: Array) -> Iterator[Array]:
+    """Shortest first, and also up and down, since the best value often lies against a wall."""
+    yield np.zeros_like(value)
+    for digits in range(4, 12):
+        unit = 10.0 ** (np.floor(np.log10(np.abs(value).max() + 1e-300)) - digits + 1)
+        for steps in (np.rint(value / unit), np.floor(value / unit), np.ceil(value / unit)):
+            yield np.char.mod("%.12g", steps * unit + 0.0).astype(float)
 
 
 def minimize(cost: Callable[[Array], float], start: Array) -> Array:

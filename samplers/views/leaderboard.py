@@ -26,7 +26,7 @@ def as_used(option: str, result: Result, most: int | None = None) -> str:
     given = (
         f"{key}={written(value, most)}" for key, value in used.items() if value not in (None, {})
     )
-    return f"{option}({', '.join(given)})"
+    return f"auto: {', '.join(given)}" if option == "auto" else f"{option}({', '.join(given)})"
 
 
 def written(value: Any, most: int | None = None) -> str:
@@ -63,7 +63,7 @@ def estimate_of(result: Result) -> str:
     return with_error(result.estimate, result.std_error)
 
 
-def reason(entry: Entry) -> str:
+def reason(entry: Entry, with_overhead: bool = True) -> str:
     """Why its work is what it is, as a phrase that begins with a verb. Empty if that is not known."""
     result, profile = entry.result, entry.profile
     if result.acceptance_rate is not None:
@@ -72,16 +72,23 @@ def reason(entry: Entry) -> str:
         return ""
     elif profile.overlap is None or profile.wasted is None or profile.heaviest is None:
         found = "draws where an emulator is unsure, and corrects that"
-    elif profile.wasted >= _MUCH_WASTED:
-        found = f"wastes {percent(profile.wasted)} of its draws where the ideal is far lower"
-    elif profile.heaviest >= _TOO_HEAVY and profile.overlap < _CLOSE:
-        found = f"is too thin in places: 1% of its draws carry {percent(profile.heaviest)} of the variance"
     else:
         found = f"overlaps the ideal by {percent(profile.overlap)}"
-    if profile and profile.overhead >= _MUCH_OVERHEAD:
+        if profile.wasted >= _MUCH_WASTED:
+            found += f" ({percent(profile.wasted)} of its draws add next to nothing)"
+        elif profile.heaviest >= _TOO_HEAVY and profile.overlap < _CLOSE:
+            share = percent(profile.heaviest)
+            found += f" (but is too thin in places: 1% of its draws carry {share} of the variance)"
+    if with_overhead and _overhead(entry) >= _MUCH_OVERHEAD:
         spent = "tuning and the audit" if result.model_calls else "setting up"
-        found += f"; {percent(profile.overhead)} of its cost went to {spent}"
+        found += f" and spends {percent(_overhead(entry))} of its cost on {spent}"
     return found
+
+
+def overhead_tells(entries: Sequence[Entry]) -> bool:
+    """Whether these proposals differ enough in their cost of setting up for that to bear on their ranks."""
+    shares = [_overhead(each) for each in entries if not each.is_baseline] or [0.0]
+    return max(shares) - min(shares) > _MUCH_OVERHEAD / 2
 
 
 def conclusion(ranking: Ranking, where: str = "") -> str:
@@ -99,10 +106,20 @@ def conclusion(ranking: Ranking, where: str = "") -> str:
     leads = list(_leads(ranking))
     subject = "They need" if len(winners) > 1 else "It needs"
     said += f" {subject} {', and '.join(leads)}." if leads else ""
-    if len(winners) == 1 and (why := reason(best.entry)):
-        theirs = reason(rest[0].entry) if rest else ""
-        said += f" It {why}" + (f", while {rest[0].entry.name} {theirs}." if theirs else ".")
-    return said
+    return said + _contrast(best.entry, rest[0].entry if rest else None) * (len(winners) == 1)
+
+
+def _contrast(best: Entry, rival: Entry | None) -> str:
+    """Their reasons in one sentence. The cost of setting up is left out where it is alike."""
+    is_telling = rival is not None and overhead_tells([best, rival])
+    own, theirs = reason(best, is_telling), reason(rival, is_telling) if rival else ""
+    if not own:
+        return ""
+    return f" It {own}, while {rival.name} {theirs}." if rival and theirs else f" It {own}."
+
+
+def _overhead(entry: Entry) -> float:
+    return entry.profile.overhead if entry.profile else 0.0
 
 
 def listed(names: Sequence[str], most: int = 4) -> str:

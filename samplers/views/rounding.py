@@ -34,7 +34,7 @@ def roughly(value: float | None, digits: int = 3) -> str:
     if value is None:
         return ""
     rounded = float(f"{value:.{digits}g}")
-    return brief(rounded, digits) if rounded < 1e7 else f"{value:.1e}"
+    return brief(rounded, digits) if rounded < 1e6 else f"{value:.1e}"
 
 
 def percent(share: float, digits: int = 2) -> str:

@@ -54,12 +54,9 @@ def lines_of(outcome: Outcome, seconds: float) -> Iterator[Line]:
     yield from _the_draws(outcome)
     yield "cost", _cost(result, seconds)
     if result.work and result.verdict == "reliable":
-        work = with_error(result.work, result.work_error or None)
-        times = gain(result.monte_carlo_variance, result.work)
-        yield (
-            "work",
-            work + (f"; plain Monte Carlo takes {roughly(times, 2)} times that" if times else ""),
-        )
+        times = gain(result.monte_carlo_variance, result.work) or 0
+        less = f", {roughly(times, 2)} times less than plain Monte Carlo's" * (times >= 2)
+        yield "work", with_error(result.work, result.work_error or None) + less
     if runs := result.replicates:
         line = (
             f"{runs['count']}, of which {runs['reliable']} reliable; spread {brief(runs['spread'])}"

@@ -116,7 +116,6 @@ def served(run, here, capsys):
         "-m",
         "+experiment=truncnorm_c3",
         "tracking.enabled=true",
-        "plots=true",
         "proposal.rate=1,3.3,6",
     )
     port, link = free_port(), re.search(r"http://\S+", capsys.readouterr().out)[0]
@@ -129,29 +128,31 @@ def test_a_sweeps_runs_are_tagged(run, here):
     runs = all_runs(client_in(here))
     assert {each.info.run_name: each.data.tags["rank"] for each in runs}["proposal.rate=3.3"] == "1"
     assert len({(each.info.experiment_id, each.data.tags["sweep"]) for each in runs}) == 1
+    ratios = sorted(each.data.metrics["work_ratio"] for each in runs)
+    assert ratios[0] == 1 < ratios[1] and all("gain" in each.data.metrics for each in runs)
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
-def test_the_link_opens_the_comparison_in_a_browser(served, here):
+def test_the_link_opens_the_sweeps_table_in_a_browser(served, here):
     from playwright.sync_api import expect, sync_playwright
 
     with sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1300, "height": 1000})
+        page = browser.new_page(viewport={"width": 1800, "height": 620})
         page.route(
             lambda url: urlsplit(url).hostname not in (HOST, None), lambda route: route.abort()
         )
         page.goto(served)
-        expect(page.get_by_text("Comparing 3 Runs")).to_be_visible(timeout=90_000)
-        expect(page.locator(".axis-title", has_text="work")).to_be_attached(timeout=60_000)
-        for rate in ("1", "3.3", "6"):
-            expect(page.get_by_text(f"proposal.rate={rate}", exact=True).first).to_be_attached()
-        page.get_by_text("method.png").first.dispatch_event("click", timeout=60_000)
-        shown = "[...document.images].some(image => image.naturalWidth == 900)"
-        page.wait_for_function(shown, timeout=60_000)
-        page.screenshot(
-            path=Path(os.environ.get("SCREENSHOTS", here), "mlflow.png"), full_page=True
+        expect(page.get_by_text("3 matching runs")).to_be_visible(timeout=90_000)
+        for text in ("work_ratio", "verdict", "estimate", "exponential(rate=3.3, loc=3)"):
+            expect(page.get_by_text(text, exact=True).first).to_be_visible()
+        names = page.get_by_text("proposal.rate=")
+        assert (
+            min(names.all(), key=lambda each: each.bounding_box()["y"]).inner_text().endswith("3.3")
         )
+        page.screenshot(path=Path(os.environ.get("SCREENSHOTS", here), "mlflow.png"))
+        page.goto(page.url + "&compareRunsMode=CHART")
+        expect(page.get_by_text("Which proposal wins?")).to_be_visible(timeout=60_000)
         browser.close()
 
 

@@ -39,6 +39,19 @@ class Polygon(Univariate):
         kept = slice(first, levels.searchsorted(levels[-1] - _NEGLIGIBLE) + 1)
         return Polygon(self.knots[kept], self.heights[kept])
 
+    def rough_cells(self, tolerance: float) -> tuple[Array, Array]:
+        """The middles and the masses of the cells that may be off a smooth curve by more than this share.
+
+        They are those beside a knot that lies so far off the chord between its neighbors.
+        """
+        x, y = self.knots, self.heights
+        chords = y[:-2] + (y[2:] - y[:-2]) * (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
+        is_off = np.pad(
+            np.abs(y[1:-1] - chords) > tolerance * np.minimum(y[1:-1], chords), 1, "edge"
+        )
+        cells = np.flatnonzero(is_off[:-1] | is_off[1:])
+        return (x[cells] + x[cells + 1]) / 2, np.diff(self.levels())[cells]
+
     def levels(self) -> Array:
         """Its distribution function at the knots."""
         return np.append(

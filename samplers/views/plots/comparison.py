@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from samplers.comparing.curves import Curve, Panel
+from samplers.comparing.profile import TERM_EDGES
 from samplers.comparing.ranking import Entry, Ranking, Standing, Work
 from samplers.numerics.windows import window
-from samplers.views.leaderboard import reason
+from samplers.views.leaderboard import overhead_tells, reason
 from samplers.views.plots.style import DRAWS, IDEAL, PROPOSAL, VERDICTS, drawing, entitle, plain
 from samplers.views.rounding import roughly
 from samplers.views.text import sentence
@@ -27,10 +28,12 @@ def proposals_figure(rankings: Sequence[Ranking], dpi: int = 150) -> Figure:
     shown, total = _rows(rankings)
     ideals = [_ideal_panels(ranking) for ranking, _ in shown]
     count, columns = sum(len(rows) for _, rows in shown), max(1, *map(len, ideals))
+    # A few coordinates cannot show all of a joint density, and the terms do.
+    has_terms = columns > 1 and any(_terms_of(each) for _, rows in shown for each in rows)
     with drawing(dpi) as figure:
-        figure.set_size_inches(12, 2 + _ROW_HEIGHT * count + 0.4 * len(shown))
-        widths = [4.2, *[4.6 / columns] * columns, 3]
-        grid: Any = figure.subplots(count, columns + 2, squeeze=False, width_ratios=widths)
+        widths = [4.2, *[max(4.6 / columns, 1.8)] * columns, *[2.2] * has_terms, 3]
+        figure.set_size_inches(sum(widths), 2 + _ROW_HEIGHT * count + 0.4 * len(shown))
+        grid: Any = figure.subplots(count, len(widths), squeeze=False, width_ratios=widths)
         largest = max(each.work_ratio or 1 for _, rows in shown for each in rows)
         start = 0
         for (ranking, rows), panels in zip(shown, ideals, strict=True):
@@ -40,6 +43,8 @@ def proposals_figure(rankings: Sequence[Ranking], dpi: int = 150) -> Figure:
                 _work(line[-1], ranking, standing, largest, is_last=line[-1] is grid[-1, -1])
             for column in range(columns):
                 _shapes(block[:, column + 1], rows, *panels[column : column + 1])
+            if has_terms:
+                _terms(block[:, -2], rows)
         problem = shown[0][1][0].entry.result.problem
         caption = (
             sentence(problem)
@@ -74,12 +79,12 @@ def _ideal_panels(ranking: Ranking) -> list[tuple[Panel, str]]:
 
 def _words(axes: Axes, ranking: Ranking, standing: Standing, with_name: bool) -> None:
     entry, verdict = standing.entry, standing.entry.result.verdict
-    is_alone = len({each.entry.settings for each in ranking.standings}) < len(
+    is_ambiguous = len({each.entry.settings for each in ranking.standings}) < len(
         {each.entry.name for each in ranking.standings}
     )
     title = "plain Monte Carlo" if entry.is_baseline else entry.settings
-    title = f"{entry.name}: {title}" if with_name or is_alone else title
-    why = sentence(reason(entry))
+    title = f"{entry.name}: {title}" if with_name or is_ambiguous else title
+    why = sentence(reason(entry, overhead_tells([each.entry for each in ranking.contenders])))
     if standing.rank is None and entry.result.findings:
         why = f"{sentence(verdict)} ({entry.result.findings[0].code}). {why}"
     is_best = ranking.is_a_contest and any(
@@ -129,6 +134,22 @@ def _shapes(
     column[-1].set_xlabel(plain(ideal.name, 24))
 
 
+def _terms(column: Sequence[Axes], rows: Sequence[Standing]) -> None:
+    for axes, row in zip(column, rows, strict=True):
+        if shares := _terms_of(row):
+            axes.stairs(shares, TERM_EDGES, color=PROPOSAL, fill=True)
+            axes.axvline(1, color=IDEAL, lw=2.5)
+        axes.set(xlim=(0, 3), yticks=[])
+        axes.set_xticks([0, 1, 2, 3], ["0", "1", "2", "3+"])
+        axes.spines["left"].set_visible(False)
+        axes.tick_params(labelbottom=axes is column[-1], labelsize=8)
+    column[-1].set_xlabel("each term over the mean\n(under the ideal, all are 1)", fontsize=9)
+
+
+def _terms_of(standing: Standing) -> list[float] | None:
+    return standing.entry.profile.terms if standing.entry.profile else None
+
+
 def _own_curve(entry: Entry, name: str) -> Curve:
     panels = entry.profile.panels if entry.profile else []
     return next((each.proposal for each in panels if each.name == name), [[], []])
@@ -143,7 +164,7 @@ def _span(ideal: Panel, proposals: Sequence[Curve]) -> tuple[float, float]:
 
     low, high = bulk(ideal.ideal)
     ends = [end for each in proposals if len(each[0]) > 1 for end in bulk(each)]
-    room = 0.8 * (high - low)
+    room = 0.5 * (high - low)
     return max(min([low, *ends]), low - room), min(max([high, *ends]), high + room)
 
 
