@@ -97,8 +97,8 @@ def test_the_tutorial(here, capsys):
     for line in blocks("tutorial.md", "sh"):
         assert main([*shlex.split(line)[3:], "plots=false"]) == 0
         shown.append(re.sub(" +", " ", capsys.readouterr().out))
-    order = re.findall(r"^ +\d=? +(\w+)", blocks("tutorial.md", "text")[0], re.M)
-    assert re.findall(r"^ \d=? (\w+)", shown[0], re.M) == order and len(order) > 5
+    order = re.findall(r"^ +\d=? +([\w ]+)", blocks("tutorial.md", "text")[0], re.M)
+    assert re.findall(r"^ \d=? ([\w ]+)", shown[0], re.M) == order and len(order) > 5
     assert "tuned normal cannot serve" in shown[0] and "Monte Carlo is unreliable" in shown[0]
     assert "winner is proposal=exponential(rate=0.9,loc=20)" in shown[1]
     assert "(rate=3,loc=20) is unreliable" in shown[1]

@@ -7,7 +7,7 @@ from pipeline.config.build import Builder
 from pipeline.config.catalog import Catalog
 from pipeline.config.options import Origin, resolve
 from pipeline.config.overrides import for_hydra, option_names
-from pipeline.config.written import Written
+from pipeline.config.written import BASELINE, TUNED, Written
 from pipeline.reading.code import modules_put_back
 from samplers import Refusal
 from samplers.comparing.candidates import Candidate, candidates
@@ -59,4 +59,6 @@ def _stored(candidate: Candidate, catalog: Catalog) -> str:
     else:
         given = ",".join(f"{key}={written(value)}" for key, value in settings.items())
         words = (f"proposal={option}({given.replace(' ', '')})",)
-    return catalog.keep(Written("proposal", option, settings, words, nodes, bool(method)))
+    return catalog.keep(
+        Written("proposal", option, settings, words, nodes, BASELINE if method else TUNED)
+    )

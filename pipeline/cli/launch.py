@@ -79,7 +79,7 @@ class _Task:
             choices,
             as_words(map(as_typed, own.overrides.task), written),
             int(own.job.num) if in_sweep else None,
-            any(each.is_baseline for each in written),
+            next((each.role for each in written if each.role), None),
         )
         if in_sweep:
             with self.lease.held():

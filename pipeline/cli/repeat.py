@@ -15,7 +15,8 @@ _NAMING_FILES = ("file", "data", "function", "model")
 
 def saved_config(folder: Path) -> dict[str, Any]:
     if not (path := folder / CONFIG).is_file():
-        raise Refusal(f"{folder} is not a run folder: it has no {CONFIG}.")
+        hint = f" Name one job of the sweep, such as {folder / '0'}." * (folder / "0").is_dir()
+        raise Refusal(f"{folder} is not a run folder: it has no {CONFIG}.{hint}")
     config = read_yaml(path)
     # Format 1 left text such as 1e3 and None without quotes, as YAML 1.1 allows.
     as_written = yaml.safe_load(read_yaml_text(path))

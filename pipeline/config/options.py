@@ -42,7 +42,7 @@ class Job:
     choices: dict[str, str]
     overrides: tuple[str, ...]
     number: int | None  # in its sweep
-    is_baseline: bool = False  # whether it is the plain Monte Carlo of a comparison
+    role: str | None = None  # in a comparison
 
 
 @dataclass(frozen=True)

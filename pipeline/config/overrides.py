@@ -143,24 +143,33 @@ def read_option(group: str, text: Any, catalog: Catalog) -> tuple[str, dict[str,
     name, bracket, inside = text.partition("(")
     if text in catalog.files[group] or not (bracket or ")" in text):
         return catalog.find(group, text), {}
-    option = catalog.find(group, name.partition(")")[0])
+    try:
+        option = catalog.find(group, name.partition(")")[0])
+    except Refusal as refusal:
+        hint = f" A family of SciPy's is written '{group}=scipy(name=gamma, params.a=3)'."
+        raise Refusal(f"{refusal}{hint * (group in ('target', 'proposal'))}") from None
     if group not in GROUPS:
         raise Refusal(
             f"+{group}={shorten(text)} cannot take brackets. Give its keys as words of their own."
         )
     known = catalog.settings(group, option)
-    example = f"'{group}={option}({', '.join(f'{key}=...' for key in known[:2])})'"
+    example = (
+        f"'{group}={option}({', '.join(f'{key}=...' for key in known[:2] if key != 'function')})'"
+    )
     form = f"Write it as {example}." if known else f"{group}={option} has no settings."
     if not (bracket and inside.endswith(")")) or _depth(text):
         raise Refusal(f"The brackets of {group}={shorten(text)} do not close. {form}")
     found = {}
     for entry in filter(None, _alternatives(inside[:-1], strips=False)):
         key, equals, value = (part.strip() for part in entry.partition("="))
-        if not (equals and value and re.fullmatch(r"[\w.]+", key)) or key in found:
+        lacks_comma = re.search(r"\s[\w.]+=[^=]", value) and not _depth(value.partition("=")[0])
+        if not (equals and value and re.fullmatch(r"[\w.]+", key)) or key in found or lacks_comma:
             raise Refusal(
-                f"In {group}={shorten(text)}, each setting is given once, as key=value. {form}"
+                f"In {group}={shorten(text)}, give each setting once, as key=value, with commas "
+                f"between. {form}"
             )
         if key.partition(".")[0] not in known and catalog.is_shipped(group, option):
+            form += f" A parameter is written params.{key}={value}." * ("params" in known)
             raise Refusal(f"{group}={option} has no setting {key}. {nearest(key, known)} {form}")
         found[key] = _value_of(f"{group}={option}", key, value)
     return option, found

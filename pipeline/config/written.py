@@ -12,18 +12,23 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf, open_dict
 
 _UNSAFE = re.compile(r"[/$%'\"\\@{}]")  # in the name of a stored config
+TUNED, BASELINE = "tuned", "baseline"  # the roles in a comparison: a family, and plain Monte Carlo
 
 
 @dataclass(frozen=True)
 class Written:
-    """`words` would run it alone. `nodes` are whole groups that it sets, each as an option and its config."""
+    """`words` are the overrides that reproduce it.
+
+    One that `compare` makes also has a `role`, and `nodes`: for each group that it replaces whole, an
+    option and its config.
+    """
 
     group: str
     option: str
     settings: dict[str, Any]
     words: tuple[str, ...]
     nodes: dict[str, tuple[str, dict[str, Any]]] = field(default_factory=dict)
-    is_baseline: bool = False
+    role: str | None = None
 
     @property
     def name(self) -> str:
@@ -32,7 +37,7 @@ class Written:
         return self.option + _UNSAFE.sub(lambda found: f"%{ord(found[0]):02X}", text or "()")
 
     def apply(self, config: DictConfig, choices: dict[str, str]) -> None:
-        """Its settings win over those of an experiment, and over those that the command gives all jobs."""
+        """Its settings override both the experiment's and those that the command gives to all jobs."""
         choices[self.group] = self.option
         with open_dict(config):
             for group, (option, node) in self.nodes.items():

@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from pipeline.config.written import BASELINE
 from pipeline.files import DRAWS, RECORD, RESULT, to_json, write_text
 from samplers import Refusal, Result
 from samplers.core.result import with_draws
@@ -35,7 +36,7 @@ class Record:
     is_aimed: bool = False  # whether its draws aim at an integrand, and not at the whole target
     evidence_of: str | None = None  # the data, if the estimate is a posterior's log evidence
     observed: list[str] = field(default_factory=list)  # the columns of those that it used
-    is_baseline: bool = False  # whether it is the plain Monte Carlo of a comparison
+    role: str | None = None  # in a comparison: "tuned" or "baseline"
     profile: dict[str, Any] | None = None  # in a sweep: its proposal against the ideal
     main_name: str | None = None  # of the user's own main config
     files: list[str] | None = None  # that the run wrote in its folder
@@ -43,6 +44,10 @@ class Record:
 
     folder: Path = field(default=Path(), kw_only=True)
     result: Result | None = field(default=None, kw_only=True)
+
+    @property
+    def is_baseline(self) -> bool:
+        return self.role == BASELINE
 
     def write(self, with_result: bool = True) -> None:
         """The result goes last, so that a folder which has one has everything."""

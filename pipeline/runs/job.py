@@ -178,7 +178,7 @@ def record_of(job: Job, status: str, **fields: Any) -> Record:
         [str(folder) for folder in origin.config_folders],
         origin.uid if in_sweep else None,
         job.number,
-        is_baseline=job.is_baseline,
+        role=job.role,
         main_name=origin.main_name,
         folder=job.folder,
         **fields,

@@ -13,13 +13,16 @@ from samplers.views.rounding import with_error
 
 _FALSE_ALARM = 0.002  # the chance that sound runs of one problem are said to disagree
 _BEARS_ON_WORK = ("method", "estimand", "n", "budget", "rtol", "audit")
+_METHOD = "the method"
 _PLACING = ("loc", "scale")  # settings that mean much the same in every family
 
 
 def caveats(rows: list[Row]) -> Iterator[str]:
     rivals = [row for row in rows if not row.record.is_baseline]
     if len({row.settings for row in rivals}) > 1 and (others := _other_differences(rivals)):
-        yield f"These runs differ in more than the proposal: also in {listed(others)}."
+        is_chosen = _METHOD in others and not any("method" in row.swept for row in rivals)
+        advice = " Name one for all, such as method=auto, to compare like with like." * is_chosen
+        yield f"These runs differ in more than the proposal: also in {listed(others)}.{advice}"
     yield from _head_starts(rivals)
     has_hopeless = any(row.is_tuned for row in rows)  # families that were tried only to be thorough
     yield from _disagreements([row for row in rows if row.rank or not has_hopeless])
@@ -28,7 +31,7 @@ def caveats(rows: list[Row]) -> Iterator[str]:
 def _other_differences(rows: list[Row]) -> list[str]:
     """The keys beside the proposal's that have several values. A method stands for its settings."""
     has_several = len({row.result.method for row in rows}) > 1
-    found, groups = ["the method"] * has_several, _BEARS_ON_WORK[has_several:]
+    found, groups = [_METHOD] * has_several, _BEARS_ON_WORK[has_several:]
     given = [dict(flattened({key: row.record.settings.get(key) for key in groups})) for row in rows]
     keys = dict.fromkeys(key for each in given for key in each if not key.endswith("_target_"))
     return found + [key for key in keys if len({str(each.get(key)) for each in given}) > 1]

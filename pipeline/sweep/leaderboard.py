@@ -114,7 +114,7 @@ class Leaderboard:
                 "spread": statistics.stdev(estimates),
                 "std_error": math.hypot(*(row.result.std_error or 0 for row in own))
                 / math.sqrt(len(own)),
-                "work": statistics.fmean(row.result.work or 0 for row in own),
+                "work": statistics.median(row.result.work or 0 for row in own),
             }
             for label, own in sets.items()
             if len(own) > 1

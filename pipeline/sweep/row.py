@@ -4,14 +4,14 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 
+from pipeline.config.written import TUNED
 from pipeline.runs.folder import Record
 from samplers import Result
 from samplers.comparing.profile import Profile
 from samplers.comparing.ranking import Entry, Standing
 from samplers.views.leaderboard import as_used
 
-_TUNED = re.compile(r"proposal=([\w/-]+)\(.*\bauto\b.*\)")
-_MOST_LISTED = 2  # entries of a setting that has one for each coordinate
+_MOST_LISTED = 3  # entries of a setting that has one for each coordinate
 
 
 @dataclass
@@ -34,12 +34,17 @@ class Row:
         """Its label as a sentence can use it."""
         if self.record.is_baseline:
             return f"plain Monte Carlo {self.words('proposal', 'method', *left_out)}".strip()
-        return _TUNED.sub(r"tuned \1", self.words(*left_out))
+        if self.is_tuned:
+            family = re.search(
+                r"=(?:scipy\(name=)?(\w+)", f"={self.swept.get('proposal', 'proposal')}"
+            )
+            return f"tuned {family and family[1]} {self.words('proposal', *left_out)}".strip()
+        return self.words(*left_out)
 
     @property
     def is_tuned(self) -> bool:
-        """Whether its proposal is a family with `auto` in its brackets."""
-        return bool(_TUNED.search(self.label))
+        """Whether it is one of the families that `compare` tries."""
+        return self.record.role == TUNED
 
     @property
     def result(self) -> Result:
@@ -59,6 +64,7 @@ class Row:
     def entry(self) -> Entry:
         record = self.record
         settings = as_used(record.choices["proposal"], self.result, _MOST_LISTED)
+        settings = f"tuned {settings}" if self.is_tuned else settings
         profile = Profile.from_dict(record.profile) if record.profile else None
         return Entry(
             self.name("seed") or settings, settings, self.result, profile, record.is_baseline

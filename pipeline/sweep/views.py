@@ -37,13 +37,14 @@ _MOST_EXPLAINED = 12  # runs of a problem, in the terminal
 
 def table_of(board: Leaderboard, rows: list[Row]) -> list[dict[str, str]]:
     """The cells of each row by heading, without the columns that are empty in all."""
-    found = []
+    found, methods = [], {row.result.method for row in rows if not row.record.is_baseline}
     for row in rows:
         assert row.standing is not None
         own = cells(board.rankings[row.problem], row.standing)
         run = row.words("proposal", *["method"] * row.record.is_baseline)
         own["proposal"] = "plain Monte Carlo" if row.record.is_baseline else own["proposal"]
-        found.append({"rank": own["rank"], "run": run} | own)
+        method = row.result.method or "" if len(methods) > 1 and "method" not in row.swept else ""
+        found.append({"rank": own["rank"], "run": run, "method": method} | own)
     headings = [key for key in found[0] if any(each[key] for each in found)]
     return [{key: each[key] for key in headings} for each in found]
 

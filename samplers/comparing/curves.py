@@ -12,7 +12,7 @@ from samplers.adaptive.samples.walks import TiltedPaths
 from samplers.adaptive.samples.weighted import WeightedSample
 from samplers.adaptive.transform import transform_of
 from samplers.core.arrays import Array, as_points, as_rows, log_sum
-from samplers.diagnostics.efficiency import as_weighted, term_sizes
+from samplers.diagnostics.efficiency import as_weighted, scaled_terms
 from samplers.numerics.windows import quantiles, window
 from samplers.run import Outcome
 
@@ -101,7 +101,7 @@ def _grid(x: Array, weights: Array) -> Array:
 
 def _marginals(outcome: Outcome) -> list[Panel]:
     problem, rows = outcome.problem, as_rows(outcome.reduction.kept.points)[:_MOST_DRAWS]
-    drawn, weights = rows, term_sizes(outcome.reduction)[:_MOST_DRAWS]
+    drawn, weights = rows, np.abs(scaled_terms(outcome.reduction)[:_MOST_DRAWS])
     if problem.method.needs_bound and outcome.proposal:
         drawn = as_rows(outcome.proposal.sample(len(rows), np.random.default_rng(0)))
         weights = np.ones(len(rows))

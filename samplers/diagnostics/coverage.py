@@ -49,7 +49,7 @@ class Coverage:
             )
         if severity := self._severity(beyond & ~gap):
             rest = (
-                f"where the fit almost never draws. Raise the budget, or {remedy}."
+                f"where the fit almost never draws. To reach it, {remedy}."
                 if isinstance(self.proposal, Fitted)
                 else f"where the proposal almost never draws. Add a component there, or {remedy}."
                 if self.proposal

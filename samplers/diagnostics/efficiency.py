@@ -20,15 +20,15 @@ def as_weighted(reduction: Reduction) -> Estimand:
     return estimand.given_weights(estimand.quantity.target.normalized) if is_exact else estimand
 
 
-def term_sizes(reduction: Reduction) -> Array:
-    """`|t|` for each kept draw, over the largest. Under the ideal proposal they are all equal."""
-    sizes = np.abs(reduction.kept.terms(as_weighted(reduction), reduction.summary.record)[0])
-    return sizes / (sizes.max() or 1)
+def scaled_terms(reduction: Reduction) -> Array:
+    """The term of each kept draw, over the largest. Under the ideal proposal they all have one size."""
+    terms = reduction.kept.terms(as_weighted(reduction), reduction.summary.record)[0]
+    return terms / (np.abs(terms).max() or 1)
 
 
 def estimand_ess(reduction: Reduction) -> float:
     """`sum(|t|)^2 / sum(t^2)`, scaled from the kept draws to all."""
-    sizes = term_sizes(reduction)
+    sizes = np.abs(scaled_terms(reduction))
     return effective_size(sizes) * reduction.summary.n / len(sizes) if sizes.any() else 0.0
 
 

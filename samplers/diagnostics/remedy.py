@@ -17,6 +17,6 @@ def remedy_for(problem: Problem) -> str:
         return (
             "raise proposal.pilot"
             if problem.evaluator.budget is None
-            else "give proposal.pilot more of the budget"
+            else "give proposal.pilot more of a larger budget"
         )
     return "use proposal=auto"

@@ -83,7 +83,7 @@ def on_the_design_point(pilot: Pilot) -> Proposal:
         raise _found_no("design point", pilot, "give a margin in place of booleans")
     basis, variances = _principal_axes(limit, modes[0])
     inner = Mixture([Affine(modes[0].center @ basis, np.diag(np.sqrt(variances)))], np.ones(1))
-    used = {"pilot": pilot.size, "fit": "a normal on the design point"}
+    used = {"pilot": pilot.size, "fit": "a normal on the design point, in normal scores"}
     return Proposal(Fitted(pilot.latent.transform, Subspace(basis, inner)), used, (), (modes[0],))
 
 

@@ -5,9 +5,10 @@
    them in a table.
 3. Flatten the result a little, and mix in a small share that covers the whole support.
 
-An exact fit would have no variance but that of a few odd draws, and no interval would hold. So step 3 gives
-the terms an even spread. If no term is off by over `d`, and that spread has the variance `5 d^2 / n`, the
-estimate's skewness is under `0.385 / sqrt(5) = 0.17` however many odd draws there are. This is our own rule.
+With an exact fit nearly all terms would be equal, a few rare draws would cause all the variance, and no
+interval would hold. So step 3 makes the terms vary uniformly, with the variance `5 d^2 / n`. If the rare
+terms are off by at most `d`, the estimate's skewness is then under `0.385 / sqrt(5) = 0.17`, however many
+they are. This rule is our own.
 """
 
 import math
@@ -39,7 +40,7 @@ _SPREAD, _MISFIT = 5, 0.05  # the second is `d`, once the polygon has no rough c
 _UNMET = 0.003  # the chance that a run draws from the defensive share, or from a rough cell
 _MOST_HALVINGS, _AT_ONCE = 30, 100
 _ENVELOPE_DEFENSE = 0.005  # at least, since an envelope is judged by its worst point
-_ODD_DRAWS = 100  # so many are not too few for an interval
+_OWN_DRAWS = 100  # enough to estimate the variance that they cause
 _LEAST_DRAWS, _MOST_DRAWS = 100, 100_000
 _OWN_SHARE = 0.2  # of the draws stay with a discrete target whose values could not all be listed
 _RATIO_FLOOR = 0.1  # of its mean size, for the influence of a ratio, which must cover `f` too
@@ -78,12 +79,16 @@ def fit_table(pilot: Pilot) -> Proposal:
         return _itself(own)
     listed = quadrature_rule(pilot.latent, [])
     logs = listed.log_masses + _log_sizes(listed, estimand)(listed.evaluation)
+    if not estimand.degree:  # a quantile is known by the mass of its own value, too
+        is_at_it = listed.evaluation.values == estimand.value(listed.summary(estimand))
+        logs = np.where(is_at_it, np.maximum(logs, listed.log_masses), logs)
     if not np.isfinite(logs := np.where(logs < np.inf, logs, -np.inf)).any():
         return _itself(own)
     ideal, share = normalized(logs), _OWN_SHARE
-    if _is_accurate(listed):  # a few values may get no even spread, so odd draws must be many
+    # A table of a few values cannot spread its terms, so enough draws must come from the target itself.
+    if _is_accurate(listed) and estimand.degree:  # a quantile needs draws on both of its sides
         ideal = ideal * _flattening(np.cumsum(ideal) - ideal / 2, 1.0, pilot)
-        share = min(_ODD_DRAWS / _draws(pilot), _OWN_SHARE)
+        share = min(_OWN_DRAWS / _draws(pilot), _OWN_SHARE)
     table = Table(listed.points, ideal)
     return Proposal(mix([table, own], np.array([1 - share, share])), {"fit": "a table"})
 

@@ -1,9 +1,10 @@
 """A ranking in words: its table, why each run stands where it does, and who wins."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from samplers.comparing.ranking import Entry, Ranking, Standing
+from samplers.comparing.ranking import Contender, Entry, Ranking, Standing, Work, gain
 from samplers.core.errors import shorten
 from samplers.core.result import Result
 from samplers.views.rounding import brief, percent, roughly, to_error, with_error
@@ -12,7 +13,7 @@ LEGEND = (
     "work: squared standard error times cost; ratio: over the least; gain: plain Monte Carlo's work over "
     "this; ESS: of the estimand's terms; =: a tie"
 )
-TEXT_COLUMNS = ("run", "proposal", "verdict")
+TEXT_COLUMNS = ("run", "method", "proposal", "verdict")
 # The shares from which a profile is worth a word.
 _MUCH_WASTED, _CLOSE, _TOO_HEAVY, _MUCH_OVERHEAD = 0.2, 0.95, 0.5, 0.15
 
@@ -50,7 +51,7 @@ def cells(ranking: Ranking, standing: Standing) -> dict[str, str]:
         "estimate": estimate_of(result),
         "work": _work_of(result) if is_ranked else "",
         "ratio": roughly(standing.work_ratio) * has_rivals,
-        "gain": roughly(standing.gain),
+        "gain": "" if is_rejection else roughly(standing.gain),
         "ESS": "" if is_rejection else brief(result.estimand_ess),
         "accepted": percent(result.acceptance_rate) if result.acceptance_rate else "",
         "verdict": result.verdict,
@@ -72,6 +73,9 @@ def reason(entry: Entry, with_overhead: bool = True) -> str:
         return ""
     elif profile.overlap is None or profile.wasted is None or profile.heaviest is None:
         found = "draws where an emulator is unsure, and corrects that"
+    elif result.verdict != "reliable":  # its terms cannot show the part of the ideal that it missed
+        is_wasteful = profile.wasted >= _MUCH_WASTED
+        return f"wastes {percent(profile.wasted)} of its draws" * is_wasteful
     else:
         found = f"overlaps the ideal by {percent(profile.overlap)}"
         if profile.wasted >= _MUCH_WASTED:
@@ -79,6 +83,8 @@ def reason(entry: Entry, with_overhead: bool = True) -> str:
         elif profile.heaviest >= _TOO_HEAVY and profile.overlap < _CLOSE:
             share = percent(profile.heaviest)
             found += f" (but is too thin in places: 1% of its draws carry {share} of the variance)"
+    if profile and profile.aid:
+        found += f" and uses {profile.aid}"
     if with_overhead and _overhead(entry) >= _MUCH_OVERHEAD:
         spent = "tuning and the audit" if result.model_calls else "setting up"
         found += f" and spends {percent(_overhead(entry))} of its cost on {spent}"
@@ -99,14 +105,39 @@ def conclusion(ranking: Ranking, where: str = "") -> str:
     best = winners[0]
     if len(winners) > 1:
         names = listed([each.entry.name for each in winners])
-        said = f"It is a tie{where} between {names}: their work differs by less than its error."
+        said = f"It is a tie{where} between {names}: their work is too close to tell them apart."
     else:
         said = f"The winner{where} is {best.entry.name}"
         said += "." if rest else ", since no other is reliable."
     leads = list(_leads(ranking))
     subject = "They need" if len(winners) > 1 else "It needs"
     said += f" {subject} {', and '.join(leads)}." if leads else ""
-    return said + _contrast(best.entry, rest[0].entry if rest else None) * (len(winners) == 1)
+    said += _contrast(best.entry, rest[0].entry if rest else None) * (len(winners) == 1)
+    return " ".join([said, *_reservations(ranking)])
+
+
+def _reservations(ranking: Ranking) -> Iterator[str]:
+    """Who might win a longer run."""
+    best = ranking.contenders[0]
+    for entry in (
+        each.entry for each in ranking.standings if each.entry.result.verdict == "doubtful"
+    ):
+        if (
+            (work := Work.of(entry.result))
+            and work.log < best.work.log
+            and entry.name != best.entry.name
+        ):
+            yield f"But {entry.name} shows less work, and might win once it is no longer doubtful."
+            break
+
+    def of_the_draws(each: Contender) -> Work:
+        return each.work._replace(
+            log=each.work.log + math.log(max(1 - _overhead(each.entry), 1e-9))
+        )
+
+    later = min(ranking.contenders, key=lambda each: of_the_draws(each).log)
+    if not all(of_the_draws(later).ties(of_the_draws(each)) for each in ranking.winners):
+        yield f"With enough draws to repay its setting up, {later.entry.name} would win alone."
 
 
 def _contrast(best: Entry, rival: Entry | None) -> str:
@@ -136,7 +167,7 @@ def _leads(ranking: Ranking) -> Iterator[str]:
     if rest:
         yield f"{_less(rest[0].work.over(best.work))} than {rest[0].entry.name}"
     is_told = best.entry.is_baseline or (rest and rest[0].entry.is_baseline)
-    times = next(each.gain for each in ranking.standings if each.entry is best.entry)
+    times = gain(ranking.plain_variance, math.exp(best.work.log))
     if times and times > 1 and not is_told:
         yield f"{_less(times)} than plain Monte Carlo"
 

@@ -126,6 +126,7 @@ def test_what_compare_refuses(word, told, run):
         (["proposal.loc=4,4.001"], "It is a tie", "winner"),
         (["proposal.loc=3,4", "method.points=random,antithetic"], "also in method.points", "level"),
         (["estimand.of=x > 3,x > 4"], "answer different questions", "The winner"),
+        (["proposal=normal(loc=auto),normal(loc=auto,scale=5)"], "The winner is", "their seed"),
         (["seed=1,2"], "differ only in their seed", "The winner"),
         (["proposal.loc=3,4", "seed=1,2"], "The winner is proposal.loc=4.", "tie between"),
         (["proposal.loc=-3,2"], "proposal.loc=2, since no other is reliable", "tie between"),

@@ -118,3 +118,8 @@ def test_the_coordinate_that_matters_comes_first():
     proposal = proposals.normal(target, scale=1.3)
     outcome = solve(target, Importance(), Probability(target, "x4 + x1/2 > 2"), proposal, audit=0)
     assert [each.name for each in Profile.of(outcome).panels[:2]] == ["x4", "x1"]
+
+
+def test_auto_for_a_far_quantile_of_a_count():
+    result = estimate(stats.poisson(4), "quantile", p=0.999, proposal="auto", n=5000)
+    assert (result.estimate, result.verdict) == (stats.poisson(4).ppf(0.999), "reliable")

@@ -57,10 +57,10 @@ class TiltedPaths(WeightedSample):
     def variance_diverges(
         self, estimand: Estimand, summary: Any, proposal: Distribution | None, caution: float = 1.0
     ) -> str | None:
-        """A path's term has no finite variance if one step's weight has none, and the path still counts.
+        """The variance is infinite if the integral of `f^2 / g` diverges for one step.
 
-        If only paths that end at one barrier count, a long step the other way must first be undone. A
-        barrier there forbids that, and without one its chance falls at Lundberg's rate.
+        If only paths that end at one barrier count, a step of size `x` away from it is discounted by
+        `exp(-2 theta x)`, where `theta` is Lundberg's exponent. With two barriers such steps are ignored.
         """
         if proposal is None or isinstance(proposal, Tilted) or self.step.kinds != ("continuous",):
             return None
@@ -86,9 +86,8 @@ def lundberg_exponent(values: Array, log_chances: Array) -> float:
     """
     from scipy import optimize  # slow to import
 
-    chances = np.exp(log_chances)
-    mean = float(chances @ values)
-    if abs(mean) < 1e-6 * (chances @ np.abs(values)) or not (values * mean < 0).any():
+    chances, mean = np.exp(log_chances), _drift(values, log_chances)
+    if not (values * mean < 0).any():
         return 0.0
 
     def slope(theta: float) -> float:
@@ -102,11 +101,17 @@ def lundberg_exponent(values: Array, log_chances: Array) -> float:
 
 
 def never_ends(walk: Walk, step: Distribution) -> bool:
-    """Whether paths with such steps drift to a side that has no barrier, though they are meant to end."""
+    """Whether such steps have no drift toward the only barrier, so that paths have no finite mean length."""
     if not walk.open_ended or math.isfinite(walk.upper - walk.lower):
         return False
-    values, log_chances = reduced(step)
-    return bool((np.exp(log_chances) @ values > 0) == math.isinf(walk.upper))
+    drift = _drift(*reduced(step))
+    return not drift or (drift > 0) == math.isinf(walk.upper)
+
+
+def _drift(values: Array, log_chances: Array) -> float:
+    """The mean step, or 0 if that is no more than rounding."""
+    mean = float(np.exp(log_chances) @ values)
+    return mean if abs(mean) > 1e-6 * (np.exp(log_chances) @ np.abs(values)) else 0.0
 
 
 def tilted_paths(walk: Walk, latent: LatentProblem, rng: Generator) -> TiltedPaths:

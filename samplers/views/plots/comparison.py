@@ -34,7 +34,7 @@ def proposals_figure(rankings: Sequence[Ranking], dpi: int = 150) -> Figure:
         widths = [4.2, *[max(4.6 / columns, 1.8)] * columns, *[2.2] * has_terms, 3]
         figure.set_size_inches(sum(widths), 2 + _ROW_HEIGHT * count + 0.4 * len(shown))
         grid: Any = figure.subplots(count, len(widths), squeeze=False, width_ratios=widths)
-        largest = max(each.work_ratio or 1 for _, rows in shown for each in rows)
+        largest = 1.3 * max(each.work_ratio or 1 for _, rows in shown for each in rows)
         start = 0
         for (ranking, rows), panels in zip(shown, ideals, strict=True):
             block, start = grid[start : start + len(rows)], start + len(rows)
@@ -93,7 +93,12 @@ def _words(axes: Axes, ranking: Ranking, standing: Standing, with_name: bool) ->
     axes.axis("off")
     place: dict[str, Any] = {"transform": axes.transAxes, "in_layout": False}
     axes.text(
-        0.02, 0.62, plain(title, 52), weight="bold" if is_best else "normal", fontsize=9.5, **place
+        0.02,
+        0.62,
+        plain(title, 48 if is_best else 56),
+        weight="bold" if is_best else "normal",
+        fontsize=9.5,
+        **place,
     )
     axes.text(0.02, 0.48, textwrap.fill(why, 68), color=_GRAY, fontsize=8, va="top", **place)
 
@@ -200,7 +205,7 @@ def _work(axes: Axes, ranking: Ranking, standing: Standing, largest: float, is_l
     axes.set(xscale="log", xlim=(1 / margin, max(largest, 2) * margin), ylim=(-1, 1.4), yticks=[])
     axes.spines[["left", "bottom"]].set_visible(False)
     axes.xaxis.set_major_locator(
-        LogLocator(subs=(1, 2, 5) if largest < 50 else (1,), numticks=7 if largest < 50 else 5)
+        LogLocator(subs=(1, 2, 5) if largest < 50 else (1,), numticks=7 if largest < 50 else 4)
     )
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: roughly(value)))
     axes.xaxis.set_minor_formatter(NullFormatter())
