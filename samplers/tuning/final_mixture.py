@@ -20,6 +20,10 @@ from samplers.reliability.failure_mode import FailureMode
 
 _ENVELOPE_CAUTION = 6  # an envelope is judged by its worst point, so it needs so much more defense
 _BETWEEN_SHARE = 0.08  # of the draws, at least, go between an event's normals
+_PER_PARAMETER, _MOST_WIDE = (
+    3,
+    0.2,
+)  # the wide copies' share, times the effective draws; and its cap
 _THIN = 15.0  # a term of so many times the mean, at a design point, shows that EM let its mode go
 _WIDER = 1.5  # a second moment that noise alone would not reach
 _STEPS = 256  # weights in whole steps of this many give each component whole nets of Sobol' points
@@ -38,6 +42,8 @@ def final_mixture(
     is_event = bool(modes or (estimand and estimand.quantity.event and latent.transform.standard))
     anchors = _anchors(found, normals, modes) if is_event else []
     least = least._replace(anchors=sum(share for _, share in anchors))
+    if is_event:
+        least = least._replace(wide=max(least.wide, _against_overfitting(normals, found)))
     cover = Cover(
         matched_tail(normals, latent, estimand), blend(anchors) if anchors else None, is_event
     )
@@ -54,6 +60,12 @@ def final_mixture(
     )
     order = [k for k in np.argsort(-steps, kind="stable").tolist() if steps[k] > 0]
     return Mixture([mixture.components[k] for k in order], steps[order])
+
+
+def _against_overfitting(normals: GaussianMixture, found: Exploration) -> float:
+    """The share of the wide copies. Many normals that are fitted to few draws leave gaps between them."""
+    parameters = len(normals.components) * normals.dim * (normals.dim + 3) / 2
+    return min(_PER_PARAMETER * parameters / max(found.effective_draws, 1), _MOST_WIDE)
 
 
 def _anchors(

@@ -123,3 +123,17 @@ def test_the_coordinate_that_matters_comes_first():
 def test_auto_for_a_far_quantile_of_a_count():
     result = estimate(stats.poisson(4), "quantile", p=0.999, proposal="auto", n=5000)
     assert (result.estimate, result.verdict) == (stats.poisson(4).ppf(0.999), "reliable")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_auto_is_not_doubted_on_a_sum_of_exponentials(seed):
+    result = estimate(
+        stats.expon(np.zeros(3)),
+        "probability",
+        "x0 + x1 + 2*x2 > 20",
+        n=20_000,
+        proposal="auto",
+        seed=seed,
+    )
+    assert_estimates(result, 4 * math.exp(-10) - 23 * math.exp(-20))
+    assert result.verdict == "reliable"
