@@ -365,8 +365,6 @@ def waiting() -> None:
         "the main job, with plots and tracking": main,
         "a small job": (*main, "n=10000"),
         "a sweep of 20 such": (*main, "-m", "n=10000", "seed=range(20)"),
-        "one job on a normal tail": ("-m", "pipeline", "+experiment=normal_tail"),
-        "`compare` on it, with 8 jobs": ("-m", "pipeline", "compare", "+experiment=normal_tail"),
     }
     with tempfile.TemporaryDirectory() as scratch:
         turns = [
@@ -382,9 +380,24 @@ def waiting() -> None:
     )
 
 
+def comparing() -> None:
+    """`compare` against one job of the same problem, both with plots and tracking."""
+    one = ("-m", "pipeline", "+experiment=normal_tail")
+    with tempfile.TemporaryDirectory() as scratch:
+        turns = [
+            [command(*one, *verb, folder=Path(scratch))[0] for verb in ((), ("compare",))]
+            for _ in range(3)
+        ]
+    job, whole = np.median(turns, axis=0)
+    print_table(
+        ["seconds for one job", "for `compare`", "times as long"], [[job, whole, whole / job]]
+    )
+
+
 if __name__ == "__main__":
     parts = {
-        part.__name__: part for part in (peers, fitted, threads, dimension, waiting, inputs, memory)
+        part.__name__: part
+        for part in (peers, fitted, threads, dimension, waiting, comparing, inputs, memory)
     }
     for package in ("pipeline", "samplers"):  # as an installed package is, and the dependencies are
         compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)

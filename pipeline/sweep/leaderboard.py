@@ -88,16 +88,17 @@ class Leaderboard:
                 is_tried = any(row.record.choices.get("proposal") == "auto" for row in rows)
                 yield f"{said} {'See their findings' if is_tried else 'Try proposal=auto'}.", None
         if self.problems and not (contests or self.comparisons):
-            yield f"There is no winner, since {self._without_rivals()}.", None
+            yield self._without_rivals(*extra)
 
-    def _without_rivals(self) -> str:
+    def _without_rivals(self, *extra: str) -> tuple[str, str | None]:
         if len(self.problems) > 1:
-            return "these runs answer different questions"
-        return (
-            "the runs differ only in their seed"
-            if self.finished[1:]
-            else "only one run gave a result"
+            return "There is no winner, since these runs answer different questions.", None
+        why = (
+            "the runs differ only in their seed" if self.finished[1:] else "only one gave a result"
         )
+        return f"There is no winner, since {why}. To run one alone:", self.finished[
+            0
+        ].record.command(*extra)
 
     def over_seeds(self, rows: list[Row]) -> list[dict[str, Any]]:
         """A summary of each set of runs that differ only in their seed."""

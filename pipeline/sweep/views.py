@@ -1,7 +1,6 @@
 """The leaderboard in the terminal, as CSV, and as a report that can be mailed."""
 
 import base64
-import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -54,7 +53,7 @@ def show(board: Leaderboard) -> None:
     if len(board.problems) == 1:
         out.print(Text(sentence(next(iter(board.problems))) + "\n", "bold"))
     if board.problems:
-        if not out.is_terminal and "COLUMNS" not in os.environ:
+        if not out.is_terminal:
             out.width = 200
         out.print(_as_table(board, out.width))
         out.print(Text(LEGEND + "\n", "dim"))
