@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from pipeline.sweep.row import Row
-from samplers.views.rounding import with_error
+from samplers.core.rounding import with_error
 
 _CLEAR = 3.0  # standard errors of a difference, for one model to be said to lead
 

@@ -8,8 +8,8 @@ from typing import Any
 
 from pipeline.config.options import flattened
 from pipeline.sweep.row import Row
+from samplers.core.rounding import with_error
 from samplers.views.leaderboard import listed, written
-from samplers.views.rounding import with_error
 
 _FALSE_ALARM = 0.002  # the chance that sound runs of one problem are said to disagree
 _BEARS_ON_WORK = ("method", "estimand", "n", "budget", "rtol", "audit")

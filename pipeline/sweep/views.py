@@ -18,6 +18,7 @@ from pipeline.sweep.leaderboard import Leaderboard
 from pipeline.sweep.row import Row
 from pipeline.terminal import Text
 from samplers.core.errors import inert, shorten
+from samplers.core.rounding import brief, to_error
 from samplers.views.leaderboard import (
     LEGEND,
     TEXT_COLUMNS,
@@ -26,7 +27,6 @@ from samplers.views.leaderboard import (
     overhead_tells,
     reason,
 )
-from samplers.views.rounding import brief, to_error
 from samplers.views.text import sentence
 
 _FACTOR_HEADINGS = ("model", "log evidence", "log Bayes factor", "verdict")

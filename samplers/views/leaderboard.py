@@ -7,7 +7,7 @@ from typing import Any
 from samplers.comparing.ranking import Contender, Entry, Ranking, Standing, Work, gain
 from samplers.core.errors import shorten
 from samplers.core.result import Result
-from samplers.views.rounding import brief, percent, roughly, to_error, with_error
+from samplers.core.rounding import brief, percent, roughly, to_error, with_error
 
 LEGEND = (
     "work: squared standard error times cost; ratio: over the least; gain: plain Monte Carlo's work over "

@@ -8,10 +8,10 @@ import numpy as np
 from samplers.comparing.ranking import gain
 from samplers.core.errors import shorten
 from samplers.core.result import Result
+from samplers.core.rounding import brief, of_log, roughly, to_error, with_error
 from samplers.run import Outcome
 from samplers.strategy import ProblemKind
 from samplers.views.coordinates import chief_columns, failure_modes, is_summed_up, summary_of
-from samplers.views.rounding import brief, of_log, roughly, to_error, with_error
 
 _MOST_CAUSES, _LEAST_IMPORTANCE = 3, 0.05
 _POINTS = {"random": "", "sobol": ", with Sobol' points", "antithetic": ", in antithetic pairs"}

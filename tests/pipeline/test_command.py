@@ -9,8 +9,8 @@ import pytest
 from pipeline.runs import saving
 from pipeline.runs.folder import Record
 from samplers import Refusal
+from samplers.core.rounding import with_error
 from samplers.views import plots
-from samplers.views.rounding import with_error
 from tests.conftest import ROOT
 from tests.harness import assert_estimates
 

@@ -12,10 +12,10 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from samplers.comparing.curves import Curve, Panel
 from samplers.comparing.profile import TERM_EDGES
 from samplers.comparing.ranking import Entry, Ranking, Standing, Work
+from samplers.core.rounding import roughly
 from samplers.numerics.windows import window
 from samplers.views.leaderboard import overhead_tells, reason
 from samplers.views.plots.style import DRAWS, IDEAL, PROPOSAL, VERDICTS, drawing, entitle, plain
-from samplers.views.rounding import roughly
 from samplers.views.text import sentence
 
 _MOST_ROWS, _MOST_COORDINATES = 12, 3

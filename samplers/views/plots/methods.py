@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from samplers.core.arrays import Array
+from samplers.core.rounding import of_log
 from samplers.methods.adaptive_rejection import UnderHull
 from samplers.methods.base import Sampler
 from samplers.methods.hull import Hull
@@ -22,7 +23,6 @@ from samplers.views.plots.marks import heaviest_atoms, label_atom
 from samplers.views.plots.paths import particles, weighted_paths
 from samplers.views.plots.scene import SHOWN, Scene
 from samplers.views.plots.style import DOTS, DRAWS, IDEAL, PROPOSAL, REJECTED, TARGET
-from samplers.views.rounding import of_log
 
 
 @singledispatch
