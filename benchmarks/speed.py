@@ -1,6 +1,7 @@
 """Speed, scale and waiting time, each as a ratio to a peer in the same run.
 
     python -m benchmarks.speed [peers] [fitted] [threads] [memory] [dimension] [inputs] [waiting]
+                               [comparing] [quantities]
 
 Our time is a run's preparing and drawing, with its estimate, variance, ESS and tail fit. The audit,
 whose cost does not grow with `n`, is off.
@@ -26,7 +27,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.tables import print_table
 from pipeline.cli.command import REFUSED
-from samplers import proposals, targets
+from samplers import estimate, proposals, targets
 from samplers.core.arrays import Array
 from samplers.core.blocks import BLOCK_NUMBERS, Seed
 from samplers.estimands.mean import Integral, Mean, Probability
@@ -394,11 +395,35 @@ def comparing() -> None:
     )
 
 
+def quantities() -> None:
+    """An exceedance curve in one run, against so many times a run of its middle threshold.
+
+    Here the audits are on, and the command has its plots and tracking.
+    """
+
+    def in_python(t: float | list[float]) -> float:
+        start = time.perf_counter()
+        estimate(stats.norm(), "probability", "x > t", params={"t": t}, n=1_000_000)
+        return time.perf_counter() - start
+
+    def by_command(t: float | list[float]) -> float:
+        problem = ("target=scipy", "target.name=norm", "estimand=probability", "n=1000000")
+        event = ("estimand.of=x > t", f"+estimand.params.t={t}")
+        with tempfile.TemporaryDirectory() as scratch:
+            return command("-m", "pipeline", *problem, *event, folder=Path(scratch))[0]
+
+    rows = []
+    for door, seconds in (("Python", in_python), ("the command", by_command)):
+        one = min(seconds(1.0), seconds(1.0))  # the first loads the modules
+        for count in (10, 100):
+            together = seconds(np.linspace(0, 2, count).round(3).tolist())
+            rows.append([door, count, together, count * one, together / (count * one)])
+    print_table(["from", "quantities", "seconds in one run", "in a run each", "share"], rows)
+
+
 if __name__ == "__main__":
-    parts = {
-        part.__name__: part
-        for part in (peers, fitted, threads, dimension, waiting, comparing, inputs, memory)
-    }
+    every = (peers, fitted, threads, dimension, waiting, comparing, quantities, inputs, memory)
+    parts = {part.__name__: part for part in every}
     for package in ("pipeline", "samplers"):  # as an installed package is, and the dependencies are
         compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
     with threadpool_limits(1):

@@ -8,10 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from samplers import Refusal
+from samplers.core.errors import inert
 
 RESULT, RECORD, CONFIG, FIT = "result.json", "run.json", "config.yaml", "proposal.json"
 DRAWS, REPLICATES, INPUTS = "draws.parquet", "replicates.parquet", "inputs"
 CALLS, SUMMARY, UNFINISHED = "calls.parquet", "summary.csv", ".unfinished"
+ESTIMATES, CURVE = "estimates.csv", "estimates"  # the table and the plot of several quantities
 PLOTS = (
     *("convergence", "draws", "method", "reduction", "weights"),
     *("proposal", "tuning", "failure", "replicates"),
@@ -49,6 +51,13 @@ def write_text(path: Path, text: str) -> None:
         file.write(text)
         file.flush()
         os.fsync(file.fileno())
+
+
+def for_a_sheet(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    if not isinstance(value, str):
+        return value
+    return "'" * (value.lstrip()[:1] in tuple("=+-@")) + inert(value)
 
 
 def to_json(data: Any, indent: int | None = 2) -> str:

@@ -6,6 +6,7 @@
 Only the names in `__all__` are public.
 """
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
 from samplers.core.errors import Refusal
@@ -14,12 +15,14 @@ from samplers.released import keep_old_paths
 
 if TYPE_CHECKING:
     from samplers.api import density, diagnose, estimate, joint, posterior, sample
+    from samplers.comparison import compare
 
 
 __all__ = [
     "Finding",
     "Refusal",
     "Result",
+    "compare",
     "density",
     "diagnose",
     "estimate",
@@ -35,9 +38,10 @@ def __getattr__(name: str) -> Any:
     """The functions load NumPy and SciPy on first use, so that a refusal need not wait for them."""
     if name not in __all__:
         raise AttributeError(f"module 'samplers' has no attribute {name!r}")
-    from samplers import api
-
-    return getattr(api, name)
+    return getattr(
+        importlib.import_module("samplers.comparison" if name == "compare" else "samplers.api"),
+        name,
+    )
 
 
 def __dir__() -> list[str]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations  # so that `help` shows the names of types
 
-import inspect
+import itertools
+import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -13,52 +14,35 @@ from numpy.typing import ArrayLike
 from samplers import targets
 from samplers.core import settings
 from samplers.core.arrays import Array
-from samplers.core.errors import Refusal, shorten
+from samplers.core.errors import Refusal
 from samplers.core.limits import MAX_WORKERS, all_cores
-from samplers.core.result import Result, with_draws
-from samplers.core.to_arviz import EqualDraws
-from samplers.distributions.adapters import from_scipy
-from samplers.distributions.base import Density, Target
-from samplers.estimands.base import Estimand
-from samplers.estimands.mean import Integral, LogNormalizer, Mean, Probability
-from samplers.estimands.quantile import Quantile
-from samplers.estimands.variance import Variance
-from samplers.methods.adaptive_rejection import AdaptiveRejection
-from samplers.methods.base import Method
-from samplers.methods.choice import AutoMethod, Chooser, ExactFirst, select
-from samplers.methods.importance import Importance, SelfNormalized
+from samplers.core.result import Result
+from samplers.methods.choice import AutoMethod, ExactFirst
 from samplers.methods.imported import Imported
-from samplers.methods.inverse_cdf import InverseCdf
-from samplers.methods.monte_carlo import MonteCarlo
-from samplers.methods.problem import Problem, Tuner
-from samplers.methods.ratio_of_uniforms import RatioOfUniforms
-from samplers.methods.reduction.streaming import Listener
-from samplers.methods.reduction.summary import Draws
-from samplers.methods.rejection import Rejection
-from samplers.methods.resampling import Resampling
-from samplers.methods.task import Task
+from samplers.methods.problem import Problem
 from samplers.model.data import rows_of
-from samplers.model.pace import long_run
 from samplers.model.workers import Workers, local_workers, steady_numerics
+from samplers.notebook.arguments import (
+    DEFAULT_SEED,
+    Warner,
+    Wrapped,
+    exact_draws,
+    exact_method,
+    pose,
+    read_estimand,
+    read_method,
+    read_seed,
+    read_target,
+)
+from samplers.notebook.details import result_of
+from samplers.notebook.law import Law
 from samplers.plan import Plan
-from samplers.proposals import Proposal, python
-from samplers.run import Outcome, run, sample_exactly
+from samplers.run import run
 from samplers.tuning.auto import Auto
-from samplers.tuning.laplace import Laplace
 
 Function = Callable[..., ArrayLike]
 
-_EXACT: list[type[Method]] = [MonteCarlo, InverseCdf, Rejection, RatioOfUniforms, AdaptiveRejection]
-_WEIGHTED: list[type[Method]] = [Importance, SelfNormalized, Resampling]
-_TUNERS: dict[str, Callable[[Density], Tuner]] = {"auto": Auto, "laplace": Laplace}
-_ESTIMANDS: dict[str, Callable[..., Estimand]] = {
-    "mean": Mean,
-    "variance": Variance,
-    "quantile": Quantile,
-    "probability": Probability,
-    "integral": Integral,
-    "log_normalizer": LogNormalizer,
-}
+_unseeded_samples = itertools.count()  # the calls of `sample` that took the default seed
 
 
 def density(
@@ -73,7 +57,7 @@ def density(
     vectorized: bool | str = "auto",
     on_failure: str = "refuse",
     cdf: str | None = None,
-) -> Density:
+) -> Law:
     """A target known up to a constant, from a formula or a function.
 
     Parameters
@@ -99,24 +83,25 @@ def density(
 
     Returns
     -------
-    Density
-        A target for `estimate` and `sample`.
+    Law
+        A target for `estimate`, `sample` and `compare`. It has `pdf`, `logpdf` and `rvs`, and in one
+        dimension `cdf` and `ppf`.
     """
     if cdf is not None:
         with steady_numerics():
-            return targets.formula(logpdf, pdf, params, support, dim, True, names, cdf)
+            return Law(targets.formula(logpdf, pdf, params, support, dim, True, names, cdf))
     if isinstance(pdf, str) and pdf.strip() == "1" and logpdf is None and not normalized:
-        return targets.flat(support, dim, names)
+        return Law(targets.flat(support, dim, names))
     setting, given = targets.one_of(logpdf, pdf)
     if not callable(given):
-        return targets.formula(logpdf, pdf, params, support, dim, normalized, names)
+        return Law(targets.formula(logpdf, pdf, params, support, dim, normalized, names))
     box = targets.flat(support, dim, names)
-    return targets.computed(setting, given, params, box, normalized, vectorized, on_failure)
+    return Law(targets.computed(setting, given, params, box, normalized, vectorized, on_failure))
 
 
 def joint(
     inputs: Mapping[str, Any], correlation: ArrayLike | None = None, correlation_of: str = "values"
-) -> Density:
+) -> Law:
     """A target made of named inputs.
 
     Parameters
@@ -131,11 +116,11 @@ def joint(
 
     Returns
     -------
-    Density
+    Law
         A normalized target for `estimate` and `sample`.
     """
     with steady_numerics():
-        return targets.joint(inputs, correlation, correlation_of)
+        return Law(targets.joint(inputs, correlation, correlation_of))
 
 
 def posterior(
@@ -146,12 +131,12 @@ def posterior(
     params: dict[str, Any] | None = None,
     vectorized: bool | str = "auto",
     on_failure: str = "refuse",
-) -> Density:
+) -> Law:
     """A prior times a likelihood. Its `estimand="log_normalizer"` is the log evidence.
 
     Parameters
     ----------
-    prior : Density or mapping
+    prior : Law or mapping
         A `joint(...)`, or the inputs for one.
     log_likelihood : callable
         Takes by name the parameters, and the columns of `data`, that it needs.
@@ -166,21 +151,29 @@ def posterior(
 
     Returns
     -------
-    Density
-        A target for `estimate` and `sample`.
+    Law
+        A target for `estimate`, `sample` and `compare`. It has `pdf`, `logpdf` and `rvs`, and in one
+        dimension `cdf` and `ppf`.
     """
     with steady_numerics():
-        return targets.posterior(prior, log_likelihood, data, params, vectorized, on_failure)
+        prior = prior.inner if isinstance(prior, Wrapped) else prior
+        return Law(targets.posterior(prior, log_likelihood, data, params, vectorized, on_failure))
 
 
 def sample(
-    target: Any, n: int = 100_000, *, proposal: Any = None, method: str | None = None, seed: int = 0
+    target: Any,
+    n: int = 100_000,
+    *,
+    proposal: Any = None,
+    method: str | None = None,
+    seed: int | None = DEFAULT_SEED,
+    rng: Any = None,
 ) -> Array:
     """Exact, independent draws from a target.
 
     Parameters
     ----------
-    target : Density or frozen SciPy distribution
+    target : Law or frozen SciPy distribution
         What to draw from.
     n : int
         The number of draws.
@@ -189,8 +182,11 @@ def sample(
     method : str, optional
         "monte_carlo", "inverse_cdf", "rejection", "ratio_of_uniforms" or "adaptive_rejection". By
         default it is "rejection" if there is a proposal, and otherwise the simplest that can serve.
-    seed : int
-        The same seed gives the same draws.
+    seed : int or None
+        The same seed gives the same draws, and None gives fresh ones. Calls that leave it out all use the
+        same random numbers, so the second such call warns.
+    rng : Generator or int, optional
+        In place of `seed`, as in SciPy. Each call with one generator gets new draws.
 
     Returns
     -------
@@ -202,28 +198,29 @@ def sample(
         If an argument is invalid, or the method cannot serve this target.
     """
     with steady_numerics():
-        law = _target(target)
-        name = method or (
-            "rejection" if proposal is not None else _exact_method(law) or "rejection"
+        law = read_target(target)
+    draws = exact_draws(law, n, proposal, method, read_seed(seed, rng))
+    if seed is DEFAULT_SEED and rng is None and next(_unseeded_samples):
+        warnings.warn(
+            "sample was called again with no seed, so these draws reuse the first call's random numbers "
+            "and are not independent of its draws. Pass rng=, seed=None or a seed of their own.",
+            stacklevel=2,
         )
-        problem = _problem(law, proposal, _method(name, _EXACT, {}), LogNormalizer(law))
-        plan = Plan.read(n, seed, 1, None, 0)
-        collector = _Collector()
-        sample_exactly(problem, plan, collector)
-    return np.concatenate(collector.parts)
+    return draws
 
 
 def estimate(
     target: Any,
     estimand: str = "mean",
-    of: str | Function | None = None,
+    of: str | Function | Mapping[str, str] | None = None,
     *,
-    p: float | None = None,
+    p: float | Sequence[float] | None = None,
     proposal: Any = None,
     method: str | None = None,
     points: str = "random",
     n: int = 100_000,
-    seed: int = 0,
+    seed: int | None = DEFAULT_SEED,
+    rng: Any = None,
     rtol: float | None = None,
     audit: bool | int = True,
     budget: int | None = None,
@@ -240,18 +237,21 @@ def estimate(
 
     Parameters
     ----------
-    target : Density or frozen SciPy distribution
+    target : Law or frozen SciPy distribution
         From `density`, `joint` or `posterior`.
     estimand : {"mean", "variance", "quantile", "probability", "integral", "log_normalizer"}
         What to estimate.
-    of : str or callable, optional
+    of : str, callable or mapping, optional
         The quantity, as a formula or a function; by default the variable itself. For a probability it is
         a condition, or a function that returns booleans or a margin whose event is `margin <= 0`.
-    p : float, optional
-        The level of a quantile.
+        A mapping from names to formulas asks for several quantities from one set of draws. So does a
+        vector, as `x` is in several dimensions, or a list in `params`. See `result.estimates`.
+    p : float or sequence of float, optional
+        The level of a quantile, or of several.
     proposal : optional
-        "auto", "laplace", a frozen SciPy distribution, or an object with `sample(size, rng)` and
-        `logpdf(x)`. A method that needs one takes "auto" by default.
+        A frozen SciPy distribution; the `fitted` of an earlier result; an object with `sample(size, rng)`
+        and `logpdf(x)`; "auto" or "laplace"; or "normal", "student_t", "cauchy", "exponential", "uniform"
+        or "multivariate_normal", with its settings tuned. A method that needs one takes "auto" by default.
     method : str, optional
         One that `sample` takes, or "importance", "self_normalized", "resampling" or "auto". With no
         method and no proposal, the draws are exact wherever those can serve. Otherwise it is "auto".
@@ -259,8 +259,10 @@ def estimate(
         The uniforms that the draws are made from.
     n : int
         The number of draws. Under `rtol` or `budget` it is a cap.
-    seed : int
-        The same seed gives the same result.
+    seed : int or None
+        The same seed gives the same result, and None a fresh one.
+    rng : Generator or int, optional
+        In place of `seed`, as in SciPy.
     rtol : float, optional
         Stop once the standard error is this share of the estimate.
     audit : bool or int
@@ -288,6 +290,7 @@ def estimate(
     -------
     Result
         Its chief fields are `estimate`, `std_error`, `ci_low`, `ci_high`, `verdict` and `findings`.
+        It prints as a report, and has `plot(name)`, `points`, `log_weights`, `estimates` and `fitted`.
 
     Raises
     ------
@@ -301,31 +304,36 @@ def estimate(
     >>> f"{result.estimate:.0e}", result.verdict
     ('1e-09', 'reliable')
     """
+    started = time.perf_counter()
     with steady_numerics():
-        law = _target(target)
+        law = read_target(target)
         if chain is not None:
             if not (proposal is None or settings.is_auto(proposal)):
                 raise Refusal("chain is where proposal='auto' starts. Leave one of the two out.")
             proposal = Auto(law, chain=rows_of(chain, law.names, law.columns))
-        options = {} if points == "random" else {"points": points}
-        chosen: Method | Chooser
-        if method is None and proposal is None and (exact := _exact_method(law)):
-            chosen = ExactFirst(_method(exact, _EXACT, options))
+        if method is None and proposal is None and (exact := exact_method(law)):
+            chosen = ExactFirst(read_method(exact, points))
         else:
-            chosen = _method(method or AutoMethod.name, [*_EXACT, *_WEIGHTED, AutoMethod], options)
-        own: dict[str, Any] = {"of": of, "p": p, "model": model, "params": params}
-        own |= {"given": given, "controls": controls}
-        own["vectorized"] = None if settings.is_auto(vectorized) else vectorized
-        own["on_failure"] = None if on_failure == "refuse" else on_failure
-        problem = _problem(law, proposal, chosen, _estimand(estimand, law, **own))
-    plan = Plan.read(n, seed, 1, rtol, audit, budget)
+            chosen = read_method(method or AutoMethod.name, points)
+        own = {
+            "of": of,
+            "p": p,
+            "model": model,
+            "params": params,
+            "given": given,
+            "controls": controls,
+        }
+        question = read_estimand(estimand, law, **own, vectorized=vectorized, on_failure=on_failure)
+        problem = pose(law, proposal, chosen, question)
+    plan = Plan.read(n, read_seed(seed, rng), 1, rtol, audit, budget)
     count = (
         all_cores()
         if processes is None
         else settings.integer("processes", processes, most=MAX_WORKERS)
     )
     with local_workers(count, processes=processes is not None) as workers:
-        return _result_of(run(problem, plan, workers, _Warner()))
+        outcome = run(problem, plan, workers, Warner())
+    return result_of(outcome, time.perf_counter() - started)
 
 
 def diagnose(
@@ -362,72 +370,8 @@ def diagnose(
         np.zeros(logs.size) if draws is None else np.asarray(draws, dtype=float), logs
     )
     name = estimand or ("log_normalizer" if draws is None else "mean")
-    problem = Problem.pose(method.draws, None, method, _estimand(name, method.draws, of=of, p=p))
-    return _result_of(run(problem, Plan(), Workers()))
-
-
-def _result_of(outcome: Outcome) -> Result:
-    if outcome.reduction.is_aimed:
-        return outcome.result
-    kept, columns = outcome.reduction.kept, outcome.problem.target.columns
-    with steady_numerics():
-        return with_draws(outcome.result, EqualDraws.of(kept.points, kept.log_weights, columns))
-
-
-class _Warner(Listener):
-    def foresaw(self, seconds: float, calls: int) -> None:
-        warnings.warn(long_run(seconds, calls), stacklevel=2)
-
-
-class _Collector(_Warner):
-    wanted = 2**63
-
-    def started(self, n: int) -> None:
-        self.parts: list[Array] = []
-
-    def drew(self, count: int, draws: Draws | None) -> None:
-        self.parts += [draws.points] if draws else []
-
-
-def _target(given: Any) -> Density:
-    if found := given if isinstance(given, Density) else from_scipy(given):
-        return found
-    raise Refusal(
-        f"The target, {shorten(given)}, is not a SciPy distribution. For a formula or a function, "
-        "say which it gives: samplers.density(pdf=...) or samplers.density(logpdf=...)."
+    problem = Problem.pose(
+        method.draws, None, method, read_estimand(name, method.draws, of=of, p=p)
     )
-
-
-def _exact_method(target: Density) -> str | None:
-    if target.distribution():
-        return "monte_carlo"
-    is_proper_line = target.dim == 1 and not target.is_flat
-    return "inverse_cdf" if is_proper_line else None
-
-
-def _method(name: str, allowed: Sequence[Any], given: dict[str, Any]) -> Any:
-    by_name = {each.name: each for each in allowed}
-    make = by_name[settings.choice("method", name, by_name)]
-    return make(**settings.mapping("method", given, inspect.signature(make).parameters))
-
-
-def _estimand(name: str, target: Target, **offered: Any) -> Estimand:
-    make = _ESTIMANDS[settings.choice("estimand", name, _ESTIMANDS)]
-    given = {key: value for key, value in offered.items() if value is not None}
-    known = inspect.signature(make).parameters.keys() & offered.keys()
-    return make(target, **settings.mapping("estimand", given, known))
-
-
-def _problem(target: Density, given: Any, method: Method | Chooser, estimand: Estimand) -> Problem:
-    proposal: Proposal | Tuner | None = None
-    selection = select(method, Task(target, None, estimand))
-    if selection.takes_proposal(target):
-        if given is None or isinstance(given, str):
-            proposal = _TUNERS[settings.choice("proposal", given or "auto", _TUNERS)](target)
-        else:
-            proposal = given if isinstance(given, Tuner) else python(target, given)
-    elif given is not None:
-        raise Refusal(
-            f"method={selection.method.name} takes no proposal. Leave one of the two out."
-        )
-    return Problem.pose(target, proposal, method, estimand)
+    outcome = run(problem, Plan(), Workers())
+    return result_of(outcome, outcome.result.seconds)

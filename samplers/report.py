@@ -1,12 +1,15 @@
 """Puts a run's draws and evidence into its result."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from samplers.core.arrays import finite_or_none
-from samplers.core.result import Result, Severity, remark
+from samplers.core.errors import Refusal, shorten
+from samplers.core.result import NUMBERS, Result, Severity, remark
 from samplers.diagnostics import efficiency
 from samplers.diagnostics.report import AuditReport
 from samplers.diagnostics.verdict import judge
@@ -14,6 +17,19 @@ from samplers.methods.base import Sampler
 from samplers.methods.problem import Problem
 from samplers.methods.reduction.state import Reduction
 from samplers.plan import Plan
+
+_SHARED = (  # by all the quantities of a run
+    *(
+        "ess",
+        "n",
+        "draws",
+        "evaluations",
+        "density_evaluations",
+        "audit_evaluations",
+        "model_calls",
+    ),
+    *("failed_calls", "seconds", "acceptance_rate", "log_bound"),
+)
 
 
 @dataclass(frozen=True)
@@ -91,3 +107,34 @@ def report(
         return result
     error = result.work * efficiency.relative_work_error(reduction)
     return replace(result, work_error=finite_or_none(error))
+
+
+def rows_of(
+    problem: Problem, results: dict[int, Result], reduced: Sequence[Reduction | Refusal]
+) -> dict[str, Result]:
+    """The result of each of several quantities, by name. The first notes any other that is flagged."""
+    some = next(iter(results.values()))
+    spent = sum(each.audit_evaluations for each in results.values())
+    rows = {}
+    for index, row in enumerate(problem.rows):
+        own = results.get(index) or _undefined(
+            some, str(problem.of_row(index)), str(reduced[index])
+        )
+        rows[row.name] = replace(own, audit_evaluations=spent)
+    first, *others = list(rows) or [""]
+    if flagged := [name for name in others if rows[name].verdict != "reliable"]:
+        message = f"This verdict is the first quantity's. Not reliable: {shorten(', '.join(flagged), 200)}."
+        note = remark(Severity.reliable, "other_quantities", message)[1]
+        rows[first] = replace(rows[first], findings=(*rows[first].findings, note))
+    return rows
+
+
+def _undefined(other: Result, problem: str, why: str) -> Result:
+    """For a quantity that has no value at some draw. It shares only its costs with the `other`."""
+    blank: dict[str, Any] = {
+        name: None for name in NUMBERS if name not in _SHARED and getattr(other, name) is not None
+    }
+    finding = remark(Severity.unreliable, "undefined", why)[1]
+    return replace(
+        other, **blank, problem=problem, verdict="unreliable", findings=(finding,), audit=None
+    )

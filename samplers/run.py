@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from samplers.adaptive.budget import Budget
@@ -11,6 +11,7 @@ from samplers.core.errors import Refusal, Unsuited
 from samplers.core.result import Result
 from samplers.diagnostics.report import AuditReport
 from samplers.distributions.base import Distribution
+from samplers.estimands.outputs import VectorAnswer
 from samplers.fallback import HitCounter, TooRare, require_even_terms
 from samplers.methods.base import Sampler
 from samplers.methods.problem import Problem
@@ -20,11 +21,13 @@ from samplers.model.evaluator import Evaluator, Ledger, Restart
 from samplers.model.workers import Workers, steady_numerics
 from samplers.plan import Plan
 from samplers.replicates import with_replicates
-from samplers.report import report
+from samplers.report import report, rows_of
 from samplers.steps import Prepared, audit, draw, prepare
 
 _FIRST_TRIES = 4  # if so many replicates are all refused, the fault is not one of chance
 _LATER_ATTEMPT = 100  # the child of a seed that a retry takes; the steps take lower ones
+
+Audits = dict[int, AuditReport]  # by the index of the quantity
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,10 @@ class Outcome:
     reduction: Reduction
     audit_report: AuditReport
     by_number: dict[int, Result]  # the replicates; a refused one is missing
+    # If there are several quantities, the result of each by name. `reduction` and `audit_report` are
+    # then those of the first that has a value.
+    rows: dict[str, Result] = field(default_factory=dict)
+    audit_reports: Audits = field(default_factory=dict)
 
     @property
     def replicates(self) -> list[Result]:
@@ -68,10 +75,10 @@ def run(
     problem = problem.through(evaluator)
     workers = evaluator.share(workers)
     with steady_numerics():
-        first, refusals = _first(problem, plan, workers, listener)
+        problem, first, refusals = _first(problem, plan, workers, listener)
         results, later = dict(first.by_number), range(len(refusals) + 1, plan.replicates)
         settled = problem.by(first.problem.method, first.problem.reason)
-        repeat = partial(_repeat, settled, plan, first.prepared, first.audit_report)
+        repeat = partial(_repeat, settled, plan, first.prepared, first.audit_reports)
         for number, found in zip(later, workers.map(repeat, later), strict=True):
             if isinstance(found, Refusal):
                 refusals.append(found)
@@ -91,7 +98,7 @@ def sample_exactly(problem: Problem, plan: Plan, listener: Listener) -> None:
     while True:
         with contextlib.suppress(Restart):
             prepared = prepare(problem, plan, seed, Budget(evaluator=problem.evaluator))
-            draw(prepared, plan, seed, Workers(), listener)
+            draw(prepared, plan, seed, Workers(), [listener])
             return
 
 
@@ -109,30 +116,34 @@ class _Replicate:
     def run_with_fallback(self) -> Outcome:
         """With no method named, exact draws give way to weighted ones where they cannot serve."""
         problem, plan = self.problem, self.plan
+        listeners = [self.listener, *(Listener() for _ in problem.estimands[1:])]
         if problem.fallback is None:
-            return self.run(problem, self.listener)
-        counter = HitCounter(self.listener, problem.estimand, plan.budget is not None)
+            return self.run(problem, listeners)
+        counter, *others = (
+            HitCounter(own, estimand, plan.budget is not None)
+            for own, estimand in zip(listeners, problem.estimands, strict=True)
+        )
         try:
-            return self.run(problem, counter)
+            return self.run(problem, [counter, *others])
         except Unsuited as unsuited:
             obstacle = unsuited
         self.budget.record(counter.done, 0)
         if counter.done:  # whose points may inform the fit, and so must not be drawn again
             self.seed = self.seed.child(_LATER_ATTEMPT)
         try:
-            return self.run(problem.by(problem.fallback, obstacle.cause), self.listener)
+            return self.run(problem.by(problem.fallback, obstacle.cause), listeners)
         except Refusal:
             if not isinstance(obstacle, TooRare):
                 raise
         # No fit can find the event either, and exact draws at least bound its probability.
-        return self.run(problem.by(problem.method, None), self.listener)
+        return self.run(problem.by(problem.method, None), listeners)
 
     def run(
         self,
         problem: Problem,
-        listener: Listener,
+        listeners: list[Listener],
         shared: Prepared | None = None,
-        first: AuditReport | None = None,
+        first: Audits | None = None,
     ) -> Outcome:
         """It begins again, with what is left of its budget, whenever the evaluator asks for that.
 
@@ -141,31 +152,56 @@ class _Replicate:
         while True:
             try:
                 prepared = shared or prepare(problem, self.plan, self.seed, self.budget)
-                return self._finished(prepared, listener, first, is_shared=shared is not None)
+                return self._finished(
+                    prepared, listeners, first or {}, is_shared=shared is not None
+                )
             except Restart:
                 shared = None
                 if len(problem.evaluator.known_points()):
                     self.seed = self.seed.child(_LATER_ATTEMPT)
 
     def _finished(
-        self, prepared: Prepared, listener: Listener, first: AuditReport | None, is_shared: bool
+        self, prepared: Prepared, listeners: list[Listener], first: Audits, is_shared: bool
     ) -> Outcome:
         problem, plan, started = prepared.problem, self.plan, time.perf_counter()
-        sampler, reduction = draw(prepared, plan, self.seed, self.workers, listener)
+        sampler, reduced = draw(prepared, plan, self.seed, self.workers, listeners)
         cost = replace(prepared.cost, seconds=prepared.cost.seconds + time.perf_counter() - started)
-        if problem.fallback and plan.budget is None:
+        reductions = {k: each for k, each in enumerate(reduced) if isinstance(each, Reduction)}
+        for reduction in reductions.values() if problem.fallback and plan.budget is None else ():
             require_even_terms(reduction)
-        # A quadrature serves every replicate, and so does any audit of one and the same proposal.
-        is_quadrature = first and first.sample and first.sample.errors is not None
-        if first and (is_shared or (is_quadrature and not problem.estimand.controls)):
-            found = first
-        else:
-            found = audit(
-                prepared, plan, self.seed, sampler, reduction, wants_reference=first is None
-            )
-            found = replace(found, reference=first.reference) if first else found
-        result = report(problem, plan, sampler, reduction, found, cost)
-        return Outcome(result, prepared, sampler, reduction, found, {self.number: result})
+        audits, left = Audits(), prepared.strategy.shares.audit
+        for k, reduction in reductions.items():
+            if (earlier := first.get(k)) and (is_shared or _serves_again(earlier, problem)):
+                audits[k] = earlier
+                continue
+            share = left // (len(reductions) - len(audits))  # with what those before it have left
+            found = audit(prepared, plan, self.seed, sampler, reduction, earlier is None, k, share)
+            audits[k] = replace(found, reference=earlier.reference) if earlier else found
+            left -= found.evaluations
+        results = {
+            k: report(problem.of_row(k), plan, sampler, reductions[k], audits[k], cost)
+            for k in audits
+        }
+        rows = rows_of(problem, results, reduced)
+        result, chief = next(iter(rows.values()), results.get(0)), min(results)
+        assert result is not None
+        return Outcome(
+            result,
+            prepared,
+            sampler,
+            reductions[chief],
+            audits[chief],
+            {self.number: result},
+            rows,
+            audits,
+        )
+
+
+def _serves_again(earlier: AuditReport, problem: Problem) -> bool:
+    """A quadrature serves every replicate, as any audit does for one and the same proposal."""
+    return bool(
+        earlier.sample and earlier.sample.errors is not None and not problem.estimand.controls
+    )
 
 
 def _checked(problem: Problem, plan: Plan) -> Plan:
@@ -179,30 +215,37 @@ def _checked(problem: Problem, plan: Plan) -> Plan:
 
 def _first(
     problem: Problem, plan: Plan, workers: Workers, listener: Listener
-) -> tuple[Outcome, list[Refusal]]:
-    """The first replicate that gives a result, and the refusals of those before it."""
+) -> tuple[Problem, Outcome, list[Refusal]]:
+    """The problem as it turned out, the first replicate that gives a result, and the refusals before it."""
     refusals: list[Refusal] = []
     for number in range(min(plan.replicates, _FIRST_TRIES)):
+        replicate = _Replicate(problem, plan, number, workers, listener)
         try:
-            replicate = _Replicate(problem, plan, number, workers, listener)
-            return replicate.run_with_fallback(), refusals
+            try:
+                return problem, replicate.run_with_fallback(), refusals
+            except VectorAnswer as answer:
+                problem = replicate.problem = problem.widened(answer.outputs)
+                return problem, replicate.run_with_fallback(), refusals
         except Refusal as refusal:
             refusals.append(refusal)
     raise refusals[0]
 
 
 def _repeat(
-    problem: Problem, plan: Plan, prepared: Prepared, first: AuditReport, number: int
+    problem: Problem, plan: Plan, prepared: Prepared, first: Audits, number: int
 ) -> Result | Refusal:
     """What owes nothing to the seed is taken from the first replicate."""
     is_fresh = bool(problem.tuner and problem.tuner.uses_draws(problem))
     if is_fresh:  # the exact variance is that of the first proposal only
-        first = replace(first, reference=replace(first.reference, variance=None))
+        first = {
+            k: replace(each, reference=replace(each.reference, variance=None))
+            for k, each in first.items()
+        }
     shared = (
         None if is_fresh else replace(prepared, problem=replace(prepared.problem, fallback=None))
     )
     try:
         replicate = _Replicate(problem, plan, number, Workers(), Listener())
-        return replicate.run(problem, Listener(), shared, first).result
+        return replicate.run(problem, [Listener() for _ in problem.estimands], shared, first).result
     except Refusal as refusal:
         return refusal

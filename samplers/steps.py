@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from samplers.adaptive.budget import Budget
@@ -75,8 +76,8 @@ def prepare(problem: Problem, plan: Plan, seed: Seed, budget: Budget) -> Prepare
 
 
 def draw(
-    prepared: Prepared, plan: Plan, seed: Seed, workers: Workers, listener: Listener
-) -> tuple[Sampler, Reduction]:
+    prepared: Prepared, plan: Plan, seed: Seed, workers: Workers, listeners: Sequence[Listener]
+) -> tuple[Sampler, list[Reduction | Refusal]]:
     """Reduce all the blocks. A candidate above the bound has them start again under a higher one."""
     problem, sampler, evaluator = prepared.problem, prepared.sampler, prepared.problem.evaluator
     for_audit, has_calls = prepared.strategy.shares.audit, evaluator.calls_per_point > 0
@@ -101,7 +102,7 @@ def draw(
         try:
             ready, most = sampler.for_run(schedule, workers), math.inf if has_calls else left
             return ready, reduce_blocks(
-                ready, problem.estimand, schedule, workers, plan.rtol, listener, most
+                ready, problem.estimands, schedule, workers, plan.rtol, listeners, most
             )
         except BoundExceeded as exceeded:
             sampler, last = exceeded.sampler, exceeded
@@ -115,19 +116,22 @@ def audit(
     sampler: Sampler,
     reduction: Reduction,
     wants_reference: bool,
+    index: int,
+    evaluations: int,
 ) -> AuditReport:
-    problem, strategy = prepared.problem, prepared.strategy
+    """Of the quantity at `index`, with at most so many evaluations."""
+    problem, strategy = prepared.problem.of_row(index), prepared.strategy
     if strategy.audit is None:
         return AuditReport.not_audited("The densities could not be audited")
     if plan.audit == 0:
         return AuditReport.not_audited("The audit is off")
-    budget = Budget(strategy.shares.audit, problem.evaluator)
+    budget = Budget(evaluations, problem.evaluator)
     latent, rng = (
         LatentProblem(problem.density, problem.estimand.quantity, budget),
         seed.child(_AUDIT_STREAM).rng(),
     )
     run = Inspection(problem, sampler, reduction, latent, rng, wants_reference)
-    return audited(run, strategy.audit, strategy.audit_share)
+    return audited(run, strategy.audit(problem, evaluations), strategy.audit_share)
 
 
 def _controlled(
@@ -146,6 +150,9 @@ def _controlled(
             budget.record(size + block.discarded_evaluations, block.density_evaluations)
             drawn = sampler.weighted_by
             covers = bool(drawn and drawn.support.covers(problem.density.support))
-            estimand = Controlled.fit(problem.estimand, block.points, block.log_weights, covers)
-            return replace(problem, estimand=estimand), sampler
+            fitted = [
+                Controlled.fit(each, block.points, block.log_weights, covers)
+                for each in problem.estimands
+            ]
+            return problem.with_estimands(fitted), sampler
     raise Unsuited("No bound holds for this proposal. Use method=self_normalized.")

@@ -1,6 +1,7 @@
 """Chooses, once for a run, how its calls are shared out, how its proposal is found and how it is audited."""
 
 import enum
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -28,10 +29,12 @@ from samplers.tuning.line import FOR_A_POLYGON, fit_polygon, fit_table, own_enve
 from samplers.tuning.pilot import Pilot
 from samplers.tuning.posterior import fit_posterior
 from samplers.tuning.settings import AutoSettings
+from samplers.tuning.several import PLANNED_FITS, fit_several
 from samplers.tuning.walk import fit_walk
 
 Fit = Callable[[Pilot], Proposal]
 
+_FOR_TRIALS = 1000  # evaluations, with which each further fit for several quantities is tried out
 _FAR_TAIL = 0.01  # a quantile with less beyond it is found as a rare event is
 # Exploration points and ascents need a fixed number of calls, which may be much of a small budget.
 _LEAST_AUDIT, _MOST_AUDIT = 0.1, 0.35
@@ -65,20 +68,35 @@ class Strategy:
     kind: ProblemKind
     shares: Shares
     fit: Fit | None
-    audit: Audit | None
+    audit: Callable[[Problem, int], Audit] | None  # for one quantity, with so many evaluations
     audit_share: AuditShare  # as a function of the budget, for advice on what budget would do
 
 
 def choose_strategy(problem: Problem, plan: Plan, spent: int = 0) -> Strategy:
     """`spent` evaluations of the budget are gone already. Refuses one that leaves nothing for the draws."""
     kind = kind_of(problem)
-    audit_share = partial(_audit_share, problem, kind)
+    audit_share = partial(_audit_share_of_all, problem)
     shares = Shares.of(
         problem, plan, spent, audit_share, partial(_pilot_share, problem, kind, plan.n)
     )
     if kind is ProblemKind.PROCESS:
         return Strategy(kind, shares, None, None, audit_share)
-    return Strategy(kind, shares, _fit(problem, kind), _audit(problem, kind, shares), audit_share)
+    fit = partial(fit_several, _fit_alone) if _has_several_fits(problem) else _fit(problem, kind)
+    return Strategy(kind, shares, fit, _audit, audit_share)
+
+
+def _has_several_fits(problem: Problem) -> bool:
+    """An envelope or a table serves all quantities at once. A tilt or a setting is tuned for the first."""
+    density, tuner = problem.target.density, problem.tuner
+    if not (problem.rows and density and tuner) or isinstance(tuner, AutoSettings):
+        return False
+    return not problem.method.needs_bound and (density.dim > 1 or density.kinds == ("continuous",))
+
+
+def _fit_alone(pilot: Pilot) -> Proposal:
+    fit = _fit(pilot.problem, kind_of(pilot.problem))
+    assert fit is not None
+    return fit(pilot)
 
 
 def kind_of(problem: Problem) -> ProblemKind:
@@ -141,15 +159,15 @@ def _on_a_line(otherwise: Fit, pilot: Pilot) -> Proposal:
     return found or otherwise(pilot)
 
 
-def _audit(problem: Problem, kind: ProblemKind, shares: Shares) -> Audit:
+def _audit(problem: Problem, evaluations: int) -> Audit:
     density = problem.target.density
     if (
         density
         and density.dim == 1
-        and (shares.audit >= FOR_QUADRATURE or density.kinds != ("continuous",))
+        and (evaluations >= FOR_QUADRATURE or density.kinds != ("continuous",))
     ):
         return audit_line
-    return _RECIPES[kind][2]
+    return _RECIPES[kind_of(problem)][2]
 
 
 def _pilot_share(problem: Problem, kind: ProblemKind, n: int, available: float) -> int:
@@ -162,7 +180,16 @@ def _pilot_share(problem: Problem, kind: ProblemKind, n: int, available: float) 
         usual = tuner.usual_pilot(problem, usual)
     elif has_chain or (kind is ProblemKind.POSTERIOR and not problem.method.needs_bound):
         usual = 200_000 + 5000 * dim  # only a cap, since that fit stops by itself
-    return int(min(usual, SHARES["pilot"] * available))
+    fits = min(len(problem.rows), PLANNED_FITS) if _has_several_fits(problem) else 1
+    return int(min(usual * fits + _FOR_TRIALS * (fits - 1), SHARES["pilot"] * available))
+
+
+def _audit_share_of_all(problem: Problem, whole: float) -> int:
+    """Each quantity is audited by itself. Calls of a model get no more in all than one audit may have."""
+    alone = [problem.of_row(index) for index in range(len(problem.estimands))]
+    shares = [_audit_share(each, kind_of(each), whole) for each in alone]
+    most = problem.evaluator.effort.audit if problem.evaluator.calls_per_point else math.inf
+    return int(max(min(sum(shares), most, _MOST_AUDIT * whole), *shares))
 
 
 def _audit_share(problem: Problem, kind: ProblemKind, whole: float) -> int:

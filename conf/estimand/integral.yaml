@@ -1,6 +1,6 @@
 # The integral of a quantity times the target's density as given.
 _target_: samplers.estimands.mean.Integral
-of: x # a formula
+of: x # a formula, or several by name, as in {first: x, second: x^2}
 function: null # or path/to/file.py:name in its place
 params: null # values for names in the formula, or keyword arguments for the function
 model: null # or path/to/file.py:name, returning named outputs for the formula to use

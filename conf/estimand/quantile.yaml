@@ -1,7 +1,7 @@
 # The least value whose distribution function reaches p.
 _target_: samplers.estimands.quantile.Quantile
-p: 0.5
-of: x # a formula
+p: 0.5 # or a list of levels
+of: x # a formula, or several by name, as in {first: x, second: x^2}
 function: null # or path/to/file.py:name in its place
 params: null # values for names in the formula, or keyword arguments for the function
 model: null # or path/to/file.py:name, returning named outputs for the formula to use

@@ -41,7 +41,9 @@ def with_candidates(catalog: Catalog, main_name: str | None, overrides: list[str
     origin = Origin(Path.cwd(), tuple(catalog.folders), "", main_name=main_name)
     with steady_numerics():
         target, estimand, method = Builder(resolve(config), choices, origin).question()
-        found = candidates(target, select(method, Task(target, None, estimand)).method)
+        found = candidates(
+            target, select(method, Task(target, None, estimand.rows[0].estimand)).method
+        )
     names = [*given, *(_stored(each, catalog) for each in found)]
     return [*others, f"proposal={','.join(map(for_hydra, dict.fromkeys(names)))}"]
 
@@ -54,8 +56,7 @@ def _stored(candidate: Candidate, catalog: Catalog) -> str:
     nodes = {"proposal": (option, catalog.read("proposal", option))}
     if method:
         nodes["method"] = (method, catalog.read("method", method))
-        has_proposal = method not in ("monte_carlo", "inverse_cdf")
-        words = (f"method={method}", *[f"proposal={option}"] * has_proposal)
+        words = (f"method={method}", *[f"proposal={option}"] * candidate.takes_a_proposal)
     else:
         given = ",".join(f"{key}={written(value)}" for key, value in settings.items())
         words = (f"proposal={option}({given.replace(' ', '')})",)

@@ -15,7 +15,7 @@ from samplers import Refusal
 from samplers.core import settings
 from samplers.core.errors import shorten
 from samplers.distributions.base import Target
-from samplers.estimands.base import Estimand
+from samplers.estimands.several import Declared
 from samplers.methods.base import Method
 from samplers.methods.choice import Chooser, select
 from samplers.methods.problem import Problem
@@ -54,16 +54,16 @@ class Builder:
             for file in (used.path, *used.beside)
         }
 
-    def question(self) -> tuple[Target, Estimand, Method | Chooser]:
+    def question(self) -> tuple[Target, Declared, Method | Chooser]:
         """All but the proposal."""
         makers = {group: self._maker(group) for group in self.choices}  # checks every key first
         method = makers["method"](**self._settings("method"))
         target = method.own_target or makers["target"](**self._settings("target"))
-        return target, makers["estimand"](target, **self._settings("estimand")), method
+        return target, Declared(makers["estimand"], target, self._settings("estimand")), method
 
     def problem(self) -> Problem:
         (target, estimand, method), proposal = self.question(), None
-        if select(method, Task(target, None, estimand)).takes_proposal(target):
+        if select(method, Task(target, None, estimand.rows[0].estimand)).takes_proposal(target):
             given = self._settings("proposal")
             proposal = declare(self._maker("proposal"), density_of(target), **given)
         return Problem.pose(target, proposal, method, estimand)

@@ -1,7 +1,6 @@
 """A run folder: the record of its job, and how that is read back."""
 
 import contextlib
-import functools
 import json
 import shlex
 from dataclasses import asdict, dataclass, field
@@ -9,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.config.written import BASELINE
-from pipeline.files import DRAWS, RECORD, RESULT, to_json, write_text
+from pipeline.files import RECORD, RESULT, to_json, write_text
+from pipeline.runs.details import FolderDetails
 from samplers import Refusal, Result
-from samplers.core.result import with_draws
+from samplers.core.result import with_details
 
 FORMAT = 1
 
@@ -36,6 +36,7 @@ class Record:
     is_aimed: bool = False  # whether its draws aim at an integrand, and not at the whole target
     evidence_of: str | None = None  # the data, if the estimate is a posterior's log evidence
     observed: list[str] = field(default_factory=list)  # the columns of those that it used
+    estimates: list[dict[str, Any]] | None = None  # the rows, if there are several quantities
     role: str | None = None  # in a comparison: "tuned" or "baseline"
     profile: dict[str, Any] | None = None  # in a sweep: its proposal against the ideal
     main_name: str | None = None  # of the user's own main config
@@ -69,31 +70,16 @@ class Record:
         return record
 
     def result_with_draws(self) -> Result:
-        """Its `to_arviz` reads them from the folder."""
+        """Its draws, tables and plots are read from the folder when they are asked for."""
         assert self.result is not None
-        source = functools.partial(_saved_draws, self.folder.absolute(), self.uid)
-        return self.result if self.is_aimed else with_draws(self.result, source)
+        details = FolderDetails(self.folder.absolute(), self.uid, self.is_aimed, self.estimates)
+        return with_details(self.result, details)
 
     def command(self, *extra: str) -> str:
         """The command that runs this job alone."""
         folders = [word for folder in self.config_folders for word in ("--config-dir", folder)]
         folders += ["--config-name", self.main_name] if self.main_name else []
         return shlex.join(["python", "-m", "pipeline", *folders, *self.overrides, *extra])
-
-
-def _saved_draws(folder: Path, uid: str) -> Any:
-    import pandas as pd
-
-    from samplers.core.to_arviz import EqualDraws
-
-    if Record.read(folder).uid != uid:
-        raise Refusal(f"A later run has replaced the draws in {folder}. Run this one again.")
-    try:
-        table = pd.read_parquet(folder / DRAWS)
-    except (OSError, ValueError) as error:
-        raise Refusal(f"{folder} has no whole {DRAWS}. Run it with save_draws above 0.") from error
-    logs = table.pop("log_weight").to_numpy() if "log_weight" in table else None
-    return EqualDraws.of(table.to_numpy(), logs, tuple(table.columns))
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from pipeline import terminal
 from pipeline.config.build import Builder
 from pipeline.config.options import Job, Options
-from pipeline.files import ARTIFACTS, CALLS, RECORD, CutShort, to_json
+from pipeline.files import ARTIFACTS, CALLS, CURVE, ESTIMATES, RECORD, CutShort, to_json
 from pipeline.process import importing
 from pipeline.reading.code import modules_put_back
 from pipeline.runs.cluster import workers_for
@@ -30,6 +30,7 @@ from pipeline.runs.unfinished import (
 from samplers.comparing.profile import Profile
 from samplers.core import settings
 from samplers.core.arrays import finite_or_none
+from samplers.core.result import estimate_rows
 from samplers.distributions.posterior import Posterior
 from samplers.estimands.mean import LogNormalizer
 from samplers.methods.problem import Problem
@@ -42,6 +43,8 @@ from samplers.run import run
 
 if TYPE_CHECKING:
     from pipeline.runs.saving import DrawsFile
+
+_OF_SEVERAL = [ESTIMATES, f"{CURVE}.png"]  # files that only a run of several quantities writes
 
 Config = Callable[[], dict[str, Any]]  # resolving it may itself be refused
 
@@ -73,7 +76,7 @@ def run_job(
             for n, file in saving.copies_of(builder).items()
             if (job.folder / n).resolve() != file.resolve()
         ]
-        check_run_folder(job.folder, copies)
+        check_run_folder(job.folder, [*copies, *_OF_SEVERAL * bool(problem.rows)])
 
         draws = saving.DrawsFile(job.folder, problem.target.columns, options.save_draws)
         draws.check_room(0 if plan.rtol else min(plan.n, plan.budget or plan.n))
@@ -91,6 +94,7 @@ def run_job(
             if outcome.problem.reason or outcome.problem.fallback:  # so that runs compare by method
                 record.choices = job.choices | {"method": outcome.problem.method.name}
             record.versions, record.result = saving.versions(), outcome.result
+            record.estimates = estimate_rows(outcome.rows) or None
             record.is_aimed = outcome.reduction.is_aimed
             record.evidence_of, record.observed = _evidence_of(problem)
             if alone:
@@ -98,7 +102,8 @@ def run_job(
             if job.number is not None:
                 with terminal.may_fail("The proposal could not be set against the ideal"):
                     record.profile = asdict(Profile.of(outcome))
-            _save_result(record, {file.resolve() for file in files}, copies)
+            check_run_folder(job.folder, extras := _OF_SEVERAL * bool(outcome.rows))
+            _save_result(record, {file.resolve() for file in files}, [*copies, *extras])
             with terminal.may_fail("The config could not be saved"):
                 saving.save_config(job.folder, builder)
             with terminal.may_fail("The draws could not be saved"):

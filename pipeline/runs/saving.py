@@ -1,6 +1,8 @@
 """Writes what a run made into its folder."""
 
 import contextlib
+import csv
+import io
 import os
 import platform
 import shutil
@@ -17,12 +19,14 @@ from pipeline.config.catalog import GROUPS, Catalog
 from pipeline.files import (
     CONFIG,
     DRAWS,
+    ESTIMATES,
     FIT,
     INPUTS,
     REPLICATES,
     SUMMARY,
     CutShort,
     atomically,
+    for_a_sheet,
     to_json,
     write_text,
 )
@@ -30,10 +34,10 @@ from pipeline.reading.table_file import OUR_MARK
 from pipeline.reading.yaml_file import to_yaml
 from samplers.adaptive.families.fitted import Fitted
 from samplers.core.arrays import as_rows
-from samplers.core.result import SCALARS
+from samplers.core.result import SCALARS, estimate_rows
 from samplers.methods.reduction.summary import Draws
 from samplers.run import Outcome
-from samplers.views.coordinates import summary_of
+from samplers.views.coordinates import summary_rows
 
 _ROW_GROUP = 2**19  # numbers gathered before they are written
 _SPARE_BYTES = 2 * 10**6  # for the plots and the small files
@@ -168,16 +172,10 @@ def save_config(folder: Path, builder: Builder) -> None:
 
 
 def save_extras(folder: Path, outcome: Outcome) -> None:
-    """The summary, the fitted proposal and the table of replicates, where there are such."""
-    with np.errstate(all="ignore"):
-        summary = summary_of(outcome)
-    if summary:
-        cells = [
-            ["" if np.isnan(value) else repr(float(value)) for value in each]
-            for each in summary.values()
-        ]
-        rows = [["name", *summary], *zip(outcome.problem.target.columns, *cells, strict=True)]
-        write_text(folder / SUMMARY, "".join(",".join(row) + "\n" for row in rows))
+    """The estimates, the summary, the fitted proposal and the table of replicates, where there are such."""
+    for name, rows in ((ESTIMATES, estimate_rows(outcome.rows)), (SUMMARY, summary_rows(outcome))):
+        if rows:
+            write_text(folder / name, _as_csv(rows))
     if isinstance(outcome.proposal, Fitted):
         write_text(folder / FIT, to_json(outcome.proposal.data(), indent=None))
     if outcome.result.replicates:
@@ -186,3 +184,12 @@ def save_extras(folder: Path, outcome: Outcome) -> None:
         arrays = {k: pa.array(v, None if any(v) else pa.float64()) for k, v in columns.items()}
         with atomically(folder / REPLICATES) as partial:
             pq.write_table(pa.table({"replicate": list(outcome.by_number), **arrays}), partial)
+
+
+def _as_csv(rows: list[dict[str, Any]]) -> str:
+    """What is not known is left empty."""
+    with io.StringIO() as text:
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(rows[0])
+        writer.writerows([None if v != v else for_a_sheet(v) for v in row.values()] for row in rows)
+        return text.getvalue()

@@ -24,6 +24,11 @@ def caveats(rows: list[Row]) -> Iterator[str]:
         advice = " Name one for all, such as method=auto, to compare like with like." * is_chosen
         yield f"These runs differ in more than the proposal: also in {listed(others)}.{advice}"
     yield from _head_starts(rivals)
+    if any(row.record.estimates for row in rows):
+        yield "Runs are ranked by their first quantity. Each job's estimates.csv has the others."
+    for row in rows:
+        notes = (each for each in row.result.findings if each.code == "other_quantities")
+        yield from (f"{row.name()}: {each.message}" for each in notes)
     has_hopeless = any(row.is_tuned for row in rows)  # families that were tried only to be thorough
     yield from _disagreements([row for row in rows if row.rank or not has_hopeless])
 

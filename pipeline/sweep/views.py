@@ -11,7 +11,7 @@ from rich import box
 from rich.table import Table
 
 from pipeline import terminal
-from pipeline.files import PLOTS, write_text
+from pipeline.files import CURVE, PLOTS, for_a_sheet, write_text
 from pipeline.runs.owning import COMPARISON, CSV, PROPOSALS, REPORT
 from pipeline.sweep.bayes import Comparison, Factor
 from pipeline.sweep.leaderboard import Leaderboard
@@ -24,14 +24,13 @@ from samplers.views.leaderboard import (
     TEXT_COLUMNS,
     cells,
     estimate_of,
-    overhead_tells,
     reason,
+    reasons,
 )
 from samplers.views.text import sentence
 
 _FACTOR_HEADINGS = ("model", "log evidence", "log Bayes factor", "verdict")
 _MOST_ILLUSTRATED = 60  # runs whose plots go into the report, which must stay small enough to mail
-_MOST_EXPLAINED = 12  # runs of a problem, in the terminal
 
 
 def table_of(board: Leaderboard, rows: list[Row]) -> list[dict[str, str]]:
@@ -91,10 +90,7 @@ def _as_table(board: Leaderboard, width: int) -> Table:
 def _reasons(board: Leaderboard) -> Iterator[str]:
     """Why each ranked run stands where it does, if they all answer one question."""
     if len(board.rankings) == 1 and (ranking := next(iter(board.rankings.values()))).is_a_contest:
-        entries = [each.entry for each in ranking.contenders[:_MOST_EXPLAINED]]
-        for entry in entries:
-            if why := reason(entry, overhead_tells(entries)):
-                yield f"{entry.name} {why}."
+        yield from reasons(ranking)
 
 
 def _notes(board: Leaderboard) -> Iterator[str]:
@@ -133,7 +129,7 @@ def _show_factors(comparison: Comparison) -> None:
 
 
 def write_csv(board: Leaderboard, folder: Path) -> None:
-    rows = [{key: _inert(value) for key, value in row.items()} for row in board.table()]
+    rows = [{key: for_a_sheet(value) for key, value in row.items()} for row in board.table()]
     write_text(folder / CSV, pd.DataFrame(rows, dtype=object).to_csv(index=False))
 
 
@@ -156,18 +152,13 @@ def write_report(board: Leaderboard, folder: Path, winners: list[tuple[str, str 
         proposals=_embedded(folder / PROPOSALS),
         comparison=_embedded(folder / COMPARISON),
         plots={
-            row.record.uid: {name: _embedded(row.record.folder / f"{name}.png") for name in PLOTS}
+            row.record.uid: {
+                name: _embedded(row.record.folder / f"{name}.png") for name in (CURVE, *PLOTS)
+            }
             for row in illustrated
         },
     )
     write_text(folder / REPORT, inert(page))
-
-
-def _inert(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula."""
-    if not isinstance(value, str):
-        return value
-    return "'" * (value.lstrip()[:1] in tuple("=+-@")) + inert(value)
 
 
 def _embedded(path: Path) -> str | None:

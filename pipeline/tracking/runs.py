@@ -124,6 +124,10 @@ def _create(store: Store, record: Record, labels: Labels) -> Run:
         "command": record.command(),
         "mlflow.note.content": re.sub("(?m)^", "    ", notes),  # indented, so not Markdown
         **{f"version.{name}": version for name, version in record.versions.items()},
+        **{
+            f"{_row_key(k, row)}.verdict": row["verdict"]
+            for k, row in enumerate(record.estimates or ())
+        },
         **labels.tags,
         "uid": record.uid,
         _PENDING: "true",
@@ -180,6 +184,12 @@ def _key(text: str) -> str:
     ]
 
 
+def _row_key(number: int, row: dict[str, Any]) -> str:
+    """For one of several quantities. A name that had to be cut short gets its number too."""
+    key = _key(row["name"])
+    return f"estimates.{key}" if len(key) < 200 else f"estimates.{key[:200]}.{number}"
+
+
 def _name(record: Record) -> str:
     """The method, the proposal as it was used, and what else the command changed."""
     assert record.result is not None
@@ -199,6 +209,9 @@ def _metrics(record: Record, labels: Labels, time: int) -> Iterator[Metric]:
     if result.verdict == "reliable":
         numbers["gain"] = gain(result.monte_carlo_variance, result.work)
     numbers |= labels.metrics
+    for number, row in enumerate(record.estimates or ()):
+        keys = ("estimate", "std_error", "ci_low", "ci_high")
+        numbers |= {f"{_row_key(number, row)}.{key}": row[key] for key in keys}
     numbers |= {f"replicates.{k}": v for k, v in (result.replicates or {}).items()}
     yield from (
         Metric(name, float(value), time, 0) for name, value in numbers.items() if value is not None

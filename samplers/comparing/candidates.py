@@ -5,7 +5,7 @@ from typing import Any
 
 from samplers.adaptive.samples.walks import never_ends
 from samplers.core.errors import Refusal
-from samplers.core.settings import AUTO
+from samplers.core.settings import AUTO, choice
 from samplers.distributions.base import ClosedForm, Density, Target, Univariate
 from samplers.distributions.families import FAMILIES
 from samplers.distributions.scipy_stats import Discrete
@@ -31,6 +31,18 @@ class Candidate:
     settings: dict[str, Any] = field(default_factory=dict)
     method: str | None = None
 
+    @property
+    def takes_a_proposal(self) -> bool:
+        """Plain Monte Carlo needs none where it has a method of its own for exact draws."""
+        return self.method not in ("monte_carlo", "inverse_cdf")
+
+
+def family(name: str) -> Candidate:
+    """By its name, with all its settings to be tuned."""
+    known = _CONTINUOUS | {"multivariate_normal": ("mean", "cov"), "auto": (), "laplace": ()}
+    option = choice("proposal", name, known)
+    return Candidate(option, dict.fromkeys(known[option], AUTO))
+
 
 def candidates(target: Target, method: Method) -> list[Candidate]:
     """Those that suit the kind of the target. A run may still find that one of them cannot serve."""
@@ -44,9 +56,9 @@ def candidates(target: Target, method: Method) -> list[Candidate]:
     found = [Candidate("auto"), *_like_the_target(density)]
     if set(density.kinds) == {"continuous"}:
         found += [Candidate("laplace")] * (target.walk is None)
-        found += [Candidate(name, dict.fromkeys(keys, AUTO)) for name, keys in _CONTINUOUS.items()]
+        found += map(family, _CONTINUOUS)
         if 1 < density.dim <= _MOST_CORRELATED:
-            found.append(Candidate("multivariate_normal", {"mean": AUTO, "cov": AUTO}))
+            found.append(family("multivariate_normal"))
     return found if method.is_exact else [*found, *_baseline(target, density, method)]
 
 

@@ -22,6 +22,7 @@ MAX_EVENT_DIM = 2000
 MAX_POSTERIOR_DIM = 300  # a mode's curvature costs a call for each pair of parameters
 MAX_TUNED_SETTINGS = 200
 MAX_CONTROLS = 50
+MAX_QUANTITIES = 1000
 
 
 def all_cores() -> int:

@@ -2,11 +2,12 @@
 
 import dataclasses
 import enum
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 from samplers.core.errors import Refusal
+from samplers.core.rounding import with_error
+from samplers.core.table import Table, as_html, as_text
 
 FORMAT = 1
 
@@ -69,7 +70,8 @@ class Result:
 
     Notes
     -----
-    docs/results.md describes these and the other fields.
+    docs/results.md describes these and the other fields. A result prints as the command shows it. It also
+    has `plot(name)`, `points`, `log_weights`, `estimates`, `summary` and `fitted`.
     """
 
     format: int = FORMAT
@@ -111,14 +113,62 @@ class Result:
         if self.work is None and self.std_error is not None and self.std_error < 1e140:
             object.__setattr__(self, "work", self.std_error * self.std_error * cost_of(self))
 
+    @property
+    def points(self) -> Any:
+        """The draws that were kept, up to a million: shape `(n,)` in one dimension, or `(n, dim)`."""
+        return self._known.plain().draws()[0]
+
+    @property
+    def log_weights(self) -> Any:
+        """`log(f/g)` at each of `points`, not normalized. It is 0 for exact draws."""
+        return self._known.plain().draws()[1]
+
+    @property
+    def estimates(self) -> Table:
+        """A row for each quantity, by name: `estimate`, `std_error`, `ci_low`, `ci_high` and `verdict`."""
+        return self._known.plain().estimates(self)
+
+    @property
+    def summary(self) -> Table | None:
+        """A row for each coordinate, by name: `mean`, `sd`, `q05` and so on.
+
+        None if the draws are aimed at an integrand, and so do not stand for the target.
+        """
+        return self._known.plain().summary()
+
+    @property
+    def fitted(self) -> Any:
+        """The proposal that was drawn from, which `proposal=` takes again. None if there was none."""
+        return self._known.fitted()
+
+    def plot(self, name: str = "convergence") -> Any:
+        """A Matplotlib figure.
+
+        Parameters
+        ----------
+        name : str
+            "convergence", "draws", "method", "reduction", "weights", "proposal", "tuning", "failure", or
+            for several quantities "estimates". Not each applies to every run.
+        """
+        return self._known.plot(name)
+
     def to_arviz(self) -> Any:
         """Up to 4,000 equally weighted draws by name, as the `posterior` of an ArviZ object."""
-        if (source := vars(self).get("_draws")) is None:
-            raise Refusal(
-                "This result holds no draws of its target. Draws that are aimed at an event or an "
-                "integrand do not stand for it: estimate log_normalizer, or use method=self_normalized."
-            )
-        return source().to_arviz(vars(self))
+        return self._known.plain().equal_draws().to_arviz(vars(self))
+
+    def __str__(self) -> str:
+        return self._known.plain().text(self)
+
+    def _repr_html_(self) -> str:
+        return self._known.plain().html(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The user's functions may not be picklable, so a copy has no plots and no proposal."""
+        return vars(self) | {"_details": self._known.plain()}
+
+    @property
+    def _known(self) -> "Details":
+        return vars(self).get("_details") or Details()
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of `result.json`."""
@@ -142,11 +192,76 @@ def cost_of(result: Result) -> int:
     return result.model_calls or result.evaluations
 
 
-def with_draws(result: Result, source: Callable[[], Any]) -> Result:
-    """A copy whose `to_arviz` gets `EqualDraws` from `source`. They are no field, and are not compared."""
+class Details:
+    """What a result holds beside its fields. This one holds nothing, as when it was made from a dict."""
+
+    def plain(self) -> "Details":
+        """The part that is plain data."""
+        return self
+
+    def draws(self) -> tuple[Any, Any]:
+        raise _lacks("draws")
+
+    def equal_draws(self) -> Any:
+        raise Refusal(
+            "This result holds no draws of its target. Draws that are aimed at an event or an "
+            "integrand do not stand for it: estimate log_normalizer, or use method=self_normalized."
+        )
+
+    def estimates(self, result: Result) -> Table:
+        return Table.of(estimate_rows({result.problem: result}))
+
+    def summary(self) -> Table | None:
+        return None
+
+    def fitted(self) -> Any:
+        raise _lacks("proposal")
+
+    def plot(self, name: str) -> Any:
+        raise _lacks("plots")
+
+    def text(self, result: Result) -> str:
+        return f"{result.problem}\n\n{as_text(_brief_lines(result), (0, 1))}"
+
+    def html(self, result: Result) -> str:
+        return as_html(
+            [("problem", result.problem), *_brief_lines(result)], (0, 1), has_headings=False
+        )
+
+
+def with_details(result: Result, details: Details) -> Result:
+    """A copy that holds them. They are no field, and are not compared."""
     copy = dataclasses.replace(result)
-    vars(copy)["_draws"] = source
+    vars(copy)["_details"] = details
     return copy
+
+
+def estimate_rows(results: dict[str, Result]) -> list[dict[str, Any]]:
+    """The rows of `estimates.csv`."""
+    return [
+        {"name": name}
+        | {
+            key: getattr(each, key)
+            for key in ("estimate", "std_error", "ci_low", "ci_high", "verdict")
+        }
+        | {"findings": " ".join(finding.code for finding in each.findings)}
+        for name, each in results.items()
+    ]
+
+
+def _brief_lines(result: Result) -> list[tuple[str, str]]:
+    found = [("", f"{each.code}: {each.message}") for each in result.findings]
+    return [
+        ("estimate", with_error(result.estimate, result.std_error)),
+        ("verdict", result.verdict),
+        *found,
+    ]
+
+
+def _lacks(what: str) -> Refusal:
+    return Refusal(
+        f"This result holds no {what}: it was stored, or copied by pickle. Run it again."
+    )
 
 
 NUMBERS = tuple(

@@ -34,9 +34,6 @@ class EqualDraws:
         marks = (rng.permutation(count) + rng.random()) / max(count, 1) * ends[-1]
         return cls(as_rows(points)[ends.searchsorted(marks)], columns)
 
-    def __call__(self) -> "EqualDraws":
-        return self
-
     def to_arviz(self, fields: dict[str, Any]) -> Any:
         """`fields` are those of the result."""
         try:

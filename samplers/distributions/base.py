@@ -69,11 +69,16 @@ class Target(ABC):
         return self.names.show(point, digits) if self.names else show_point(point, digits)
 
     def formula(
-        self, setting: str, text: Any, params: Any, outputs: Names | None = None
+        self,
+        setting: str,
+        text: Any,
+        params: Any,
+        outputs: Names | None = None,
+        entry: int | None = None,
     ) -> Formula:
         """A formula of its points."""
         scope = Scope(self.unnamed_columns, self.names, outputs or Names())
-        return Formula(setting, text, scope, params)
+        return Formula(setting, text, scope, params, entry=entry)
 
     def through(self, evaluator: Evaluator) -> Self:
         """The same, with any code of the user's own made known to this evaluator."""

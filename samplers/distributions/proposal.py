@@ -1,6 +1,6 @@
 """A distribution in the role of a proposal."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from samplers.core.result import Remark
@@ -14,3 +14,5 @@ class Proposal:
     remarks: tuple[Remark, ...] = ()  # on how its tuning went
     failure_modes: tuple[Any, ...] = ()  # that its fit found, for the audit to test
     control: Any = None  # a control variate that was fitted with it, to be taken away whole
+    # Among several quantities, the fits that it is a mixture of, by the row that each was made for.
+    by_row: dict[int, "Proposal"] = field(default_factory=dict)

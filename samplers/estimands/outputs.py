@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,30 @@ from samplers.model.model import Model
 _ANY_SIZE = 10**6  # of an output that the formula indexes, until its true size is known
 
 
+class Part(NamedTuple):
+    """One of several quantities: a formula or a function, and which `entry` of it if it is a vector.
+
+    `siblings` are the formulas of them all, and `length` is that of the vector, as far as it is known.
+    """
+
+    text: Any
+    entry: int | None = None
+    siblings: tuple[Any, ...] = ()
+    length: int | None = None
+
+    @classmethod
+    def of(cls, given: Any) -> "Part":
+        return given if isinstance(given, Part) else cls(given)
+
+
+class VectorAnswer(Exception):
+    """The model's first answer shows that a quantity is a vector, so the run must begin again."""
+
+    def __init__(self, outputs: Names) -> None:
+        super().__init__(outputs)
+        self.outputs = outputs
+
+
 def params_in(text: Any, params: dict[str, Any]) -> dict[str, Any]:
     """Those that a formula names. The others may be a function's, and no numbers."""
     used = {token.text for token in tokenize(str(text))}
@@ -34,16 +58,17 @@ class OfOutputs:
     def __init__(
         self, target: Target, text: Any, params: dict[str, Any], setting: str = "estimand.of"
     ) -> None:
-        self.target, self.text, self.setting = target, text, setting
-        tokens = tokenize(str(text))
+        self.target, self.part, self.setting = target, Part.of(text), setting
+        tokens, together = tokenize(str(self.part.text)), " ".join(map(str, self.part.siblings))
         self.used = {token.text for token in tokens if token.kind == "name"}
-        self.params = params_in(text, params)
+        self.wanted = self.used | {token.text for token in tokenize(together)}
+        self.params = params_in(self.part.text, params)
         guessed: dict[str, int | None] = {}
         for token, after in itertools.pairwise(tokens):
             is_known = token.text in self.params or token.text in target.names.places
             if token.kind == "name" and after.text != "(" and not is_known:
                 guessed[token.text] = _ANY_SIZE if after.text == "[" else guessed.get(token.text)
-        self.guess = self._read(Names(tuple(guessed.items())))
+        self.guess = self.with_outputs(Names(tuple(guessed.items())))
         self.known: Formula | None = None
 
     def params_for(
@@ -53,12 +78,19 @@ class OfOutputs:
         named = parameters_of(code)
         if any(each.kind is each.VAR_KEYWORD for each in named.values()):
             return params
-        settings.mapping("estimand.params", params, sorted({*named, *self.params, *other.params}))
+        settings.mapping(
+            "estimand.params",
+            params,
+            sorted({*named, *(params.keys() & self.wanted), *other.params}),
+        )
         return {name: value for name, value in params.items() if name in named}
 
     def read(self, model: Model, points: Array, answers: Array) -> tuple[Array, Array, Array]:
         """The values, the margin (NaN if there is none), and where the model failed."""
-        failed: Any = np.isnan(answers).any(axis=1)
+        own = [at for name, at in (model.outputs or Names()).places.items() if name in self.used]
+        failed: Any = np.isnan(
+            np.column_stack([answers[:, at] for at in own]) if own else answers
+        ).any(axis=1)
         if model.outputs is None or failed.all():
             return np.full(len(points), np.nan), np.full(len(points), np.nan), failed
         formula, rows = self._formula(model), np.hstack([as_rows(points), answers])
@@ -78,10 +110,14 @@ class OfOutputs:
                 guess = nearest(next(iter(self.guess.outputs.places), ""), model.offered)
                 raise Refusal(f"{offered} {self.guess.label} uses none of them. {guess}")
             try:
-                self.known = self._read(model.outputs)
+                known = self.with_outputs(model.outputs)
             except Refusal as refusal:
                 raise Refusal(f"{refusal}\n{offered}") from None
+            if known.length != self.part.length:
+                raise VectorAnswer(model.outputs)
+            self.known = known
         return self.known
 
-    def _read(self, outputs: Names) -> Formula:
-        return self.target.formula(self.setting, self.text, self.params, outputs)
+    def with_outputs(self, outputs: Names) -> Formula:
+        entry = self.part.entry or 0 if self.setting == "estimand.of" else None
+        return self.target.formula(self.setting, self.part.text, self.params, outputs, entry)

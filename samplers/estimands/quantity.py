@@ -10,8 +10,9 @@ import numpy as np
 from samplers.core import settings
 from samplers.core.arrays import Array, as_rows
 from samplers.core.errors import Refusal
+from samplers.core.names import Names
 from samplers.distributions.base import Target
-from samplers.estimands.outputs import OfOutputs, params_in
+from samplers.estimands.outputs import OfOutputs, Part, VectorAnswer, params_in
 from samplers.model.evaluator import Evaluator
 from samplers.model.formula.events import SINGLE, System, has_event, signed
 from samplers.model.function import Function, read_vectorized
@@ -81,7 +82,8 @@ class ByFormula(Quantity):
         self, target: Target, of: Any, params: Any, event: bool, setting: str = "estimand.of"
     ) -> None:
         super().__init__(target, event)
-        self.formula = target.formula(setting, of, params)
+        part = Part.of(of)
+        self.formula = target.formula(setting, part.text, params, entry=part.entry)
         self.is_constant, self.has_steps = self.formula.is_constant, self.formula.has_steps
         self.has_guard = has_event(self.formula.tree)
         _require_condition(self.formula, event)
@@ -121,12 +123,15 @@ class ByFunction(Quantity):
     model: Model
     link = "of"
 
-    def __init__(self, target: Target, function: Function, event: bool) -> None:
+    def __init__(
+        self, target: Target, function: Function, event: bool, entry: int | None = None
+    ) -> None:
         super().__init__(target, event)
+        self.entry = entry  # of the vector that it returns
         self.model, self.is_a_margin = Model(function), False
 
     def read(self, points: Array) -> Values:
-        values = self.model(self._inputs(points))
+        values = self._answers(points)
         if not self.event:
             return Values(values, np.log(np.abs(values)), np.full(len(values), np.nan))
         # Draws that hug the boundary of a count give only 0 and 1, so any other number settles it for good.
@@ -146,6 +151,13 @@ class ByFunction(Quantity):
         inputs = self._inputs(np.array([point]))[0]
         return Refusal(f"{self.model.failure_at(inputs)}. Mend the model, or {advice}.")
 
+    def _answers(self, points: Array) -> Array:
+        answers = self.model.answers(self._inputs(points))
+        if answers.shape[1] > 1 and self.entry is None:
+            raise VectorAnswer(self.model.outputs or Names())
+        own = answers[:, min(self.entry or 0, answers.shape[1] - 1)]
+        return self.model.with_fallback(own, np.isnan(own))
+
     def _inputs(self, points: Array) -> Array:
         """Of a path, a function sees the last state."""
         return points[:, 0] if self.dim == 1 and points.ndim == 2 else points
@@ -154,7 +166,10 @@ class ByFunction(Quantity):
         policies = [
             name for name, margin in _MARGINS.items() if margin == self.model.function.fallback
         ]
-        return f"{self.model}" + "".join(f" (a failed call is a {name})" for name in policies)
+        which = "" if self.entry is None else f"entry {self.entry} of "
+        return f"{which}{self.model}" + "".join(
+            f" (a failed call is a {name})" for name in policies
+        )
 
 
 class ByOutputs(ByFunction):
@@ -279,7 +294,8 @@ def quantity_of(
     given: Any = None,
 ) -> Quantity:
     """From an estimand's settings."""
-    function = of if callable(of) else function
+    part = Part.of(of)
+    function = part.text if callable(part.text) else function
     policy = settings.choice("estimand.on_failure", on_failure or "refuse", _MARGINS)
     in_batches = read_vectorized("estimand", vectorized)
     if policy != "refuse" and not (event and (function or model)):
@@ -292,10 +308,10 @@ def quantity_of(
     own, names = settings.mapping("estimand.params", params), target.names
     if model is not None:
         formula = OfOutputs(target, of, own)
-        condition = OfOutputs(target, of if given is None else given, own, "estimand.given")
+        condition = formula if given is None else OfOutputs(target, given, own, "estimand.given")
         own, wanted = (
             formula.params_for(model, own, condition),
-            frozenset(formula.used | condition.used),
+            frozenset(formula.wanted | condition.used),
         )
         declared = Function(
             "estimand.model", model, own, names, in_batches, _MARGINS[policy], wanted
@@ -313,7 +329,7 @@ def quantity_of(
         declared = Function(
             "estimand.function", function, own, names, in_batches, _MARGINS[policy], None, event
         )
-        plain = ByFunction(target, declared, event)
+        plain = ByFunction(target, declared, event, part.entry)
     if given is None:
         return plain
     return Conditional(

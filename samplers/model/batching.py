@@ -12,7 +12,7 @@ import numpy as np
 
 from samplers.core.arrays import Array
 from samplers.model.evaluator import Call, Evaluator, Restart
-from samplers.model.function import Form, Function, Reply
+from samplers.model.function import ANSWER, Form, Function, Reply
 
 Flatten = Callable[[Reply, int], Array]  # a reply for so many points, as rows of numbers
 
@@ -127,6 +127,12 @@ class Batching:
         replies = []
         for form in Form:
             replies += self._make(form, [row])
+            if form is Form.POINT and _is_a_vector(replies[0]):
+                # One that was written for batches may have taken the point's coordinates for points.
+                (batch,) = self._make(Form.BATCH, [row])
+                is_for_batches = not (batch.error or _is_a_vector(batch))
+                self.alone = Form.BATCH if is_for_batches else Form.POINT
+                return batch if is_for_batches else replies[0]
             if not replies[-1].error:
                 # As a batch, NumPy may give NaN for what is an error to a function of one point.
                 self.alone = form if form is Form.POINT or self._is_good(replies[-1]) else None
@@ -214,6 +220,10 @@ class Batching:
         ):
             calls, due = calls + 2, due * _CHECK_GROWTH
         self.evaluator.reserved[self.function.setting] = calls
+
+
+def _is_a_vector(reply: Reply) -> bool:
+    return ANSWER in reply.outputs and reply.outputs[ANSWER].ndim > 1
 
 
 def _kinds(reply: Reply) -> tuple[str, ...]:

@@ -102,6 +102,7 @@ class Evaluator:
         self.calls = self.failed = self.expected = self.replicate = self.earlier = 0
         self.models: dict[str, Remembering] = {}
         self.can_restart = False  # whether a fit could learn from calls that it did not ask for
+        self.is_shared = False  # whether several quantities will each ask for the same points
         self.has_warned = False
 
     def admit(self, function: Function | None = None, model: Remembering | None = None) -> None:

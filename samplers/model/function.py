@@ -57,6 +57,11 @@ class Function:
     gives_margin: bool = False  # whether booleans stand for margins of -inf and inf
     data: dict[str, Array] = field(default_factory=dict)  # columns, which it gets by name
 
+    @property
+    def may_give_a_vector(self) -> bool:
+        """Each entry is then a quantity of its own. A density must be one number."""
+        return self.setting == "estimand.function"
+
     def __post_init__(self) -> None:
         if not callable(self.code):
             raise Refusal(f"{self.setting}={shorten(self.code)} is not a function.")
@@ -146,6 +151,8 @@ class Function:
             if is_mapping and not hasattr(returned, "shape"):
                 raise Refusal("returned named outputs; give it as estimand.model, with estimand.of")
             values = _numbers(returned)
+            if self.may_give_a_vector and values.size > count:
+                return {ANSWER: _vectors(values, form, count)}
             # SciPy squeezes out the axis of a single point.
             if values.shape not in ((count,), (count, 1), *[()] * (count == 1)):
                 raise Refusal(_wrong_shape(values, form, count))
@@ -235,6 +242,22 @@ def _one_output(values: Array, form: Form, count: int) -> Array:
     if values.ndim not in (1, 2) or len(values) != count or not values.size:
         raise Refusal(_wrong_shape(values, form, count))
     return values
+
+
+def _vectors(values: Array, form: Form, count: int) -> Array:
+    """A row for each point."""
+    if form is Form.POINT and values.ndim == 1:
+        return values[None]
+    if form is Form.BATCH and values.ndim == 2 and len(values) == count:
+        return values
+    if form is Form.POINT:
+        raise Refusal(
+            f"returned shape {values.shape} for one point, and must return a number or a vector"
+        )
+    raise Refusal(
+        f"returned shape {values.shape} for {count} point(s), which could be a batch or a vector. It must "
+        f"return shape ({count},), or ({count}, k) for k quantities: stack them with axis=-1"
+    )
 
 
 def _wrong_shape(values: Array, form: Form, count: int) -> str:

@@ -39,10 +39,15 @@ class Model:
         self.memory = Memory()
         self.trace: list[Array] = []  # in one dimension, points beside their values
         self.traced, self.has_raised = 0, False
-        self.has_answered = False
+        self.has_answered = self.has_a_shape = False
+        self.last: tuple[Array, Array] | None = (
+            None  # a batch and its answers, for the next quantity
+        )
 
     def through(self, evaluator: Evaluator) -> "Model":
-        return Model(self.function, evaluator)
+        """All the quantities of a run share one."""
+        known = evaluator.models.get(self.function.setting)
+        return known if isinstance(known, Model) else Model(self.function, evaluator)
 
     def __call__(self, points: Array) -> Array:
         """One float for each point. That of a failure is NaN, unless the user gave it another."""
@@ -64,11 +69,14 @@ class Model:
         rows = as_rows(np.asarray(points, dtype=float))
         if not (len(rows) and self.evaluator.is_open):
             return self._interpolated(rows)
+        if self.last and np.array_equal(self.last[0], rows):
+            return self.last[1]
         try:
             values = self._remembered(rows) if self.evaluator.budget else self._fresh(rows)
         except BatchesDiffer:
-            self.memory, self.trace = Memory(), []
+            self.memory, self.trace, self.last = Memory(), [], None
             raise
+        self.last = (rows.copy(), values) if self.evaluator.is_shared else None
         if rows.shape[1] == 1 and values.shape[1] == 1 and self.traced < _MOST_TRACED:
             self.trace.append(np.hstack([rows, values])[:_MOST_TRACED])
             self.traced += len(rows)
@@ -170,7 +178,7 @@ class Model:
         if reply.error:
             return np.full((count, self._width), np.nan)
         if self.function.wanted is None:
-            values = reply.outputs[ANSWER][:, None]
+            values = self._as_columns(reply.outputs[ANSWER])
             is_event = self.function.gives_margin and values.dtype == bool
             return np.where(values, -np.inf, np.inf) if is_event else values.astype(float)
         if self.outputs is None:
@@ -185,6 +193,22 @@ class Model:
                 raise Refusal(f"{self.label} changed the shape of its output {name} between calls.")
             values[:, place] = given
         return values
+
+    def _as_columns(self, answer: Array) -> Array:
+        """The first answer fixes the length of the vector, if it is one."""
+        outputs = Names(((ANSWER, answer.shape[1] if answer.ndim > 1 else None),))
+        if self.has_a_shape and outputs != self.outputs:
+            raise Refusal(
+                f"{self.label} changed the shape of its answer between calls: it gave {self._width} "
+                f"number(s) for a point, and then {len(outputs.columns)}. Return as many each time."
+            )
+        if not self.has_a_shape and answer.ndim > 1 and len(answer) == answer.shape[1] > 1:
+            raise Refusal(
+                f"{self.label} returned shape {answer.shape} for {len(answer)} points, so either axis could "
+                "be the batch or a vector. Check its broadcasting, or set estimand.vectorized=auto."
+            )
+        self.outputs, self.has_a_shape = outputs, True
+        return answer.reshape(len(answer), -1)
 
     @property
     def _width(self) -> int:

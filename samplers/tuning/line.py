@@ -13,6 +13,7 @@ they are. This rule is our own.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -78,19 +79,30 @@ def fit_table(pilot: Pilot) -> Proposal:
     if own.kinds != ("discrete",) or not pilot.latent.affords(4):
         return _itself(own)
     listed = quadrature_rule(pilot.latent, [])
-    logs = listed.log_masses + _log_sizes(listed, estimand)(listed.evaluation)
-    if not estimand.degree:  # a quantile is known by the mass of its own value, too
-        is_at_it = listed.evaluation.values == estimand.value(listed.summary(estimand))
-        logs = np.where(is_at_it, np.maximum(logs, listed.log_masses), logs)
-    if not np.isfinite(logs := np.where(logs < np.inf, logs, -np.inf)).any():
+    ideal = np.sum(
+        [_ideal_table(listed, each, each is estimand) for each in pilot.problem.estimands], axis=0
+    )
+    if not ideal.any():
         return _itself(own)
-    ideal, share = normalized(logs), _OWN_SHARE
+    ideal, share = ideal / ideal.sum(), _OWN_SHARE
     # A table of a few values cannot spread its terms, so enough draws must come from the target itself.
     if _is_accurate(listed) and estimand.degree:  # a quantile needs draws on both of its sides
         ideal = ideal * _flattening(np.cumsum(ideal) - ideal / 2, 1.0, pilot)
         share = min(_OWN_DRAWS / _draws(pilot), _OWN_SHARE)
     table = Table(listed.points, ideal)
     return Proposal(mix([table, own], np.array([1 - share, share])), {"fit": "a table"})
+
+
+def _ideal_table(listed: WeightedSample, estimand: Estimand, is_first: bool) -> Array:
+    """The listed values' shares of the ideal proposal, or zeros. They were evaluated for the first."""
+    if not is_first:
+        read = Evaluation(listed.evaluation.log_f, *estimand.quantity.read(listed.points))
+        listed = replace(listed, evaluation=read)
+    logs = listed.log_masses + _log_sizes(listed, estimand)(listed.evaluation)
+    if not estimand.degree:  # a quantile is known by the mass of its own value, too
+        is_at_it = listed.evaluation.values == estimand.value(listed.summary(estimand))
+        logs = np.where(is_at_it, np.maximum(logs, listed.log_masses), logs)
+    return normalized(np.where(logs < np.inf, logs, -np.inf))
 
 
 def own_envelope(pilot: Pilot) -> Proposal:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,7 @@ class DesignPoint:
 def failure_modes(outcome: Outcome) -> list[DesignPoint]:
     """Likeliest first. Empty unless the estimand is an event of a target with normal scores."""
     problem, kept = outcome.problem, outcome.reduction.kept
+    problem = problem.of_row(min(outcome.audit_reports, default=0))
     quantity = problem.estimand.quantity
     if (
         outcome.prepared.strategy.kind is not ProblemKind.EVENT
@@ -109,6 +111,17 @@ def summary_of(outcome: Outcome, only: Array | None = None) -> dict[str, Array] 
             suffix = f"_{number}" * (number > 1)
             columns |= {f"design_point{suffix}": mode.point, f"importance{suffix}": mode.importance}
     return columns
+
+
+def summary_rows(outcome: Outcome) -> list[dict[str, Any]]:
+    """The rows of `summary.csv`, or none."""
+    with np.errstate(all="ignore"):
+        columns = summary_of(outcome) or {}
+    names = outcome.problem.target.columns if columns else ()
+    return [
+        {"name": name} | {k: float(v[j]) for k, v in columns.items()}
+        for j, name in enumerate(names)
+    ]
 
 
 def _moments_and_quantiles(rows: Array, weights: Array, only: Array | None) -> dict[str, Array]:

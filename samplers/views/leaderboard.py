@@ -91,6 +91,14 @@ def reason(entry: Entry, with_overhead: bool = True) -> str:
     return found
 
 
+def reasons(ranking: Ranking, most: int = 12) -> Iterator[str]:
+    """A sentence for each of the best."""
+    entries = [each.entry for each in ranking.contenders[:most]]
+    for entry in entries:
+        if why := reason(entry, overhead_tells(entries)):
+            yield f"{entry.name} {why}."
+
+
 def overhead_tells(entries: Sequence[Entry]) -> bool:
     """Whether these proposals differ enough in their cost of setting up for that to bear on their ranks."""
     shares = [_overhead(each) for each in entries if not each.is_baseline] or [0.0]

@@ -1,5 +1,6 @@
 """A finished run in words: a heading, labeled lines, and a table of a posterior's parameters."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from samplers.comparing.ranking import gain
 from samplers.core.errors import shorten
-from samplers.core.result import Result
+from samplers.core.result import Finding, Result
 from samplers.core.rounding import brief, of_log, roughly, to_error, with_error
 from samplers.run import Outcome
 from samplers.strategy import ProblemKind
@@ -15,7 +16,7 @@ from samplers.views.coordinates import chief_columns, failure_modes, is_summed_u
 
 _MOST_CAUSES, _LEAST_IMPORTANCE = 3, 0.05
 _POINTS = {"random": "", "sobol": ", with Sobol' points", "antithetic": ", in antithetic pairs"}
-_MOST_PARAMETERS = 12
+_MOST_PARAMETERS, _MOST_QUANTITIES, _MOST_FINDINGS = 12, 40, 8
 _HEADINGS = {"mean": "mean", "sd": "sd", "q05": "5%", "q50": "median", "q95": "95%"}
 
 Line = tuple[str, str]  # a label, which may be empty, and its text
@@ -24,11 +25,19 @@ Line = tuple[str, str]  # a label, which may be empty, and its text
 class ParameterTable(NamedTuple):
     headings: list[str]
     rows: list[list[str]]
-    left_out: int  # parameters for which there was no room
+    left_out: int  # rows for which there was no room
+    file: str = "summary.csv"  # which has them all
 
 
 def sentence(text: str) -> str:
     return text[:1].upper() + text[1:]
+
+
+def heading_of(outcome: Outcome) -> str:
+    """The problem in words."""
+    if len(rows := outcome.problem.rows) < 2:
+        return sentence(outcome.result.problem)
+    return f"{len(rows):,} quantities, the first of which is {outcome.result.problem}"
 
 
 def how_made(outcome: Outcome) -> str:
@@ -48,6 +57,9 @@ def how_made(outcome: Outcome) -> str:
 def lines_of(outcome: Outcome, seconds: float) -> Iterator[Line]:
     """All that is said of a run that took so many `seconds` in all."""
     result = outcome.result
+    if outcome.rows:
+        yield from _of_several(outcome, seconds)
+        return
     yield from _the_answer(outcome)
     if reason := outcome.problem.reason:
         yield "method", f"{result.method}, chosen because {reason}"
@@ -69,6 +81,58 @@ def lines_of(outcome: Outcome, seconds: float) -> Iterator[Line]:
     yield "verdict", result.verdict
     for finding in result.findings:
         yield "", f"{finding.code}: {finding.message}"
+
+
+def tables_of(outcome: Outcome) -> list[ParameterTable]:
+    """Those that follow its lines."""
+    return [each for each in (_quantity_table(outcome), parameter_table(outcome)) if each]
+
+
+def _of_several(outcome: Outcome, seconds: float) -> Iterator[Line]:
+    """What all the quantities share, and what is wrong with any of them."""
+    result = outcome.result
+    if reason := outcome.problem.reason:
+        yield "method", f"{result.method}, chosen because {reason}"
+    yield "draws", f"{result.n:,}, which serve them all"
+    yield "cost", _cost(result, seconds)
+    if runs := result.replicates:
+        yield "replicates", f"{runs['count']}. The table is that of the first"
+    verdicts = Counter(each.verdict for each in outcome.rows.values())
+    yield "verdicts", ", ".join(f"{count} {verdict}" for verdict, count in verdicts.items())
+    names: dict[Finding, list[str]] = {}
+    for name, own in sorted(outcome.rows.items(), key=lambda row: row[1].verdict == "reliable"):
+        for finding in own.findings:
+            if finding.code != "other_quantities":
+                names.setdefault(finding, []).append(name)
+    for finding, own_names in list(names.items())[:_MOST_FINDINGS]:
+        yield "", f"{shorten(', '.join(own_names), 60)}: {finding.code}: {finding.message}"
+
+
+def _quantity_table(outcome: Outcome) -> ParameterTable | None:
+    """Where there is no room for all, flagged rows are shown before reliable ones."""
+    if not (results := outcome.rows):
+        return None
+    shown = set(
+        sorted(results, key=lambda name: results[name].verdict == "reliable")[:_MOST_QUANTITIES]
+    )
+    rows = [
+        [shorten(name, 40), *_estimate_and_interval(each), each.verdict]
+        for name, each in results.items()
+        if name in shown
+    ]
+    headings = ["quantity", "estimate", "95% interval", "verdict"]
+    return ParameterTable(headings, rows, len(results) - len(rows), "estimates.csv")
+
+
+def _estimate_and_interval(result: Result) -> tuple[str, str]:
+    error = result.std_error
+    if result.verdict == "unreliable":
+        return to_error(result.estimate, error), ""
+    ends = (
+        to_error(end, error if error is not None else result.ci_high)
+        for end in (result.ci_low, result.ci_high)
+    )
+    return with_error(result.estimate, error), " to ".join(ends)
 
 
 def parameter_table(outcome: Outcome) -> ParameterTable | None:
@@ -95,9 +159,8 @@ def _the_answer(outcome: Outcome) -> Iterator[Line]:
         yield "estimate", f"{to_error(result.estimate, error)}, not to be trusted"
         yield "interval", "none that holds; see below"
     else:
-        scale = error if error is not None else result.ci_high
-        ends = f"{to_error(result.ci_low, scale)} to {to_error(result.ci_high, scale)}"
-        yield "estimate", with_error(result.estimate, error)
+        estimate, ends = _estimate_and_interval(result)
+        yield "estimate", estimate
         yield "interval", f"{ends} ({'95%' if result.verdict == 'reliable' else 'may not hold'})"
         if _is_a_failure(outcome):
             yield "beta", f"{result.reliability_index:.3f}, the reliability index"

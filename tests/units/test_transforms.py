@@ -12,14 +12,16 @@ from samplers.core.arrays import as_rows
 
 NORMAL = {
     "a normal": targets.scipy("norm", dim=2),
-    "a gamma": joint({"a": stats.gamma(2), "b": stats.uniform(1, 3)}),
-    "a copula": joint({"a": stats.lognorm(0.5), "b": stats.gumbel_r()}, [("a", "b", 0.6)]),
-    "a hierarchy": joint({"a": stats.expon(), "b": {"name": "norm", "params": {"scale": "a"}}}),
+    "a gamma": joint({"a": stats.gamma(2), "b": stats.uniform(1, 3)}).inner,
+    "a copula": joint({"a": stats.lognorm(0.5), "b": stats.gumbel_r()}, [("a", "b", 0.6)]).inner,
+    "a hierarchy": joint(
+        {"a": stats.expon(), "b": {"name": "norm", "params": {"scale": "a"}}}
+    ).inner,
 }
 ALL = NORMAL | {
-    "a plane": density(logpdf="-sum(x^4)", dim=2),
-    "a strip": density(logpdf="-x0", support=[(0, np.inf), (-1, 3)]),
-    "a box": density(pdf="1", support=[(0, 2), (5, 6)]),
+    "a plane": density(logpdf="-sum(x^4)", dim=2).inner,
+    "a strip": density(logpdf="-x0", support=[(0, np.inf), (-1, 3)]).inner,
+    "a box": density(pdf="1", support=[(0, 2), (5, 6)]).inner,
 }
 Z = np.random.default_rng(0).standard_normal((20, 2))
 

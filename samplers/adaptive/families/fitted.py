@@ -26,7 +26,9 @@ from samplers.distributions.base import Density, Distribution, Kind
 from samplers.distributions.families import FAMILIES
 from samplers.distributions.mixture import Mixture
 
-FORMAT = 3  # 2 added Rosenblatt's transform, a basis and triangular maps, and 3 polygons
+FORMAT = 3  # 2 added Rosenblatt's transform, a basis and triangular maps, and 3 polygons and mixtures of fits
+
+Shape = Mixture | ProductDensity | Subspace
 
 
 class Fitted(Distribution):
@@ -41,7 +43,7 @@ class Fitted(Distribution):
     def __init__(
         self,
         transform: Transform,
-        shape: Mixture | ProductDensity | Subspace,
+        shape: Shape,
         history: Sequence[tuple[int, float]] | None = None,
         farthest: float | None = None,
     ) -> None:
@@ -98,15 +100,7 @@ class Fitted(Distribution):
 
     def data(self) -> dict[str, Any]:
         """Plain numbers and names, for JSON."""
-        found: dict[str, Any] = {"format": FORMAT, "frame": self.transform.data()}
-        if isinstance(self.shape, ProductDensity):
-            tables = {"knots": self.shape.knots.tolist(), "heights": self.shape.heights.tolist()}
-            return found | {"separable": tables}
-        mixture = self.shape
-        if isinstance(mixture, Subspace):
-            found["basis"], mixture = mixture.basis.tolist(), mixture.inner
-        parts: Any = zip(mixture.weights.tolist(), mixture.components, strict=True)
-        return found | {"mixture": [{"weight": w, **_data_of(each)} for w, each in parts]}
+        return {"format": FORMAT, "frame": self.transform.data()} | _data_of_shape(self.shape)
 
     @classmethod
     def from_data(cls, data: Any, label: str, target: Density) -> "Fitted":
@@ -118,22 +112,7 @@ class Fitted(Distribution):
             )
         try:
             transform = saved_transform(data["frame"], target)
-            if "separable" in data:
-                tables = data["separable"]
-                fitted = cls(
-                    transform,
-                    ProductDensity(np.array(tables["knots"]), np.array(tables["heights"])),
-                )
-            else:
-                parts = data["mixture"]
-                mixture = Mixture(
-                    [_component_of(each, transform) for each in parts],
-                    np.array([c["weight"] for c in parts]),
-                )
-                fitted = cls(
-                    transform,
-                    Subspace(np.array(data["basis"]), mixture) if "basis" in data else mixture,
-                )
+            fitted = cls(transform, _shape_of(data, transform))
             is_sound = np.isfinite(
                 fitted.logpdf(fitted.ppf(as_points(np.full((1, fitted.dim), 0.3))))
             )
@@ -154,6 +133,8 @@ class Fitted(Distribution):
             return "the inputs' own law" if is_level else "a fitted product density"
         if isinstance(self.shape, Subspace):
             return f"a fitted mixture of {self.shape}"
+        if isinstance(self.shape.components[0], Shape):
+            return f"a mixture of the fits for {len(self.shape.components)} of the quantities"
         if isinstance(self.shape.components[0], Polygon):
             return "a polygon fitted to the ideal"
         maps = sum(isinstance(each, Triangular | Centered) for each in self.shape.components)
@@ -163,7 +144,26 @@ class Fitted(Distribution):
         return f"a fitted mixture of {len(self.shape.components)} components{among}"
 
 
-def _data_of(part: Affine | Triangular | Centered | Polygon) -> dict[str, Any]:
+def _data_of_shape(shape: Shape) -> dict[str, Any]:
+    if isinstance(shape, ProductDensity):
+        return {"separable": {"knots": shape.knots.tolist(), "heights": shape.heights.tolist()}}
+    if isinstance(shape, Subspace):
+        return {"basis": shape.basis.tolist()} | _data_of_shape(shape.inner)
+    parts: Any = zip(shape.weights.tolist(), shape.components, strict=True)
+    return {"mixture": [{"weight": w, **_data_of(each)} for w, each in parts]}
+
+
+def _shape_of(data: dict[str, Any], transform: Transform) -> Shape:
+    if tables := data.get("separable"):
+        return ProductDensity(np.array(tables["knots"]), np.array(tables["heights"]))
+    parts = [_component_of(each, transform) for each in data["mixture"]]
+    mixture = Mixture(parts, np.array([each["weight"] for each in data["mixture"]]))
+    return Subspace(np.array(data["basis"]), mixture) if "basis" in data else mixture
+
+
+def _data_of(part: Affine | Triangular | Centered | Polygon | Shape) -> dict[str, Any]:
+    if isinstance(part, Shape):
+        return {"shape": _data_of_shape(part)}
     if isinstance(part, Polygon):
         return {"knots": part.knots.tolist(), "heights": part.heights.tolist()}
     if isinstance(part, Centered):
@@ -180,6 +180,8 @@ def _data_of(part: Affine | Triangular | Centered | Polygon) -> dict[str, Any]:
 def _component_of(data: dict[str, Any], transform: Transform) -> Distribution:
     if "centered" in data and (prior := hierarchy_of(transform)):
         return Centered(prior, Triangular.of_data(data["centered"]))
+    if "shape" in data:
+        return _shape_of(data["shape"], transform)
     if "knots" in data:
         return Polygon(np.array(data["knots"]), np.array(data["heights"]))
     if "triangular" in data:

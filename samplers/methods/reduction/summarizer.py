@@ -1,12 +1,14 @@
 """The work of one block: draw it, evaluate the quantity, and sum it up."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from samplers.core.arrays import Array
 from samplers.core.blocks import Block, Slot
+from samplers.core.errors import Refusal
 from samplers.core.moments import Weights
 from samplers.estimands.base import Estimand
 from samplers.estimands.quantity import Quantity
@@ -15,7 +17,10 @@ from samplers.methods.reduction.summary import Draws, FailedDraws, Summary
 
 _UNDERFLOW = 745.0  # a weight this many nats below the largest is zero as a float
 
-Answer = tuple[Slot, Summary, Draws | None]
+Reduced = tuple[Summary, Draws | None]
+Answer = tuple[
+    Slot, list[Reduced | Refusal]
+]  # for each quantity; a refusal if it has no value at a draw
 
 
 @dataclass(frozen=True)
@@ -23,18 +28,23 @@ class Summarizer:
     """The work of one block, which is all that a worker is sent. It returns the first `keep` draws."""
 
     sampler: Sampler
-    estimand: Estimand
+    estimands: Sequence[Estimand]
     keep: int
 
     def __call__(self, slot: Slot) -> Answer:
         block = self.sampler.draw(slot)
-        (draws, failed), candidates = self._evaluated(block), block.candidates or slot.size
+        return slot, [self._reduced(each, block, slot) for each in self.estimands]
+
+    def _reduced(self, estimand: Estimand, block: Block, slot: Slot) -> Reduced | Refusal:
+        if isinstance(evaluated := self._evaluated(estimand, block), Refusal):
+            return evaluated
+        (draws, failed), candidates = evaluated, block.candidates or slot.size
         values, logs = draws.summed()
         own = None if draws.log_weights is None else Weights.of(draws.log_weights)
         weights = own if logs is None or logs is draws.log_weights else Weights.of(logs)
-        if self.estimand.ratio and draws.copies is not None:
+        if estimand.ratio and draws.copies is not None:
             weights = Weights.of(np.log(draws.copies))
-        elif not self.estimand.ratio and own is None:
+        elif not estimand.ratio and own is None:
             weights = Weights.of(np.full(slot.size, self.sampler.log_envelope))
         summary = Summary(
             slot.size,
@@ -43,15 +53,17 @@ class Summarizer:
             block.density_evaluations,
             block.cut_off,
             own.log_sums() if own else None,
-            self.estimand.summarize(values, weights, candidates),
+            estimand.summarize(values, weights, candidates),
             failed,
             block.control.variance if block.control else None,
         )
-        return slot, summary, draws if slot.start < self.keep else None
+        return summary, draws if slot.start < self.keep else None
 
-    def _evaluated(self, block: Block) -> tuple[Draws, FailedDraws | None]:
+    def _evaluated(
+        self, estimand: Estimand, block: Block
+    ) -> tuple[Draws, FailedDraws | None] | Refusal:
         """The quantity, evaluated only where the weight is positive."""
-        quantity, logs = self.estimand.quantity, block.log_weights
+        quantity, logs = estimand.quantity, block.log_weights
         if quantity.condition:
             block, values = _confined(block, quantity)
             logs = block.log_weights
@@ -69,7 +81,7 @@ class Summarizer:
         )
         if math.isfinite(values.sum()):
             return draws, None
-        if logs is not None and self.estimand.is_linear and quantity.model is None:
+        if logs is not None and estimand.is_linear and quantity.model is None:
             # A formula is known in logs where it overflows, and its term may be small all the same.
             huge, log_factors = np.isinf(values), np.zeros(len(values))
             log_factors[huge] = quantity.read(block.points[huge]).log_size
@@ -86,8 +98,8 @@ class Summarizer:
             self.sampler.weighted_by,
         )
         strays = proposal is not None and proposal.strays and quantity.model is not None
-        if logs is None or self.estimand.ratio or not strays or np.isinf(values).any():
-            raise refusal
+        if logs is None or estimand.ratio or not strays or np.isinf(values).any():
+            return refusal
         values = np.nan_to_num(values)
         largest = 1.0 if quantity.event else np.abs(values).max() or math.inf
         return replace(draws, values=values), FailedDraws(

@@ -20,20 +20,32 @@ from samplers.model.formula.tree import Column, Node, Operation, is_condition, w
 
 
 class Formula:
-    """A function of points, written as text. `setting` is the config key that holds it."""
+    """A function of points, written as text. `setting` is the config key that holds it.
+
+    With an `entry`, the text may be a vector of some `length`, and the formula is that entry of it.
+    """
 
     def __init__(
-        self, setting: str, text: Any, scope: Scope, params: Any = None, size: int | None = None
+        self,
+        setting: str,
+        text: Any,
+        scope: Scope,
+        params: Any = None,
+        size: int | None = None,
+        entry: int | None = None,
     ) -> None:
         if isinstance(text, bool) or not isinstance(text, str | int | float):
             raise Refusal(f"{setting}={shorten(text)} must be a formula, such as exp(-x^2/2).")
         group = setting.rpartition(".")[0]
         self.params = {
-            name: settings.number(f"{group}.params.{name}", value, infinite=True)
+            name: _read_param(f"{group}.params.{name}", value)
             for name, value in settings.mapping(f"{group}.params", params).items()
         }
         self.setting, self.text, self.dim = setting, str(text).strip(), len(scope.columns)
-        self.outputs, self.tree = scope.outputs, parse(setting, self.text, scope, self.params, size)
+        self.outputs, self.entry = scope.outputs, entry
+        self.tree, self.length, self.lists = parse(
+            setting, self.text, scope, self.params, size, entry
+        )
 
     def __call__(self, points: Array) -> Array:
         values = self._column(self.tree, points)
@@ -92,12 +104,26 @@ class Formula:
         return f"{self.setting}={shorten(self.text, 60)}"
 
     def __str__(self) -> str:
-        given = ", ".join(f"{name} = {value:.12g}" for name, value in self.params.items())
-        return " ".join(self.text.split()) + (f" with {given}" if given else "")
+        own = self.params | {name: values[self.entry or 0] for name, values in self.lists.items()}
+        given = ", ".join(f"{name} = {_shown(value)}" for name, value in own.items())
+        which = f"entry {self.entry} of " if self.length and not self.lists else ""
+        return which + " ".join(self.text.split()) + (f" with {given}" if given else "")
 
     @staticmethod
     def _column(tree: Node, points: Array) -> Array:
         return _flatten(evaluate(tree, as_rows(points)), len(points))
+
+
+def _read_param(setting: str, given: Any) -> float | tuple[float, ...]:
+    if not settings.is_list(given):
+        return settings.number(setting, given, infinite=True)
+    if not len(given):
+        raise Refusal(f"{setting} is an empty list. Give it a number, or a list of numbers.")
+    return tuple(settings.number(setting, each, infinite=True) for each in given)
+
+
+def _shown(value: float | tuple[float, ...]) -> str:
+    return f"[{', '.join(map(_shown, value))}]" if isinstance(value, tuple) else f"{value:.12g}"
 
 
 def _flatten(value: Any, count: int) -> Array:

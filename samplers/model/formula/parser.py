@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -66,31 +67,56 @@ _RECIPES = {
 }
 _NO_POINTS = np.empty((1, 0))
 
+Params = Mapping[str, float | tuple[float, ...]]
+
+
+class Parsed(NamedTuple):
+    """`length` is that of the vector whose entry the tree is, and `lists` are the params that made it one."""
+
+    tree: Node
+    length: int | None
+    lists: dict[str, tuple[float, ...]]
+
 
 def parse(
-    setting: str, text: str, scope: Scope, params: Mapping[str, float], size: int | None = None
-) -> Node:
-    """The tree of `text`, which may be a vector if it has a `size`. `setting` names it in refusals."""
+    setting: str,
+    text: str,
+    scope: Scope,
+    params: Params,
+    size: int | None = None,
+    entry: int | None = None,
+) -> Parsed:
+    """`text` may be a vector if it has a `size`, or if one `entry` is wanted. Refusals name `setting`."""
     if len(text) > MAX_FORMULA_LENGTH:
         raise Refusal(
             f"{setting} is {len(text):,} characters long, past the limit of "
             f"{MAX_FORMULA_LENGTH:,}. Write it as a Python function."
         )
     with np.errstate(all="ignore"):
-        return _Parser(setting, text, scope, params, size).formula()
+        parser = _Parser(setting, text, scope, params, size, entry)
+        return Parsed(parser.formula(), parser.length, parser.lists)
 
 
 class _Parser:
     """One method for each level of precedence, loosest first."""
 
     def __init__(
-        self, setting: str, text: str, scope: Scope, params: Mapping[str, float], size: int | None
+        self,
+        setting: str,
+        text: str,
+        scope: Scope,
+        params: Params,
+        size: int | None,
+        entry: int | None,
     ) -> None:
         self.setting, self.text, self.scope = setting, text, scope
         self.tokens = tokenize(text)
         self.at = self.depth = 0
         self.reducing = size is not None  # whether a vector may stand here
         self.width = size  # of the vectors here, once there is one
+        self.entry = entry
+        self.length: int | None = None  # of the vectors outside all reductions
+        self.lists: dict[str, tuple[float, ...]] = {}
         self.params = {unicodedata.normalize("NFKC", name): v for name, v in params.items()}
         for name in self.params.keys() & {
             *scope.declared,
@@ -174,7 +200,7 @@ class _Parser:
             recipe = _RECIPES.get(name.lower().replace("arc", "a"))
             advice = f"Write {recipe}." if recipe else nearest(name, ARITIES, strict=True)
             raise self.error(token, f"{name} is not a known function. {advice}")
-        if name == "cumsum" and not self.reducing:
+        if name == "cumsum" and not self.reducing and self.entry is None:
             raise self.error(
                 token, "cumsum gives a vector. Put it inside max(...), sum(...) or mean(...)."
             )
@@ -186,7 +212,11 @@ class _Parser:
         self.at += 1
         if name in ("min", "max") and self.has_one_argument():
             name += "_of"
-        if is_reduction := name in (*REDUCTIONS, "mean"):
+        is_reduction, is_picked = (
+            name in (*REDUCTIONS, "mean"),
+            name == "cumsum" and not self.reducing,
+        )
+        if is_reduction or is_picked:
             self.reducing, self.width = True, None
         args = [self.nested(self.disjunction)]
         while self.take(","):
@@ -195,8 +225,11 @@ class _Parser:
         if (is_reduction or name == "cumsum") and len(args) == 1:
             is_plain = "x" in self.scope.columns or self.scope.declared
             self.width = width = self.width or (1 if is_plain else len(self.scope.columns))
-            if is_reduction:
+            if is_reduction or is_picked:
                 self.reducing, self.width = outer
+            if is_picked:
+                first = Operation("vector", _leading(self.picked(token, width), width), width)
+                return Operation("sum", (Operation("*", (first, args[0])),), width)
             if name in ("all", "any") and not is_condition(args[0]):
                 raise self.error(token, f"{name} takes a condition, as in {name}(x > 0).")
             if name == "mean":
@@ -224,7 +257,8 @@ class _Parser:
         if name in self.scope.declared:
             return self.column(token, self.scope.declared[name])
         if name in self.params:
-            return Number(self.params[name])
+            value = self.params[name]
+            return self.listed(token, value) if isinstance(value, tuple) else Number(value)
         if name in CONSTANTS:
             return Number(CONSTANTS[name])
         if (place := self.scope.built_in_for(name)) is not None:
@@ -260,6 +294,8 @@ class _Parser:
             if not (index.isdigit() and int(index) < len(place) and self.take("]")):
                 raise self.error(bracket, f"{name} has {name}[0] to {name}[{len(place) - 1}].")
             return Column(place[int(index)])
+        if not self.reducing and self.entry is not None:
+            return Column(place[self.picked(token, len(place))])
         if not self.reducing:
             first = (
                 next(iter(self.scope.declared), "x0")
@@ -271,12 +307,36 @@ class _Parser:
                 f"{name} stands for {len(place)} coordinates. Use one, such as {first}, or put it "
                 "inside sum, mean, prod, min, max, all or any.",
             )
-        if self.width not in (None, len(place)):
-            raise self.error(
-                token, f"{name} has {len(place)} entries, where {self.width} are needed."
-            )
-        self.width = len(place)
+        self.reduced(token, len(place))
         return Column(place)
+
+    def listed(self, token: Token, values: tuple[float, ...]) -> Node:
+        """A list in params: within a reduction the whole of it, and otherwise the wanted entry."""
+        if self.reducing:
+            self.reduced(token, len(values))
+            return Operation("vector", tuple(map(Number, values)), len(values))
+        if self.entry is None:
+            raise self.error(token, f"{token.text} is a list, where one number is needed.")
+        self.lists[token.text] = values
+        return Number(values[self.picked(token, len(values))])
+
+    def reduced(self, token: Token, length: int) -> None:
+        self.require_length(token, length, self.width)
+        self.width = length
+
+    def picked(self, token: Token, length: int) -> int:
+        """The wanted entry of a vector that stands outside all reductions."""
+        self.require_length(token, length, self.length)
+        self.length = length
+        return self.entry or 0
+
+    def require_length(self, token: Token, length: int, needed: int | None) -> None:
+        if needed not in (None, length):
+            raise self.error(
+                token,
+                f"{token.text} has {length} entries, where {needed} are needed. Vectors and lists go "
+                "together entry by entry, so give them one length.",
+            )
 
     def call(self, name: str, *args: Node) -> Node:
         """The node for `name(*args)`, worked out now if it is a constant that a float can hold."""
@@ -342,7 +402,14 @@ class _Parser:
         return syntax_error(self.setting, self.text, token.position, problem.strip())
 
 
+def _leading(last: int, width: int) -> tuple[Node, ...]:
+    """Ones up to the entry `last`, and zeros after it."""
+    return tuple(Number(float(j <= last)) for j in range(width))
+
+
 def _is_constant(node: Node) -> bool:
     if isinstance(node, Operation):
-        return node.name not in (*REDUCTIONS, "cumsum") and all(map(_is_constant, node.args))
+        return node.name not in (*REDUCTIONS, "cumsum", "vector") and all(
+            map(_is_constant, node.args)
+        )
     return isinstance(node, Number)

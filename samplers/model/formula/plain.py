@@ -64,6 +64,8 @@ def evaluate(node: Node, rows: Array) -> Any:
             value = evaluate(base, rows)
             square = value * value  # many times as quick as pow
             return square if power == 2 else square * (value if power == 3 else square)
+        case Operation("vector", entries):
+            return np.array([[evaluate(each, rows) for each in entries]])
         case Operation("cumsum", (term,)):
             return np.cumsum(spread(evaluate(term, rows), rows, node.width), axis=1)
         case Operation("all" | "any" as name, (term,)):

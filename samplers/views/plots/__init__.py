@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from samplers.run import Outcome
-from samplers.views.plots import draws, estimates, failure, methods, proposals
+from samplers.views.plots import draws, estimates, failure, methods, proposals, quantities
 from samplers.views.plots.corner import corner
 from samplers.views.plots.reduction import reduction
 from samplers.views.plots.scene import Scene
 from samplers.views.plots.style import SLIDE, drawing, entitle
-from samplers.views.text import how_made, sentence
+from samplers.views.text import heading_of, how_made, sentence
 
 Painter = Callable[[Scene, Figure], str | None]
 
@@ -27,6 +27,7 @@ _PAINTERS: dict[str, Painter] = {
     "proposal": proposals.against_ideal,
     "tuning": proposals.tuning,
     "failure": failure.modes,
+    "estimates": quantities.estimates,
     "replicates": estimates.replicates,
 }
 
@@ -42,5 +43,8 @@ def _paint(painter: Painter, scene: Scene, dpi: int) -> Figure | None:
     with drawing(dpi) as figure:
         if question := painter(scene, figure):
             caption = f"{sentence(scene.result.problem)}\n{how_made(scene.outcome)}"
-            entitle(figure, question, caption, scene.result.verdict)
+            if painter is quantities.estimates:  # each of which has a verdict of its own
+                entitle(figure, question, f"{heading_of(scene.outcome)}\n{how_made(scene.outcome)}")
+            else:
+                entitle(figure, question, caption, scene.result.verdict)
     return figure if figure.axes else None

@@ -20,6 +20,8 @@ _BUDGET = 3000  # evaluations for a curve, where the audit left none
 class Scene:
     def __init__(self, outcome: Outcome) -> None:
         self.outcome, self.result, self.target = outcome, outcome.result, outcome.problem.target
+        if outcome.rows:  # the other plots are of the first quantity that has a value
+            self.result = list(outcome.rows.values())[min(outcome.audit_reports)]
         self.density, kept = self.target.density, outcome.reduction.kept
         self.rows = as_rows(kept.points)[:_DRAWS_USED]
         self.x, self.names = self.rows[:, 0], self.target.columns

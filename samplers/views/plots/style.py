@@ -1,6 +1,7 @@
 """One look for every plot: Okabe and Ito's colors, each with one role, and a question for a title."""
 
 import contextlib
+import io
 import logging
 import textwrap
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.image import imread
 
 from samplers.core.quiet import quietly
 
@@ -27,6 +29,15 @@ _RC: Any = {
     "legend.frameon": False,
     "lines.linewidth": 1.4,
 }
+
+
+class _Shown(Figure):
+    """A notebook shows it even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        with styled(), io.BytesIO() as file:
+            self.savefig(file, format="png")
+            return file.getvalue()
 
 
 def plain(text: str, width: int = 200) -> str:
@@ -48,7 +59,7 @@ def styled() -> Iterator[None]:
 def drawing(dpi: int = SLIDE) -> Iterator[Figure]:
     """An empty figure, which gets one legend below it once it is filled."""
     with styled():
-        figure = Figure(figsize=(9, 4.4), dpi=dpi, layout="constrained")
+        figure = _Shown(figsize=(9, 4.4), dpi=dpi, layout="constrained")
         yield figure
         entries = {
             label: handle
@@ -60,6 +71,16 @@ def drawing(dpi: int = SLIDE) -> Iterator[Figure]:
             figure.legend(
                 entries.values(), entries, loc="outside lower center", ncols=columns, markerscale=2
             )
+
+
+def picture(png: bytes) -> Figure:
+    """A figure that shows a plot which was saved earlier."""
+    pixels = imread(io.BytesIO(png))
+    figure = _Shown(figsize=(9, 9 * pixels.shape[0] / pixels.shape[1]), dpi=SCREEN)
+    axes = figure.add_axes((0, 0, 1, 1))
+    axes.imshow(pixels)
+    axes.axis("off")
+    return figure
 
 
 def entitle(figure: Figure, question: str, caption: str, verdict: str | None = None) -> None:
