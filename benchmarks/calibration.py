@@ -15,6 +15,7 @@ from arviz_stats.base import array_stats
 from benchmarks.problems import problem_from
 from benchmarks.set_ups import SET_UPS, SetUp
 from benchmarks.tables import print_table
+from samplers import Refusal
 from samplers.adaptive.budget import Budget
 from samplers.core.arrays import Array
 from samplers.core.blocks import Seed
@@ -47,8 +48,10 @@ def study(set_up: SetUp) -> Array:
     prepared = prepare(problem, plan, Seed(0), Budget())
     for replicate in range(RUNS):
         seed = Seed(0).child(replicate)
-        sampler, reduction = draw(prepared, plan, seed, Workers(), Listener())
-        report = report or audit(prepared, plan, seed, sampler, reduction, wants_reference=True)
+        sampler, (reduction,) = draw(prepared, plan, seed, Workers(), [Listener()])
+        assert not isinstance(reduction, Refusal)
+        evaluations = prepared.strategy.shares.audit
+        report = report or audit(prepared, plan, seed, sampler, reduction, True, 0, evaluations)
         estimate = reduction.estimate()
         misses = not estimate.low <= set_up.truth <= estimate.high
         ours = judge(prepared.problem, report, sampler, reduction).verdict == "reliable"

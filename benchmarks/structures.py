@@ -72,7 +72,7 @@ def _plane(x: Array) -> Array:
 
 
 def _normals(size: int) -> Density:
-    return samplers.joint({"u": {"name": "norm", "size": size}})
+    return samplers.joint({"u": {"name": "norm", "size": size}}).inner
 
 
 def _from_the_literature() -> list[Structure]:
@@ -87,9 +87,9 @@ def _from_the_literature() -> list[Structure]:
     bars = {"name": "lognorm", "mean": [2.1e11, 2.1e11, 2e-3, 1e-3], "cv": 0.1}
     truss = {"bars": bars, "loads": _by("gumbel_r", 5e4, 0.15, size=6)}
     return [
-        Structure("column", samplers.joint(column, [("P", "M", 0.5)]), _column, 5.97e-3),
-        Structure("oscillator", samplers.joint(oscillator), _oscillator, 9.13e-6),
-        Structure("truss", samplers.joint(truss), _truss, 1.52e-3),
+        Structure("column", samplers.joint(column, [("P", "M", 0.5)]).inner, _column, 5.97e-3),
+        Structure("oscillator", samplers.joint(oscillator).inner, _oscillator, 9.13e-6),
+        Structure("truss", samplers.joint(truss).inner, _truss, 1.52e-3),
         Structure("Asian option", _normals(64), _asian, 1.04e-4),
         Structure("plane of 100", _normals(100), _plane, stats.norm.sf(3.5)),
         Structure("plane of 1,000", _normals(1000), _plane, stats.norm.sf(3.5)),
@@ -120,7 +120,9 @@ def _converted(problem: Any) -> Structure:
     def margin(x: Array) -> Array:
         return np.asarray(function(np.ascontiguousarray(x)))[:, 0] - threshold
 
-    return Structure(problem.getName(), samplers.joint(inputs), margin, problem.getProbability())
+    return Structure(
+        problem.getName(), samplers.joint(inputs).inner, margin, problem.getProbability()
+    )
 
 
 def _marginal(law: Any) -> dict[str, Any]:

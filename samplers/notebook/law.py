@@ -99,8 +99,8 @@ class Law(Wrapped):
         for _ in range(_HALVINGS):  # toward the greatest level whose quantile is at most x
             step /= 2
             levels += step * (self._inverse(levels + step) <= given.ravel())
-        levels = np.where(levels + step == 1, 1.0, levels).reshape(given.shape)
-        return np.where(np.isnan(given), np.nan, levels)[()]
+        found = np.where(levels + step == 1, 1.0, levels).reshape(given.shape)
+        return np.where(np.isnan(given), np.nan, found)[()]
 
     @cached_property
     def _inverse(self) -> Inverse:
