@@ -272,7 +272,8 @@ def estimate(
     model : callable, optional
         Returns a mapping of named outputs, which the formulas `of` and `given` may use.
     params : dict, optional
-        Constants for the formulas, and keyword arguments for `of` or `model`.
+        Constants for the formulas, and keyword arguments for `of` or `model`. A formula gives a quantity
+        for each entry of a list, and a function gets the list whole.
     vectorized : bool or "auto"
         Whether the function takes many points along a first axis. By default a few calls find out.
     on_failure : {"refuse", "hit", "miss"}
@@ -291,6 +292,7 @@ def estimate(
     Result
         Its chief fields are `estimate`, `std_error`, `ci_low`, `ci_high`, `verdict` and `findings`.
         It prints as a report, and has `plot(name)`, `points`, `log_weights`, `estimates` and `fitted`.
+        Among several quantities the fields, `verdict` too, are the first one's. `estimates` has each.
 
     Raises
     ------

@@ -65,7 +65,7 @@ class Comparison(Mapping[str, Result]):
         from samplers.views.plots.comparison import proposals_figure
         from samplers.views.plots.style import SCREEN
 
-        return proposals_figure([self._ranking], SCREEN)
+        return proposals_figure([self._ranking], SCREEN, with_names=True)
 
     def __getitem__(self, name: str) -> Result:
         if name in self.refused:
@@ -96,6 +96,13 @@ class Comparison(Mapping[str, Result]):
             for name, each in self.items()
             if each.verdict != "reliable"
         ]
+        for name, result in self.items():
+            own = (each for each in result.findings if each.code == "other_quantities")
+            notes += [f"{name}: {each.message}" for each in own]
+        if any(len(each.estimates) > 1 for each in self.values()):
+            notes.append(
+                "Runs are ranked by their first quantity. Their estimates have the others."
+            )
         notes += [f"{name} cannot serve. {why}" for name, why in self.refused.items()]
         said = ["\n".join(leaderboard.reasons(ranking)), *notes, leaderboard.conclusion(ranking)]
         return Page(

@@ -131,7 +131,8 @@ def audit(
         seed.child(_AUDIT_STREAM).rng(),
     )
     run = Inspection(problem, sampler, reduction, latent, rng, wants_reference)
-    return audited(run, strategy.audit(problem, evaluations), strategy.audit_share)
+    count = len(prepared.problem.estimands)
+    return audited(run, strategy.audit(problem, evaluations), strategy.audit_share, count)
 
 
 def _controlled(

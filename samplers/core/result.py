@@ -54,6 +54,7 @@ class Result:
     estimate, std_error, ci_low, ci_high : float
         With a 95% interval, which holds only if the verdict is "reliable".
     verdict : {"reliable", "doubtful", "unreliable"}
+        Among several quantities it is the first one's, like the numbers. `estimates` has each.
         Whether to believe the interval.
     findings : tuple of Finding
         The reasons for the verdict, gravest first.

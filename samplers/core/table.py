@@ -3,9 +3,9 @@
 import html
 from collections.abc import Sequence
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NoReturn
 
-from samplers.core.errors import inert
+from samplers.core.errors import inert, shorten
 
 Cells = Sequence[Sequence[str]]  # the first row holds the headings
 
@@ -23,6 +23,11 @@ class Table(dict[str, SimpleNamespace]):
         import pandas as pd
 
         return pd.DataFrame([vars(row) for row in self.values()]).set_index("name")
+
+    def __missing__(self, name: str) -> NoReturn:
+        raise KeyError(
+            f"{name!r} is not among the rows {shorten(list(self))}. For columns use to_frame()."
+        )
 
     def __str__(self) -> str:
         return as_text(self._cells())

@@ -16,7 +16,8 @@ AuditShare = Callable[[float], int]  # the evaluations that the audit gets, of s
 _LEAST_CALLS = 8
 
 
-def audited(run: Inspection, audit: Audit, share: AuditShare) -> AuditReport:
+def audited(run: Inspection, audit: Audit, share: AuditShare, quantities: int) -> AuditReport:
+    """The `share` is for the audits of so many `quantities`, and a remedy must provide for all."""
     budget = run.latent.budget
     given = budget.left
     try:
@@ -31,7 +32,8 @@ def audited(run: Inspection, audit: Audit, share: AuditShare) -> AuditReport:
         report = AuditReport.not_audited(
             why, Severity.doubtful if run.sampler.weighted_by else Severity.reliable
         )
-    remedy = how_to_afford(report.needed, budget.evaluator, share) if report.needed else ""
+    needed = (report.needed or 0) * quantities
+    remedy = how_to_afford(needed, budget.evaluator, share) if needed else ""
     return replace(report, remedy=remedy, evaluations=budget.spent)
 
 

@@ -18,6 +18,8 @@ from samplers.model.blame import name_of
 from samplers.model.formula import Formula
 from samplers.model.function import ANSWER
 
+_EXAMPLE = '{"first": "x", "second": "x^2"}'  # valid in YAML and in Python
+
 
 class Row(NamedTuple):
     """One of several quantities. `place` is the name and the value of the number that tells it apart."""
@@ -76,13 +78,18 @@ class Declared:
             length = dict(outputs.sizes)[ANSWER] if outputs else None
             yield from (_Entry(f"{name_of(code)}[{j}]", Part(of, j)) for j in range(length or 0))
         elif isinstance(of, Mapping):
-            if not of:
-                raise Refusal("estimand.of is empty. Give it names and formulas, as in {mean: x}.")
+            if not of or "" in of:
+                raise Refusal(f"estimand.of needs a name for each formula, as in {_EXAMPLE}.")
+            if any(map(callable, of.values())):
+                raise Refusal(
+                    "estimand.of can name only formulas. Give one function that returns a mapping as "
+                    f"model, and use its outputs in the formulas, as in {_EXAMPLE}."
+                )
             for name, text in of.items():
                 yield from self._of_a_formula(text, tuple(of.values()), outputs, str(name))
         elif settings.is_list(of):
             raise Refusal(
-                f"estimand.of={shorten(of)} is a list. Name each formula, as in {{first: x, second: x^2}}."
+                f"estimand.of={shorten(of)} is a list. Name each formula, as in {_EXAMPLE}."
             )
         elif of is not None:
             yield from self._of_a_formula(of, (of,), outputs, None)
@@ -91,26 +98,27 @@ class Declared:
         self, text: Any, siblings: tuple[Any, ...], outputs: Names | None, name: str | None
     ) -> Iterator[_Entry]:
         params = settings.mapping("estimand.params", self.given.get("params"))
-        if self.given.get("model") is None:
-            formula = self.target.formula("estimand.of", text, params, entry=0)
-        else:
-            guessing = OfOutputs(self.target, Part(text, 0), params)
-            formula = guessing.with_outputs(outputs) if outputs else guessing.guess
+        formula = self._formula(text, params, outputs)
         if formula.length is None:
             yield from [_Entry(name, Part(text, None, siblings))] if name is not None else []
             return
         _require_few(formula.length)
+        firsts = {key: values[0] for key, values in formula.lists.items()}
+        has_vector = self._formula(text, params | firsts, outputs).length is not None
         for j in range(formula.length):
             listed = {key: values[j] for key, values in formula.lists.items()}
-            own = self._name(formula, name, listed, j)
-            yield _Entry(
-                own, Part(text, j, siblings, formula.length), next(iter(listed.items()), None)
-            )
+            head = self._entry_name(formula, name, j) if has_vector else name
+            words = filter(None, [head, *(f"{key}={value:.12g}" for key, value in listed.items())])
+            place = None if has_vector else next(iter(listed.items()))
+            yield _Entry(", ".join(words), Part(text, j, siblings, formula.length), place)
 
-    def _name(self, formula: Formula, name: str | None, listed: dict[str, float], j: int) -> str:
-        if listed:
-            values = ", ".join(f"{key}={value:.12g}" for key, value in listed.items())
-            return values if name is None else f"{name}, {values}"
+    def _formula(self, text: Any, params: dict[str, Any], outputs: Names | None) -> Formula:
+        if self.given.get("model") is None:
+            return self.target.formula("estimand.of", text, params, entry=0)
+        guessing = OfOutputs(self.target, Part(text, 0), params)
+        return guessing.with_outputs(outputs) if outputs else guessing.guess
+
+    def _entry_name(self, formula: Formula, name: str | None, j: int) -> str:
         if name is None and formula.text == "x" and not self.target.names.places.get("x"):
             return self.target.columns[j]
         text = formula.text if formula.text.isidentifier() else f"({formula.text})"

@@ -76,7 +76,7 @@ class Problem(Task):
         return replace(self, estimand=estimands[0], rows=tuple(rows))
 
     def of_row(self, index: int) -> "Problem":
-        """As if that quantity were alone. Its proposal tells only of the fit that was made for it."""
+        """As if that quantity were alone. It has the remarks on its own fit, or if it has none, on all."""
         if not self.rows:
             return self
         proposal = self.proposal

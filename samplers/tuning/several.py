@@ -5,8 +5,8 @@
 3. Otherwise go back to 1 with the quantity that has the least.
 4. Mix the fits, in the shares that give the least sum of relative second moments.
 
-A fit with the share `a` of a mixture serves its own quantity at most `1 / a` times worse than it would alone
-(Owen and Zhou, 2000), so a common quantity cannot starve a rare one. The greedy choice is our own.
+If a fit has the share `a` of the mixture, its quantity's second moment is at most `1 / a` times what it would
+be alone (Hesterberg, 1995). The greedy choice is our own.
 """
 
 from collections.abc import Callable
@@ -62,7 +62,8 @@ def fit_several(fit_one: Callable[[Pilot], Proposal], pilot: Pilot) -> Proposal:
         raise refusals[0]
     mixture = Fitted(latent.transform, Mixture(trials.shapes, trials.shares()))
     used = {"pilot": pilot.size, "fit": str(mixture)}
-    return Proposal(mixture, used, by_row=fits)
+    remarks = tuple(each for fit in fits.values() for each in fit.remarks)
+    return Proposal(mixture, used, remarks, by_row=fits)
 
 
 @dataclass

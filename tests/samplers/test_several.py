@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from samplers import Refusal, density, estimate, joint, posterior
+from samplers import Refusal, compare, density, estimate, joint, posterior
+from samplers.core.result import Severity, remark
 from tests.harness import SIGMAS
 
 NORMAL, PLANE = stats.norm(), stats.multivariate_normal([1, 2, 3])
@@ -154,3 +155,29 @@ def changing(x):
 def test_refusals(given, told):
     with pytest.raises(Refusal, match=told):
         estimate(density(pdf="exp(-x^2)"), "mean", **given, n=1000)
+
+
+@pytest.mark.parametrize("of", [{"": "x", "b": "x^2"}, {"a": abs, "b": "x"}])
+def test_each_needs_a_name_and_a_formula(of):
+    with pytest.raises(Refusal, match="formula"):
+        estimate(stats.norm(), "mean", of)
+
+
+def test_a_list_beside_a_vector_is_not_named_as_a_curve():
+    inputs = joint({"u": {"name": "norm", "size": 2}})
+    result = estimate(inputs, "probability", "u > t", params={"t": [0, 1]}, n=1000)
+    assert list(result.estimates) == ["(u > t)[0], t=0", "(u > t)[1], t=1"]
+
+
+def test_a_comparison_tells_of_the_quantities_that_it_does_not_rank():
+    shifted = {"near": stats.norm(1), "farther": stats.norm(2)}
+    found = compare(stats.norm(), "probability", "x > t", shifted, params={"t": [1, 9]})
+    assert "near: This verdict is the first quantity's" in str(found)
+
+
+def test_a_fit_that_failed_flags_the_quantities_that_lean_on_it(monkeypatch):
+    failed = (remark(Severity.doubtful, "tuning_failed", "It did not settle."),)
+    monkeypatch.setattr("samplers.tuning.posterior._unfinished", lambda search: failed)
+    model = posterior({"a": stats.norm(), "b": stats.norm()}, lambda a, b: -(a**2) - (b - 2) ** 2)
+    result = estimate(model, "mean", {"a": "a", "b": "b"}, proposal="auto", n=2000)
+    assert [row.verdict for row in result.estimates.values()] == ["doubtful", "doubtful"]

@@ -23,7 +23,9 @@ _ROW_HEIGHT = 0.72  # inches
 _GRAY = "#555555"
 
 
-def proposals_figure(rankings: Sequence[Ranking], dpi: int = 150) -> Figure:
+def proposals_figure(
+    rankings: Sequence[Ranking], dpi: int = 150, with_names: bool = False
+) -> Figure:
     """Of as many of these problems as there is room for. Runs that differ only in their seed share a row."""
     shown, total = _rows(rankings)
     ideals = [_ideal_panels(ranking) for ranking, _ in shown]
@@ -39,7 +41,7 @@ def proposals_figure(rankings: Sequence[Ranking], dpi: int = 150) -> Figure:
         for (ranking, rows), panels in zip(shown, ideals, strict=True):
             block, start = grid[start : start + len(rows)], start + len(rows)
             for line, standing in zip(block, rows, strict=True):
-                _words(line[0], ranking, standing, with_name=len(rankings) > 1)
+                _words(line[0], ranking, standing, with_name=with_names or len(rankings) > 1)
                 _work(line[-1], ranking, standing, largest, is_last=line[-1] is grid[-1, -1])
             for column in range(columns):
                 _shapes(block[:, column + 1], rows, *panels[column : column + 1])
@@ -83,7 +85,8 @@ def _words(axes: Axes, ranking: Ranking, standing: Standing, with_name: bool) ->
         {each.entry.name for each in ranking.standings}
     )
     title = "plain Monte Carlo" if entry.is_baseline else entry.settings
-    title = f"{entry.name}: {title}" if with_name or is_ambiguous else title
+    if (with_name or is_ambiguous) and not title.startswith(entry.name):
+        title = f"{entry.name}: {title}"
     why = sentence(reason(entry, overhead_tells([each.entry for each in ranking.contenders])))
     if standing.rank is None and entry.result.findings:
         why = f"{sentence(verdict)} ({entry.result.findings[0].code}). {why}"
