@@ -14,7 +14,7 @@ from samplers.core.names import Names
 from samplers.distributions.base import Target
 from samplers.estimands.outputs import OfOutputs, Part, VectorAnswer, params_in
 from samplers.model.evaluator import Evaluator
-from samplers.model.formula.events import SINGLE, System, has_event, signed
+from samplers.model.formula.events import SINGLE, Event, System, has_event, signed
 from samplers.model.function import Function, read_vectorized
 from samplers.model.model import Model
 
@@ -55,9 +55,19 @@ class Quantity(ABC):
         """For a draw at which it has no finite value."""
 
     @property
+    def comparisons(self) -> Event | None:
+        """Those of which its event is written. A model's are known only once it has answered."""
+        return None
+
+    @property
     def system(self) -> System:
         """How its limit states make up its event."""
-        return SINGLE
+        return self.comparisons.system if self.comparisons else SINGLE
+
+    def limit_state_names(self) -> list[str]:
+        """A margin that a function returns has an empty one."""
+        outputs = self.model.outputs.columns if self.model and self.model.outputs else ()
+        return self.comparisons.names(self.target.columns, outputs) if self.comparisons else [""]
 
     def limit_states(self, points: Array) -> Array:
         """A column for each comparison in its event, which is at most 0 exactly where that holds.
@@ -96,8 +106,8 @@ class ByFormula(Quantity):
         return Values(self.formula(points), log_size, self.formula.margin(points))
 
     @property
-    def system(self) -> System:
-        return self.formula.event.system if self.formula.event else SINGLE
+    def comparisons(self) -> Event | None:
+        return self.formula.event
 
     def limit_states(self, points: Array) -> Array:
         event = self.formula.event
@@ -128,7 +138,7 @@ class ByFunction(Quantity):
     ) -> None:
         super().__init__(target, event)
         self.entry = entry  # of the vector that it returns
-        self.model, self.is_a_margin = Model(function), False
+        self.model, self.is_a_margin, self.answered = Model(function), False, 0
 
     def read(self, points: Array) -> Values:
         values = self._answers(points)
@@ -136,7 +146,8 @@ class ByFunction(Quantity):
             return Values(values, np.log(np.abs(values)), np.full(len(values), np.nan))
         # Draws that hug the boundary of a count give only 0 and 1, so any other number settles it for good.
         self.is_a_margin |= not np.isin(values[~np.isnan(values)], (0, 1)).all()
-        if len(values) > _ENOUGH_TO_TELL and not (self.is_a_margin or np.isnan(values).any()):
+        self.answered += int(np.isfinite(values).sum())
+        if self.answered > _ENOUGH_TO_TELL and not self.is_a_margin:
             raise Refusal(
                 f"{self.model.label} returned only the numbers 0 and 1. Numbers are read as a margin "
                 "whose event is margin <= 0. Return booleans, or -1 for a hit and 1 for a miss."
@@ -184,9 +195,8 @@ class ByOutputs(ByFunction):
         return self.read_from(points, self.answers(points))
 
     @property
-    def system(self) -> System:
-        event = self.formula.event(self.model)
-        return event.system if event else SINGLE
+    def comparisons(self) -> Event | None:
+        return self.formula.event(self.model)
 
     def limit_states(self, points: Array) -> Array:
         answers = self.answers(points)
