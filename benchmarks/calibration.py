@@ -23,7 +23,7 @@ from samplers.diagnostics.verdict import judge
 from samplers.methods.reduction.streaming import Listener
 from samplers.model.workers import Workers, steady_numerics
 from samplers.plan import Plan
-from samplers.steps import audit, draw, prepare
+from samplers.steps import audit_all, draw, prepare
 
 RUNS, N = 400, 10_000
 HALVES = {"choosing": SET_UPS[0::2], "held_out": SET_UPS[1::2]}
@@ -50,8 +50,7 @@ def study(set_up: SetUp) -> Array:
         seed = Seed(0).child(replicate)
         sampler, (reduction,) = draw(prepared, plan, seed, Workers(), [Listener()])
         assert not isinstance(reduction, Refusal)
-        evaluations = prepared.strategy.shares.audit
-        report = report or audit(prepared, plan, seed, sampler, reduction, True, 0, evaluations)
+        report = report or audit_all(prepared, plan, seed, sampler, {0: reduction}, {}, {})[0]
         estimate = reduction.estimate()
         misses = not estimate.low <= set_up.truth <= estimate.high
         ours = judge(prepared.problem, report, sampler, reduction).verdict == "reliable"

@@ -18,8 +18,8 @@ from samplers.core.arrays import Array
 
 Margin = Callable[[Array], Array]
 Q = stats.norm.sf
-_LINE = np.linspace(-12, 12, 24_001)
-_CHANCES = stats.norm.pdf(_LINE) * (_LINE[1] - _LINE[0])
+LINE = np.linspace(-12, 12, 24_001)
+CHANCES = stats.norm.pdf(LINE) * (LINE[1] - LINE[0])
 _MARGINALS: list[tuple[dict[str, Any], Margin]] = [  # each with the way back to its score
     ({"name": "norm", "params": {"loc": 3e4, "scale": 2e3}}, lambda x: (x - 3e4) / 2e3),
     ({"name": "lognorm", "params": {"s": 0.4}}, lambda x: np.log(x) / 0.4),
@@ -51,7 +51,7 @@ def generate(family: str, seed: int) -> Generated:
     return FAMILIES[family](round(float(np.exp(rng.uniform(np.log(0.7), np.log(100))))), rng)
 
 
-def _distorted(rng: Generator) -> Margin:
+def distorted(rng: Generator) -> Margin:
     unit, bend = 10 ** rng.uniform(-3, 3), rng.choice([0, 0, 0.3, -0.3])
     return lambda g: unit * (np.expm1(bend * g) / bend if bend else g)
 
@@ -77,15 +77,15 @@ def _planes(dim: int, rng: Generator, is_union: bool) -> Shape:
     def probability(base: float) -> float:
         if dim == 1:
             return float(Q(offsets(base)).sum() - (not is_union))
-        given = Q((offsets(base) - np.outer(_LINE, loadings)) / np.sqrt(1 - loadings**2))
+        given = Q((offsets(base) - np.outer(LINE, loadings)) / np.sqrt(1 - loadings**2))
         return float(
-            _CHANCES @ (-np.expm1(np.log1p(-given).sum(axis=1)) if is_union else given.prod(axis=1))
+            CHANCES @ (-np.expm1(np.log1p(-given).sum(axis=1)) if is_union else given.prod(axis=1))
         )
 
     base = optimize.brentq(
         lambda base: probability(base) - wanted, 0 if dim == 1 else -2, 7, xtol=1e-3
     )
-    own, at = [_distorted(rng) for _ in range(count)], offsets(base)
+    own, at = [distorted(rng) for _ in range(count)], offsets(base)
 
     def margin(z: Array) -> Array:
         parts = [bent(g) for bent, g in zip(own, (at - z @ normals.T).T, strict=True)]
@@ -96,20 +96,23 @@ def _planes(dim: int, rng: Generator, is_union: bool) -> Shape:
     )
 
 
-def _quadric(dim: int, rng: Generator) -> Shape:
+def quadric(dim: int, rng: Generator, probability: float | None = None) -> Shape:
     kind = rng.choice(["bowl", "dome", "ball", "outside"] if dim > 1 else ["ball", "outside"])
     rank, wanted, bent = (
         min(int(rng.integers(2, 7)), dim),
         10 ** rng.uniform(-7, -2),
-        _distorted(rng),
+        distorted(rng),
     )
+    wanted = probability or wanted
     if kind == "outside":
         radius = np.sqrt(stats.chi2.isf(wanted, rank))
         return Shape(
             f"outside {rank}", rank, lambda z: bent(radius - np.linalg.norm(z, axis=1)), wanted
         )
     if kind == "ball":
-        radius = rng.uniform(1, 3)
+        radius = max(
+            rng.uniform(1, 3), np.sqrt(stats.chi2.ppf(2 * wanted, rank)) if probability else 0
+        )
         far = optimize.brentq(lambda c: stats.ncx2.cdf(radius**2, rank, c * c) - wanted, 0.01, 12)
         center = far * np.eye(rank)[0]
         return Shape(
@@ -133,7 +136,7 @@ def _mixed(dim: int, rng: Generator) -> Shape:
     """A half-space or a quadric, about as likely as each other."""
     if dim == 1:
         return _planes(dim, rng, is_union=True)
-    curved, bent = _quadric(dim - 1, rng), _distorted(rng)
+    curved, bent = quadric(dim - 1, rng), distorted(rng)
     flat = curved.probability * 10 ** rng.uniform(-1, 0.7)
     offset = stats.norm.isf(flat)
 
@@ -145,7 +148,7 @@ def _mixed(dim: int, rng: Generator) -> Shape:
     )
 
 
-def _disguised(rank: int, dim: int, rng: Generator) -> tuple[dict[str, Any], Margin]:
+def disguised(rank: int, dim: int, rng: Generator) -> tuple[dict[str, Any], Margin]:
     """Inputs with random marginals, and the map from their values to `rank` standard normals."""
     rotation = np.linalg.qr(rng.standard_normal((dim, rank)))[0]
     if rng.random() < 0.25:  # a few inputs decide it
@@ -168,7 +171,7 @@ def _disguised(rank: int, dim: int, rng: Generator) -> tuple[dict[str, Any], Mar
 
 
 def _event(shape: Shape, dim: int, rng: Generator) -> Generated:
-    inputs, normals = _disguised(shape.rank, dim, rng)
+    inputs, normals = disguised(shape.rank, dim, rng)
 
     def model(x: Array) -> Array:
         return shape.margin(normals(x))
@@ -193,7 +196,7 @@ def _rough(dim: int, rng: Generator) -> Generated:
 def _conditional(dim: int, rng: Generator) -> Generated:
     """The mean of a load, given that it or one of up to two others is far out."""
     offsets = rng.uniform(2.3, 5) + rng.uniform(0, 0.5, min(int(rng.integers(1, 4)), dim))
-    bent, (inputs, normals) = _distorted(rng), _disguised(len(offsets), dim, rng)
+    bent, (inputs, normals) = distorted(rng), disguised(len(offsets), dim, rng)
     truth = 3 + stats.norm.pdf(offsets[0]) * np.prod(Q(-offsets[1:])) / (1 - np.prod(Q(-offsets)))
 
     def model(x: Array) -> dict[str, Array]:
@@ -208,7 +211,7 @@ def _conditional(dim: int, rng: Generator) -> Generated:
 def _quantile(dim: int, rng: Generator) -> Generated:
     """A far quantile of the largest of up to three lognormal loads."""
     offsets = rng.uniform(0, 0.5, min(int(rng.integers(1, 4)), dim))
-    tail, (inputs, normals) = 10 ** rng.uniform(-6, -2.3), _disguised(len(offsets), dim, rng)
+    tail, (inputs, normals) = 10 ** rng.uniform(-6, -2.3), disguised(len(offsets), dim, rng)
     level = optimize.brentq(lambda t: 1 - np.prod(Q(-t - offsets)) - tail, 0, 8, xtol=1e-12)
 
     def model(x: Array) -> Array:
@@ -221,7 +224,7 @@ def _quantile(dim: int, rng: Generator) -> Generated:
 def _posterior(dim: int, rng: Generator) -> Generated:
     """The evidence of one to three narrow modes, each of which waves along its first two axes."""
     dim, count = 2 + dim // 4, int(rng.integers(1, 4))
-    inputs, normals = _disguised(dim, dim, rng)
+    inputs, normals = disguised(dim, dim, rng)
     centers = rng.standard_normal((count, dim))
     widths = 10 ** rng.uniform(-1.5, -0.3, dim) * np.exp(rng.uniform(-0.2, 0.2, (count, 1)))
     wave = rng.choice([0, 1, 3]) * widths[:, 1]
@@ -231,11 +234,11 @@ def _posterior(dim: int, rng: Generator) -> Generated:
         return centers[:, 1] + wave * np.sin((first[:, None] - centers[:, 0]) / widths[:, 0])
 
     # Each mode's mass under the prior, with all but the first coordinate integrated by formula.
-    first = stats.norm.pdf(_LINE[:, None], centers[:, 0], widths[:, 0])
-    second = stats.norm.pdf(middle(_LINE), 0, np.hypot(1, widths[:, 1]))
+    first = stats.norm.pdf(LINE[:, None], centers[:, 0], widths[:, 0])
+    second = stats.norm.pdf(middle(LINE), 0, np.hypot(1, widths[:, 1]))
     rest = stats.norm.logpdf(centers[:, 2:], 0, np.hypot(1, widths[:, 2:])).sum(axis=1)
     truth, shares = rng.uniform(-300, 300), rng.dirichlet(np.full(count, 3))
-    log_tops = truth + np.log(shares) - np.log(_CHANCES @ (first * second)) - rest
+    log_tops = truth + np.log(shares) - np.log(CHANCES @ (first * second)) - rest
     log_tops -= np.log(widths * np.sqrt(2 * np.pi)).sum(axis=1)
 
     def log_likelihood(x: Array) -> Array:
@@ -301,7 +304,7 @@ def _mixture(dim: int, rng: Generator) -> Generated:
 FAMILIES: dict[str, Callable[[int, Generator], Generated]] = {
     "unions": lambda dim, rng: _event(_planes(dim, rng, is_union=True), dim, rng),
     "intersections": lambda dim, rng: _event(_planes(dim, rng, is_union=False), dim, rng),
-    "quadrics": lambda dim, rng: _event(_quadric(dim, rng), dim, rng),
+    "quadrics": lambda dim, rng: _event(quadric(dim, rng), dim, rng),
     "mixed shapes": lambda dim, rng: _event(_mixed(dim, rng), dim, rng),
     "mixtures": _mixture,
     "rough margins": _rough,

@@ -22,12 +22,10 @@ from samplers.model.workers import Workers, steady_numerics
 from samplers.plan import Plan
 from samplers.replicates import with_replicates
 from samplers.report import report, rows_of
-from samplers.steps import Prepared, audit, draw, prepare
+from samplers.steps import Audits, Prepared, audit_all, draw, prepare
 
 _FIRST_TRIES = 4  # if so many replicates are all refused, the fault is not one of chance
 _LATER_ATTEMPT = 100  # the child of a seed that a retry takes; the steps take lower ones
-
-Audits = dict[int, AuditReport]  # by the index of the quantity
 
 
 @dataclass(frozen=True)
@@ -169,17 +167,12 @@ class _Replicate:
         reductions = {k: each for k, each in enumerate(reduced) if isinstance(each, Reduction)}
         for reduction in reductions.values() if problem.fallback and plan.budget is None else ():
             require_even_terms(reduction)
-        audits, left = Audits(), prepared.strategy.shares.audit
-        for k, reduction in reductions.items():
-            if (earlier := first.get(k)) and (is_shared or _serves_again(earlier, problem)):
-                audits[k] = earlier
-                continue
-            share = left // (len(reductions) - len(audits))  # with what those before it have left
-            found = audit(prepared, plan, self.seed, sampler, reduction, earlier is None, k, share)
-            audits[k] = replace(found, reference=earlier.reference) if earlier else found
-            left -= found.evaluations
+        earlier = {
+            k: each for k, each in first.items() if is_shared or _serves_again(each, problem)
+        }
+        audits = audit_all(prepared, plan, self.seed, sampler, reductions, earlier, first)
         results = {
-            k: report(problem.of_row(k), plan, sampler, reductions[k], audits[k], cost)
+            k: report(problem.of_row(k), plan, sampler.of_row(k), reductions[k], audits[k], cost)
             for k in audits
         }
         rows = rows_of(problem, results, reduced)

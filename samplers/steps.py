@@ -23,12 +23,14 @@ from samplers.model.workers import Workers
 from samplers.plan import Plan
 from samplers.report import Cost
 from samplers.strategy import Strategy, choose_strategy
-from samplers.tuning.pilot import Pilot
+from samplers.tuning.pilot import BetterMethod, Pilot
 
 _MOST_RESTARTS = 12  # a bound that fails so often is no bound
 # Children of an attempt's seed. The first is for the draws, and those from 2 for draws under a higher bound.
 _FIT_STREAM, _CONTROLS_STREAM, _AUDIT_STREAM = 1, 98, 99
 _FOR_EACH_CONTROL, _MOST_FOR_SLOPES = 100, 10_000  # draws, on which their slopes are fitted
+
+Audits = dict[int, AuditReport]  # by the index of the quantity
 
 
 @dataclass(frozen=True)
@@ -55,12 +57,27 @@ def prepare(problem: Problem, plan: Plan, seed: Seed, budget: Budget) -> Prepare
     )
     try:
         problem.method.check_budget(problem, own)
+        rng = seed.child(_FIT_STREAM).rng()
         if strategy.fit:
             n = int(min(plan.n, shares.before_audit - shares.pilot))
-            rng = seed.child(_FIT_STREAM).rng()
-            pilot = Pilot(problem, latent.within(shares.pilot), n, rng, plan.rtol)
-            problem = replace(problem, proposal=strategy.fit(pilot))
-        sampler = problem.method.prepare(problem, latent, min(plan.n, latent.left))
+            may_change = not problem.rows and problem.method.points == "random"
+            pilot = Pilot(
+                problem,
+                latent.within(shares.pilot),
+                n,
+                rng,
+                plan.rtol,
+                shares.before_audit,
+                may_change,
+            )
+            try:
+                problem = replace(problem, proposal=strategy.fit(pilot))
+            except BetterMethod as better:
+                problem = problem.by(better.method, better.reason)
+                for_audit = choose_strategy(problem, plan, budget.spent).shares.audit
+                shares = replace(shares, audit=min(shares.audit, for_audit))
+                strategy = replace(strategy, shares=shares)
+        sampler = problem.method.prepare_with(problem, latent, min(plan.n, latent.left), rng)
     except Refusal as refusal:
         if problem.method.needs_bound and "method" not in str(refusal):
             refusal.args = (
@@ -85,7 +102,9 @@ def draw(
     for restarts in range(_MOST_RESTARTS):
         # The evaluator knows of calls that no search counted, such as those that tested batches.
         left = evaluator.points_left - for_audit if has_calls else prepared.left
-        if (n := int(min(plan.n, left / sampler.evaluations_per_draw))) < min(plan.n, 2):
+        # What a branching draw costs is known only roughly, so those go on until the budget is spent.
+        affordable = left / sampler.evaluations_per_draw * (2 if sampler.is_branching else 1)
+        if (n := int(min(plan.n, affordable))) < min(plan.n, 2):
             raise OutOfBudget(f"budget={plan.budget} leaves nothing for the draws. Raise it.")
         evaluator.expect(
             (plan.replicates - evaluator.replicate) * n * sampler.evaluations_per_draw + for_audit
@@ -100,7 +119,8 @@ def draw(
             2 if is_paired else sampler.group_size(),
         )
         try:
-            ready, most = sampler.for_run(schedule, workers), math.inf if has_calls else left
+            ready = sampler.for_run(schedule, workers)
+            most = math.inf if has_calls and not sampler.is_branching else left
             return ready, reduce_blocks(
                 ready, problem.estimands, schedule, workers, plan.rtol, listeners, most
             )
@@ -109,30 +129,50 @@ def draw(
     raise Unsuited(str(last))
 
 
-def audit(
+def audit_all(
     prepared: Prepared,
     plan: Plan,
     seed: Seed,
     sampler: Sampler,
-    reduction: Reduction,
-    wants_reference: bool,
-    index: int,
-    evaluations: int,
-) -> AuditReport:
-    """Of the quantity at `index`, with at most so many evaluations."""
-    problem, strategy = prepared.problem.of_row(index), prepared.strategy
-    if strategy.audit is None:
-        return AuditReport.not_audited("The densities could not be audited")
-    if plan.audit == 0:
-        return AuditReport.not_audited("The audit is off")
-    budget = Budget(evaluations, problem.evaluator)
-    latent, rng = (
-        LatentProblem(problem.density, problem.estimand.quantity, budget),
-        seed.child(_AUDIT_STREAM).rng(),
-    )
-    run = Inspection(problem, sampler, reduction, latent, rng, wants_reference)
-    count = len(prepared.problem.estimands)
-    return audited(run, strategy.audit(problem, evaluations), strategy.audit_share, count)
+    reductions: dict[int, Reduction],
+    reused: Audits,
+    first: Audits,
+) -> Audits:
+    """Of each quantity that has none to be `reused`. Those of the `first` replicate give the references.
+
+    Under a budget the model remembers its answers. So the rarest event goes first, and its exploration points
+    serve the others for nothing.
+    """
+    problem, strategy = prepared.problem, prepared.strategy
+    audits, left = {k: reused[k] for k in reductions if k in reused}, strategy.shares.audit
+    waiting, explored = [k for k in reductions if k not in audits], None
+    are_events = all(each.quantity.event for each in problem.estimands)
+    if (
+        shares_points := are_events
+        and problem.evaluator.budget
+        and problem.evaluator.calls_per_point
+    ):
+        waiting.sort(key=lambda k: reductions[k].estimate().value)
+    for done, k in enumerate(waiting):
+        # With what those before it have left.
+        share = left // min(len(waiting) - done, 2 if shares_points else len(waiting))
+        own = problem.of_row(k)
+        if strategy.audit is None or plan.audit == 0:
+            why = "The audit is off" if strategy.audit else "The densities could not be audited"
+            audits[k] = AuditReport.not_audited(why)
+            continue
+        latent = LatentProblem(own.density, own.estimand.quantity, Budget(share, own.evaluator))
+        rng = seed.child(_AUDIT_STREAM).rng()
+        run = Inspection(
+            own, sampler.of_row(k), reductions[k], latent, rng, k not in first, explored
+        )
+        found = audited(
+            run, strategy.audit(own, share), strategy.audit_share, len(problem.estimands)
+        )
+        audits[k] = replace(found, reference=first[k].reference) if k in first else found
+        left -= found.evaluations
+        explored = found.explored if shares_points and explored is None else explored
+    return dict(sorted(audits.items()))
 
 
 def _controlled(

@@ -8,18 +8,20 @@ from functools import partial
 
 from samplers.adaptive.budget import SHARES
 from samplers.adaptive.transform import transform_of
-from samplers.core.errors import Unsuited
+from samplers.core.errors import Refusal, Unsuited
 from samplers.core.limits import MAX_SEARCH_DIM
-from samplers.diagnostics.audit import Audit, AuditShare
+from samplers.diagnostics.audit import Audit, AuditShare, with_ways
 from samplers.diagnostics.audits.allotment import least_for_an_event
 from samplers.diagnostics.audits.event import audit_event
 from samplers.diagnostics.audits.line import FOR_QUADRATURE, audit_line
 from samplers.diagnostics.audits.posterior import audit_posterior, least_for_a_posterior
 from samplers.diagnostics.audits.space import audit_space
+from samplers.diagnostics.audits.subset import audit_subsets, enough_for_subsets
 from samplers.diagnostics.audits.walk import audit_walk
 from samplers.distributions.proposal import Proposal
 from samplers.estimands.quantile import Quantile
 from samplers.methods.problem import Problem
+from samplers.methods.subset import Subset
 from samplers.plan import Plan, Shares
 from samplers.tuning import laplace
 from samplers.tuning.auto import Auto
@@ -30,6 +32,7 @@ from samplers.tuning.pilot import Pilot
 from samplers.tuning.posterior import fit_posterior
 from samplers.tuning.settings import AutoSettings
 from samplers.tuning.several import PLANNED_FITS, fit_several
+from samplers.tuning.several_events import fit_events
 from samplers.tuning.walk import fit_walk
 
 Fit = Callable[[Pilot], Proposal]
@@ -55,7 +58,7 @@ class ProblemKind(enum.Enum):
 # For each kind: the recipes of `proposal=auto` and `proposal=laplace`, and the audit.
 _RECIPES: dict[ProblemKind, tuple[Fit, Fit, Audit]] = {
     ProblemKind.WALK: (fit_walk, laplace.no_laplace, audit_walk),
-    ProblemKind.EVENT: (fit_event, laplace.on_the_design_point, audit_event),
+    ProblemKind.EVENT: (fit_event, laplace.on_the_design_point, partial(with_ways, audit_event)),
     ProblemKind.POSTERIOR: (fit_posterior, laplace.on_a_posteriors_mode, audit_posterior),
     ProblemKind.INTEGRAND: (fit_integrand, laplace.on_the_mode, audit_space),
 }
@@ -75,13 +78,17 @@ class Strategy:
 def choose_strategy(problem: Problem, plan: Plan, spent: int = 0) -> Strategy:
     """`spent` evaluations of the budget are gone already. Refuses one that leaves nothing for the draws."""
     kind = kind_of(problem)
+    if problem.rows and isinstance(problem.method, Subset):
+        raise Refusal(
+            "method=subset serves one probability. Ask for one, or use method=importance proposal=auto."
+        )
     audit_share = partial(_audit_share_of_all, problem)
     shares = Shares.of(
         problem, plan, spent, audit_share, partial(_pilot_share, problem, kind, plan.n)
     )
     if kind is ProblemKind.PROCESS:
         return Strategy(kind, shares, None, None, audit_share)
-    fit = partial(fit_several, _fit_alone) if _has_several_fits(problem) else _fit(problem, kind)
+    fit = _fit_all if _has_several_fits(problem) else _fit(problem, kind)
     return Strategy(kind, shares, fit, _audit, audit_share)
 
 
@@ -91,6 +98,17 @@ def _has_several_fits(problem: Problem) -> bool:
     if not (problem.rows and density and tuner) or isinstance(tuner, AutoSettings):
         return False
     return not problem.method.needs_bound and (density.dim > 1 or density.kinds == ("continuous",))
+
+
+def _fit_all(pilot: Pilot) -> Proposal:
+    problem = pilot.problem
+    kinds = {kind_of(problem.of_row(index)) for index in range(len(problem.rows))}
+    shared = (
+        fit_events(pilot)
+        if kinds == {ProblemKind.EVENT} and isinstance(problem.tuner, Auto)
+        else None
+    )
+    return shared or fit_several(_fit_alone, pilot)
 
 
 def _fit_alone(pilot: Pilot) -> Proposal:
@@ -161,6 +179,8 @@ def _on_a_line(otherwise: Fit, pilot: Pilot) -> Proposal:
 
 def _audit(problem: Problem, evaluations: int) -> Audit:
     density = problem.target.density
+    if isinstance(problem.method, Subset):
+        return partial(with_ways, audit_subsets)
     if (
         density
         and density.dim == 1
@@ -195,6 +215,10 @@ def _audit_share_of_all(problem: Problem, whole: float) -> int:
 def _audit_share(problem: Problem, kind: ProblemKind, whole: float) -> int:
     """Of `whole` evaluations, which may be infinitely many."""
     dim, most = problem.target.dim, problem.evaluator.effort.audit
+    if isinstance(problem.method, Subset):
+        return int(
+            min(most, enough_for_subsets(dim), max(_LEAST_AUDIT * whole, 200), _MOST_AUDIT * whole)
+        )
     if kind is ProblemKind.EVENT:
         least = least_for_an_event(dim)
         least += int(_AMPLE_SHARE * max(min(whole, 1e9) - _AMPLE * least, 0))

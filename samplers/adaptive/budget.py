@@ -32,8 +32,9 @@ SHARES = {
     "from the origin": 0.5,
     "exploration": 0.25,
     "near misses": 0.25,
-    "directions": 2 / 3,  # in which the boundary bends
+    "subsets": 0.7,  # their pilot, of what the search leaves
     # Of the audit of an event. `diagnostics/audits/allotment.py` sets its fixed numbers of calls.
+    "second opinion": 0.3,
     "audit's origin": 1 / 3,
     "audit's near misses": 0.5,
 }

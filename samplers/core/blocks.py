@@ -32,11 +32,11 @@ class Source(Protocol):
 
 @dataclass(frozen=True)
 class ControlTerms:
-    """A control variate that comes with weighted draws: the weighted mean of `shifts` is zero."""
+    """A control variate for each quantity, which comes with weighted draws."""
 
-    shifts: Array  # added to each draw's value
-    variance: (
-        float  # of the sum of the terms, as far as it comes from the surprises that were expected
+    shifts: Array  # added to each draw's values, in a column for each. Their weighted mean is zero
+    variances: (
+        Array  # of the sums of the terms, as far as they come from the surprises that were expected
     )
 
 

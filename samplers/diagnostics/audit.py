@@ -1,5 +1,6 @@
 """Runs an audit within its budget. Whatever happens to the audit, the estimate stands."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,12 +9,26 @@ from samplers.core.errors import Refusal
 from samplers.core.result import Severity
 from samplers.diagnostics.audits.line import FOR_QUADRATURE
 from samplers.diagnostics.report import AuditReport, Inspection
+from samplers.diagnostics.ways import calls_for_ways, ways_of
 from samplers.model.evaluator import Evaluator, OutOfBudget, Restart
 
 Audit = Callable[[Inspection], AuditReport]
 AuditShare = Callable[[float], int]  # the evaluations that the audit gets, of so many in all
 
 _LEAST_CALLS = 8
+
+
+def with_ways(audit: Audit, run: Inspection) -> AuditReport:
+    """The audit of an event, and then the ways in which that happens, for which a few calls are kept."""
+    report, proposal = (
+        audit(replace(run, latent=run.latent.leaving(calls_for_ways(run)))),
+        run.task.proposal,
+    )
+    modes = [*(proposal.failure_modes if proposal else ()), *report.failure_modes]
+    krigings = proposal.findings.krigings if proposal and proposal.findings else None
+    with contextlib.suppress(OutOfBudget):
+        return replace(report, ways=ways_of(run, modes, krigings))
+    return report
 
 
 def audited(run: Inspection, audit: Audit, share: AuditShare, quantities: int) -> AuditReport:

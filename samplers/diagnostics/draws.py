@@ -43,11 +43,11 @@ def from_draws(reduction: Reduction, more: str, surely_constant: bool) -> Iterat
     terms, estimate = estimand.terms(summary.record), reduction.estimate()
     yield from _of_the_groups(reduction.groups)
 
-    is_skewed = abs(terms.skewness) > thresholds.SKEWNESS and not _was_foreseen(reduction)
+    is_skewed = abs(reduction.skewness()) > thresholds.SKEWNESS and not _was_foreseen(reduction)
     if summary.ess == 0 and estimand.quantity.condition:
         message = f"None of the {summary.n:,} draws meets estimand.given. Check it. {more}."
         yield remark(Severity.unreliable, "few_hits", message)
-    elif summary.ess == 0:
+    elif summary.ess == 0 and not reduction.is_lognormal:
         yield remark(
             Severity.unreliable,
             "few_hits",
@@ -70,7 +70,9 @@ def from_draws(reduction: Reduction, more: str, surely_constant: bool) -> Iterat
             f"The estimate is skewed ({terms.skewness:.2f}), so its interval is likely to fall "
             f"{'short' if terms.skewness > 0 else 'too high'}. {more}.",
         )
-    elif summary.foreseen and estimate.std_error > estimate.value / math.sqrt(thresholds.FEW_HITS):
+    elif (
+        summary.foreseen or reduction.is_lognormal
+    ) and estimate.std_error > estimate.value / math.sqrt(thresholds.FEW_HITS):
         yield remark(
             Severity.doubtful,
             "few_hits",

@@ -1,4 +1,4 @@
-"""Where the model fails the truth is unknown. Could that region hold enough to matter?"""
+"""Findings on a model itself: where its calls fail, its noise, and the parts that it hides."""
 
 import math
 from collections.abc import Iterator
@@ -10,9 +10,47 @@ from samplers.adaptive.samples.weighted import WeightedSample
 from samplers.core.arrays import Array, log_sum
 from samplers.core.result import Remark, Severity, remark
 from samplers.diagnostics import thresholds
+from samplers.diagnostics.report import Inspection
 from samplers.estimands.quantity import Quantity
 from samplers.methods.reduction.state import Reduction
 from samplers.reliability.failure_mode import FailureMode
+from samplers.reliability.faults import scattered_crash
+
+HIDDEN_PARTS = "Have the model return each output by name, and join them with `or` in estimand.of."
+
+
+def scattered_crashes(run: Inspection) -> Iterator[Remark]:
+    """Crashes that count as hits lie all over the target, where draws aimed at an event seldom go."""
+    evaluator, target = run.task.evaluator, run.latent.quantity.target
+    share = evaluator.failed / max(evaluator.calls, 1)
+    if run.sampler.weighted_by and (point := scattered_crash(run.latent, run.rng)) is not None:
+        yield remark(
+            Severity.unreliable,
+            "model_failed",
+            f"Calls fail at scattered points, such as {target.show(point, 3)}, and each counts as a hit. "
+            f"{evaluator.failed:,} of {evaluator.calls:,} failed, so the probability may be near {share:.1g} "
+            "by those alone. Mend the model, or use method=monte_carlo.",
+        )
+
+
+def hidden_parts() -> Remark:
+    message = (
+        "The model's one number seems to have several failure modes. If it is the worst of several "
+        f"outputs, a narrow mode can hide behind it from any search. {HIDDEN_PARTS}"
+    )
+    return remark(Severity.reliable, "hidden_parts", message)
+
+
+def noisy(noise: float) -> Iterator[Remark]:
+    """`noise` is a share of the margin's spread."""
+    if noise:
+        yield remark(
+            Severity.reliable,
+            "noisy_model",
+            f"The model is noisy: two calls at the same point differ by {100 * noise:.2g}% of its "
+            "spread. The estimate includes that noise, but it misleads the search. Make the noise an "
+            "input, fix the model's seed, or tighten the solver's tolerance.",
+        )
 
 
 def failing_region(

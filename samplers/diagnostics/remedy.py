@@ -1,6 +1,7 @@
 """The advice that a finding ends with, which must fit how the run was made."""
 
 from samplers.methods.problem import Problem
+from samplers.methods.subset import Subset
 from samplers.methods.task import weighted_method_for
 from samplers.tuning.auto import Auto
 
@@ -11,6 +12,8 @@ def remedy_for(problem: Problem) -> str:
         return "tilt or widen the proposal's step toward the paths that count"
     if problem.target.density is None:
         return "draw from a proposal that goes there more often"
+    if isinstance(problem.method, Subset) and problem.reason:
+        return "have the model return each output by name"
     if problem.method.needs_bound or problem.proposal is None:
         return f"use method={weighted_method_for(problem)} proposal=auto"
     if isinstance(problem.tuner, Auto) and "pilot" in problem.proposal.settings:

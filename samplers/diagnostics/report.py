@@ -6,12 +6,13 @@ from numpy.random import Generator
 
 from samplers.adaptive.latent import LatentProblem
 from samplers.adaptive.samples.weighted import WeightedSample
+from samplers.core.arrays import Array
 from samplers.core.result import Remark, Severity, remark
 from samplers.diagnostics.reference import Reference
 from samplers.methods.base import Sampler
 from samplers.methods.reduction.state import Reduction
 from samplers.methods.task import Task
-from samplers.reliability.failure_mode import FailureMode
+from samplers.reliability.failure_mode import FailureMode, Way
 
 LOOKED_FOR = (
     "regions that the draws did not reach",
@@ -31,6 +32,9 @@ class Inspection:
     latent: LatentProblem
     rng: Generator
     wants_reference: bool = True
+    explored: Array | None = (
+        None  # rows of `z` at which an audit of another event has paid for the answers
+    )
 
     @property
     def is_normalized_on_trust(self) -> bool:
@@ -51,10 +55,13 @@ class Account:
 class AuditReport:
     account: Account
     sample: WeightedSample | None = None
+    second_opinion: WeightedSample | None = None  # from a method that shares no search with the fit
     of_density: WeightedSample | None = None  # where the target is normalized on the user's word
     remarks: tuple[Remark, ...] = ()
     reference: Reference = field(default_factory=Reference)
     failure_modes: tuple[FailureMode, ...] = ()  # that the fit did not know of
+    explored: Array | None = None  # its exploration points
+    ways: tuple[Way, ...] = ()  # in which the event happens
     # Whether it showed, with no sample, that the terms have no heavy tail.
     bounds_terms: bool = False
     needed: int | None = None  # evaluations that would do, if it had too few

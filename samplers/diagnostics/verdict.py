@@ -38,6 +38,8 @@ def judge(
         remarks += false_claim(report.of_density, reduction)
     if coverage:
         remarks += [*coverage.remarks(remedy), *failing_points(coverage.sample, reduction)]
+    if report.second_opinion:
+        remarks += Coverage(report.second_opinion, sampler, reduction).remarks(remedy)
     if not (report.bounds_terms or (coverage and coverage.overrules_tail())):
         remarks += from_tail(reduction, k)
     # Under rejection the candidates that were turned away have terms too, of zero.

@@ -228,6 +228,10 @@ class Distribution(Density):
     def distribution(self) -> "Distribution":
         return self
 
+    def of_row(self, index: int) -> "Distribution":
+        """As one of several quantities sees it, if each has a control variate of its own."""
+        return self
+
     def log_weights_at(self, scores: Array) -> Array | None:
         """`log f - log g`, if it is drawn in the target's own scores and has no other density."""
         return None

@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import ClassVar
 
+from numpy.random import Generator
+
 from samplers.adaptive.budget import Budget
 from samplers.adaptive.latent import LatentProblem
 from samplers.core import settings
@@ -23,6 +25,9 @@ class Sampler(ABC):
 
     rejects: ClassVar[bool] = False  # whether it turns candidates away, at an acceptance rate
     is_independent: ClassVar[bool] = True  # whether its draws are known to be, as a chain's are not
+    # Whether each draw is a family of many points. Its cost is then a matter of chance, and the estimate is
+    # skewed as a lognormal is.
+    is_branching: ClassVar[bool] = False
 
     @abstractmethod
     def draw(self, slot: Slot) -> Block: ...
@@ -55,6 +60,10 @@ class Sampler(ABC):
     def group_size(self) -> int:
         """So many draws in a row depend on each other, and are independent of all others."""
         return 1
+
+    def of_row(self, index: int) -> "Sampler":
+        """As one of several quantities sees it."""
+        return self
 
     def for_run(self, schedule: Schedule, workers: Workers) -> "Sampler":
         """The sampler for one run. Only one that must first see all of its blocks differs."""
@@ -110,6 +119,10 @@ class Method(ABC):
     def prepare(self, problem: Task, latent: LatentProblem, n: int) -> Sampler:
         """Do all that depends only on the set-up, evaluating the target through `latent`."""
 
+    def prepare_with(self, problem: Task, latent: LatentProblem, n: int, rng: Generator) -> Sampler:
+        """The same, for a method that makes draws to prepare."""
+        return self.prepare(problem, latent, n)
+
     def require_one_dimension(self, problem: Task, continuous: bool) -> None:
         Method.check(self, problem)
         if problem.target.dim > 1:
@@ -137,4 +150,5 @@ def block_size(problem: Task, sampler: Sampler, n: int) -> int:
     blocks = (
         problem.evaluator.effort.blocks if problem.evaluator.budget is None else _BLOCKS_IN_BUDGET
     )
+    blocks *= 4 if sampler.is_branching and problem.evaluator.budget else 1
     return size if blocks == 1 else min(size, max(n // blocks, 16))

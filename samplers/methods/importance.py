@@ -22,6 +22,9 @@ class Weighted(Sampler):
     def weighted_by(self) -> Distribution:
         return self.proposal
 
+    def of_row(self, index: int) -> Sampler:
+        return Weighted(self.target, self.proposal.of_row(index))
+
     def draw(self, slot: Slot) -> Block:
         points, logs, control = self.proposal.weighted_draws(self.target, slot)
         log_weights = checked_ratios(self.target, self.proposal, points, logs)

@@ -81,7 +81,12 @@ class Problem(Task):
             return self
         proposal = self.proposal
         if proposal and (own := proposal.by_row.get(index)):
-            proposal = replace(proposal, remarks=own.remarks, failure_modes=own.failure_modes)
+            proposal = replace(
+                proposal,
+                remarks=own.remarks,
+                failure_modes=own.failure_modes,
+                findings=own.findings,
+            )
         return replace(self, estimand=self.rows[index].estimand, rows=(), proposal=proposal)
 
     def through(self, evaluator: Evaluator) -> "Problem":

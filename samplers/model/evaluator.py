@@ -82,6 +82,7 @@ class Remembering(Protocol):
     """What the evaluator needs of a model."""
 
     memory: Memory
+    failed_rows: list[Array]
 
     def inherit(self, call: Call, reply: Reply) -> None: ...
 
@@ -126,7 +127,7 @@ class Evaluator:
         self.earlier, self.replicate = self.earlier + self.calls, replicate
         self.calls = self.failed = 0
         for model in self.models.values():
-            model.memory = Memory()
+            model.memory, model.failed_rows = Memory(), []
 
     def known_points(self) -> Array:
         """Rows at which every model remembers its answer."""

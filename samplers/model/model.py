@@ -14,7 +14,7 @@ from samplers.model.memory import Memory, key_of
 # its batch, so the cuts depend on nothing that must leave the result as it is.
 _PIECES, _LEAST_PIECE = 16, 16
 _PIECE_NUMBERS = 2**20  # a likelihood holds a number for each point and each row of its data
-_MOST_ERRORS, _MOST_TRACED = 2**14, 30_000  # points
+_MOST_ERRORS, _MOST_FAILED, _MOST_TRACED = 2**14, 1000, 30_000  # points
 _PATIENCE, _PATIENCE_WITH_POLICY = 12, 200  # failures, with no answer among them
 _SINGLES_AT_ONCE = 4096  # so that their replies take little memory
 
@@ -36,6 +36,7 @@ class Model:
         self.outputs = Names(((ANSWER, None),)) if function.wanted is None else None
         self.offered: list[str] = []  # every output's name, wanted or not
         self.errors: dict[bytes, str] = {}
+        self.failed_rows: list[Array] = []  # the first few
         self.memory = Memory()
         self.trace: list[Array] = []  # in one dimension, points beside their values
         self.traced, self.has_raised = 0, False
@@ -121,7 +122,9 @@ class Model:
             done += len(parts[-1])
             self._require_an_answer(parts[-1])
         values = self._stacked(parts)[np.argsort(order)]
-        self.evaluator.failed += int(np.isnan(values).any(axis=1).sum())
+        failed = np.isnan(values).any(axis=1)
+        self.evaluator.failed += int(failed.sum())
+        self.failed_rows += list(rows[failed][: _MOST_FAILED - len(self.failed_rows)])
         return values
 
     def _require_an_answer(self, values: Array) -> None:

@@ -32,6 +32,7 @@ from samplers.methods.reduction.streaming import Listener
 from samplers.methods.reduction.summary import Draws
 from samplers.methods.rejection import Rejection
 from samplers.methods.resampling import Resampling
+from samplers.methods.subset import Subset
 from samplers.methods.task import Task
 from samplers.model.blame import name_of
 from samplers.model.pace import long_run
@@ -43,7 +44,7 @@ from samplers.tuning.auto import Auto, declare
 from samplers.tuning.laplace import Laplace
 
 _EXACT: list[type[Method]] = [MonteCarlo, InverseCdf, Rejection, RatioOfUniforms, AdaptiveRejection]
-_WEIGHTED: list[type[Method]] = [Importance, SelfNormalized, Resampling]
+_WEIGHTED: list[type[Method]] = [Importance, SelfNormalized, Resampling, Subset]
 _OPTIONS: dict[str, Callable[..., Any]] = {
     "auto": Auto,
     "laplace": Laplace,

@@ -1,111 +1,214 @@
-"""Kriging: a Gaussian process with a linear trend, and Matern's 5/2 kernel with a length for each axis.
+"""Kriging: Gaussian process regression of several outputs that share one covariance (Rasmussen and Williams).
 
-A library's regressor has no leave-one-out predictions, and those are what it is judged by here.
-The formulas are in Rasmussen and Williams, sections 2.2 and 5.4.
+The fit takes three steps in turn, while the likelihood rises:
+
+1. each output's scale, as `warping.py` chooses it;
+2. the weights of the kernel's terms, by MacKay's (1992) fixed point, which soon takes a needless one to 0;
+3. the kernel's metric.
+
+A linear kernel is tried first, then the whole one, and last that with a metric. The first that is exact is
+kept. A metric has so many numbers that it can fit anything, so it is judged on points that were held out.
+
+scikit-learn's regressor has none of these, and no leave-one-out predictions, by which this one is judged.
 """
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
 from samplers.core.arrays import Array
+from samplers.numerics.kernels import Kernel, Views, features_of
+from samplers.numerics.warping import Warp
 
-_TREND = 1.0  # the prior variance of each of its coefficients, over that of the kernel
-_LENGTHS, _NOISES = (math.log(0.15), math.log(300)), (math.log(1e-11), math.log(1.0))
-# A length and a log noise: for a smooth margin, and for a rough one.
-_GUESSES = ((3.0, -9.0), (0.35, -9.0))
-_SUREST = 0.002  # the least standard deviation, since rounding would let it claim less than is true
-_STEPS = 20
-_AT_ONCE = 2048  # points predicted together, to stay in cache
+_MOST_STEPS, _PATIENCE, _LEAST_GAIN = 24, 3, 0.01  # the gain is in nats for each point
+_MOST_LEADING = 4  # outputs, to which the kernel is fitted
+_FIRST_NOISE, _LEAST_NOISE = 1e-4, 1e-11  # as shares of the prior variance
+_NEEDLESS = 0.02  # degrees of freedom, under which a term is dropped
+_SUREST = 1e-6  # the least standard deviation, in those of the data
+_EXACT = 1e-5  # an error, in standard deviations of the data
+_HELD_OUT = 7  # one point in so many, with its twin
+_FAR = 12.0  # so many of its largest deviations from 0, a prediction needs no deviation of its own
+_AT_ONCE = 2**16  # covariances, to stay in cache
+
+
+class _Posterior(NamedTuple):
+    """Of warped and standardized outputs `y`."""
+
+    kernel: Kernel
+    noise: float
+    whitener: Array  # the inverse of the covariance's Cholesky factor
+    warp: Warp
+    center: Array
+    spread: Array
+    coefficients: Array
+    variances: Array  # each output's factor of the covariance
+    cost: float  # minus the log likelihood, for each number
+
+    @classmethod
+    def of(
+        cls, kernel: Kernel, noise: float, whitener: Array, warp: Warp, y: Array
+    ) -> "_Posterior":
+        warped = warp(y)
+        center, spread = warped.mean(axis=0), warped.std(axis=0) + 1e-300
+        white = whitener @ ((warped - center) / spread)
+        variances = np.square(white).mean(axis=0) + 1e-30
+        costs = np.log(variances) / 2 + np.log(spread) - warp.log_jacobian(y) / len(y)
+        cost = float(costs.mean() - np.log(np.diag(whitener)).mean())
+        return cls(
+            kernel, noise, whitener, warp, center, spread, whitener.T @ white, variances, cost
+        )
+
+    @property
+    def precisions(self) -> Array:
+        """Of each point, given the others."""
+        return np.square(self.whitener).sum(axis=0)[:, None]
+
+    def residuals(self, rows: Array, twins: Array) -> Array:
+        """At these rows, as predicted from all but themselves and their twins."""
+        own, other = self.whitener[:, rows], self.whitener[:, twins[rows]]
+        shared = np.einsum("ij,ij->j", own, other) * (twins[rows] != rows)
+        share = (shared / np.square(other).sum(axis=0))[:, None]
+        precisions = np.square(own).sum(axis=0)[:, None] - share * shared[:, None]
+        return (self.coefficients[rows] - share * self.coefficients[twins[rows]]) / precisions
+
+
+def _size(residuals: Array) -> float:
+    """A geometric mean, since a few may be wild."""
+    return float(np.exp(np.log(np.abs(residuals) + _EXACT / 10).mean()))
 
 
 @dataclass(frozen=True)
 class Kriging:
-    turn: Array  # its axes, as columns
-    cost: float  # minus the log likelihood, for each point
-    x: Array
-    settings: Array  # the logs of the lengths, and last that of the noise's variance
-    coefficients: Array
-    whitener: Array  # the inverse of the kernel matrix's Cholesky factor
-    variance: float
-    left_out: Array  # each point's score, as predicted from the others
+    """Predicts each output on its own scale: 0 where the output is 0, and spread by 1 over the data."""
+
+    views: Views
+    posterior: _Posterior
+    features: Array
+    slopes: Array  # of the features
+    errors: Array  # at points that it had not seen, with a row for each
+    widest: Array  # of the deviations that it claims for its own points, each left out in turn
 
     @classmethod
-    def fit(cls, points: Array, y: Array, turn: Array, start: Array | None = None) -> "Kriging":
-        """By maximum likelihood, from the settings of an earlier fit if there was one."""
-        from scipy import optimize  # slow to import
+    def fit(cls, views: Views, y: Array, apart: Array) -> "Kriging":
+        """`y` has a row for each point, and the outputs that matter most come first.
 
-        x = points @ turn
-        squares = (x.T[:, :, None] - x.T[:, None]) ** 2
-        args = (squares, _trend(x, x), y)
-        guesses = [
-            np.append(np.full(x.shape[1], math.log(length * math.sqrt(x.shape[1]))), noise)
-            for length, noise in _GUESSES
-        ]
-        start = min(
-            [*guesses, *([] if start is None else [start])], key=lambda each: _cost(each, *args)[0]
+        `apart` marks the points that have no near neighbor, and so can test it.
+        """
+        leading, tests, twins = y[:, :_MOST_LEADING], np.flatnonzero(apart), _twins(views[0])
+        best = _likeliest(Kernel.linear(views), views, leading)
+        if _size(best.residuals(tests, twins)) > _EXACT:
+            whole = _likeliest(Kernel.even(views), views, leading)
+            best = whole if whole.cost < best.cost else best
+        if y.shape[1] > _MOST_LEADING:
+            best = _Posterior.of(*best[:3], Warp.fit(y, best.whitener), y)
+        errors = best.residuals(tests, twins)
+        if y.shape[1] == 1 < views[0].shape[1] and _size(errors) > _EXACT:
+            held_out = np.union1d(tests[::_HELD_OUT], twins[tests[::_HELD_OUT]])
+            focused = _focused(views, y, np.setdiff1d(np.arange(len(y)), held_out))
+            if _size(own := focused.residuals(held_out, twins)) < _size(
+                best.residuals(held_out, twins)
+            ):
+                best, errors = _likeliest(focused.kernel, views, y, refocuses=True), own
+        features = best.kernel.features(views)
+        widest = np.sqrt(best.variances / best.precisions.min() + _SUREST**2)
+        return cls(views, best, features, features.T @ best.coefficients, errors, widest)
+
+    def warped(self, y: Array) -> Array:
+        """Outputs on the scale of the predictions."""
+        return self.posterior.warp(y) / self.posterior.spread
+
+    def means(self, views: Views) -> Array:
+        own = self.posterior
+        found = own.kernel.features(views) @ self.slopes + own.center / own.spread
+        for rows in self._pieces(np.arange(len(found))) if own.kernel.is_curved else ():
+            across = own.kernel.curved([each[rows] for each in views], self.views)
+            found[rows] += across @ own.coefficients
+        return found
+
+    def scores(self, views: Views) -> Array:
+        """The predictions, in their own standard deviations."""
+        own, means, largest = self.posterior, self.means(views), self.widest
+        deviations = np.tile(largest, (len(means), 1))
+        for rows in self._pieces(np.flatnonzero((np.abs(means) < _FAR * largest).any(axis=1))):
+            part = [each[rows] for each in views]
+            across = own.kernel.features(part) @ self.features.T
+            across += own.kernel.curved(part, self.views) if own.kernel.is_curved else 0
+            known = across @ own.whitener.T
+            unknown = own.kernel.diagonal(part) - np.einsum("ij,ij->i", known, known)
+            variances = np.outer(np.maximum(unknown, 0) + own.noise, own.variances)
+            deviations[rows] = np.sqrt(variances + _SUREST**2)
+        return means / deviations
+
+    def _pieces(self, rows: Array) -> list[Array]:
+        size = max(_AT_ONCE // len(self.features), 128)
+        return [rows[start : start + size] for start in range(0, len(rows), size)]
+
+
+def _twins(scores: Array) -> Array:
+    """For each row, a neighbor in the list that is its opposite, or else itself.
+
+    Of an even function, a point would foretell its opposite and prove nothing.
+    """
+    twins = np.arange(len(scores))
+    is_opposite = (scores[1:] == -scores[:-1]).mean(axis=1) > 0.5
+    for first in np.flatnonzero(is_opposite):
+        twins[first : first + 2] = first + 1, first
+    return twins
+
+
+def _focused(views: Views, y: Array, rows: Array) -> _Posterior:
+    """Of all the points, under a kernel and a metric that are fitted to some."""
+    some = [each[rows] for each in views]
+    kernel, noise, *_ = _likeliest(Kernel.even(some), some, y[rows], refocuses=True)
+    features = kernel.features(views)
+    whitener, noise = _whitener(features @ features.T + kernel.curved(views, views), noise)
+    return _Posterior.of(kernel, noise, whitener, Warp.fit(y, whitener), y)
+
+
+def _likeliest(kernel: Kernel, views: Views, y: Array, refocuses: bool = False) -> _Posterior:
+    """From the terms that `kernel` has."""
+    share, best, idle = _FIRST_NOISE, None, 0
+    trends = [each @ each.T for each in features_of(views)]
+    for step in range(_MOST_STEPS):
+        is_used = kernel.weights > 0
+        terms = [each for each, weight in zip(trends, kernel.trend, strict=True) if weight]
+        stacked = np.array([*terms, *kernel.curved_terms(views, views)])
+        matrix = np.tensordot(kernel.weights[is_used], stacked, 1)
+        prior = float(np.diag(matrix).mean())
+        whitener, noise = _whitener(matrix, share * prior)
+        now = _Posterior.of(kernel, noise, whitener, Warp.fit(y, whitener), y)
+        idle = 0 if best is None or now.cost < best.cost - _LEAST_GAIN else idle + 1
+        best = now if best is None or now.cost < best.cost + _LEAST_GAIN / 2 else best
+        if idle >= _PATIENCE:
+            break
+        # A term's weight is right when it explains as much of the data as it has degrees of freedom.
+        inverse, unit = whitener.T @ whitener, now.coefficients / np.sqrt(now.variances)
+        both = np.stack([unit @ unit.T / unit.shape[1], inverse]).reshape(2, -1)
+        explained, freedom = np.maximum(both @ stacked.reshape(len(stacked), -1).T, 1e-300)
+        weights = kernel.weights
+        is_needed = (weights[is_used] * freedom > _NEEDLESS) | (explained > freedom) | (step < 4)
+        weights[is_used] *= np.clip(explained / freedom, 1e-3, 1e3) * is_needed
+        if not weights.any():
+            break
+        noise *= np.clip(np.square(unit).sum() / unit.shape[1] / np.trace(inverse), 1e-3, 1e3)
+        share = max(
+            noise / float(weights[is_used] @ stacked.diagonal(0, 1, 2).mean(axis=1)), _LEAST_NOISE
         )
-        bounds, options = [_LENGTHS] * x.shape[1] + [_NOISES], {"maxfun": _STEPS, "ftol": 1e-4}
-        best = optimize.minimize(
-            _cost, start, args, "L-BFGS-B", True, bounds=bounds, options=options
-        )
-        best, cost = best.x, float(best.fun)
-        whitener = _whitener(_matrix(best, *args[:2])[0])
-        inverse = whitener.T @ whitener
-        coefficients, precisions = inverse @ y, np.diag(inverse)
-        variance = float(y @ coefficients) / len(y)
-        left_out = (y - coefficients / precisions) / np.sqrt(variance / precisions + _SUREST**2)
-        return cls(turn, cost, x, best, coefficients, whitener, variance, left_out)
-
-    def scores(self, points: Array) -> Array:
-        """The predicted margin, in its own standard deviations."""
-        parts = np.array_split(points @ self.turn, len(points) // _AT_ONCE + 1)
-        return np.concatenate([self._scores(part) for part in parts])
-
-    def _scores(self, points: Array) -> Array:
-        lengths, noise = np.exp(self.settings[:-1]), math.exp(self.settings[-1])
-        a, b = points / lengths, self.x / lengths
-        squares = (a * a).sum(axis=1)[:, None] - 2 * a @ b.T + (b * b).sum(axis=1)
-        across = _matern(np.sqrt(5 * np.maximum(squares, 0))) + _trend(points, self.x)
-        known = across @ self.whitener.T
-        prior = 1 + _TREND * (1 + (points * points).sum(axis=1) / points.shape[1])
-        unknown = np.maximum(prior - np.einsum("ij,ij->i", known, known), 0) + noise
-        return across @ self.coefficients / np.sqrt(self.variance * unknown + _SUREST**2)
+        if refocuses and kernel.is_curved and step:
+            kernel = kernel.refocused(views, now.coefficients)
+        kernel = kernel.weighted(weights / weights.max())
+    assert best is not None
+    return best
 
 
-def _matern(r: Array) -> Array:
-    return (1 + r + r * r / 3) * np.exp(-r)
-
-
-def _trend(a: Array, b: Array) -> Array:
-    return _TREND * (1 + a @ b.T / a.shape[1])
-
-
-def _matrix(settings: Array, squares: Array, trend: Array) -> tuple[Array, Array]:
-    r = np.sqrt(5 * np.tensordot(np.exp(-2 * settings[:-1]), squares, 1))
-    return _matern(r) + trend + math.exp(settings[-1]) * np.eye(len(r)), r
-
-
-def _whitener(matrix: Array) -> Array:
-    factor = linalg.cholesky(matrix, lower=True, check_finite=False)
-    return linalg.lapack.dtrtri(factor, lower=1)[0]
-
-
-def _cost(settings: Array, squares: Array, trend: Array, y: Array) -> tuple[float, Array]:
-    """Minus the log likelihood for each point, with the variance profiled out; and its gradient."""
-    matrix, r = _matrix(settings, squares, trend)
-    try:
-        whitener = _whitener(matrix)
-    except linalg.LinAlgError:
-        return 1e6, np.append(np.zeros(len(squares)), -1.0)
-    inverse = whitener.T @ whitener
-    coefficients = inverse @ y
-    variance = max(float(y @ coefficients) / len(y), 1e-300)
-    excess = inverse - np.outer(coefficients, coefficients) / variance
-    by_length = np.tensordot(squares, excess * (5 / 3) * (1 + r) * np.exp(-r), 2) * np.exp(
-        -2 * settings[:-1]
-    )
-    gradient = np.append(by_length, np.trace(excess) * math.exp(settings[-1])) / 2 / len(y)
-    return math.log(variance) / 2 - float(np.log(np.diag(whitener)).mean()), gradient
+def _whitener(matrix: Array, noise: float) -> tuple[Array, float]:
+    """With the noise that it took, which is more than was asked if rounding demands it."""
+    noise = noise or math.ulp(1.0)
+    while True:
+        factor, fault = linalg.lapack.dpotrf(matrix + noise * np.eye(len(matrix)), lower=1)
+        if not fault:
+            return linalg.lapack.dtrtri(factor, lower=1)[0], noise
+        noise *= 10

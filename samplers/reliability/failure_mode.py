@@ -3,14 +3,17 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from samplers.core.arrays import Array
 from samplers.core.weights import normalized
+from samplers.model.formula.events import System
 
-MOST_MODES = 24
+MOST_MODES, MOST_WAYS = 24, 6  # that are searched for, and that are reported
+_MINOR = math.log(1e-3)  # so much less likely than the likeliest, a mode is not reported
 _NEGLIGIBLE = 12.0  # a mode this many nats less likely than the likeliest is of no account
 _SLACK = 0.15  # a mode accounts for the hits within this share of its distance
 # A rough design point is new if its cosine is less, or it is nearer by so much.
@@ -33,8 +36,9 @@ class Polyhedron:
 
     @classmethod
     def beyond(cls, point: Array) -> "Polyhedron":
-        """The half-space whose nearest point this is."""
-        distance = float(np.linalg.norm(point))
+        """The half-space whose nearest point this is. Beyond the origin lies everything."""
+        if not (distance := float(np.linalg.norm(point))):
+            return cls.half_space(np.eye(len(point))[0], -np.inf)
         return cls.half_space(point / distance, distance)
 
     @classmethod
@@ -80,6 +84,7 @@ class FailureMode:
     is_exact: bool = False  # whether gradients converged on it
     could_be_at: float = math.inf  # the distance that an unfinished search was heading for
     is_crash: bool = False  # whether it is where calls fail, and not where they hit
+    branch: System | None = None  # of the event, if the search kept to one
 
     @classmethod
     def at(cls, hit: Array, could_be_at: float = math.inf) -> "FailureMode":
@@ -119,6 +124,15 @@ class FailureMode:
         return bool(special.ndtr((known.distance - cosine * typical) / across) < _OUTSIDE)
 
 
+class Way(NamedTuple):
+    """A failure mode as it is reported. `name` is that of its outputs, if the event has several branches."""
+
+    mode: FailureMode
+    name: str = ""
+    share: float | None = None  # of the probability
+    among: int = 1  # so many ways that the draws show
+
+
 def least_gap(modes: Iterable[FailureMode], z: Array) -> Array:
     """How far each row lies outside the nearest of the modes; `inf` if there are none."""
     return np.min([np.full(len(z), np.inf), *(each.region.gap(z) for each in modes)], axis=0)
@@ -135,3 +149,19 @@ def likeliest(modes: Iterable[FailureMode]) -> list[FailureMode]:
     return [each for each in ranked if each.log_mass > ranked[0].log_mass - _NEGLIGIBLE][
         :MOST_MODES
     ]
+
+
+def distinct(modes: Iterable[FailureMode]) -> list[FailureMode]:
+    """Those worth reporting, likeliest first: no crash, no minor one, and none that lies within another."""
+    ranked, found = likeliest(each for each in modes if not each.is_crash), list[FailureMode]()
+    for mode in ranked:
+        others = [
+            each
+            for each in found
+            if each.branch == mode.branch or not (each.branch and mode.branch)
+        ]
+        if mode.log_mass > ranked[0].log_mass + _MINOR and not any(
+            each.accounts_for(mode.center) for each in others
+        ):
+            found.append(mode)
+    return found

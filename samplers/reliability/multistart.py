@@ -8,6 +8,7 @@ to land in. Both rules are our own.
 import contextlib
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -48,8 +49,9 @@ def search_from(
         search.run(start)
     if not search.path and start.margin != math.inf:
         smoothed = smoothed_search(limit, start, rng)
-        return [smoothed] if smoothed else []
-    return sorted(search.path, key=lambda each: each.distance - 0.1 * each.is_exact)
+        search.path += [smoothed] if smoothed else []
+    path = [replace(each, branch=limit.branch) for each in search.path]
+    return sorted(path, key=lambda each: each.distance - 0.1 * each.is_exact)
 
 
 def from_hits(
@@ -60,13 +62,16 @@ def from_hits(
     patience: int,
     rng: Generator,
     least_mass: float = 0.0,
+    may_give_up: bool = False,
 ) -> Found:
     """Search from each of these hits, or failed calls, that the modes so far do not account for.
 
-    It gives up after `patience` searches in a row have found no new mode likelier than `least_mass`.
+    It gives up after `patience` searches in a row have found no new mode likelier than `least_mass`. With
+    `may_give_up` it does so too once the hits show more modes than it could search.
     """
     found, step = list[FailureMode](), cost_of_a_step(limit.dim)
     is_open, fruitless, is_unfinished = ~explained(known, z, margins), 0, False
+    at_first, calls = is_open.sum(), limit.latent.left
     while is_open.any() and fruitless < patience and len(found) < MOST_MODES:
         if not limit.latent.affords(step):
             break
@@ -82,6 +87,13 @@ def from_hits(
         is_open &= ~explained(path, z, margins)
         is_open[index] = False
         fruitless = 0 if new and math.exp(new[0].log_mass) > least_mass else fruitless + 1
+        to_come = is_open.sum() / (at_first - is_open.sum())  # for each search so far
+        is_endless = (
+            to_come * (calls - limit.latent.left) > 2 * limit.latent.left
+            or to_come * len(found) > 2 * MOST_MODES
+        )
+        if may_give_up and len(found) > 2 and is_endless:
+            return Found(likeliest(found), False)
         if path and not found and _was_the_only_search(limit, before):
             return Found([], not is_unfinished)
     is_settled = fruitless >= min(patience, _ENOUGH_FRUITLESS, is_open.sum())

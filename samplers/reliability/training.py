@@ -1,68 +1,181 @@
-"""The calls that an emulator is trained on, and the emulators that they give."""
+"""Kriging of each limit state of an event, from all the calls that were made.
 
-import math
+The entries of a vector share one covariance, and so one factorization. The idea is that of AK-SYS (Fauriat
+and Gayton, 2014): nothing then depends on the outputs' units, or on how the event joins them.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from samplers.core.arrays import Array
+from samplers.model.formula.events import System
+from samplers.numerics.kernels import Views
 from samplers.numerics.kriging import Kriging
-from samplers.reliability.emulator import Emulator, Planes, Taper
+from samplers.reliability.limit_state import LimitState
+from samplers.reliability.views import Viewer
 
-_MOST_TRAINED = 420  # calls; the time that kriging takes grows as their cube
-_LEAST_TESTS = 8
-_LINEAR_UP_TO = 3.0  # a margin is taken as it is, up to this many times those of the first round
+MOST_INPUTS = 500
+_MOST_CALLS, _FOR_EACH_INPUT, _AT_ANY_RATE = 800, 12, 400  # a fit's time grows as their cube
+_LEAST_CALLS, _MOST_PROCESSES = 8, 8
+# A prediction is *close* within this share of its limit state's unit, which comes to about a tenth of a
+# standard deviation of the inputs. A limit state is *known* if this share of its predictions is close.
+_CLOSE, _MOSTLY = 0.04, 0.9
+_LEAST_UNIT = 1e-6
 
 
-class TrainingSet:
-    """Rows `v` in the emulator's basis, and their margins.
+@dataclass(frozen=True)
+class _Process:
+    """The kriging of some `columns` of the limit states.
 
-    A *test* is a call that was drawn as the run's own draws will be. Only tests calibrate an emulator.
-    `axes` are those of the kriging, as columns.
+    Each has a *unit*: its value at the origin, or its spread over the calls if that is less. Either alone
+    could be made large by a warp that flattens what it cannot fit.
     """
 
-    def __init__(self, planes: Planes, axes: Array) -> None:
-        self.planes, self.axes = planes, axes
-        self.v, self.margins = np.empty((0, len(axes))), np.empty(0)
-        self.is_test = np.empty(0, dtype=bool)
-        self.settings: Array | None = None  # of the last kriging, from which the next starts
-        self.unit: float | None = None  # of the margin
+    columns: Array
+    kriging: Kriging
+    units: Array
+    is_known: Array
 
-    def add(self, v: Array, margins: Array, is_test: bool) -> None:
-        known = ~np.isnan(margins)
-        self.v = np.vstack([self.v, v[known]])
-        self.margins = np.append(self.margins, margins[known])
-        self.is_test = np.append(self.is_test, np.full(known.sum(), is_test))
+    @classmethod
+    def fit(cls, columns: Array, views: Views, y: Array, apart: Array, origin: Views) -> "_Process":
+        """An infinite limit state tells only a side. If the finite ones foretell those, it needs no more."""
 
-    def by_planes(self, log_mass: float) -> Emulator:
-        """`log_mass` is that of the event, roughly."""
-        tests = self.is_test
-        return Emulator.of_planes(self._taper(log_mass), self.v[tests], self.margins[tests] <= 0)
+        def of(rows: Array, values: Array) -> "_Process":
+            kriging = Kriging.fit([each[rows] for each in views], values[rows], apart[rows])
+            spreads = (
+                np.ptp(
+                    np.quantile(kriging.warped(values[rows & apart]), [0.16, 0.84], axis=0), axis=0
+                )
+                / 2
+            )
+            units = np.maximum(np.minimum(spreads, np.abs(kriging.means(origin)[0])), _LEAST_UNIT)
+            is_known = (np.abs(kriging.errors) < _CLOSE * units).mean(axis=0) >= _MOSTLY
+            return cls(columns, kriging, units, is_known)
 
-    def by_kriging(self, log_mass: float) -> Emulator | None:
-        """None while the calls are too few."""
-        if self.is_test.sum() < _LEAST_TESTS or len(self.v) < 2 * self.v.shape[1] + 4:
+        is_finite = np.asarray(np.isfinite(y).all(axis=1))
+        if is_finite.all() or apart[is_finite].sum() > max(apart.sum() / 4, _LEAST_CALLS):
+            process = of(is_finite, y)
+            if process.are_close(views, y)[~is_finite].all():
+                return process
+        sizes = np.nan_to_num(np.abs(y), posinf=0).sum(axis=0) / np.maximum(
+            np.isfinite(y).sum(axis=0), 1
+        )
+        filled = np.where(np.isfinite(y), y, np.sign(y) * np.where(sizes > 0, sizes, 1))
+        return replace(
+            of(np.ones(len(y), dtype=bool), filled), is_known=np.zeros(len(columns), dtype=bool)
+        )
+
+    def are_close(self, views: Views, y: Array, share: float = _CLOSE) -> Array:
+        """Past the range of its data, and at an infinite limit state, the right side is enough."""
+        kriging, warp, tolerance = self.kriging, self.kriging.posterior.warp, share * self.units
+        means, (low, high) = kriging.means(views), kriging.warped(np.array([warp.low, warp.high]))
+        truths = kriging.warped(np.nan_to_num(y).clip(warp.low, warp.high))
+        is_near = (np.abs(means.clip(low, high) - truths) < tolerance) & ~np.isnan(y)
+        return np.where(np.isinf(y), np.sign(y) * means > -tolerance, is_near)
+
+
+@dataclass(frozen=True)
+class Krigings:
+    """An emulator of each limit state. `is_known` says which of them it foretells well."""
+
+    system: System
+    viewer: Viewer
+    processes: list[_Process]
+    is_known: Array
+    calls: int  # on record when it was trained
+
+    name = "kriging"
+
+    @classmethod
+    def train(cls, limit: LimitState, earlier: "Krigings | None" = None) -> "Krigings | None":
+        """None if the calls are too few. An `earlier` process is kept if it foretold the last ones."""
+        z, y, spread_out = _training_set(limit)
+        if earlier and earlier.calls == limit.record.count:
+            return earlier
+        if (
+            limit.dim > MOST_INPUTS
+            or len(z) < limit.dim + _LEAST_CALLS
+            or spread_out < _LEAST_CALLS
+        ):
             return None
-        rows = np.argsort(~self.is_test, kind="stable")[:_MOST_TRAINED]
-        margins, tested = self.margins[rows], self.is_test[rows]
-        kriging = Kriging.fit(
-            self.v[rows], self._squashed(margins, tested), self.axes, self.settings
+        viewer = earlier.viewer if earlier else Viewer.of(limit.latent.transform, z)
+        views, quantity = viewer(z), limit.latent.quantity
+        _, distinct = np.unique(views[0], axis=0, return_index=True)
+        rows = np.sort(distinct)
+        views, y, is_spread = [each[rows] for each in views], y[rows], rows < spread_out
+        if earlier:
+            groups = [each.columns for each in earlier.processes]
+        else:
+            groups = _groups(quantity.comparisons.widths if quantity.comparisons else [1], y)
+        processes, origin = [], viewer(np.zeros((1, limit.dim)))
+        for k, columns in enumerate(groups):
+            kept, own = earlier and earlier.processes[k], y[:, columns]
+            if not (kept and kept.are_close(views, own, _CLOSE / 10).all()):
+                kept = _Process.fit(columns, views, own, is_spread, origin)
+            processes.append(kept)
+        is_known = np.concatenate([each.is_known for each in processes])
+        return cls(
+            quantity.system,
+            viewer,
+            processes,
+            is_known[np.argsort(np.concatenate(groups))],
+            limit.record.count,
         )
-        self.settings = kriging.settings
-        return Emulator.of_kriging(kriging, self._taper(log_mass), tested, margins[tested] <= 0)
 
-    def _taper(self, log_mass: float) -> Taper:
-        hits = self.v[(self.margins <= 0) & self.is_test]
-        return Taper.of(self.planes, hits, math.exp(log_mass))
+    def margins(self, z: Array) -> Array:
+        """A column for each limit state, each on its own scale."""
+        views = self.viewer(z)
+        return self._joined([each.kriging.means(views) for each in self.processes])
 
-    def _squashed(self, margins: Array, tested: Array) -> Array:
-        """Far from the boundary a margin may be wild, and only its sign matters there."""
-        if self.unit is None:  # later rounds close in on the boundary, and would make it too small
-            sizes = np.abs(margins[np.isfinite(margins) & tested])
-            has_sizes = len(sizes) > tested.sum() / 2
-            self.unit = _LINEAR_UP_TO * float(np.quantile(sizes, 0.9)) if has_sizes else 0.0
-        signs = np.where(margins <= 0, -1.0, 1.0)
-        return (
-            np.where(np.isfinite(margins), np.arcsinh(margins / self.unit), signs)
-            if self.unit
-            else signs
+    def scores(self, z: Array) -> Array:
+        """The same, each in its own standard deviations."""
+        views = self.viewer(z)
+        return self._joined([each.kriging.scores(views) for each in self.processes])
+
+    def tested(self, z: Array, limit_states: Array) -> tuple["Krigings", Array]:
+        """With `is_known` as these unseen calls show it; and which of them are hits that it foretold.
+
+        That takes limit states that are close to their predictions, or are known and on the same side.
+        """
+        views, y = self.viewer(z), np.broadcast_to(limit_states, (len(z), len(self.is_known)))
+        is_close = self._joined(
+            [each.are_close(views, y[:, each.columns]) for each in self.processes]
         )
+        is_known = is_close.sum(axis=0) >= _MOSTLY * np.maximum((~np.isnan(y)).sum(axis=0), 1)
+        is_foretold = is_close | (is_known & (self.margins(z) <= 0))
+        return replace(self, is_known=is_known), self.system.margin(
+            np.where(is_foretold, y, np.inf)
+        ) <= 0
+
+    def knows(self, branch: System) -> bool:
+        return bool(self.is_known[branch.members].all())
+
+    def _joined(self, parts: list[Array]) -> Array:
+        order = np.argsort(np.concatenate([each.columns for each in self.processes]))
+        return np.hstack(parts)[:, order]
+
+
+def _training_set(limit: LimitState) -> tuple[Array, Array, int]:
+    """The calls that had an answer, and how many of them come first because they are not of a gradient."""
+    most = min(max(_FOR_EACH_INPUT * limit.dim, _AT_ANY_RATE), _MOST_CALLS)
+    (z, y), (near, y_near) = (each.answered() for each in (limit.record.calls, limit.record.steps))
+    # The latest are nearest to the boundary.
+    rows = np.flatnonzero(np.linalg.norm(z, axis=1) < limit.record.farthest)[::-1][:most]
+    z, y = z[rows], y[rows]
+    if len(near) and len(z):
+        return np.vstack([z, near])[:most], np.vstack([y, y_near])[:most], len(z)
+    return z, y, len(z)
+
+
+def _groups(widths: list[int], y: Array) -> list[Array]:
+    """The columns that share a process, each with the nearest to failing first."""
+    columns = np.arange(sum(widths))
+    groups = np.split(
+        columns, np.cumsum(widths)[:-1] if len(columns) > _MOST_PROCESSES else columns[1:]
+    )
+    if len(groups) > _MOST_PROCESSES:
+        groups = [columns]
+    finite = np.nan_to_num(y, posinf=0, neginf=0)
+    nearness = np.median(finite, axis=0) / (finite.std(axis=0) + 1e-300)
+    return [each[np.argsort(nearness[each], kind="stable")] for each in groups]

@@ -5,21 +5,39 @@
 3. With few calls or many inputs, train an emulator, and fit the mixture to that instead.
 """
 
-from samplers.adaptive.families.defensive import Cover, Defense, defensive_mixture
+from dataclasses import replace
+
+import numpy as np
+
 from samplers.adaptive.families.fitted import Fitted
-from samplers.adaptive.families.gaussian_mixture import GaussianMixture, unit_normal
 from samplers.adaptive.families.subspace import Subspace
+from samplers.adaptive.families.tilts import Tilt, Tilts
 from samplers.core.errors import Refusal
 from samplers.core.limits import MAX_EVENT_DIM, MAX_SEARCH_DIM
 from samplers.distributions.proposal import Proposal
 from samplers.estimands.quantile import Quantile
 from samplers.estimands.quantity import Quantity
-from samplers.reliability.active_learning import learn
+from samplers.methods.problem import Problem
+from samplers.reliability.active_learning import Learned, learn
 from samplers.reliability.guided import Guided
 from samplers.reliability.inverse_form import guess_quantile
 from samplers.reliability.limit_state import LimitState
-from samplers.reliability.search import Search, find_failure_modes
+from samplers.reliability.search import (
+    Findings,
+    Search,
+    explore,
+    find_failure_modes,
+    follow_up,
+    inherited,
+)
+from samplers.reliability.training import Krigings
 from samplers.tuning.integrand import adapted_from
+from samplers.tuning.other_methods import (
+    affords_subsets,
+    ladder_for,
+    prefer_plain_draws,
+    prefer_subsets,
+)
 from samplers.tuning.pilot import Pilot
 from samplers.tuning.start import on_design_points
 
@@ -27,11 +45,13 @@ from samplers.tuning.start import on_design_points
 _FOR_A_MIXTURE, _FOR_EACH_INPUT = 2400, 250
 # Calls that a search should have beyond one gradient, even if none are then left.
 _FIRST_POINTS = 60
+_FEW_BRANCHES = 8
 
 
 def fit_event(pilot: Pilot) -> Proposal:
     latent, estimand, rng = pilot.latent, pilot.problem.estimand, pilot.rng
-    pilot.require()
+    if not len(latent.inherited):
+        pilot.require()
     if latent.dim > MAX_EVENT_DIM:
         raise Refusal(
             f"proposal=auto works in at most {MAX_EVENT_DIM:,} dimensions, and the target has dim "
@@ -40,21 +60,65 @@ def fit_event(pilot: Pilot) -> Proposal:
     quantity, is_wide = estimand.quantity, latent.dim > MAX_SEARCH_DIM
     if quantity.condition and quantity.event and not is_wide:
         return _for_a_conditional_probability(pilot, quantity.condition)
-    # An emulator knows nothing of a quantity within a condition, so there a mixture is preferred sooner.
-    for_a_mixture = _FOR_EACH_INPUT * latent.dim + (0 if quantity.condition else _FOR_A_MIXTURE)
-    needs_emulator = is_wide or pilot.size < for_a_mixture
-    modes = []
-    if event := deciding_event(pilot):
-        limit = LimitState(latent.asking(event))
-        share = limit.latent.stage(
-            "search" if needs_emulator else "start", latent.dim + _FIRST_POINTS
-        )
-        search = find_failure_modes(limit.on(share), rng)
-        if (modes := search.modes) and needs_emulator:
-            return _by_emulator(pilot, limit, search)
-        if is_wide:
-            raise pilot.found_nothing(estimand)
-    return adapted_from(pilot, on_design_points(latent, estimand, modes, rng), modes)
+    needs_emulator = has_few_calls(pilot)
+    if (event := deciding_event(pilot)) is None:
+        return adapted_from(pilot, on_design_points(latent, estimand, [], rng))
+    limit = LimitState(latent.asking(event))
+    share = limit.latent.stage("search" if needs_emulator else "start", latent.dim + _FIRST_POINTS)
+    search, krigings = _searched(pilot, limit.on(share), needs_emulator)
+    is_known, ladder = bool(krigings and krigings.is_known.all()), None
+    if not (is_known or search.is_settled) and affords_subsets(pilot, search.modes):
+        ladder = ladder_for(pilot, search.modes)
+    learned = None
+    if needs_emulator or is_known:
+        learned = learn(limit, search, krigings, pilot.n, rng)
+    if learned:
+        proposal = _by_emulator(pilot, limit, search, learned)
+    elif is_wide:
+        prefer_subsets(pilot, ladder, None)
+        raise pilot.found_nothing(estimand)
+    else:
+        start = on_design_points(latent, estimand, search.modes, rng)
+        proposal = replace(adapted_from(pilot, start, search.modes), findings=Findings.of(limit))
+    prefer_subsets(pilot, ladder, proposal.distribution)
+    return proposal
+
+
+def has_few_calls(pilot: Pilot) -> bool:
+    """An emulator knows nothing of a quantity within a condition, so there a mixture is preferred sooner."""
+    dim, condition = pilot.latent.dim, pilot.problem.estimand.quantity.condition
+    return dim > MAX_SEARCH_DIM or pilot.size < _FOR_EACH_INPUT * dim + (
+        0 if condition else _FOR_A_MIXTURE
+    )
+
+
+def is_guidable(problem: Problem) -> bool:
+    """Whether the estimate is a plain sum over hits, of which an emulator can be the control variate."""
+    estimand = problem.estimand
+    is_plain_sum = estimand.quantity.event and not (estimand.ratio or estimand.controls)
+    return is_plain_sum and problem.method.points == "random"
+
+
+def _searched(
+    pilot: Pilot, limit: LimitState, needs_emulator: bool
+) -> tuple[Search, Krigings | None]:
+    """A mixture on the design points serves a plain event that has calls to spare, and needs no kriging."""
+    earlier, rng = inherited(limit), pilot.rng
+    if (
+        needs_emulator
+        and len(earlier.z)
+        and (krigings := Krigings.train(limit))
+        and krigings.is_known.all()
+    ):
+        return earlier._replace(is_settled=True), krigings
+    search = explore(limit, rng, earlier)
+    prefer_plain_draws(pilot)
+    is_intricate = limit.cells.rare or len(limit.branches()) > _FEW_BRANCHES
+    krigings = Krigings.train(limit) if needs_emulator or is_intricate else None
+    search = follow_up(limit, search, rng, krigings, affords_subsets(pilot, search.modes))
+    if not (krigings or search.is_settled):
+        krigings = Krigings.train(limit)
+    return search, krigings
 
 
 def deciding_event(pilot: Pilot) -> Quantity | None:
@@ -79,24 +143,26 @@ def _for_a_conditional_probability(pilot: Pilot, condition: Quantity) -> Proposa
     return adapted_from(pilot, on_design_points(latent, estimand, modes, rng, of_both), modes)
 
 
-def _by_emulator(pilot: Pilot, limit: LimitState, search: Search) -> Proposal:
+def _by_emulator(pilot: Pilot, limit: LimitState, search: Search, learned: Learned) -> Proposal:
     problem, transform = pilot.problem, pilot.latent.transform
-    estimand, learned = problem.estimand, learn(limit, search, pilot.n, pilot.rng)
+    estimand = problem.estimand
     candidates = learned.picker.candidates
-    is_plain_sum = estimand.quantity.event and not (estimand.ratio or estimand.controls)
-    if is_plain_sum and problem.method.points == "random":
+    if is_guidable(problem):
         fitted: Fitted = Guided(transform, learned.picker, learned.history)
     elif estimand.ratio and not estimand.quantity.condition:
         fitted = Fitted(transform, _with_the_bulk(candidates))
     else:
         fitted = Fitted(transform, candidates)
     used = {"pilot": pilot.size, "fit": str(fitted)}
-    return Proposal(fitted, used, (), tuple(search.modes))
+    surrogate = learned.picker.guide.emulator.surrogate
+    findings = Findings.of(limit)._replace(krigings=learned.krigings, surrogate=surrogate)
+    return Proposal(fitted, used, (), tuple(search.modes), findings=findings)
 
 
 def _with_the_bulk(candidates: Subspace) -> Subspace:
     """A ratio divides by the whole target's mass, so half of the draws come from the target itself."""
-    rank = candidates.inner.dim
-    fits, bulk = {"event": (candidates.inner, 1.0)}, Cover(tail=unit_normal(rank))
-    inner = defensive_mixture(fits, GaussianMixture.standard(rank), bulk, Defense(tail=0.5))
+    event = candidates.inner
+    assert isinstance(event, Tilts)
+    bulk = Tilt.at(np.zeros(event.dim), event.cells, share=0)
+    inner = Tilts([*event.components, bulk], np.append(event.weights, 1), event.cells)
     return Subspace(candidates.basis, inner)

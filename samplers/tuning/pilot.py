@@ -1,5 +1,6 @@
 """The pilot: the evaluations that go to finding a proposal, and what is said when they were not enough."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,10 +10,19 @@ from samplers.adaptive.latent import LatentProblem
 from samplers.core import settings
 from samplers.core.errors import Refusal
 from samplers.core.result import Remark, Severity, remark
+from samplers.methods.base import Method
 from samplers.methods.problem import Problem
 
 _LEAST_PILOT, _MOST_PILOT = 20, 10**7
 _SETTLED = 20  # a fit to fewer effective draws is a guess
+
+
+class BetterMethod(Exception):
+    """The pilot shows that no proposal would do as well as this method, which needs none."""
+
+    def __init__(self, method: Method, reason: str) -> None:
+        super().__init__(reason)
+        self.method, self.reason = method, reason
 
 
 @dataclass(frozen=True)
@@ -24,6 +34,8 @@ class Pilot:
     n: int
     rng: Generator
     rtol: float | None = None  # at which the run will stop
+    calls: float = math.inf  # that the pilot and the draws have between them
+    may_change_method: bool = False
 
     @property
     def size(self) -> int:

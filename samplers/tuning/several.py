@@ -37,13 +37,14 @@ _EVEN_SHARE = 0.4  # of the mixture is divided evenly, since the trial draws are
 def fit_several(fit_one: Callable[[Pilot], Proposal], pilot: Pilot) -> Proposal:
     """`fit_one` fits a problem of one quantity. One that it refuses is left to the fits of the others."""
     problem, latent = pilot.problem, pilot.latent
-    part = pilot.size // min(len(problem.rows), PLANNED_FITS)
+    part = latent.left // min(len(problem.rows), PLANNED_FITS)
     trials = _Trials(pilot, int(min(max(_TRIAL_SHARE * part, 2), _MOST_TRIALS)))
     fits, refusals = dict[int, Proposal](), dict[int, Refusal]()
     waiting = list(rows := range(len(problem.rows)))
     while waiting and latent.affords(part / 2):
         alone = problem.of_row(index := waiting.pop(0))
         own = latent.asking(alone.estimand.quantity).within(min(part, latent.left) - trials.size)
+        own.inherited = problem.evaluator.known_points()
         try:
             fits[index] = fit_one(replace(pilot, problem=alone, latent=own))
         except Restart:

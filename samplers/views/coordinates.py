@@ -8,15 +8,15 @@ import numpy as np
 
 from samplers.adaptive.transform import Transform, transform_of
 from samplers.core.arrays import Array, as_rows
+from samplers.core.errors import shorten
 from samplers.distributions.base import Target
-from samplers.reliability.failure_mode import FailureMode, likeliest
+from samplers.reliability.failure_mode import MOST_WAYS, FailureMode, Way, distinct
 from samplers.run import Outcome
 from samplers.strategy import ProblemKind
 
 _LEVELS = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
 _FOR_A_MEAN, _IN_A_TAIL = 20, 5  # effective draws, in all and beyond a quantile
 _MOST_DRAWS = 100_000
-_MOST_MODES, _LEAST_SHARE = 6, 1e-3  # of the likeliest mode's probability
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,20 @@ class DesignPoint:
     point: Array
     importance: Array
     distance: float  # in standard normal space
+    name: str = ""  # of the outputs that fail there
+    share: float | None = None  # of the probability
+    among: int = 1  # so many ways that the draws show
+
+    @property
+    def heading(self) -> str:
+        """Its name and its share, where those tell it from others."""
+        has_share = self.share is not None and self.among > 1
+        share = f"{about(self.share or 0)} of the failures" * has_share
+        return ", ".join(filter(None, (shorten(self.name, 40), share)))
+
+
+def about(share: float) -> str:
+    return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"about {share:.0%}"
 
 
 def failure_modes(outcome: Outcome) -> list[DesignPoint]:
@@ -40,21 +54,13 @@ def failure_modes(outcome: Outcome) -> list[DesignPoint]:
     ):
         return []
     transform = transform_of(problem.density)
-    modes = [
-        *(problem.proposal.failure_modes if problem.proposal else ()),
-        *outcome.audit_report.failure_modes,
-    ]
-    if not modes and transform.dim == 1:
-        modes = _nearest_on_each_side(
-            transform.scores(kept.points[:_MOST_DRAWS][kept.values[:_MOST_DRAWS] != 0])
-        )
-    modes = likeliest(each for each in modes if not each.is_crash)
-    distinct: list[FailureMode] = []
-    for mode in modes:
-        is_minor = mode.log_mass < modes[0].log_mass + math.log(_LEAST_SHARE)
-        if not (is_minor or any(each.accounts_for(mode.center) for each in distinct)):
-            distinct.append(mode)
-    return [_design_point(transform, each) for each in distinct[:_MOST_MODES]]
+    if not (ways := outcome.audit_report.ways):
+        modes = list(problem.proposal.failure_modes if problem.proposal else ())
+        if not modes and transform.dim == 1:
+            hits = kept.points[:_MOST_DRAWS][kept.values[:_MOST_DRAWS] != 0]
+            modes = _nearest_on_each_side(transform.scores(hits))
+        ways = tuple(map(Way, distinct(modes)[:MOST_WAYS]))
+    return [_design_point(transform, each) for each in ways]
 
 
 def _nearest_on_each_side(hits: Array) -> list[FailureMode]:
@@ -147,9 +153,10 @@ def _moments_and_quantiles(rows: Array, weights: Array, only: Array | None) -> d
     return columns
 
 
-def _design_point(transform: Transform, mode: FailureMode) -> DesignPoint:
+def _design_point(transform: Transform, way: Way) -> DesignPoint:
     """Correlated inputs share the distance by their own scores, which do not depend on their order."""
+    mode = way.mode
     point = as_rows(transform.place(mode.design_point[None]))[0] + 0.0  # never a negative zero
     scores, importance = transform.own_scores(mode.center), np.full(len(point), np.nan)
     importance[transform.scored_columns] = scores**2 / (scores @ scores or np.nan)
-    return DesignPoint(point, importance, mode.distance)
+    return DesignPoint(point, importance, mode.distance, *way[1:])

@@ -12,7 +12,7 @@ from samplers.core.result import Finding, Result
 from samplers.core.rounding import brief, of_log, roughly, to_error, with_error
 from samplers.run import Outcome
 from samplers.strategy import ProblemKind
-from samplers.views.coordinates import chief_columns, failure_modes, is_summed_up, summary_of
+from samplers.views.coordinates import about, chief_columns, failure_modes, is_summed_up, summary_of
 
 _MOST_CAUSES, _LEAST_IMPORTANCE = 3, 0.05
 _POINTS = {"random": "", "sobol": ", with Sobol' points", "antithetic": ", in antithetic pairs"}
@@ -165,7 +165,7 @@ def _the_answer(outcome: Outcome) -> Iterator[Line]:
         if _is_a_failure(outcome):
             yield "beta", f"{result.reliability_index:.3f}, the reliability index"
     for number, cause in enumerate(_causes(outcome)):
-        yield "or at" if number else "likeliest", cause
+        yield "or" if number else "likeliest", cause
     if result.reference is not None:
         yield "true value", f"{result.reference:.8g}"
 
@@ -207,9 +207,10 @@ def _cost(result: Result, seconds: float) -> str:
 
 
 def _causes(outcome: Outcome) -> Iterator[str]:
-    """For each failure mode, the inputs that matter most and their likeliest values."""
+    """For each way to fail, its name and share, and the inputs that matter most at their likeliest values."""
     names = outcome.problem.target.columns
-    for mode in failure_modes(outcome)[:_MOST_CAUSES] if len(names) > 1 else ():
+    modes = [each for each in failure_modes(outcome) if each.distance > 0] if len(names) > 1 else []
+    for mode in modes[:_MOST_CAUSES]:
         chief = np.argsort(-np.nan_to_num(mode.importance), kind="stable")[:_MOST_CAUSES]
         chief = chief[mode.importance[chief] >= _LEAST_IMPORTANCE]
         shares = [f"{mode.importance[j]:.0%}" for j in chief]
@@ -218,5 +219,9 @@ def _causes(outcome: Outcome) -> Iterator[str]:
             f"{names[j]} = {mode.point[j]:.4g} ({share})"
             for j, share in zip(chief, shares, strict=True)
         )
-        if mode.distance > 0:
-            yield f"{listed or 'many inputs together'}, {mode.distance:.2f} deviations out"
+        heading = f"{mode.heading}: " * bool(mode.heading)
+        yield f"{heading}{listed or 'many inputs together'}, {mode.distance:.2f} deviations out"
+    if len(modes) > _MOST_CAUSES:
+        rest = 1 - sum(each.share or 0 for each in modes[:_MOST_CAUSES])
+        if (count := max(each.among for each in modes) - _MOST_CAUSES) > 0:
+            yield f"{count:,} more way{'s' * (count > 1)}, with {about(rest)} of the failures"

@@ -9,6 +9,7 @@ from numpy.random import Generator
 from samplers.adaptive.families.centered import Centered, hierarchy_of
 from samplers.adaptive.families.polygon import Polygon
 from samplers.adaptive.families.subspace import Subspace
+from samplers.adaptive.families.tilts import Tilts
 from samplers.adaptive.families.triangular import Triangular
 from samplers.adaptive.families.vegas import ProductDensity
 from samplers.adaptive.transform import (
@@ -26,7 +27,8 @@ from samplers.distributions.base import Density, Distribution, Kind
 from samplers.distributions.families import FAMILIES
 from samplers.distributions.mixture import Mixture
 
-FORMAT = 3  # 2 added Rosenblatt's transform, a basis and triangular maps, and 3 polygons and mixtures of fits
+# 2 added Rosenblatt's transform, a basis and triangular maps, and 3 polygons, tilts and mixtures of fits.
+FORMAT = 3
 
 Shape = Mixture | ProductDensity | Subspace
 
@@ -148,7 +150,9 @@ def _data_of_shape(shape: Shape) -> dict[str, Any]:
     if isinstance(shape, ProductDensity):
         return {"separable": {"knots": shape.knots.tolist(), "heights": shape.heights.tolist()}}
     if isinstance(shape, Subspace):
-        return {"basis": shape.basis.tolist()} | _data_of_shape(shape.inner)
+        inner = shape.inner
+        own = {"tilts": inner.data()} if isinstance(inner, Tilts) else _data_of_shape(inner)
+        return {"basis": shape.basis.tolist()} | own
     parts: Any = zip(shape.weights.tolist(), shape.components, strict=True)
     return {"mixture": [{"weight": w, **_data_of(each)} for w, each in parts]}
 
@@ -156,6 +160,8 @@ def _data_of_shape(shape: Shape) -> dict[str, Any]:
 def _shape_of(data: dict[str, Any], transform: Transform) -> Shape:
     if tables := data.get("separable"):
         return ProductDensity(np.array(tables["knots"]), np.array(tables["heights"]))
+    if "tilts" in data:
+        return Subspace(np.array(data["basis"]), Tilts.of_data(data["tilts"]))
     parts = [_component_of(each, transform) for each in data["mixture"]]
     mixture = Mixture(parts, np.array([each["weight"] for each in data["mixture"]]))
     return Subspace(np.array(data["basis"]), mixture) if "basis" in data else mixture

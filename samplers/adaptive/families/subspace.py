@@ -8,6 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
+from samplers.adaptive.families.tilts import Tilts
 from samplers.adaptive.transform import log_normal
 from samplers.core.arrays import Array, as_points, as_rows
 from samplers.distributions.base import Distribution
@@ -18,7 +19,7 @@ from samplers.distributions.support import Support
 class Subspace(Distribution):
     """`inner` is the law of `z @ basis`, whose columns are orthonormal."""
 
-    def __init__(self, basis: Array, inner: Mixture) -> None:
+    def __init__(self, basis: Array, inner: Mixture | Tilts) -> None:
         self.basis, self.inner, self.dim = basis, inner, len(basis)
         self.support = Support.between(-np.inf, np.inf, self.dim)
 
@@ -49,4 +50,7 @@ class Subspace(Distribution):
 
     def __str__(self) -> str:
         rank = self.basis.shape[1]
-        return f"{len(self.inner.components)} normals along {rank} direction{'s' * (rank > 1)}"
+        return (
+            f"{len(self.inner.components)} normals"
+            + f" along {rank} direction{'s' * (rank > 1)}" * (rank < self.dim)
+        )

@@ -1,4 +1,4 @@
-"""Weighted samples of an event from few calls, or none: normals around its design points."""
+"""Weighted samples of an event from few calls, or none: normals around its design points, or subsets."""
 
 import math
 from collections.abc import Sequence
@@ -11,8 +11,11 @@ from samplers.adaptive.samples.weighted import FailedPoints, WeightedSample
 from samplers.adaptive.transform import log_normal
 from samplers.core.arrays import Array, log_sum
 from samplers.reliability.failure_mode import FailureMode, least_gap, shares_of
+from samplers.reliability.limit_state import LimitState
+from samplers.reliability.subset import cost_of_a_pilot, find_ladder
 
 _MOST_DRAWS, _ASSUMED_DRAWS = 4000, 400
+_SUBSET_SIZES = (150, 400)  # draws for each level
 _SPREAD = 3.0  # how far past a design point its draws may take an input
 
 
@@ -35,6 +38,26 @@ def assumed_around(
     values = ((margins := least_gap(modes, z)) <= 0).astype(float)
     log_f = log_normal(z) + (latent.density.log_mass or 0.0)
     return _sample(latent, z, log_density, Evaluation(log_f, values, np.log(values), margins))
+
+
+def sample_by_subsets(
+    latent: LatentProblem, probability: float, rng: Generator
+) -> WeightedSample | None:
+    """The hits of subset simulation, which shares no search with a fit. None if the calls are too few."""
+    log_probability = math.log(min(max(probability, 1e-300), 1))
+    size = min(latent.left // cost_of_a_pilot(log_probability - 2, 1), _SUBSET_SIZES[1])
+    if size < _SUBSET_SIZES[0]:
+        return None
+    limit = LimitState(latent)
+    ladder = find_ladder(
+        lambda z: np.nan_to_num(limit(z), nan=np.inf), latent.dim, size, latent.left, rng
+    )
+    if not len(ladder.hits):
+        return None
+    z, copies = np.unique(ladder.hits, axis=0, return_counts=True)
+    log_f, hits = log_normal(z) + (latent.density.log_mass or 0.0), np.ones(len(z))
+    log_density = log_normal(z) - ladder.log_probability - np.log(copies / copies.sum())
+    return _sample(latent, z, log_density, Evaluation(log_f, hits, 0 * hits, -hits))
 
 
 def _draws(

@@ -1,19 +1,16 @@
 """The audit of an event: is there a failure mode that the run never saw?
 
-1. Aim exploration points at the distance where a half-space would hold two standard errors.
-2. Search from each hit, and each near miss, that the fit's own modes do not account for.
-3. Weigh all the modes with draws around them, to see what share the proposal reaches.
-
-A far quantile is audited by the event of exceeding it, and a conditional estimand by its condition. A small
-conditional probability is audited by the event that both it and the condition hold.
+1. Aim exploration points at the distance where a half-space would hold two standard errors, and at each
+   rare value of a discrete input.
+2. Test the fit's emulator of each limit state on them. Search each branch that it does not foretell, unless
+   the fit has.
+3. Search from each hit, and each near miss, that neither the emulator nor the fit's modes account for.
+4. Weigh all the modes with draws around them, to see what share the proposal reaches.
+5. Where one number hides several modes and calls remain, ask subset simulation for a second opinion.
 """
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
-
-import numpy as np
-from scipy import special
 
 from samplers.adaptive.families.defensive import wider
 from samplers.adaptive.samples.space import importance_sample
@@ -23,35 +20,25 @@ from samplers.core.limits import MAX_SEARCH_DIM
 from samplers.diagnostics import thresholds
 from samplers.diagnostics.audits import allotment
 from samplers.diagnostics.audits.allotment import Allotment
-from samplers.diagnostics.audits.around import assumed_around, sample_around
+from samplers.diagnostics.audits.around import assumed_around, sample_around, sample_by_subsets
+from samplers.diagnostics.audits.decisive import LOOKED_FOR, Decisive, decisive_event
+from samplers.diagnostics.audits.explored import Explored
 from samplers.diagnostics.audits.space import audit_space, enough_for_a_sample
-from samplers.diagnostics.failures import failing_region
+from samplers.diagnostics.failures import failing_region, hidden_parts, noisy, scattered_crashes
 from samplers.diagnostics.report import Account, AuditReport, Inspection
-from samplers.estimands.quantile import Quantile
-from samplers.estimands.quantity import Quantity
 from samplers.reliability.curved import mass_between, on_one_boundary
 from samplers.reliability.exploration import exploration_points, miss_chance
 from samplers.reliability.failure_mode import FailureMode
+from samplers.reliability.faults import noise_of
 from samplers.reliability.limit_state import LimitState
-from samplers.reliability.multistart import explained, from_hits, from_near_misses, oddness
-from samplers.reliability.search import from_the_origin
+from samplers.reliability.multistart import Found, explained, from_hits, from_near_misses, oddness
+from samplers.reliability.search import Findings, from_the_origin, unknown_part, unsearched
+from samplers.reliability.subset import calls_for
 from samplers.tuning.start import on_design_points
 
 _PATIENCE = 12  # searches in a row that lead to nothing new
-_MOST_TOLERATED, _LEAST_TOLERATED = 0.05, 1e-4  # as a probability, and as a share of the estimate
-_LOOKED_FOR = ("other failure modes", "regions that the draws did not reach", "failed calls")
-
-
-class _Event(NamedTuple):
-    """The event that decides the estimand, with its probability and the mass that would bias that."""
-
-    quantity: Quantity
-    probability: float
-    tolerated: float
-
-    @property
-    def distance(self) -> float:
-        return -float(special.ndtri(self.tolerated))
+_MANY_MODES = 4  # behind one number, with which a larger budget would go to subset simulation
+_SUBSET_ERROR = 0.1  # that such a budget is planned for
 
 
 @dataclass(frozen=True)
@@ -59,24 +46,33 @@ class _Search:
     points: Array
     new: list[FailureMode]  # that the fit did not know of
     is_settled: bool
-    is_curved: bool  # whether much may lie between the new modes
+    is_curved: bool = False  # whether much may lie between the new modes
+    is_foretold: bool = False  # whether the emulator knew every limit state
+    noise: float = 0.0
 
 
 def audit_event(run: Inspection) -> AuditReport:
-    if (event := _audited_event(run)) is None:
+    if (event := decisive_event(run)) is None:
         return audit_space(run)
     latent, proposal, whole = run.latent, run.task.proposal, run.latent.left
     fitted = list(proposal.failure_modes) if proposal else []
-    # Within a condition, the modes of the condition itself would explain every hit.
-    is_the_fits = event.quantity.condition is None
-    search = _search(
-        run,
-        event,
-        fitted if is_the_fits else [],
-        Allotment.of(whole, latent.dim, needs_draws=not _is_indicator(run)),
-    )
+    findings = proposal.findings if proposal else None
+    remarks = list(scattered_crashes(run))
+    is_one_number = bool(latent.quantity.model) and len(event.quantity.system.members) == 1
+    is_exact = (
+        run.sampler.weighted_by is None
+    )  # such draws reach every region as often as it matters
+    second = None
+    if is_one_number and len(fitted) > 1 and event.quantity is latent.quantity:
+        second = sample_by_subsets(latent.stage("second opinion"), event.probability, run.rng)
+    calls = Allotment.of(latent.left, latent.dim, needs_draws=not _is_indicator(run))
+    if event.quantity.condition is None:
+        search = _search(run, event, fitted, findings, calls)
+    else:  # the modes of the condition itself would explain every hit
+        search = _search(run, event, [], None, calls)
     chance = miss_chance(search.points, event.distance, run.rng)
-    sample, is_weighed = _weighed(run, fitted, search.new)
+    has_fit = bool(fitted or (findings and findings.krigings))
+    sample, is_weighed = _weighed(run, fitted, search, has_fit)
     # Rounds of draws find what lies between the modes, however many there are.
     is_mapped = bool(sample and sample.is_settled)
     is_settled, is_weighed = (
@@ -84,18 +80,27 @@ def audit_event(run: Inspection) -> AuditReport:
         is_mapped or (is_weighed and not search.is_curved),
     )
     is_bounded = chance <= thresholds.MISS_CHANCE and is_settled and is_weighed
-    # Draws from the target itself reach every region as often as it matters.
-    is_exact = run.sampler.weighted_by is None
     to_weigh = 0 if is_weighed else 3 * allotment.FOR_DRAWS + 6 * latent.dim
     needed = max(2 * whole, allotment.least_for_an_event(latent.dim), to_weigh)
     crashes = [each for each in search.new if each.is_crash]
+    count = len(fitted) + len(search.new) - len(crashes)
+    if is_one_number and count >= _MANY_MODES and not is_settled and event.probability > 0:
+        for_subsets = calls_for(math.log(min(event.probability, 1)), _SUBSET_ERROR)
+        needed = max(needed, min(for_subsets // 3, run.task.evaluator.effort.audit))
+    remarks += [*failing_region(crashes, latent, run.reduction), *noisy(search.noise)]
+    # In one or two dimensions the exploration points are close enough to find a narrow mode too.
+    has_parts = is_one_number and latent.dim > 2 and (count > 1 or not is_settled)
+    if has_parts and not (search.is_foretold or search.noise or is_exact):
+        remarks.append(hidden_parts())
     # A fit has a unit normal on each of its modes, under which an event's terms there are bounded.
-    is_covered = is_bounded and bool(fitted) and len(crashes) == len(search.new)
+    is_covered = is_bounded and has_fit and len(crashes) == len(search.new)
     account = _account(run, len(search.points), event, chance if is_bounded else None, is_settled)
     return AuditReport(
         account,
         sample,
-        remarks=tuple(failing_region(crashes, latent, run.reduction)),
+        second_opinion=second,
+        explored=search.points,
+        remarks=tuple(remarks),
         failure_modes=tuple(search.new),
         bounds_terms=is_covered and _is_indicator(run),
         needed=None if is_bounded or is_exact else needed,
@@ -107,83 +112,77 @@ def _is_indicator(run: Inspection) -> bool:
     return run.latent.quantity.event or not run.task.estimand.degree
 
 
-def _audited_event(run: Inspection) -> _Event | None:
-    """None for a quantile that has no estimate."""
-    estimand, summary, estimate = run.task.estimand, run.reduction.summary, run.reduction.estimate()
-    if quantity := estimand.quantity.condition:
-        assert summary.log_sums is not None
-        log_mass = (run.task.density.log_mass or 0.0) if run.sampler.weighted_by else 0.0
-        probability = float(np.exp(summary.log_sums[0] - log_mass)) / summary.n
-        error = probability / math.sqrt(max(summary.ess, 1))
-        if estimand.quantity.event and estimate.value < 0.5:  # the smaller of its two parts decides
-            quantity, error = estimand.quantity, probability * estimate.std_error
-            probability *= estimate.value
-    elif isinstance(estimand, Quantile):
-        if not math.isfinite(estimate.value):
-            return None
-        quantity, probability = estimand.exceedance(estimate.value), estimand.tail
-        error = float(np.exp(run.reduction.log_error()))
-    else:
-        quantity, probability, error = estimand.quantity, estimate.value, estimate.std_error
-    tolerated = max(
-        thresholds.HIDDEN * error if error > 0 else 0.0, _LEAST_TOLERATED * abs(probability)
-    )
-    return _Event(
-        quantity, probability, min(tolerated if tolerated > 0 else 1 / summary.n, _MOST_TOLERATED)
-    )
-
-
-def _search(run: Inspection, event: _Event, fitted: list[FailureMode], calls: Allotment) -> _Search:
+def _search(
+    run: Inspection,
+    event: Decisive,
+    fitted: list[FailureMode],
+    findings: Findings | None,
+    calls: Allotment,
+) -> _Search:
     limit, rng = LimitState(run.latent.asking(event.quantity)), run.rng
-    limit.allow(event.distance + 1)
-    limit.origin()
-    z = exploration_points(calls.points, limit.dim, event.distance, rng)
-    margins = limit(z)
-    first = [] if fitted else from_the_origin(limit.on(limit.latent.stage("audit's origin")), rng)
+    if findings:
+        limit.record.searched, limit.record.units = set(findings.searched), findings.units
+    seen = Explored.of(limit, calls.points, event.distance, findings, run.explored, rng)
+    noise = 0.0 if seen.is_inherited else noise_of(limit, seen.z, seen.margins)
+    first = []
+    if not seen.is_foretold:
+        from_origin = limit.on(limit.latent.stage("audit's origin"))
+        branches = unsearched(from_origin, seen.krigings) if findings or fitted else None
+        first = [e for e in from_the_origin(from_origin, rng, branches) if e.is_new_beside(fitted)]
     known = [*fitted, *first]
-    if (more := min(_more_points(z, margins, known, calls), limit.latent.left)) > 1:
-        later = exploration_points(more, limit.dim, event.distance, rng)
-        z, margins = np.vstack([z, later]), np.append(margins, limit(later))
+    more = calls.more_if_flat if seen.is_foretold else _more_points(seen, known, calls)
+    if not seen.is_inherited and (more := min(more, limit.latent.left)) > 1:
+        seen = seen.with_more(exploration_points(more, limit.dim, event.distance, rng))
+    if seen.is_foretold:
+        return _Search(seen.points, [], is_settled=True, is_foretold=True, noise=noise)
 
-    is_start = ~(margins > 0)  # nobody knows that a failed call is not a hit
+    z, margins, is_start, krigings = seen.z, seen.margins, seen.is_start, seen.krigings
     least_mass = event.tolerated * thresholds.BIAS / thresholds.HIDDEN
     searching = limit.on(limit.latent.leaving(calls.weighing + calls.tests))
     hits = from_hits(searching, z[is_start], margins[is_start], known, _PATIENCE, rng, least_mass)
     if hits.modes or searching.latent.affords(allotment.FOR_DRAWS):
         searching = searching.on(searching.latent.stage("audit's near misses"))
-    misses = from_near_misses(searching, z, margins, [*known, *hits.modes], rng)
+    misses = Found([], True)
+    if unknown := unknown_part(searching, krigings):
+        misses = from_near_misses(
+            unknown, z, unknown.margins_of(seen.limit_states), [*known, *hits.modes], rng
+        )
 
     ring = on_one_boundary(limit, [*hits.modes, *known]) if hits.modes else []
     in_planes = sum(math.exp(each.log_mass) for each in known)
     is_curved = mass_between(ring) > max(event.probability - in_planes, 0.0) + event.tolerated
+    is_settled = hits.is_settled and misses.is_settled and not unsearched(limit, krigings)
     return _Search(
-        z, [*first, *hits.modes, *misses.modes], hits.is_settled and misses.is_settled, is_curved
+        seen.points, [*first, *hits.modes, *misses.modes], is_settled, is_curved, noise=noise
     )
 
 
-def _more_points(z: Array, margins: Array, known: list[FailureMode], calls: Allotment) -> int:
+def _more_points(seen: Explored, known: list[FailureMode], calls: Allotment) -> int:
     """With no hit to search from, the calls that were kept for that can look for narrower modes."""
-    if not known or (~(margins > 0) & ~explained(known, z, margins)).any():
+    z, margins = seen.z, seen.margins
+    if not known or (seen.is_start & ~explained(known, z, margins)).any():
         return 0
     is_flat = all(each.is_exact for each in known) and not oddness(z, margins, known).any()
     return calls.more_if_flat if is_flat else calls.more_if_curved
 
 
 def _weighed(
-    run: Inspection, fitted: list[FailureMode], new: list[FailureMode]
+    run: Inspection, fitted: list[FailureMode], search: _Search, has_fit: bool
 ) -> tuple[WeightedSample | None, bool]:
     """A weighted sample of the modes, and whether that is enough to judge the proposal by.
 
     A fit has a unit normal on each of its own modes, and so an indicator needs no sample of those.
     """
-    latent, estimand, rng = run.latent, run.task.estimand, run.rng
+    latent, estimand, rng, new = run.latent, run.task.estimand, run.rng, search.new
+    if search.is_foretold and _is_indicator(run):
+        return None, True
     modes, new_hits = [*fitted, *new], [each for each in new if not each.is_crash]
     if latent.affords(allotment.FOR_ROUNDS) and latent.dim <= MAX_SEARCH_DIM:
         part = latent.within(enough_for_a_sample(latent.dim))
         return importance_sample(
             part, estimand, on_design_points(part, estimand, modes, rng), rng
         ), True
-    is_covered = bool(fitted) and _is_indicator(run)
+    is_covered = has_fit and _is_indicator(run)
     if modes and latent.affords(
         allotment.FOR_A_NEW_MODE if is_covered and new_hits else allotment.FOR_DRAWS
     ):
@@ -195,25 +194,25 @@ def _weighed(
 
 
 def _account(
-    run: Inspection, count: int, event: _Event, chance: float | None, is_settled: bool
+    run: Inspection, count: int, event: Decisive, chance: float | None, is_settled: bool
 ) -> Account:
     """`chance` is that of a miss, if the audit could bound it."""
     if run.sampler.weighted_by is None:
         summary = (
             "The draws are the target's own, so the interval already allows for what they missed."
         )
-        return Account(summary, _LOOKED_FOR, 0.0, 0.0)
+        return Account(summary, LOOKED_FOR, 0.0, 0.0)
     if chance is None:
         why = "" if is_settled else ", and some that hit could not be followed up"
         return Account(
-            f"{count:,} exploration points{why}: too few to bound what could hide.", _LOOKED_FOR
+            f"{count:,} exploration points{why}: too few to bound what could hide.", LOOKED_FOR
         )
     odds = "less than once in 1,000 runs" if chance < 1e-3 else f"once in {1 / chance:.0f} runs"
     summary = (
         f"{count:,} exploration points looked for other failure modes. A wide one with probability over "
         f"{event.tolerated:.1e} would escape them {odds}; a narrow one more often."
     )
-    account = Account(summary, _LOOKED_FOR, miss_chance=chance)
+    account = Account(summary, LOOKED_FOR, miss_chance=chance)
     return (
         replace(account, could_hide=event.tolerated)
         if event.quantity is run.latent.quantity and not event.quantity.condition

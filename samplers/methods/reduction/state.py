@@ -8,7 +8,7 @@ import numpy as np
 from samplers.core.arrays import Array
 from samplers.core.blocks import SCRAMBLES
 from samplers.core.moments import Moments
-from samplers.estimands.base import Estimand, Estimate
+from samplers.estimands.base import Estimand, Estimate, critical_value
 from samplers.estimands.groups import Groups
 from samplers.methods.reduction.summary import Draws, Summary
 
@@ -36,6 +36,7 @@ class Reduction:
     relative_error: float = 0.0  # that the sampler's own normalizing constant brings
     jump: float = 0.0  # the largest step in the terms, in their standard deviations
     groups: Groups | None = None
+    is_lognormal: bool = False  # whether its interval is taken on the log scale
 
     @property
     def is_aimed(self) -> bool:
@@ -66,6 +67,9 @@ class Reduction:
             # A surprise may be negative, and take a probability out of its range.
             value, low, high = np.clip([found.value, found.low, found.high], 0, 1).tolist()
             found = replace(found, value=value, low=low, high=high)
+        if self.is_lognormal and found.std_error > 0:
+            factor = math.exp(critical_value(self.summary.ess - 1) * found.std_error / found.value)
+            found = replace(found, low=found.value / factor, high=min(found.value * factor, 1.0))
         spread = None if self.estimand.is_stepped(self.summary.record) else self.scrambles
         if spread is None or spread.count < 2 or not math.isfinite(found.std_error + spread.center):
             return found
@@ -76,6 +80,13 @@ class Reduction:
         # exactly. The error is then still about that of one point's landing on the wrong side.
         error = max(error, found.std_error * _LEAST_STEPS * self.jump / math.sqrt(self.summary.n))
         return Estimate.around(found.value, error, (spread.count - 1) * _SCRAMBLE_FREEDOM)
+
+    def skewness(self) -> float:
+        """That which the interval does not allow for. A logarithm takes away 1.5 relative errors of it."""
+        own, found = self.estimand.terms(self.summary.record).skewness, self.estimate()
+        if not (self.is_lognormal and found.std_error > 0):
+            return own
+        return max(own - 1.5 * found.std_error / found.value, 0.0)
 
     def log_error(self) -> float:
         """The log of the standard error in the units of the influence, however it was found."""

@@ -55,11 +55,11 @@ def reduce_blocks(
     )
     job = Summarizer(sampler, estimands, max(most, listeners[0].wanted))
     batch = 1 if schedule.n < 64 * schedule.block_size else 16 if workers.remote else 4
-    streams = [_Stream(each, schedule, most, sampler.envelope_error) for each in estimands]
+    streams = [_Stream(each, schedule, most, sampler) for each in estimands]
     for listener in listeners:
         listener.started(schedule.n)
     with contextlib.closing(workers.map(job, schedule, batch)) as answers:
-        for slot, reduced in _while_paid_for(answers, evaluations):
+        for slot, reduced in _while_paid_for(answers, evaluations, sampler.is_branching):
             for stream, own in zip(streams, reduced, strict=True):
                 stream.add(slot, own)
             if not (alive := [stream for stream in streams if stream.refusal is None]):
@@ -81,11 +81,9 @@ class _Stream:
 
     state: Reduction
 
-    def __init__(
-        self, estimand: Estimand, schedule: Schedule, most: int, relative_error: float
-    ) -> None:
+    def __init__(self, estimand: Estimand, schedule: Schedule, most: int, sampler: Sampler) -> None:
         self.estimand, self.group, self.most = estimand, schedule.group, most
-        self.relative_error, self.kept = relative_error, list[Draws]()
+        self.sampler, self.kept = sampler, list[Draws]()
         self.latest: Draws | None = None
         self.refusal: Refusal | None = None
         self.scramble: Summary | None = None
@@ -97,7 +95,12 @@ class _Stream:
             return
         summary, self.latest = reduced
         if slot.start == 0:
-            self.state = Reduction(self.estimand, summary, relative_error=self.relative_error)
+            self.state = Reduction(
+                self.estimand,
+                summary,
+                relative_error=self.sampler.envelope_error,
+                is_lognormal=self.sampler.is_branching,
+            )
         else:
             self.state.summary += summary
         if self.latest and slot.start < self.most:
@@ -137,17 +140,24 @@ class _Stream:
         return state
 
 
-def _while_paid_for(answers: Iterator[Answer], evaluations: float) -> Iterator[Answer]:
-    """What a block costs can be a matter of chance. One that the budget cannot finish is left out."""
-    index = 0
+def _while_paid_for(
+    answers: Iterator[Answer], evaluations: float, looks_ahead: bool
+) -> Iterator[Answer]:
+    """What a block costs can be a matter of chance. One that the budget cannot finish is left out.
+
+    Where a costly block also has many hits, that would be a bias. So with `looks_ahead` no block is begun
+    unless the costliest so far could be paid for again.
+    """
+    index, costliest = 0, 0
     try:
         for index, answer in enumerate(answers, start=1):
-            evaluations -= next(
-                (e[0].evaluations for e in answer[1] if not isinstance(e, Refusal)), 0
-            )
+            cost = next((e[0].evaluations for e in answer[1] if not isinstance(e, Refusal)), 0)
+            evaluations, costliest = evaluations - cost, max(costliest, cost)
             if evaluations < 0 and index > 1:
                 return
             yield answer
+            if looks_ahead and evaluations < costliest:
+                return
     except OutOfBudget:
         if not index:
             raise

@@ -33,12 +33,14 @@ class Summarizer:
 
     def __call__(self, slot: Slot) -> Answer:
         block = self.sampler.draw(slot)
-        return slot, [self._reduced(each, block, slot) for each in self.estimands]
+        return slot, [self._reduced(index, block, slot) for index in range(len(self.estimands))]
 
-    def _reduced(self, estimand: Estimand, block: Block, slot: Slot) -> Reduced | Refusal:
+    def _reduced(self, index: int, block: Block, slot: Slot) -> Reduced | Refusal:
+        estimand, control = self.estimands[index], block.control
         if isinstance(evaluated := self._evaluated(estimand, block), Refusal):
             return evaluated
         (draws, failed), candidates = evaluated, block.candidates or slot.size
+        draws = replace(draws, shifts=control.shifts[:, index]) if control else draws
         values, logs = draws.summed()
         own = None if draws.log_weights is None else Weights.of(draws.log_weights)
         weights = own if logs is None or logs is draws.log_weights else Weights.of(logs)
@@ -55,7 +57,7 @@ class Summarizer:
             own.log_sums() if own else None,
             estimand.summarize(values, weights, candidates),
             failed,
-            block.control.variance if block.control else None,
+            float(control.variances[index]) if control else None,
         )
         return summary, draws if slot.start < self.keep else None
 
@@ -72,13 +74,7 @@ class Summarizer:
         else:
             values = np.zeros(len(logs))
             values[logs > -np.inf] = quantity(block.points[logs > -np.inf])
-        draws = Draws(
-            block.points,
-            logs,
-            values,
-            block.copies,
-            block.control.shifts if block.control else None,
-        )
+        draws = Draws(block.points, logs, values, block.copies)
         if math.isfinite(values.sum()):
             return draws, None
         if logs is not None and estimand.is_linear and quantity.model is None:

@@ -18,7 +18,14 @@ from samplers.core.arrays import Array
 from samplers.model.formula.extremes import written_out
 from samplers.model.formula.plain import evaluate
 from samplers.model.formula.structure import difference
-from samplers.model.formula.tree import COMPARISONS, REDUCTIONS, Column, Node, Operation, is_condition
+from samplers.model.formula.tree import (
+    COMPARISONS,
+    REDUCTIONS,
+    Column,
+    Node,
+    Operation,
+    is_condition,
+)
 
 _TINY = 1e-300
 _MOST_BRANCHES = 64  # that an intersection of unions is multiplied out to

@@ -3,7 +3,6 @@
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
-from scipy import special
 
 from samplers.adaptive.transform import transform_of
 from samplers.core.arrays import as_rows
@@ -43,12 +42,13 @@ def modes(scene: Scene, figure: Figure) -> str | None:
         others = f"\nthe other {len(shares) - len(shown):,} inputs have {rest:.0%}" * (
             len(shares) > len(shown)
         )
-        odds = f"about {special.ndtr(-mode.distance):.0e}"
-        axes.set_title(f"mode {number}: {mode.distance:.2f} deviations out ({odds}){others}")
+        heading = plain(mode.heading.replace(", about", "\nabout") or f"mode {number}", 70)
+        axes.set_title(f"{heading}\n{mode.distance:.2f} deviations out{others}")
         axes.set(xlabel="importance, and the input's value", xlim=(0, 1.3 * importances.max()))
         axes.set_xticks([tick for tick in axes.get_xticks() if tick <= min(1, axes.get_xlim()[1])])
         axes.xaxis.set_major_formatter(PercentFormatter(1, 0))
     panels[0].set_yticks(range(len(shown)), [plain(scene.names[j], 24) for j in shown])
     panels[0].invert_yaxis()
-    rest = f" (the likeliest {_MOST_MODES} modes of {len(found)})" * (len(found) > _MOST_MODES)
+    count = max(len(found), *(each.among for each in found))
+    rest = f" ({_MOST_MODES} of {count} ways)" * (count > _MOST_MODES)
     return f"Which inputs make it fail{rest}?"

@@ -1,0 +1,124 @@
+"""The contest between an event's two emulators: kriging, and the planes at its design points.
+
+Kriging wins if it knows every limit state. Otherwise the planes are tried, since they cost nothing to train,
+and kriging is trained again only if they are unsure or may have left a mode out.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.random import Generator
+
+from samplers.adaptive.cells import Cells
+from samplers.adaptive.families.subspace import Subspace
+from samplers.core.arrays import Array
+from samplers.reliability.emulator import Confined, Emulator, Planes, Surrogate
+from samplers.reliability.guided import Picker
+from samplers.reliability.limit_state import LimitState
+from samplers.reliability.placing import Margins, Placed, place, place_again
+from samplers.reliability.search import Search, emulated_modes
+from samplers.reliability.training import Krigings
+
+_GOOD_ENOUGH = 0.08  # a relative predicted error of the planes
+_DISCREDITED = 1.0  # one of kriging, which shows that it does not know the boundary after all
+_AGREED = 1.03  # kriging may see so many times their probability, by chance
+_ROUNDS_KEPT = 2  # of kriging's tests, since it was another emulator before them
+
+
+@dataclass
+class Rivals:
+    limit: LimitState
+    search: Search
+    krigings: Krigings | None
+    rng: Generator
+
+    # For each round of tests: rows of `z`, whether they hit, and kriging's scores before it saw them.
+    _rounds: list[tuple[Array, Array, Array | None]] = field(default_factory=list, init=False)
+    _for_planes: Placed | None = field(default=None, init=False)
+    _for_kriging: Placed | None = field(default=None, init=False)
+    _is_discredited: bool = field(default=False, init=False)
+    _placed_on: Krigings | None = field(default=None, init=False)
+
+    def add(self, z: Array, are_hits: Array) -> None:
+        krigings = self.krigings
+        self._rounds.append(
+            (z, are_hits, krigings.system.margin(krigings.scores(z)) if krigings else None)
+        )
+
+    def surest(self) -> Picker | None:
+        """The one with the least predicted error. None if neither shows the event."""
+        if self._is_known and (kriging := self._by_kriging()) and self._is_known:
+            if not self._rounds or kriging.guide.relative_error < _DISCREDITED:
+                return kriging
+            self._is_discredited, self._for_kriging = True, None
+        planes = self._by_planes()
+        is_whole = self.search.is_settled and not self.limit.cells.rare
+        if planes and is_whole and (not self._rounds or planes.guide.relative_error < _GOOD_ENOUGH):
+            return planes
+        kriging = self._by_kriging()
+        if not (planes and kriging) or self._is_known:
+            return kriging or planes
+        # The planes answer for any mass that kriging is sure of, and they do not have.
+        sure = math.exp(kriging.guide.log_unit - planes.guide.log_unit) * (
+            1 - 2 * kriging.guide.relative_error
+        )
+        is_surer = (
+            planes.guide.relative_error + max(sure - _AGREED, 0) < kriging.guide.relative_error
+        )
+        return planes if is_surer else kriging
+
+    @property
+    def _is_known(self) -> bool:
+        return bool(self.krigings and self.krigings.is_known.all() and not self._is_discredited)
+
+    @property
+    def _hits(self) -> Array:
+        return np.vstack([np.empty((0, self.limit.dim)), *(z[own] for z, own, _ in self._rounds)])
+
+    def _by_planes(self) -> Picker | None:
+        if not (modes := self.search.modes):
+            return None
+        planes = Planes(modes)
+        centers = np.array([each.center for each in modes]) @ planes.basis
+        self._for_planes = self._for_planes or place(
+            planes.margins, planes.system, centers, Cells.none(), self.rng
+        )
+        tests = [(planes(z @ planes.basis), are_hits) for z, are_hits, _ in self._rounds]
+        confined = Confined.of(
+            planes, planes, np.eye(planes.basis.shape[1]), self._hits @ planes.basis
+        )
+        return self._picker(Emulator.calibrated(confined, tests), planes.basis, self._for_planes)
+
+    def _by_kriging(self) -> Picker | None:
+        self.krigings = Krigings.train(self.limit, self.krigings)
+        if self.krigings is None:
+            return None
+        surrogate: Surrogate = self.krigings
+        if self.search.modes and not (self._is_known or self.limit.cells.rare):
+            planes = Planes(self.search.modes)
+            is_free = self.krigings.is_known & (not self._is_discredited)
+            surrogate = Confined.of(surrogate, planes, planes.basis, self._hits, is_free)
+        self._for_kriging = self._placed(self.krigings, surrogate.margins)
+        tests = [(own, are_hits) for _, are_hits, own in self._rounds if own is not None]
+        emulator = Emulator.calibrated(surrogate, tests[-_ROUNDS_KEPT:])
+        return self._picker(emulator, np.eye(self.limit.dim), self._for_kriging)
+
+    def _placed(self, krigings: Krigings, margins: Margins) -> Placed | None:
+        """Afresh whenever it has come to know more limit states. Until then a few steps of EM follow it."""
+        before, self._placed_on, placed = self._placed_on, krigings, self._for_kriging
+        if placed and before and not (krigings.is_known & ~before.is_known).any():
+            if before.is_known.all() and self._is_known:
+                return placed
+            if again := place_again(margins, krigings.system, placed, self.rng):
+                return again
+        modes = self.search.modes
+        if krigings.is_known.any():
+            modes = [*modes, *emulated_modes(self.limit, krigings, modes, self.rng)]
+        centers = np.reshape([each.center for each in modes], (-1, self.limit.dim))
+        return place(margins, krigings.system, centers, self.limit.cells, self.rng)
+
+    def _picker(self, emulator: Emulator, basis: Array, placed: Placed | None) -> Picker | None:
+        if placed is None:
+            return None
+        return Picker.of(Subspace(basis, placed.candidates), emulator, placed.log_mass, self.rng)
