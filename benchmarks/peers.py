@@ -45,7 +45,7 @@ class Counted:
         return self.structure.margin(self.transform.place(z).reshape(len(z), -1))
 
 
-def _design_point(margin: Counted) -> Array:
+def design_point(margin: Counted) -> Array:
     """By Abdo and Rackwitz's method; where the margin is level or rough, by COBYLA from off the middle."""
     starts = (np.zeros(margin.dim), np.random.default_rng(0).normal(0, 0.3, margin.dim))
     for solver, start in zip((ot.AbdoRackwitz(), ot.Cobyla()), starts, strict=True):
@@ -70,7 +70,7 @@ def _design_point(margin: Counted) -> Array:
     raise RuntimeError("FORM found no design point.")
 
 
-def _run(algorithm: Any, blocks: int, size: int = 1) -> tuple[float, float]:
+def simulate(algorithm: Any, blocks: int, size: int = 1) -> tuple[float, float]:
     algorithm.setBlockSize(size)
     algorithm.setMaximumOuterSampling(blocks)
     algorithm.setMaximumCoefficientOfVariation(-1)
@@ -82,21 +82,21 @@ def _run(algorithm: Any, blocks: int, size: int = 1) -> tuple[float, float]:
 
 
 def form_and_importance(margin: Counted, rng: np.random.Generator) -> tuple[float, float]:
-    proposal = ot.Normal(_design_point(margin), np.ones(margin.dim))
+    proposal = ot.Normal(design_point(margin), np.ones(margin.dim))
     algorithm = ot.ProbabilitySimulationAlgorithm(
         margin.event, ot.ImportanceSamplingExperiment(proposal)
     )
-    return _run(algorithm, 1, margin.budget - margin.calls)
+    return simulate(algorithm, 1, margin.budget - margin.calls)
 
 
 def line_sampling(margin: Counted, rng: np.random.Generator) -> tuple[float, float]:
-    point = _design_point(margin)
+    point = design_point(margin)
     roots = ot.MediumSafe(ot.Brent(1e-3, 1e-3, 0.0, 12), np.linalg.norm(point) + 4, 2.0)
     algorithm = ot.LineSampling(margin.event, point / np.linalg.norm(point), roots)
     algorithm.setSearchOppositeDirection(False)
     algorithm.setAdaptiveImportantDirection(False)  # which made it far worse on these problems
     algorithm.setStopCallback(lambda: margin.calls >= margin.budget)
-    return _run(algorithm, margin.budget)
+    return simulate(algorithm, margin.budget)
 
 
 def subset_sampling(margin: Counted, rng: np.random.Generator) -> tuple[float, float]:
@@ -106,7 +106,7 @@ def subset_sampling(margin: Counted, rng: np.random.Generator) -> tuple[float, f
         raise RuntimeError("It asks for over 12 GB at 1,000 inputs.")
     algorithm = ot.SubsetSampling(margin.event, 2.0, 0.1)
 
-    return _run(algorithm, 10, max(margin.budget // levels // 100, 1) * 10)
+    return simulate(algorithm, 10, max(margin.budget // levels // 100, 1) * 10)
 
 
 def active_kriging(margin: Counted, rng: np.random.Generator) -> tuple[float, float]:

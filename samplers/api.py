@@ -253,8 +253,9 @@ def estimate(
         and `logpdf(x)`; "auto" or "laplace"; or "normal", "student_t", "cauchy", "exponential", "uniform"
         or "multivariate_normal", with its settings tuned. A method that needs one takes "auto" by default.
     method : str, optional
-        One that `sample` takes, or "importance", "self_normalized", "resampling" or "auto". With no
-        method and no proposal, the draws are exact wherever those can serve. Otherwise it is "auto".
+        One that `sample` takes, or "importance", "self_normalized", "resampling", "subset" or "auto".
+        With no method and no proposal, the draws are exact wherever those can serve. Otherwise it is
+        "auto".
     points : {"random", "sobol", "antithetic"}
         The uniforms that the draws are made from.
     n : int

@@ -150,5 +150,5 @@ def block_size(problem: Task, sampler: Sampler, n: int) -> int:
     blocks = (
         problem.evaluator.effort.blocks if problem.evaluator.budget is None else _BLOCKS_IN_BUDGET
     )
-    blocks *= 4 if sampler.is_branching and problem.evaluator.budget else 1
+    blocks *= 2 if sampler.is_branching and problem.evaluator.budget else 1
     return size if blocks == 1 else min(size, max(n // blocks, 16))

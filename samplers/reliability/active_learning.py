@@ -1,8 +1,9 @@
 """Active learning of an emulator, as in AK-IS (Echard, Gayton, Lemaire and Relun, 2013).
 
-1. Fit a mixture of candidates to each emulator, and keep the one with the least predicted error.
-2. Call the model at a round of its candidates, most often where it is least sure.
-3. Train the emulators again, and go back to 1 unless the round held no surprise.
+1. Fit a mixture of candidates to each emulator.
+2. Call the model at a round of them, most often where an emulator is least sure.
+3. Train the emulators again, and go back to 1 unless one is all but exact.
+4. Keep the one with the least predicted error.
 
 AK-IS then takes its emulator for the truth. Here it only guides the draws, as `guided.py` describes.
 """
@@ -35,20 +36,22 @@ def learn(
 ) -> Learned | None:
     """An emulator and its candidates, for a run of `n` draws. None if no emulator shows the event."""
     latent, rivals, history = limit.latent, Rivals(limit, search, krigings, rng), []
-    if (picker := rivals.surest()) is None:
+    if not (pickers := rivals.ranked()):
         return None
     calls = min(latent.left, _MOST_CALLS, _LEAST_CALLS + (latent.budget.spent + latent.left) // 4)
     for size in _round_sizes(calls):
-        z = picker.draw(size, rng)[0]
+        picker = pickers[0]
+        z = (Picker.shared(pickers) if pickers[1:] else picker).draw(size, rng)[0]
         foretold, margins = (
             picker.guide.emulator.chances(z @ picker.candidates.basis) > 0.5,
             limit(z),
         )
         history.append((latent.budget.spent, float(np.mean(foretold == (margins <= 0)))))
         rivals.add(z[~np.isnan(margins)], margins[~np.isnan(margins)] <= 0)
-        picker = rivals.surest() or picker
-        if picker.guide.relative_error < _EXACT:
+        pickers = rivals.ranked() or pickers
+        if pickers[0].guide.relative_error < _EXACT:
             break
+    picker = pickers[0]
     is_kriging = picker.guide.emulator.surrogate.name == Krigings.name
     return Learned(picker.for_a_run(n), rivals.krigings if is_kriging else None, history)
 

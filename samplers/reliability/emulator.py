@@ -22,7 +22,9 @@ _SHIFTS = np.linspace(-2, 2, 9)  # of the boundary, in widths
 _CAUTION = 0.7  # the width is this quantile of those that the calls allow
 # Those of the planes are in standard normal space, and those of kriging in its own standard deviations.
 _WIDTHS = {"planes": np.geomspace(0.004, 2, 28), "kriging": np.geomspace(0.5, 30, 22)}
-_INWARD, _ASIDE = 0.2, 0.5  # in standard normal space
+# How far past the hits a surrogate is believed, in standard normal space. Kriging must be free to fill the
+# gaps between the planes on a curved boundary.
+_INWARD, _ASIDE = 0.2, {"planes": 0.5, "kriging": 0.9}
 _RARE = 0.004  # a probability, above which those widen in proportion
 
 
@@ -92,7 +94,7 @@ class Confined:
         """`hits` are rows in the surrogate's own coordinates. A likely event may lie anywhere."""
         slack = max(float(special.ndtr(-planes.distance)) / _RARE, 1)
         radius = np.linalg.norm(hits, axis=1).min(initial=planes.distance) - _INWARD * slack
-        gap = planes(hits @ basis).max(initial=0) + _ASIDE * slack
+        gap = planes(hits @ basis).max(initial=0) + _ASIDE[inner.name] * slack
         return cls(inner, planes, basis, radius, gap, is_free)
 
     @property

@@ -46,27 +46,24 @@ class Rivals:
             (z, are_hits, krigings.system.margin(krigings.scores(z)) if krigings else None)
         )
 
-    def surest(self) -> Picker | None:
-        """The one with the least predicted error. None if neither shows the event."""
+    def ranked(self) -> list[Picker]:
+        """Those that are still in the contest, the one with the least predicted error first."""
         if self._is_known and (kriging := self._by_kriging()) and self._is_known:
             if not self._rounds or kriging.guide.relative_error < _DISCREDITED:
-                return kriging
+                return [kriging]
             self._is_discredited, self._for_kriging = True, None
         planes = self._by_planes()
         is_whole = self.search.is_settled and not self.limit.cells.rare
         if planes and is_whole and (not self._rounds or planes.guide.relative_error < _GOOD_ENOUGH):
-            return planes
+            return [planes]
         kriging = self._by_kriging()
         if not (planes and kriging) or self._is_known:
-            return kriging or planes
+            return [each for each in (kriging, planes) if each][:1]
         # The planes answer for any mass that kriging is sure of, and they do not have.
-        sure = math.exp(kriging.guide.log_unit - planes.guide.log_unit) * (
-            1 - 2 * kriging.guide.relative_error
-        )
-        is_surer = (
-            planes.guide.relative_error + max(sure - _AGREED, 0) < kriging.guide.relative_error
-        )
-        return planes if is_surer else kriging
+        ours, theirs = kriging.guide, planes.guide
+        sure = math.exp(ours.log_unit - theirs.log_unit) * (1 - ours.relative_error / 2)
+        is_surer = theirs.relative_error + max(sure - _AGREED, 0) < ours.relative_error
+        return [planes, kriging] if is_surer else [kriging, planes]
 
     @property
     def _is_known(self) -> bool:

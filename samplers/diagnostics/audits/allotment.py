@@ -32,7 +32,7 @@ class Allotment:
         """`needs_draws` says that the modes must be weighed even if none is new."""
         spare, step = calls - least_for_an_event(dim), cost_of_a_step(dim)
         points = min(_LEAST_POINTS + max(spare - FOR_A_NEW_MODE, 0) // 2, _MOST_POINTS, calls - 2)
-        rest = calls - points - 1
+        rest = calls - points - 2  # one is for the origin, and one tests for noise
         tests = min(max(rest - 2 * step, 0), MOST_TESTS)
         if spare >= FOR_ROUNDS:
             return cls(points, tests, weighing=rest // 2)

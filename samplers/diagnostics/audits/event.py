@@ -58,7 +58,7 @@ def audit_event(run: Inspection) -> AuditReport:
     fitted = list(proposal.failure_modes) if proposal else []
     findings = proposal.findings if proposal else None
     remarks = list(scattered_crashes(run))
-    is_one_number = bool(latent.quantity.model) and len(event.quantity.system.members) == 1
+    is_one_number = _is_one_number(run, event)
     is_exact = (
         run.sampler.weighted_by is None
     )  # such draws reach every region as often as it matters
@@ -107,6 +107,11 @@ def audit_event(run: Inspection) -> AuditReport:
     )
 
 
+def _is_one_number(run: Inspection, event: Decisive) -> bool:
+    """Whether a model gives the event by a single limit state, which may hide several."""
+    return run.latent.quantity.model is not None and len(event.quantity.system.members) == 1
+
+
 def _is_indicator(run: Inspection) -> bool:
     """Whether the estimand only counts hits. A mean also depends on the size of its quantity there."""
     return run.latent.quantity.event or not run.task.estimand.degree
@@ -131,7 +136,7 @@ def _search(
         first = [e for e in from_the_origin(from_origin, rng, branches) if e.is_new_beside(fitted)]
     known = [*fitted, *first]
     more = calls.more_if_flat if seen.is_foretold else _more_points(seen, known, calls)
-    if not seen.is_inherited and (more := min(more, limit.latent.left)) > 1:
+    if not seen.is_inherited and (more := min(more, limit.latent.left - calls.weighing)) > 1:
         seen = seen.with_more(exploration_points(more, limit.dim, event.distance, rng))
     if seen.is_foretold:
         return _Search(seen.points, [], is_settled=True, is_foretold=True, noise=noise)
@@ -212,6 +217,10 @@ def _account(
         f"{count:,} exploration points looked for other failure modes. A wide one with probability over "
         f"{event.tolerated:.1e} would escape them {odds}; a narrow one more often."
     )
+    if _is_one_number(run, event) and run.latent.dim > 2:
+        summary += (
+            " If the model returns the worst of several outputs, return each by name instead."
+        )
     account = Account(summary, LOOKED_FOR, miss_chance=chance)
     return (
         replace(account, could_hide=event.tolerated)
