@@ -26,7 +26,7 @@ from samplers.reliability.training import Krigings
 _MOST_HITS, _FIRST_DRAWS = 400, 20_000
 _FREE_STEPS, _INSIDE = (
     12,
-    1.005,
+    1.001,
 )  # of a search on the emulator, and how far past its end the model is called
 
 

@@ -11,6 +11,7 @@ from samplers.views.plots.scene import Scene
 from samplers.views.plots.style import ALARM, DRAWS, plain
 
 _MOST_INPUTS, _MOST_MODES = 12, 4
+_LEAST_SHOWN = 1e-4
 
 
 def modes(scene: Scene, figure: Figure) -> str | None:
@@ -21,6 +22,8 @@ def modes(scene: Scene, figure: Figure) -> str | None:
     usual = as_rows(transform.place(np.zeros((1, transform.dim))))[0]
     importances = np.nan_to_num([mode.importance for mode in found[:_MOST_MODES]])
     shown = np.argsort(-importances.max(axis=0), kind="stable")[:_MOST_INPUTS]
+    if importances.shape[1] > _MOST_INPUTS:  # where some must be left out, so are all that play no part
+        shown = shown[: max(int((importances.max(axis=0) > _LEAST_SHOWN).sum()), 1)]
     figure.set_size_inches(max(9, 3 * len(importances)), max(4.4, 2.2 + 0.3 * len(shown)))
     panels = figure.subplots(1, len(importances), sharey=True, sharex=True, squeeze=False)[0]
     for number, (axes, mode, shares) in enumerate(
