@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
+from samplers.reliability.emulator_choice import Rivals
 from samplers.reliability.guided import Picker
 from samplers.reliability.limit_state import LimitState
-from samplers.reliability.rivals import Rivals
 from samplers.reliability.search import Search
 from samplers.reliability.training import Krigings
 

@@ -11,7 +11,7 @@ from samplers.adaptive.cells import Cells
 from samplers.adaptive.families.tilts import Tilt, Tilts
 from samplers.adaptive.transform import log_normal, transform_of
 from samplers.model.formula.events import SINGLE, System
-from samplers.reliability.placing import place
+from samplers.reliability.cross_entropy import place
 from tests.harness import SIGMAS
 
 Q = stats.norm.sf

@@ -22,7 +22,9 @@ def modes(scene: Scene, figure: Figure) -> str | None:
     usual = as_rows(transform.place(np.zeros((1, transform.dim))))[0]
     importances = np.nan_to_num([mode.importance for mode in found[:_MOST_MODES]])
     shown = np.argsort(-importances.max(axis=0), kind="stable")[:_MOST_INPUTS]
-    if importances.shape[1] > _MOST_INPUTS:  # where some must be left out, so are all that play no part
+    if (
+        importances.shape[1] > _MOST_INPUTS
+    ):  # where some must be left out, so are all that play no part
         shown = shown[: max(int((importances.max(axis=0) > _LEAST_SHOWN).sum()), 1)]
     figure.set_size_inches(max(9, 3 * len(importances)), max(4.4, 2.2 + 0.3 * len(shown)))
     panels = figure.subplots(1, len(importances), sharey=True, sharex=True, squeeze=False)[0]

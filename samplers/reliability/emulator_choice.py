@@ -13,10 +13,10 @@ from numpy.random import Generator
 from samplers.adaptive.cells import Cells
 from samplers.adaptive.families.subspace import Subspace
 from samplers.core.arrays import Array
+from samplers.reliability.cross_entropy import Margins, Placed, place, place_again
 from samplers.reliability.emulator import Confined, Emulator, Planes, Surrogate
 from samplers.reliability.guided import Picker
 from samplers.reliability.limit_state import LimitState
-from samplers.reliability.placing import Margins, Placed, place, place_again
 from samplers.reliability.search import Search, emulated_modes
 from samplers.reliability.training import Krigings
 
