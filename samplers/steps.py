@@ -143,24 +143,20 @@ def audit_all(
     Under a budget the model remembers its answers. So the rarest event goes first, and its exploration points
     serve the others for nothing.
     """
-    problem, strategy = prepared.problem, prepared.strategy
+    problem, strategy, evaluator = prepared.problem, prepared.strategy, prepared.problem.evaluator
+    if strategy.audit is None or plan.audit == 0:
+        why = "The audit is off" if strategy.audit else "The densities could not be audited"
+        return dict.fromkeys(reductions, AuditReport.not_audited(why))
     audits, left = {k: reused[k] for k in reductions if k in reused}, strategy.shares.audit
     waiting, explored = [k for k in reductions if k not in audits], None
     are_events = all(each.quantity.event for each in problem.estimands)
-    if (
-        shares_points := are_events
-        and problem.evaluator.budget
-        and problem.evaluator.calls_per_point
-    ):
+    reuses_points = bool(are_events and evaluator.budget and evaluator.calls_per_point)
+    if reuses_points:
         waiting.sort(key=lambda k: reductions[k].estimate().value)
     for done, k in enumerate(waiting):
-        # With what those before it have left.
-        share = left // min(len(waiting) - done, 2 if shares_points else len(waiting))
+        # Each has a part of what those before it have left: half, if the rest will reuse its points.
+        share = left // min(len(waiting) - done, 2 if reuses_points else len(waiting))
         own = problem.of_row(k)
-        if strategy.audit is None or plan.audit == 0:
-            why = "The audit is off" if strategy.audit else "The densities could not be audited"
-            audits[k] = AuditReport.not_audited(why)
-            continue
         latent = LatentProblem(own.density, own.estimand.quantity, Budget(share, own.evaluator))
         rng = seed.child(_AUDIT_STREAM).rng()
         run = Inspection(
@@ -171,7 +167,7 @@ def audit_all(
         )
         audits[k] = replace(found, reference=first[k].reference) if k in first else found
         left -= found.evaluations
-        explored = found.explored if shares_points and explored is None else explored
+        explored = found.explored if reuses_points and explored is None else explored
     return dict(sorted(audits.items()))
 
 

@@ -60,7 +60,7 @@ def from_draws(reduction: Reduction, more: str, surely_constant: bool) -> Iterat
         yield remark(
             Severity.unreliable if terms.hits < thresholds.TOO_FEW_HITS else Severity.doubtful,
             "few_hits",
-            f"About {terms.hits:.0f} of the {summary.n:,} draws carry the estimate's error, too "
+            f"The estimate's error rests on about {terms.hits:.0f} of the {summary.n:,} draws, too "
             f"few for its interval to hold. {more}.",
         )
     elif is_skewed:

@@ -1,5 +1,6 @@
 """The advice that a finding ends with, which must fit how the run was made."""
 
+from samplers.methods.monte_carlo import MonteCarlo
 from samplers.methods.problem import Problem
 from samplers.methods.subset import Subset
 from samplers.methods.task import weighted_method_for
@@ -14,6 +15,8 @@ def remedy_for(problem: Problem) -> str:
         return "draw from a proposal that goes there more often"
     if isinstance(problem.method, Subset) and problem.reason:
         return "have the model return each output by name"
+    if isinstance(problem.method, MonteCarlo) and problem.reason and problem.evaluator.failed:
+        return "mend the calls that fail"
     if problem.method.needs_bound or problem.proposal is None:
         return f"use method={weighted_method_for(problem)} proposal=auto"
     if isinstance(problem.tuner, Auto) and "pilot" in problem.proposal.settings:

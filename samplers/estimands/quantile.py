@@ -11,7 +11,8 @@ from samplers.core.arrays import EPSILON, Array
 from samplers.core.moments import POWERS, Weights, halved
 from samplers.distributions.base import Target
 from samplers.estimands.base import Estimand, Estimate, Terms, critical_value
-from samplers.estimands.quantity import Exceedance, quantity_of
+from samplers.estimands.exceedance import Exceedance
+from samplers.estimands.quantity import quantity_of
 
 # This many values on each side of the quantile are kept singly. Past them, a bucket holds this
 # fraction of the draws between it and the quantile. Later draws move the quantile by about one

@@ -15,6 +15,7 @@ from samplers.distributions.base import Target
 from samplers.estimands.outputs import OfOutputs, Part, VectorAnswer, params_in
 from samplers.model.evaluator import Evaluator
 from samplers.model.formula.events import SINGLE, Event, System, has_event, signed
+from samplers.model.formula.tree import Node
 from samplers.model.function import Function, read_vectorized
 from samplers.model.model import Model
 
@@ -64,6 +65,15 @@ class Quantity(ABC):
         """How its limit states make up its event."""
         return self.comparisons.system if self.comparisons else SINGLE
 
+    @property
+    def tree(self) -> Node | None:
+        """Its formula, if it has one. A model's is known only once that has answered."""
+        return None
+
+    def variables(self, points: Array) -> Array:
+        """The rows at which its `tree` is evaluated."""
+        return as_rows(points)
+
     def limit_state_names(self) -> list[str]:
         """A margin that a function returns has an empty one."""
         outputs = self.model.outputs.columns if self.model and self.model.outputs else ()
@@ -109,6 +119,10 @@ class ByFormula(Quantity):
     def comparisons(self) -> Event | None:
         return self.formula.event
 
+    @property
+    def tree(self) -> Node:
+        return self.formula.tree
+
     def limit_states(self, points: Array) -> Array:
         event = self.formula.event
         return event.limit_states(as_rows(points)) if event else super().limit_states(points)
@@ -152,7 +166,7 @@ class ByFunction(Quantity):
                 f"{self.model.label} returned only the numbers 0 and 1. Numbers are read as a margin "
                 "whose event is margin <= 0. Return booleans, or -1 for a hit and 1 for a miss."
             )
-        return _of_margin(values)
+        return of_margin(values)
 
     def fault_at(self, point: Array, value: float) -> Refusal:
         if math.isinf(value):
@@ -198,6 +212,13 @@ class ByOutputs(ByFunction):
     def comparisons(self) -> Event | None:
         return self.formula.event(self.model)
 
+    @property
+    def tree(self) -> Node | None:
+        return self.formula.known.tree if self.formula.known else None
+
+    def variables(self, points: Array) -> Array:
+        return np.hstack([as_rows(points), self.answers(points)])
+
     def limit_states(self, points: Array) -> Array:
         answers = self.answers(points)
         if (event := self.formula.event(self.model)) is None:
@@ -213,7 +234,7 @@ class ByOutputs(ByFunction):
         values, margin, failed = self.formula.read(self.model, points, answers)
         if failed.any():
             settled = self.model.with_fallback(margin, failed)
-            values = np.where(failed, _of_margin(settled).values, values)
+            values = np.where(failed, of_margin(settled).values, values)
         return Values(values, np.log(np.abs(values)), np.where(failed, np.nan, margin))
 
     def __str__(self) -> str:
@@ -278,20 +299,6 @@ class Conditional(Quantity):
         return f"{self.inner}, given {given}"
 
 
-class Exceedance(Quantity):
-    """The event that a quantity is above a threshold, or with `side=-1` below it."""
-
-    def __init__(self, inner: Quantity, threshold: float, side: int) -> None:
-        super().__init__(inner.target, True)
-        self.inner, self.threshold, self.side, self.model = inner, threshold, side, inner.model
-
-    def read(self, points: Array) -> Values:
-        return _of_margin(self.side * (self.threshold - self.inner(points)))
-
-    def fault_at(self, point: Array, value: float) -> Refusal:
-        return self.inner.fault_at(point, value)
-
-
 def quantity_of(
     target: Target,
     of: Any,
@@ -347,7 +354,7 @@ def quantity_of(
     )
 
 
-def _of_margin(margin: Array) -> Values:
+def of_margin(margin: Array) -> Values:
     """An infinite margin says on which side a point lies, and no more."""
     values = np.where(np.isnan(margin), np.nan, margin <= 0)
     return Values(values, np.log(values), np.where(np.isinf(margin), np.nan, margin))

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.random import Generator
 
+from samplers.adaptive.budget import Budget
 from samplers.adaptive.latent import LatentProblem
 from samplers.adaptive.transform import Transform, transform_of
 from samplers.core.arrays import Array
@@ -15,10 +16,13 @@ from samplers.core.errors import Refusal
 from samplers.estimands.quantity import Quantity
 from samplers.methods.base import Method, Sampler
 from samplers.methods.task import Task, weighted_method_for
+from samplers.model.evaluator import OutOfBudget
 from samplers.reliability.subset import Ladder, cost_of_a_pilot, find_ladder
 
 _SIZES = (50, 1000)  # the least and the most draws for each level of the pilot
 _PILOT = 0.12  # the share of the calls that it is planned to take
+_LEAST_CALLS, _FOR_UNITS = 400, 40
+LEAST_PILOT = 2 * _FOR_UNITS + 2 * _SIZES[0]
 _USUAL = math.log(1e-5)  # the log probability that it is planned for, if nothing is known
 
 
@@ -28,11 +32,14 @@ class EventMargin:
 
     quantity: Quantity
     transform: Transform
+    units: Array | float = 1.0  # of the limit states
 
     def __call__(self, z: Array) -> Array:
         points = self.transform.draws(z)
         found = self.quantity.limit_states(points)
-        margins = found[:, 0] if found.shape[1] == 1 else self.quantity.system.margin(found)
+        margins = (
+            found[:, 0] if found.shape[1] == 1 else self.quantity.system.margin(found / self.units)
+        )
         if (failed := np.isnan(margins)).any():
             # One part that settles an event guards the others, even where they are NaN.
             values = self.quantity(points[failed])
@@ -58,9 +65,8 @@ class Families(Sampler):
         z = rng.standard_normal((slot.size, self.margin.transform.dim))
         hits, calls = self.ladder.descend(self.margin, z, rng)
         order = rng.permutation(len(hits.z))
-        z[hits.families[order]] = hits.z[
-            order
-        ]  # the last of each family stays, and is a random one
+        # The last hit of each family stays, and is a random one.
+        z[hits.families[order]] = hits.z[order]
         log_weights = (
             np.log(np.bincount(hits.families, minlength=slot.size)) + self.ladder.log_weight
         )
@@ -69,19 +75,18 @@ class Families(Sampler):
 
 
 class Subset(Method):
-    """`ladder` is that of a pilot that was run already."""
-
     name = "subset"
     absolute_weights = True
     can_try = False
 
     def __init__(self) -> None:
-        self.ladder: Ladder | None = None
+        self.families: Families | None = None
 
     @classmethod
-    def on(cls, ladder: Ladder) -> "Subset":
+    def of(cls, families: Families) -> "Subset":
+        """After a pilot that was run already."""
         method = cls()
-        method.ladder = ladder
+        method.families = families
         return method
 
     def check(self, problem: Task) -> None:
@@ -91,14 +96,20 @@ class Subset(Method):
                 f"method=subset {obstacle}. Use method={weighted_method_for(problem)} proposal=auto."
             )
 
+    def check_budget(self, problem: Task, budget: Budget) -> None:
+        if self.families is None and budget.left < _LEAST_CALLS:
+            raise OutOfBudget(
+                f"budget={problem.evaluator.budget} is too small for method=subset, which takes about 20,000 "
+                "calls for an error of 15%. Raise budget, or with 200 calls or more use method=importance "
+                "proposal=auto."
+            )
+
     def prepare_with(self, problem: Task, latent: LatentProblem, n: int, rng: Generator) -> Sampler:
-        ladder = self.ladder or pilot_ladder(
-            latent.within(latent.left / 2), min(latent.left, 5 * n), rng
-        )
-        return Families(EventMargin(latent.quantity, latent.transform), ladder)
+        calls = min(latent.left, 5 * n)
+        return self.families or pilot_families(latent.within(latent.left / 2), calls, rng)
 
     def prepare(self, problem: Task, latent: LatentProblem, n: int) -> Sampler:
-        return self.prepare_with(problem, latent, n, np.random.default_rng(0))
+        raise NotImplementedError("Its pilot draws, and so needs the generator of `prepare_with`.")
 
 
 def obstacle_to_subsets(problem: Task) -> str | None:
@@ -111,15 +122,29 @@ def obstacle_to_subsets(problem: Task) -> str | None:
     return None
 
 
-def pilot_ladder(
+def pilot_families(
     latent: LatentProblem, calls: float, rng: Generator, log_probability: float = _USUAL
-) -> Ladder:
-    """For a run of about so many `calls`, within the budget of `latent`."""
-    size = int(np.clip(_PILOT * calls / cost_of_a_pilot(log_probability, 1), *_SIZES))
-    own = EventMargin(latent.quantity, latent.transform)
+) -> Families:
+    """For a run of about so many `calls`, by a pilot within the budget of `latent`."""
+    own = EventMargin(latent.quantity, latent.transform, _spreads(latent, rng))
+    size = min(_PILOT * calls, latent.left / 1.5) / cost_of_a_pilot(log_probability, 1)
 
     def margin(z: Array) -> Array:
         latent.budget.spend(len(z), on_density=False)
         return own(z)
 
-    return find_ladder(margin, latent.dim, size, latent.left, rng)
+    return Families(
+        own, find_ladder(margin, latent.dim, int(np.clip(size, *_SIZES)), latent.left, rng)
+    )
+
+
+def _spreads(latent: LatentProblem, rng: Generator) -> Array | float:
+    """Of each limit state over a few draws, so that the levels fall toward all of them alike."""
+    found = latent.limit_states(rng.standard_normal((1, latent.dim)))
+    if found.shape[1] == 1:
+        return 1.0
+    found = latent.limit_states(rng.standard_normal((_FOR_UNITS, latent.dim)))
+    spreads = np.nan_to_num(
+        np.ptp(np.quantile(found, [0.1, 0.9], axis=0, method="lower"), axis=0), posinf=0
+    )
+    return np.where(spreads > 0, spreads, 1.0)

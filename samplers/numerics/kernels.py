@@ -7,7 +7,8 @@ say, its physical inputs. A model is often simple in one of them. The terms are
 - the squared length of the scores, and a full quadratic in each of the first two views;
 - Gaussian kernels of five lengths, on the scores.
 
-The last two kinds see the scores through a `metric`, which shrinks the directions that do not matter.
+The full quadratic in the scores, and the Gaussian kernels, see them through a `metric`, which
+shrinks the directions that do not matter.
 """
 
 from collections.abc import Iterator, Sequence
@@ -44,11 +45,14 @@ class Kernel:
         trend, quadratic = np.ones(2 + 2 * len(views)), np.ones(len(views[:2]))
         return cls(trend, quadratic, LENGTHS**2 / 4, _scaled(np.eye(views[0].shape[1]), views[0]))
 
-    @classmethod
-    def linear(cls, views: Views) -> "Kernel":
-        """With the linear terms alone, and the squared length."""
-        even, trend = cls.even(views), np.array([1.0, 1.0, *[1.0, 0.0] * len(views)])
-        return cls(trend, 0 * even.quadratic, 0 * even.radial, even.metric)
+    def linear(self) -> "Kernel":
+        """With only its constant, the squared length, and its linear terms."""
+        trend = self.trend.copy()
+        trend[3::2] = 0
+        return Kernel(trend, 0 * self.quadratic, 0 * self.radial, self.metric)
+
+    def polynomial(self) -> "Kernel":
+        return Kernel(self.trend, self.quadratic, 0 * self.radial, self.metric)
 
     @property
     def weights(self) -> Array:

@@ -6,13 +6,15 @@ The fit takes three steps in turn, while the likelihood rises:
 2. the weights of the kernel's terms, by MacKay's (1992) fixed point, which soon takes a needless one to 0;
 3. the kernel's metric.
 
-A linear kernel is tried first, then the whole one, and last that with a metric. The first that is exact is
-kept. A metric has so many numbers that it can fit anything, so it is judged on points that were held out.
+A linear kernel is tried first, then a polynomial one with no warp, then the whole one, and last that with a
+metric. The first that is exact is kept. A metric has so many numbers that it can fit anything, so it is
+judged on points that were held out.
 
 scikit-learn's regressor has none of these, and no leave-one-out predictions, by which this one is judged.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -52,7 +54,8 @@ class _Posterior(NamedTuple):
         cls, kernel: Kernel, noise: float, whitener: Array, warp: Warp, y: Array
     ) -> "_Posterior":
         warped = warp(y)
-        center, spread = warped.mean(axis=0), warped.std(axis=0) + 1e-300
+        center, spread = warped.mean(axis=0), warped.std(axis=0)
+        spread[spread < 1e-12] = 1  # a constant
         white = whitener @ ((warped - center) / spread)
         variances = np.square(white).mean(axis=0) + 1e-30
         costs = np.log(variances) / 2 + np.log(spread) - warp.log_jacobian(y) / len(y)
@@ -89,6 +92,7 @@ class Kriging:
     features: Array
     slopes: Array  # of the features
     errors: Array  # at points that it had not seen, with a row for each
+    truths: Array  # at the same points
     widest: Array  # of the deviations that it claims for its own points, each left out in turn
 
     @classmethod
@@ -98,10 +102,7 @@ class Kriging:
         `apart` marks the points that have no near neighbor, and so can test it.
         """
         leading, tests, twins = y[:, :_MOST_LEADING], np.flatnonzero(apart), _twins(views[0])
-        best = _likeliest(Kernel.linear(views), views, leading)
-        if _size(best.residuals(tests, twins)) > _EXACT:
-            whole = _likeliest(Kernel.even(views), views, leading)
-            best = whole if whole.cost < best.cost else best
+        best = _simplest(views, leading, lambda each: _size(each.residuals(tests, twins)) < _EXACT)
         if y.shape[1] > _MOST_LEADING:
             best = _Posterior.of(*best[:3], Warp.fit(y, best.whitener), y)
         errors = best.residuals(tests, twins)
@@ -111,10 +112,19 @@ class Kriging:
             if _size(own := focused.residuals(held_out, twins)) < _size(
                 best.residuals(held_out, twins)
             ):
-                best, errors = _likeliest(focused.kernel, views, y, refocuses=True), own
+                best = _likeliest(focused.kernel, views, y, refocuses=True)
+                errors, tests = own, held_out
         features = best.kernel.features(views)
         widest = np.sqrt(best.variances / best.precisions.min() + _SUREST**2)
-        return cls(views, best, features, features.T @ best.coefficients, errors, widest)
+        return cls(
+            views,
+            best,
+            features,
+            features.T @ best.coefficients,
+            errors,
+            best.warp(y[tests]) / best.spread,
+            widest,
+        )
 
     def warped(self, y: Array) -> Array:
         """Outputs on the scale of the predictions."""
@@ -147,6 +157,16 @@ class Kriging:
         return [rows[start : start + size] for start in range(0, len(rows), size)]
 
 
+def _simplest(views: Views, y: Array, is_exact: Callable[[_Posterior], bool]) -> _Posterior:
+    """The first that is exact, or else the likeliest. A warp and a rich kernel can lead each other astray."""
+    whole, tried = Kernel.even(views), []
+    for kernel, warps in ((whole.linear(), True), (whole.polynomial(), False), (whole, True)):
+        tried.append(_likeliest(kernel, views, y, warps=warps))
+        if is_exact(tried[-1]):
+            return tried[-1]
+    return min(tried, key=lambda each: each.cost)
+
+
 def _twins(scores: Array) -> Array:
     """For each row, a neighbor in the list that is its opposite, or else itself.
 
@@ -168,7 +188,9 @@ def _focused(views: Views, y: Array, rows: Array) -> _Posterior:
     return _Posterior.of(kernel, noise, whitener, Warp.fit(y, whitener), y)
 
 
-def _likeliest(kernel: Kernel, views: Views, y: Array, refocuses: bool = False) -> _Posterior:
+def _likeliest(
+    kernel: Kernel, views: Views, y: Array, warps: bool = True, refocuses: bool = False
+) -> _Posterior:
     """From the terms that `kernel` has."""
     share, best, idle = _FIRST_NOISE, None, 0
     trends = [each @ each.T for each in features_of(views)]
@@ -179,7 +201,8 @@ def _likeliest(kernel: Kernel, views: Views, y: Array, refocuses: bool = False) 
         matrix = np.tensordot(kernel.weights[is_used], stacked, 1)
         prior = float(np.diag(matrix).mean())
         whitener, noise = _whitener(matrix, share * prior)
-        now = _Posterior.of(kernel, noise, whitener, Warp.fit(y, whitener), y)
+        warp = Warp.fit(y, whitener) if warps else Warp.linear(y)
+        now = _Posterior.of(kernel, noise, whitener, warp, y)
         idle = 0 if best is None or now.cost < best.cost - _LEAST_GAIN else idle + 1
         best = now if best is None or now.cost < best.cost + _LEAST_GAIN / 2 else best
         if idle >= _PATIENCE:

@@ -40,25 +40,12 @@ class Warp:
     @classmethod
     def fit(cls, y: Array, whitener: Array) -> "Warp":
         """For rows `y`, whose covariance is a multiple of the one that `whitener` undoes."""
-        plain, columns = cls.linear(y), np.arange(y.shape[1])
-        s = (y - plain.low) / (plain.high - plain.low)
-        bends, step = np.tile(_BENDS[:, None], len(columns)), _BENDS[1] - _BENDS[0]
-        for _ in range(_ZOOMS + 1):
-            # A few outputs try all their bends at once, as so many columns.
-            groups = np.array_split(bends, min(len(bends), 1 + bends.size // _AT_ONCE))
-            tried = [_tried(np.tile(s, len(each)), each.ravel(), whitener) for each in groups]
-            costs, plain_costs, coefficients = (
-                np.concatenate(each).reshape(*bends.shape, *each[0].shape[1:])
-                for each in zip(*tried, strict=True)
-            )
-            chosen, step = (costs.argmin(axis=0), columns), step / 3
-            # A cubic can nearly make up for a wrong bend, so the best without one is followed too.
-            best, plain_best = bends[chosen], bends[plain_costs.argmin(axis=0), columns]
-            near = step * np.arange(-1, 2)[:, None]
-            bends = np.vstack([best + near, plain_best + near])
+        plain = cls.linear(y)
         has_scale = (np.diff(np.sort(y, axis=0), axis=0) > 0).sum(axis=0) >= _LEAST_VALUES
-        kept = np.where(has_scale[:, None], coefficients[chosen], plain.coefficients)
-        return cls(plain.low, plain.high, best * has_scale, kept)
+        if has_scale.any():
+            s = ((y - plain.low) / (plain.high - plain.low))[:, has_scale]
+            plain.bends[has_scale], plain.coefficients[has_scale] = _likeliest(s, whitener)
+        return plain
 
     def __call__(self, y: Array) -> Array:
         """Past the range of the data it goes on as a straight line."""
@@ -75,6 +62,26 @@ class Warp:
         u = _bent((y - self.low) / (self.high - self.low), self.bends)[0]
         first, second, third = self.coefficients.T
         return u * (first + u * (second + u * third))
+
+
+def _likeliest(s: Array, whitener: Array) -> tuple[Array, Array]:
+    """Each column's bend and cubic, on a grid that zooms in."""
+    columns = np.arange(s.shape[1])
+    bends, step = np.tile(_BENDS[:, None], len(columns)), _BENDS[1] - _BENDS[0]
+    for _ in range(_ZOOMS + 1):
+        # A few outputs try all their bends at once, as so many columns.
+        groups = np.array_split(bends, min(len(bends), 1 + bends.size // _AT_ONCE))
+        tried = [_tried(np.tile(s, len(each)), each.ravel(), whitener) for each in groups]
+        costs, plain_costs, coefficients = (
+            np.concatenate(each).reshape(*bends.shape, *each[0].shape[1:])
+            for each in zip(*tried, strict=True)
+        )
+        chosen, step = (costs.argmin(axis=0), columns), step / 3
+        # A cubic can nearly make up for a wrong bend, so the best without one is followed too.
+        best, plain_best = bends[chosen], bends[plain_costs.argmin(axis=0), columns]
+        near = step * np.arange(-1, 2)[:, None]
+        bends = np.vstack([best + near, plain_best + near])
+    return best, coefficients[chosen]
 
 
 def _bent(s: Array, bends: Array) -> tuple[Array, Array]:
@@ -99,7 +106,7 @@ def _tried(s: Array, bends: Array, whitener: Array) -> tuple[Array, Array, Array
     means = powers.mean(axis=0)
     white = (whitener @ (powers - means).reshape(len(s), -1)).reshape(powers.shape)
     gram = white.transpose(1, 2, 0) @ white.transpose(1, 0, 2)
-    gram += (1e-13 * gram[:, :1, :1] + 1e-300) * np.eye(3)
+    gram += (1e-13 * gram.max(axis=(1, 2), keepdims=True) + 1e-100) * np.eye(3)
     slopes = _POWERS * np.column_stack([np.ones(len(bends)), means[:, :2]])
     cubic = np.linalg.solve(gram, slopes[:, :, None])[:, :, 0]
     cubic /= np.einsum("jp,jp->j", cubic, slopes)[:, None]

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from samplers.reliability.emulator_choice import Rivals
+from samplers.reliability.emulator_choice import EmulatorChoice
 from samplers.reliability.guided import Picker
 from samplers.reliability.limit_state import LimitState
 from samplers.reliability.search import Search
@@ -35,25 +35,25 @@ def learn(
     limit: LimitState, search: Search, krigings: Krigings | None, n: int, rng: Generator
 ) -> Learned | None:
     """An emulator and its candidates, for a run of `n` draws. None if no emulator shows the event."""
-    latent, rivals, history = limit.latent, Rivals(limit, search, krigings, rng), []
-    if not (pickers := rivals.ranked()):
+    latent, choice, history = limit.latent, EmulatorChoice(limit, search, krigings, rng), []
+    if not (pickers := choice.ranked()):
         return None
     calls = min(latent.left, _MOST_CALLS, _LEAST_CALLS + (latent.budget.spent + latent.left) // 4)
     for size in _round_sizes(calls):
         picker = pickers[0]
         z = (Picker.shared(pickers) if pickers[1:] else picker).draw(size, rng)[0]
         foretold, margins = (
-            picker.guide.emulator.chances(z @ picker.candidates.basis) > 0.5,
+            picker.control.emulator.chances(z @ picker.candidates.basis) > 0.5,
             limit(z),
         )
         history.append((latent.budget.spent, float(np.mean(foretold == (margins <= 0)))))
-        rivals.add(z[~np.isnan(margins)], margins[~np.isnan(margins)] <= 0)
-        pickers = rivals.ranked() or pickers
-        if pickers[0].guide.relative_error < _EXACT:
+        choice.add(z[~np.isnan(margins)], margins[~np.isnan(margins)] <= 0)
+        pickers = choice.ranked() or pickers
+        if pickers[0].control.relative_error < _EXACT:
             break
     picker = pickers[0]
-    is_kriging = picker.guide.emulator.surrogate.name == Krigings.name
-    return Learned(picker.for_a_run(n), rivals.krigings if is_kriging else None, history)
+    is_kriging = picker.control.emulator.surrogate.name == Krigings.name
+    return Learned(picker.for_a_run(n), choice.krigings if is_kriging else None, history)
 
 
 def _round_sizes(calls: int) -> list[int]:

@@ -7,7 +7,6 @@
 """
 
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,29 +19,21 @@ from samplers.adaptive.families.tilts import Tilt, Tilts
 from samplers.core.arrays import Array, as_rows, log_sum
 from samplers.core.weights import effective_size, normalized, relative
 from samplers.model.formula.events import System
-
-Margins = Callable[[Array], Array]  # from rows of `z` to a column for each limit state
+from samplers.reliability.starts import FEW_BRANCHES, Margins, Start, starts_for
 
 _MOST_LEVELS, _ELITE = 16, 0.25
 _LEADING_ESS = 60
 _EM_STEPS, _HEAVY, _MOST_ADDED = 8, 60.0, 4  # a heavy hit's term is so many times the mean
 _FEW_INPUTS = 24  # in more, a hit is too far from the middle of its region to put a tilt on
 _FOR_EACH_INPUT = 30  # draws of each tilt
-_LEAST_DRAWS, _MOST_NUMBERS = 6000, 2**20  # in a whole step
-_FEW_BRANCHES, _MOST_RARE_VALUES = 8, 48
-_RADII = np.arange(0.25, 12, 0.25)
-_SECANT, _FARTHER = 2.0, 2.5  # in normal scores
+_STEP_DRAWS, _MOST_NUMBERS = (6000, 12_000), 2**20  # in a whole step
 _CURVED = 1.3  # a spread of the hits that no half-space has
 _NEGLIGIBLE = 1e-5  # of the probability
-_SHARES = (
-    0.55,
-    0.2,
-    0.1,
-    0.15,
-)  # of the fit, its widened copy, normals around the origin, and anchors
+# Of the candidates: the fit, its widened copy, normals that span a curved branch, and the design points'.
+_SHARES = (0.55, 0.2, 0.1, 0.15)
 
 
-class Placed(NamedTuple):
+class CandidateFit(NamedTuple):
     candidates: Tilts
     log_mass: float  # of the emulated event, roughly
     fit: Tilts  # without its defense
@@ -59,17 +50,12 @@ class _Fit(NamedTuple):
     weights: Array
 
 
-class _Start(NamedTuple):
-    tilt: Tilt
-    branch: System
-
-
-def place(
+def fit_candidates(
     margins: Margins, system: System, centers: Array, cells: Cells, rng: Generator
-) -> Placed | None:
+) -> CandidateFit | None:
     """`centers` are rows of design points. None if no draw reaches the emulated event."""
-    starts = [_Start(Tilt.at(each, cells), system) for each in centers]
-    starts += _starts(margins, system, centers.shape[1], cells)
+    starts = [Start(Tilt.at(each, cells), system) for each in centers]
+    starts += starts_for(margins, system, centers.shape[1], cells, rng)
     tilts = _led_in(margins, starts, cells, rng)
     if not tilts:
         return None
@@ -78,7 +64,9 @@ def place(
     )
 
 
-def place_again(margins: Margins, system: System, earlier: Placed, rng: Generator) -> Placed | None:
+def refit_candidates(
+    margins: Margins, system: System, earlier: CandidateFit, rng: Generator
+) -> CandidateFit | None:
     """For an emulator that has changed a little."""
     anchors = [Tilt.at(each, earlier.fit.cells) for each in earlier.centers]
     weights = np.append(earlier.fit.weights, _SHARES[-1] * _by_distance(earlier.centers))
@@ -88,10 +76,10 @@ def place_again(margins: Margins, system: System, earlier: Placed, rng: Generato
 
 def _defended(fit: _Fit, system: System, centers: Array) -> Tilts:
     fitted, weights, cells = fit.tilts.components, fit.tilts.weights, fit.tilts.cells
-    around, around_weights = _around_the_origin(fit, system)
+    spanning, spanning_weights = _spanning(fit, system)
     anchors = [Tilt.at(each, cells) for each in centers]
-    parts = [*fitted, *(each.widened() for each in fitted), *around, *anchors]
-    shares = [weights, _evened(weights), _evened(around_weights), _by_distance(centers)]
+    parts = [*fitted, *(each.widened() for each in fitted), *spanning, *anchors]
+    shares = [weights, _evened(weights), _evened(spanning_weights), _by_distance(centers)]
     shares = [share * own for share, own in zip(_SHARES, shares, strict=True)]
     return Tilts(parts, np.concatenate(shares), cells)
 
@@ -100,14 +88,14 @@ def _evened(weights: Array) -> Array:
     return np.sqrt(weights) / np.sqrt(weights).sum()
 
 
-def _around_the_origin(fit: _Fit, system: System) -> tuple[list[Tilt], Array]:
-    """For each branch that curves around the origin, a normal as wide as that is far, with its share.
+def _spanning(fit: _Fit, system: System) -> tuple[list[Tilt], Array]:
+    """For each branch that curves around the origin, a normal on all of it, and one as wide as it is far.
 
-    It covers the gaps between the tilts, which may all have moved to one side.
+    They cover the gaps between the tilts, which may all have moved to one side. Each comes with its share.
     """
     branches, cells, found, masses = system.branches(), fit.tilts.cells, [], []
     plain = Tilt.at(np.zeros(fit.tilts.dim), cells)
-    for branch in branches if len(branches) <= _FEW_BRANCHES else []:
+    for branch in branches if len(branches) <= FEW_BRANCHES else []:
         is_own = branch.margin(fit.limit_states) <= 0
         if (mass := fit.weights[is_own].sum()) < _NEGLIGIBLE:
             continue
@@ -116,10 +104,9 @@ def _around_the_origin(fit: _Fit, system: System) -> tuple[list[Tilt], Array]:
         if max(whole.scales.max(), whole.widths.max(initial=0)) > _CURVED:
             mirrored = -z
             mirrored[:, cells.columns] = z[:, cells.columns]
-            found.append(
-                plain.refitted(np.vstack([z, mirrored]), np.tile(weights, 2), cells).widened()
-            )
-            masses.append(mass)
+            centered = plain.refitted(np.vstack([z, mirrored]), np.tile(weights, 2), cells)
+            found += [whole.widened(), centered.widened()]
+            masses += [mass, mass]
     return found, np.array(masses)
 
 
@@ -129,50 +116,13 @@ def _by_distance(centers: Array) -> Array:
     return np.maximum(normalized(logs), 1e-3) if len(logs) else logs
 
 
-def _starts(margins: Margins, system: System, dim: int, cells: Cells) -> list[_Start]:
-    """A few branches begin at the origin. Many have few draws each, and begin at their boundaries."""
-    branches, origin = system.branches(), np.zeros(dim)
-    found = [_Start(Tilt.at(origin, cells), each) for each in branches]
-    if len(branches) > _FEW_BRANCHES:
-        centers, at_origin = _along_the_secants(margins, branches, dim), margins(origin[None])
-        radii = np.linalg.norm(centers, axis=1)
-        is_near = (radii > 0) & (radii < radii.min(initial=np.inf, where=radii > 0) + _FARTHER)
-        others = sorted(np.flatnonzero(~is_near), key=lambda k: branches[k].margin(at_origin)[0])
-        found = [found[k] for k in others[:_FEW_BRANCHES]]
-        found += [_Start(Tilt.at(centers[k], cells), branches[k]) for k in np.flatnonzero(is_near)]
-    for row, cell in cells.rare[:_MOST_RARE_VALUES]:
-        values = cells.locate(origin[None])[0]
-        values[row], z = cell, origin.copy()
-        z[cells.columns] = cells.scores(values, 0.5)
-        found.append(_Start(Tilt.at(z, cells, share=0.95), system))
-    if cells.rare:  # for an event that takes several of them together
-        masses = cells.masses
-        even = (masses > 0) / (masses > 0).sum(axis=1, keepdims=True)
-        share = min(4 / len(cells.columns), 0.7)
-        plain = Tilt.at(origin, cells)
-        found.append(_Start(replace(plain, chances=share * even + (1 - share) * masses), system))
-    return found
-
-
-def _along_the_secants(margins: Margins, branches: Sequence[System], dim: int) -> Array:
-    """For each branch, the first hit on the ray of its steepest descent, or else the origin."""
-    ahead, behind = margins(_SECANT * np.eye(dim)), margins(-_SECANT * np.eye(dim))
-    rays = np.array([each.margin(behind) - each.margin(ahead) for each in branches])
-    rays /= np.linalg.norm(rays, axis=1, keepdims=True) + 1e-300
-    is_hit = np.empty((len(_RADII), len(branches)), dtype=bool)
-    for row, radius in enumerate(_RADII):
-        found = margins(radius * rays)
-        is_hit[row] = [each.margin(found[k : k + 1])[0] <= 0 for k, each in enumerate(branches)]
-    return rays * (_RADII[is_hit.argmax(axis=0)] * is_hit.any(axis=0))[:, None]
-
-
 def _draws_for_each(count: int, dim: int) -> int:
     """Of so many tilts, in one step."""
-    wanted = max(_FOR_EACH_INPUT * dim, _LEAST_DRAWS // count)
+    wanted = int(np.clip(_FOR_EACH_INPUT * dim * count, *_STEP_DRAWS)) // count
     return max(min(wanted, _MOST_NUMBERS // dim // count), 16)
 
 
-def _led_in(margins: Margins, starts: list[_Start], cells: Cells, rng: Generator) -> list[Tilt]:
+def _led_in(margins: Margins, starts: list[Start], cells: Cells, rng: Generator) -> list[Tilt]:
     """The tilts whose draws came to hit their branches."""
     arrived, dim = list[Tilt](), len(starts[0].tilt.mean)
     for step in range(_MOST_LEVELS):
@@ -181,7 +131,7 @@ def _led_in(margins: Margins, starts: list[_Start], cells: Cells, rng: Generator
         found = np.split(margins(np.vstack(draws)), len(starts))
         for (tilt, branch), z, limit_states in zip(starts, draws, found, strict=True):
             own = branch.margin(limit_states)
-            level = max(float(np.quantile(own, _ELITE)), 0.0)
+            level = max(float(np.quantile(own, _ELITE, method="lower")), 0.0)
             if not level or (step == _MOST_LEVELS - 1 and own.min() <= 0):
                 arrived.append(tilt)
                 continue
@@ -189,7 +139,7 @@ def _led_in(margins: Margins, starts: list[_Start], cells: Cells, rng: Generator
             normal = Tilts([replace(tilt, chances=cells.masses)], np.ones(1), cells)
             elite = z[own <= level]
             weights = _tempered(-normal.log_parts(elite)[0])
-            going.append(_Start(tilt.refitted(elite, weights, cells, not cells.rare), branch))
+            going.append(Start(tilt.refitted(elite, weights, cells, not cells.rare), branch))
         if not (starts := going):
             break
     return arrived
@@ -207,7 +157,7 @@ def _tempered(log_weights: Array) -> Array:
 
 def _by_em(
     margins: Margins, system: System, tilts: Tilts, centers: Array, steps: int, rng: Generator
-) -> Placed | None:
+) -> CandidateFit | None:
     """Each step draws from the defensive mixture, and ends the fit if no hit is heavy.
 
     A heavy hit gets a tilt of its own, as in incremental mixture importance sampling (Raftery and Bao, 2010).
@@ -238,4 +188,4 @@ def _by_em(
         found = _Fit(tilts, log_mass, hits, limit_states[is_hit], weights)
         if step and not heavy:
             break
-    return found and Placed(_defended(found, system, centers), found.log_mass, tilts, centers)
+    return found and CandidateFit(_defended(found, system, centers), found.log_mass, tilts, centers)

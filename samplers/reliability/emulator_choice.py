@@ -13,11 +13,16 @@ from numpy.random import Generator
 from samplers.adaptive.cells import Cells
 from samplers.adaptive.families.subspace import Subspace
 from samplers.core.arrays import Array
-from samplers.reliability.cross_entropy import Margins, Placed, place, place_again
+from samplers.reliability.cross_entropy import (
+    CandidateFit,
+    fit_candidates,
+    refit_candidates,
+)
 from samplers.reliability.emulator import Confined, Emulator, Planes, Surrogate
 from samplers.reliability.guided import Picker
 from samplers.reliability.limit_state import LimitState
 from samplers.reliability.search import Search, emulated_modes
+from samplers.reliability.starts import Margins
 from samplers.reliability.training import Krigings
 
 _GOOD_ENOUGH = 0.08  # a relative predicted error of the planes
@@ -27,7 +32,7 @@ _ROUNDS_KEPT = 2  # of kriging's tests, since it was another emulator before the
 
 
 @dataclass
-class Rivals:
+class EmulatorChoice:
     limit: LimitState
     search: Search
     krigings: Krigings | None
@@ -35,10 +40,10 @@ class Rivals:
 
     # For each round of tests: rows of `z`, whether they hit, and kriging's scores before it saw them.
     _rounds: list[tuple[Array, Array, Array | None]] = field(default_factory=list, init=False)
-    _for_planes: Placed | None = field(default=None, init=False)
-    _for_kriging: Placed | None = field(default=None, init=False)
+    _for_planes: CandidateFit | None = field(default=None, init=False)
+    _for_kriging: CandidateFit | None = field(default=None, init=False)
     _is_discredited: bool = field(default=False, init=False)
-    _placed_on: Krigings | None = field(default=None, init=False)
+    _fitted_to: Krigings | None = field(default=None, init=False)
 
     def add(self, z: Array, are_hits: Array) -> None:
         krigings = self.krigings
@@ -48,21 +53,29 @@ class Rivals:
 
     def ranked(self) -> list[Picker]:
         """Those that are still in the contest, the one with the least predicted error first."""
-        if self._is_known and (kriging := self._by_kriging()) and self._is_known:
-            if not self._rounds or kriging.guide.relative_error < _DISCREDITED:
+        if self._is_known:
+            self._retrain()
+        if self._is_known and (kriging := self._by_kriging()):
+            if not self._rounds or kriging.control.relative_error < _DISCREDITED:
                 return [kriging]
             self._is_discredited, self._for_kriging = True, None
         planes = self._by_planes()
         is_whole = self.search.is_settled and not self.limit.cells.rare
-        if planes and is_whole and (not self._rounds or planes.guide.relative_error < _GOOD_ENOUGH):
+        if (
+            planes
+            and is_whole
+            and (not self._rounds or planes.control.relative_error < _GOOD_ENOUGH)
+        ):
             return [planes]
+        self._retrain()
         kriging = self._by_kriging()
         if not (planes and kriging) or self._is_known:
             return [each for each in (kriging, planes) if each][:1]
         # The planes answer for any mass that kriging is sure of, and they do not have.
-        ours, theirs = kriging.guide, planes.guide
-        sure = math.exp(ours.log_unit - theirs.log_unit) * (1 - ours.relative_error / 2)
-        is_surer = theirs.relative_error + max(sure - _AGREED, 0) < ours.relative_error
+        by_kriging, by_planes = kriging.control, planes.control
+        mass_ratio = math.exp(by_kriging.log_unit - by_planes.log_unit)
+        left_out = max(mass_ratio * (1 - by_kriging.relative_error / 2) - _AGREED, 0)
+        is_surer = by_planes.relative_error + left_out < by_kriging.relative_error
         return [planes, kriging] if is_surer else [kriging, planes]
 
     @property
@@ -73,12 +86,15 @@ class Rivals:
     def _hits(self) -> Array:
         return np.vstack([np.empty((0, self.limit.dim)), *(z[own] for z, own, _ in self._rounds)])
 
+    def _retrain(self) -> None:
+        self.krigings = Krigings.train(self.limit, self.krigings)
+
     def _by_planes(self) -> Picker | None:
         if not (modes := self.search.modes):
             return None
         planes = Planes(modes)
         centers = np.array([each.center for each in modes]) @ planes.basis
-        self._for_planes = self._for_planes or place(
+        self._for_planes = self._for_planes or fit_candidates(
             planes.margins, planes.system, centers, Cells.none(), self.rng
         )
         tests = [(planes(z @ planes.basis), are_hits) for z, are_hits, _ in self._rounds]
@@ -88,7 +104,6 @@ class Rivals:
         return self._picker(Emulator.calibrated(confined, tests), planes.basis, self._for_planes)
 
     def _by_kriging(self) -> Picker | None:
-        self.krigings = Krigings.train(self.limit, self.krigings)
         if self.krigings is None:
             return None
         surrogate: Surrogate = self.krigings
@@ -96,26 +111,26 @@ class Rivals:
             planes = Planes(self.search.modes)
             is_free = self.krigings.is_known & (not self._is_discredited)
             surrogate = Confined.of(surrogate, planes, planes.basis, self._hits, is_free)
-        self._for_kriging = self._placed(self.krigings, surrogate.margins)
+        self._for_kriging = self._candidates(self.krigings, surrogate.margins)
         tests = [(own, are_hits) for _, are_hits, own in self._rounds if own is not None]
         emulator = Emulator.calibrated(surrogate, tests[-_ROUNDS_KEPT:])
         return self._picker(emulator, np.eye(self.limit.dim), self._for_kriging)
 
-    def _placed(self, krigings: Krigings, margins: Margins) -> Placed | None:
+    def _candidates(self, krigings: Krigings, margins: Margins) -> CandidateFit | None:
         """Afresh whenever it has come to know more limit states. Until then a few steps of EM follow it."""
-        before, self._placed_on, placed = self._placed_on, krigings, self._for_kriging
-        if placed and before and not (krigings.is_known & ~before.is_known).any():
+        before, self._fitted_to, fit = self._fitted_to, krigings, self._for_kriging
+        if fit and before and not (krigings.is_known & ~before.is_known).any():
             if before.is_known.all() and self._is_known:
-                return placed
-            if again := place_again(margins, krigings.system, placed, self.rng):
+                return fit
+            if again := refit_candidates(margins, krigings.system, fit, self.rng):
                 return again
         modes = self.search.modes
         if krigings.is_known.any():
             modes = [*modes, *emulated_modes(self.limit, krigings, modes, self.rng)]
         centers = np.reshape([each.center for each in modes], (-1, self.limit.dim))
-        return place(margins, krigings.system, centers, self.limit.cells, self.rng)
+        return fit_candidates(margins, krigings.system, centers, self.limit.cells, self.rng)
 
-    def _picker(self, emulator: Emulator, basis: Array, placed: Placed | None) -> Picker | None:
-        if placed is None:
+    def _picker(self, emulator: Emulator, basis: Array, fit: CandidateFit | None) -> Picker | None:
+        if fit is None:
             return None
-        return Picker.of(Subspace(basis, placed.candidates), emulator, placed.log_mass, self.rng)
+        return Picker.of(Subspace(basis, fit.candidates), emulator, fit.log_mass, self.rng)

@@ -131,6 +131,7 @@ class Way(NamedTuple):
     name: str = ""
     share: float | None = None  # of the probability
     among: int = 1  # so many ways that the draws show
+    is_rough: bool = False  # whether its point is only the likeliest of its draws
 
 
 def least_gap(modes: Iterable[FailureMode], z: Array) -> Array:

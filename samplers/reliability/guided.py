@@ -40,7 +40,7 @@ _AT_ONCE = 2**18  # numbers in the candidates
 
 
 @dataclass(frozen=True)
-class Guide:
+class EmulatorControl:
     """The emulator of one event, whose probability is near `exp(log_unit)`."""
 
     emulator: Emulator
@@ -52,8 +52,9 @@ class Guide:
     def at(self, v: Array, log_weights: Array) -> tuple[Array, Array]:
         """Candidates' weights in its unit, and their chances of a hit."""
         chances = self.emulator.chances(v if self.basis is None else v @ self.basis)
-        # A faint doubt in the bulk of the target would otherwise outweigh the whole event.
-        chances *= chances + (1 - chances) / (1 + np.exp(2 * (log_weights - self.log_heavy)))
+        # A doubt in the bulk of the target would outweigh the whole event. So where a weight is heavy, the
+        # chance is raised to a high power, which leaves only what is sure.
+        chances **= np.hypot(1, np.exp(np.minimum(log_weights - self.log_heavy, 300)))
         return np.exp(np.minimum(log_weights - self.log_unit, 300)), chances
 
     @property
@@ -62,7 +63,7 @@ class Guide:
 
 
 class Candidates(NamedTuple):
-    """The first two have a row for each guide."""
+    """The first two have a row for each event."""
 
     weights: Array
     chances: Array
@@ -74,7 +75,7 @@ class Picker:
     """Picks each draw from a `group` of candidates."""
 
     candidates: Subspace
-    guides: tuple[Guide, ...]
+    controls: tuple[EmulatorControl, ...]
     group: int = 64
 
     @classmethod
@@ -82,45 +83,46 @@ class Picker:
         cls, candidates: Subspace, emulator: Emulator, log_mass: float, rng: Generator
     ) -> "Picker | None":
         """With the emulator's probability and predicted error measured. None if it sees no event."""
-        guide = Guide(emulator, log_mass, log_mass + math.log(_HEAVY))
+        control = EmulatorControl(emulator, log_mass, log_mass + math.log(_HEAVY))
         v = as_rows(candidates.inner.sample(_FREE_DRAWS, rng))
-        weights, chances = guide.at(v, candidates.log_weights(v))
+        weights, chances = control.at(v, candidates.log_weights(v))
         if not (mass := float(np.mean(weights * chances))) > 0:
             return None
         error = float(np.mean(weights * np.sqrt(chances * (1 - chances)))) / mass
         return cls(
-            candidates, (replace(guide, log_unit=log_mass + math.log(mass), relative_error=error),)
+            candidates,
+            (replace(control, log_unit=log_mass + math.log(mass), relative_error=error),),
         )
 
     @classmethod
     def shared(cls, pickers: Sequence["Picker"]) -> "Picker":
         """For several events, from an even mixture of their candidates."""
         pool = Mixture([each.candidates for each in pickers], np.ones(len(pickers)))
-        guides = (
+        controls = (
             replace(
-                each.guide,
+                each.control,
                 basis=each.candidates.basis,
-                log_heavy=each.guide.log_heavy + math.log(len(pickers)),
+                log_heavy=each.control.log_heavy + math.log(len(pickers)),
             )
             for each in pickers
         )
-        return cls(Subspace(np.eye(pool.dim), pool), tuple(guides))
+        return cls(Subspace(np.eye(pool.dim), pool), tuple(controls))
 
     def for_a_run(self, n: int) -> "Picker":
         total = min(_CANDIDATES, _NUMBERS / self.candidates.inner.dim)
         return replace(self, group=2 ** round(math.log2(min(max(total / n, 2), _LARGEST_GROUP))))
 
     @property
-    def guide(self) -> Guide:
+    def control(self) -> EmulatorControl:
         """The first, or the only one."""
-        return self.guides[0]
+        return self.controls[0]
 
     def at(self, v: Array) -> Candidates:
         """At rows in the coordinates of the basis."""
         log_weights = self.candidates.log_weights(v)
-        weights, chances = np.swapaxes([each.at(v, log_weights) for each in self.guides], 0, 1)
+        weights, chances = np.swapaxes([each.at(v, log_weights) for each in self.controls], 0, 1)
         doubts = (weights * np.sqrt(chances * (1 - chances))).sum(axis=0)
-        return Candidates(weights, chances, doubts + sum(each.defense for each in self.guides))
+        return Candidates(weights, chances, doubts + sum(each.defense for each in self.controls))
 
     def draw(self, size: int, rng: Generator) -> tuple[Array, Array, ControlTerms]:
         """Rows of `z`, their log weights, and what each emulator adds to its event's terms."""
@@ -129,13 +131,13 @@ class Picker:
         parts = zip(*(self._picked(count, rng) for count in counts), strict=True)
         v, weights, chances, means = map(np.concatenate, parts)
         z = self.candidates.completed(v, rng.standard_normal((size, self.candidates.dim)))
-        units = np.exp([each.log_unit for each in self.guides])
+        units = np.exp([each.log_unit for each in self.controls])
         variances = (weights**2 * chances * (1 - chances)).sum(axis=0) * units**2
         control = ControlTerms(means / weights - chances, variances)
-        return z, np.log(weights[:, 0]) + self.guide.log_unit, control
+        return z, np.log(weights[:, 0]) + self.control.log_unit, control
 
     def _picked(self, size: int, rng: Generator) -> tuple[Array, Array, Array, Array]:
-        """The picks; then their weights, chances and groups' means, with a column for each guide."""
+        """The picks; then their weights, chances and groups' means, with a column for each event."""
         rank, shape = self.candidates.inner.dim, (-1, size, self.group)
         # A random shift makes each group's candidates independent of the others', and still evenly spread.
         u = ((_net(rank, self.group) + rng.random((size, 1, rank))) % 1).clip(1e-16, 1 - 1e-16)
@@ -154,7 +156,7 @@ def _net(dim: int, size: int) -> Array:
 
 
 class Guided(Fitted):
-    """Its density is that of the candidates, which is what is saved; its draws are picked from them."""
+    """`logpdf`, `sample` and the saved fit describe the candidates, and not the run's picks from them."""
 
     history_of = "share of a round that the emulator foretold"
 
@@ -177,7 +179,7 @@ class Guided(Fitted):
 
     def log_weights_at(self, scores: Array) -> Array:
         weights, _, priorities = self._at(scores)
-        usual = sum(each.relative_error + each.defense for each in self.picker.guides)
+        usual = sum(each.relative_error + each.defense for each in self.picker.controls)
         return np.log(weights * usual / priorities) + self._log_unit
 
     def log_terms_at(self, scores: Array, values: Array) -> Array:
@@ -197,13 +199,13 @@ class Guided(Fitted):
 
     @property
     def _log_unit(self) -> float:
-        return self.picker.guides[self.row].log_unit
+        return self.picker.controls[self.row].log_unit
 
     def _at(self, z: Array) -> Candidates:
         weights, chances, priorities = self.picker.at(z @ self.picker.candidates.basis)
         return Candidates(weights[self.row], chances[self.row], priorities)
 
     def __str__(self) -> str:
-        if (count := len(self.picker.guides)) > 1:
+        if (count := len(self.picker.controls)) > 1:
             return f"a mixture of the fits for {count} events, each guided by an emulator"
-        return f"{super().__str__()}, guided by {self.picker.guide.emulator.surrogate.name}"
+        return f"{super().__str__()}, guided by {self.picker.control.emulator.surrogate.name}"

@@ -62,8 +62,8 @@ class Calls:
 
     def answered(self) -> tuple[Array, Array]:
         z, limit_states = self.joined()
-        is_known = ~np.isnan(limit_states).any(axis=1)
-        return z[is_known], limit_states[is_known]
+        is_answered = ~np.isnan(limit_states).any(axis=1)
+        return z[is_answered], limit_states[is_answered]
 
 
 @dataclass
@@ -72,14 +72,14 @@ class Record:
 
     at_origin: dict[bytes, Array] = field(default_factory=dict)  # limit states, by their points
     calls: Calls = field(default_factory=Calls)
-    steps: Calls = field(default_factory=Calls)  # the calls of gradients, which lie close together
+    gradient_calls: Calls = field(default_factory=Calls)  # which lie close together
     count: int = 0  # of all the calls, kept or not
-    farthest: float = math.inf  # a radius, past which calls would only mislead an emulator
+    training_radius: float = math.inf  # past which calls would only mislead an emulator
     units: Array | float = 1.0  # of each limit state
     searched: set[System] = field(default_factory=set)  # the branches that FORM has finished with
 
     def add(self, z: Array, limit_states: Array, is_step: bool) -> None:
-        (self.steps if is_step else self.calls).add(z, limit_states)
+        (self.gradient_calls if is_step else self.calls).add(z, limit_states)
         self.count += len(z)
 
     def add_unsorted(self, z: Array, limit_states: Array) -> None:
@@ -174,11 +174,11 @@ class LimitState:
         slopes = forward_differences(
             lambda z: self.margins_of(self.limit_states(z, is_step=True)), at.z, at.margin, steps
         )
-        is_known = np.isfinite(slopes)
-        slopes = np.where(is_known, slopes, 0.0)
+        is_finite = np.isfinite(slopes)
+        slopes = np.where(is_finite, slopes, 0.0)
         changes = slopes * steps
         is_a_count = np.all(changes == np.round(changes)) and abs(at.margin) < _LARGEST_COUNT
-        if is_a_count or not slopes.any() or is_known.mean() <= 0.5:
+        if is_a_count or not slopes.any() or is_finite.mean() <= 0.5:
             return None
         return slopes
 

@@ -90,7 +90,7 @@ def _around_the_boundary(limit: LimitState, hit: Array, count: int, rng: Generat
     for step in 0.5 ** np.arange(1, _HALVINGS + 1):
         share -= step * limit.at((share - step) * hit).is_hit
     radius = share * float(np.linalg.norm(hit))
-    limit.record.farthest = _RADII[1] ** 2 * radius
+    limit.record.training_radius = _RADII[1] ** 2 * radius
     directions = rng.standard_normal((count, limit.dim))
     radii = radius * rng.uniform(*_RADII, (count, 1))
     return directions * radii / np.linalg.norm(directions, axis=1, keepdims=True)

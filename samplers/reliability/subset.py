@@ -26,10 +26,10 @@ from samplers.core.arrays import Array
 Margin = Callable[[Array], Array]  # of rows of `z`
 
 _PASSING, _LONGEST_CHAIN = 0.2, 50  # the share of the draws that a level lets through
-_FIRST_STEP, _ACCEPTANCE = 0.6, 0.4
+_FIRST_STEP, _ACCEPTANCE = 0.6, 0.44
 _MOST_LEVELS = 120
 # The squared relative error is about this, times the squared log of the probability, over the calls.
-_WORK = 3.5
+_WORK = 5.5
 
 
 class Rung(NamedTuple):
@@ -84,7 +84,7 @@ def cost_of_a_pilot(log_probability: float, size: int) -> int:
 
 
 def find_ladder(margin: Margin, dim: int, size: int, most_calls: int, rng: Generator) -> Ladder:
-    """By adaptive subset simulation with `size` draws for each level. It has no hits if its calls run out."""
+    """By adaptive subset simulation with `size` draws for each level. It ends early if its calls run out."""
     roots = rng.standard_normal((size, dim))
     particles, calls = Particles(roots, margin(roots), np.arange(size)), size
     rungs, step, log_probability, alive, cost = list[Rung](), _FIRST_STEP, 0.0, 1.0, 1.0

@@ -1,7 +1,8 @@
-"""Kriging of each limit state of an event, from all the calls that were made.
+"""Kriging of each limit state of an event, from the calls on record.
 
-The entries of a vector share one covariance, and so one factorization. The idea is that of AK-SYS (Fauriat
-and Gayton, 2014): nothing then depends on the outputs' units, or on how the event joins them.
+Nothing then depends on the outputs' units, or on how the event joins them. The idea is that of AK-SYS
+(Fauriat and Gayton, 2014). Past eight limit states, the entries of a vector share one covariance, and so one
+factorization.
 """
 
 from dataclasses import dataclass, replace
@@ -19,7 +20,8 @@ MOST_INPUTS = 500
 _MOST_CALLS, _FOR_EACH_INPUT, _AT_ANY_RATE = 800, 12, 400  # a fit's time grows as their cube
 _LEAST_CALLS, _MOST_PROCESSES = 8, 8
 # A prediction is *close* within this share of its limit state's unit, which comes to about a tenth of a
-# standard deviation of the inputs. A limit state is *known* if this share of its predictions is close.
+# standard deviation of the inputs. A limit state is *known* if this share of its predictions is close, and
+# none of the rest is on the wrong side.
 _CLOSE, _MOSTLY = 0.04, 0.9
 _LEAST_UNIT = 1e-6
 
@@ -50,7 +52,9 @@ class _Process:
                 / 2
             )
             units = np.maximum(np.minimum(spreads, np.abs(kriging.means(origin)[0])), _LEAST_UNIT)
-            is_known = (np.abs(kriging.errors) < _CLOSE * units).mean(axis=0) >= _MOSTLY
+            is_close = np.abs(kriging.errors) < _CLOSE * units
+            is_wrong = ~is_close & ((kriging.truths <= 0) != (kriging.truths <= kriging.errors))
+            is_known = (is_close.mean(axis=0) >= _MOSTLY) & ~is_wrong.any(axis=0)
             return cls(columns, kriging, units, is_known)
 
         is_finite = np.asarray(np.isfinite(y).all(axis=1))
@@ -90,20 +94,16 @@ class Krigings:
     @classmethod
     def train(cls, limit: LimitState, earlier: "Krigings | None" = None) -> "Krigings | None":
         """None if the calls are too few. An `earlier` process is kept if it foretold the last ones."""
-        z, y, spread_out = _training_set(limit)
         if earlier and earlier.calls == limit.record.count:
             return earlier
-        if (
-            limit.dim > MOST_INPUTS
-            or len(z) < limit.dim + _LEAST_CALLS
-            or spread_out < _LEAST_CALLS
-        ):
+        z, y, apart = _training_set(limit)
+        is_enough = len(z) >= limit.dim + _LEAST_CALLS and apart.sum() >= _LEAST_CALLS
+        if limit.dim > MOST_INPUTS or not is_enough:
             return None
         viewer = earlier.viewer if earlier else Viewer.of(limit.latent.transform, z)
         views, quantity = viewer(z), limit.latent.quantity
-        _, distinct = np.unique(views[0], axis=0, return_index=True)
-        rows = np.sort(distinct)
-        views, y, is_spread = [each[rows] for each in views], y[rows], rows < spread_out
+        rows = np.sort(np.unique(views[0], axis=0, return_index=True)[1])
+        views, y, apart = [each[rows] for each in views], y[rows], apart[rows]
         if earlier:
             groups = [each.columns for each in earlier.processes]
         else:
@@ -112,7 +112,7 @@ class Krigings:
         for k, columns in enumerate(groups):
             kept, own = earlier and earlier.processes[k], y[:, columns]
             if not (kept and kept.are_close(views, own, _CLOSE / 10).all()):
-                kept = _Process.fit(columns, views, own, is_spread, origin)
+                kept = _Process.fit(columns, views, own, apart, origin)
             processes.append(kept)
         is_known = np.concatenate([each.is_known for each in processes])
         return cls(
@@ -144,9 +144,8 @@ class Krigings:
         )
         is_known = is_close.sum(axis=0) >= _MOSTLY * np.maximum((~np.isnan(y)).sum(axis=0), 1)
         is_foretold = is_close | (is_known & (self.margins(z) <= 0))
-        return replace(self, is_known=is_known), self.system.margin(
-            np.where(is_foretold, y, np.inf)
-        ) <= 0
+        are_hits = self.system.margin(np.where(is_foretold, y, np.inf)) <= 0
+        return replace(self, is_known=is_known), are_hits
 
     def knows(self, branch: System) -> bool:
         return bool(self.is_known[branch.members].all())
@@ -156,16 +155,15 @@ class Krigings:
         return np.hstack(parts)[:, order]
 
 
-def _training_set(limit: LimitState) -> tuple[Array, Array, int]:
-    """The calls that had an answer, and how many of them come first because they are not of a gradient."""
-    most = min(max(_FOR_EACH_INPUT * limit.dim, _AT_ANY_RATE), _MOST_CALLS)
-    (z, y), (near, y_near) = (each.answered() for each in (limit.record.calls, limit.record.steps))
-    # The latest are nearest to the boundary.
-    rows = np.flatnonzero(np.linalg.norm(z, axis=1) < limit.record.farthest)[::-1][:most]
+def _training_set(limit: LimitState) -> tuple[Array, Array, Array]:
+    """The latest calls that had an answer, and a mask of those that are not steps of a finite difference."""
+    record, most = limit.record, min(max(_FOR_EACH_INPUT * limit.dim, _AT_ANY_RATE), _MOST_CALLS)
+    (z, y), (near, y_near) = record.calls.answered(), record.gradient_calls.answered()
+    rows = np.flatnonzero(np.linalg.norm(z, axis=1) < record.training_radius)[::-1][:most]
     z, y = z[rows], y[rows]
     if len(near) and len(z):
-        return np.vstack([z, near])[:most], np.vstack([y, y_near])[:most], len(z)
-    return z, y, len(z)
+        z, y = np.vstack([z, near])[:most], np.vstack([y, y_near])[:most]
+    return z, y, np.arange(len(z)) < len(rows)
 
 
 def _groups(widths: list[int], y: Array) -> list[Array]:

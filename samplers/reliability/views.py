@@ -11,10 +11,8 @@ import numpy as np
 from samplers.adaptive.transform import Transform
 from samplers.core.arrays import Array, as_rows
 
-_SCORE_UNIT, _WILDEST = (
-    2.0,
-    1e4,
-)  # a view's numbers are of size 1 over the calls, and never past the second
+_SCORE_UNIT = 2.0  # which makes the scores of wide calls of size 1, as the other views are
+_WILDEST = 1e4  # standard deviations, at which an input is held
 _ALIKE = 1e-4
 
 

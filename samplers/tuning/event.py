@@ -30,11 +30,12 @@ from samplers.reliability.search import (
     follow_up,
     inherited,
 )
+from samplers.reliability.starts import FEW_BRANCHES
 from samplers.reliability.training import Krigings
 from samplers.tuning.integrand import adapted_from
 from samplers.tuning.other_methods import (
     affords_subsets,
-    ladder_for,
+    families_for,
     prefer_plain_draws,
     prefer_subsets,
 )
@@ -45,12 +46,11 @@ from samplers.tuning.start import on_design_points
 _FOR_A_MIXTURE, _FOR_EACH_INPUT = 2400, 250
 # Calls that a search should have beyond one gradient, even if none are then left.
 _FIRST_POINTS = 60
-_FEW_BRANCHES = 8
 
 
 def fit_event(pilot: Pilot) -> Proposal:
     latent, estimand, rng = pilot.latent, pilot.problem.estimand, pilot.rng
-    if not len(latent.inherited):
+    if not pilot.is_explored:
         pilot.require()
     if latent.dim > MAX_EVENT_DIM:
         raise Refusal(
@@ -66,21 +66,21 @@ def fit_event(pilot: Pilot) -> Proposal:
     limit = LimitState(latent.asking(event))
     share = limit.latent.stage("search" if needs_emulator else "start", latent.dim + _FIRST_POINTS)
     search, krigings = _searched(pilot, limit.on(share), needs_emulator)
-    is_known, ladder = bool(krigings and krigings.is_known.all()), None
+    is_known, families = bool(krigings and krigings.is_known.all()), None
     if not (is_known or search.is_settled) and affords_subsets(pilot, search.modes):
-        ladder = ladder_for(pilot, search.modes)
+        families = families_for(pilot, search.modes)
     learned = None
     if needs_emulator or is_known:
         learned = learn(limit, search, krigings, pilot.n, rng)
     if learned:
         proposal = _by_emulator(pilot, limit, search, learned)
     elif is_wide:
-        prefer_subsets(pilot, ladder, None)
+        prefer_subsets(families, None)
         raise pilot.found_nothing(estimand)
     else:
         start = on_design_points(latent, estimand, search.modes, rng)
         proposal = replace(adapted_from(pilot, start, search.modes), findings=Findings.of(limit))
-    prefer_subsets(pilot, ladder, proposal.distribution)
+    prefer_subsets(families, proposal.distribution)
     return proposal
 
 
@@ -104,16 +104,11 @@ def _searched(
 ) -> tuple[Search, Krigings | None]:
     """A mixture on the design points serves a plain event that has calls to spare, and needs no kriging."""
     earlier, rng = inherited(limit), pilot.rng
-    if (
-        needs_emulator
-        and len(earlier.z)
-        and (krigings := Krigings.train(limit))
-        and krigings.is_known.all()
-    ):
+    if pilot.is_explored and (krigings := Krigings.train(limit)) and krigings.is_known.all():
         return earlier._replace(is_settled=True), krigings
     search = explore(limit, rng, earlier)
     prefer_plain_draws(pilot)
-    is_intricate = limit.cells.rare or len(limit.branches()) > _FEW_BRANCHES
+    is_intricate = limit.cells.rare or len(limit.branches()) > FEW_BRANCHES
     krigings = Krigings.train(limit) if needs_emulator or is_intricate else None
     search = follow_up(limit, search, rng, krigings, affords_subsets(pilot, search.modes))
     if not (krigings or search.is_settled):
@@ -154,7 +149,7 @@ def _by_emulator(pilot: Pilot, limit: LimitState, search: Search, learned: Learn
     else:
         fitted = Fitted(transform, candidates)
     used = {"pilot": pilot.size, "fit": str(fitted)}
-    surrogate = learned.picker.guide.emulator.surrogate
+    surrogate = learned.picker.control.emulator.surrogate
     findings = Findings.of(limit)._replace(krigings=learned.krigings, surrogate=surrogate)
     return Proposal(fitted, used, (), tuple(search.modes), findings=findings)
 

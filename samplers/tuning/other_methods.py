@@ -16,10 +16,16 @@ from samplers.adaptive.transform import log_normal
 from samplers.core.arrays import as_points, log_sum
 from samplers.distributions.base import Distribution
 from samplers.methods.monte_carlo import MonteCarlo
-from samplers.methods.subset import Subset, obstacle_to_subsets, pilot_ladder
+from samplers.methods.subset import (
+    LEAST_PILOT,
+    Families,
+    Subset,
+    obstacle_to_subsets,
+    pilot_families,
+)
 from samplers.reliability.failure_mode import FailureMode, least_gap
 from samplers.reliability.faults import scattered_crash
-from samplers.reliability.subset import Ladder, calls_for
+from samplers.reliability.subset import calls_for
 from samplers.tuning.pilot import BetterMethod, Pilot
 
 _WORST_ERROR = 0.45  # relative. With fewer calls than that takes, subset simulation is not tried
@@ -40,19 +46,19 @@ def affords_subsets(pilot: Pilot, modes: Sequence[FailureMode]) -> bool:
     return _may_give_way(pilot) and _calls_left(pilot) > needed and pilot.size > _LEAST_CALLS / 2
 
 
-def ladder_for(pilot: Pilot, modes: Sequence[FailureMode]) -> Ladder | None:
-    """The pilot of subset simulation, if it reaches the event.
+def families_for(pilot: Pilot, modes: Sequence[FailureMode]) -> Families | None:
+    """By the pilot of subset simulation, if that can be paid for and reaches the event.
 
     Raises `BetterMethod` if so few of its hits lie in these modes that a fit on them is not worth its calls.
     """
-    ladder = pilot_ladder(
-        pilot.latent.stage("subsets"), _calls_left(pilot), pilot.rng, _guess(modes)
-    )
-    if not len(ladder.hits):
+    if not (latent := pilot.latent.stage("subsets")).affords(LEAST_PILOT):
         return None
-    if pilot.latent.dim > _FEW_INPUTS and np.mean(least_gap(modes, ladder.hits) < 0.5) < 0.5:
-        prefer_subsets(pilot, ladder, None)
-    return ladder
+    families = pilot_families(latent, _calls_left(pilot), pilot.rng, _guess(modes))
+    if not len(hits := families.ladder.hits):
+        return None
+    if latent.dim > _FEW_INPUTS and np.mean(least_gap(modes, hits) < 0.5) < 0.5:
+        prefer_subsets(families, None)
+    return families
 
 
 def _calls_left(pilot: Pilot) -> float:
@@ -65,17 +71,18 @@ def _guess(modes: Sequence[FailureMode]) -> float:
     return float(np.clip(known + math.log(_UNFOUND), _RAREST, 0))
 
 
-def prefer_subsets(pilot: Pilot, ladder: Ladder | None, proposal: Distribution | None) -> None:
+def prefer_subsets(families: Families | None, proposal: Distribution | None) -> None:
     """Raises `BetterMethod` if `proposal` would need more calls for the same error."""
-    if ladder is None:
+    if families is None:
         return
+    ladder = families.ladder
     if isinstance(proposal, Fitted):
         log_weights = log_normal(ladder.hits) - proposal.shape.logpdf(as_points(ladder.hits))
         log_work = log_sum(log_weights) - math.log(len(log_weights)) - ladder.log_probability
         if log_work < math.log(calls_for(ladder.log_probability, 1.0) / _CAUTION):
             return
     reason = "the event has more failure modes than a proposal could be fitted to"
-    raise BetterMethod(Subset.on(ladder), reason)
+    raise BetterMethod(Subset.of(families), reason)
 
 
 def _may_give_way(pilot: Pilot) -> bool:

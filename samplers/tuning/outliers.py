@@ -15,7 +15,7 @@ from numpy.random import Generator
 from samplers.adaptive.latent import LatentProblem
 from samplers.adaptive.modes.known import Mode
 from samplers.distributions.affine import Affine
-from samplers.estimands.quantity import Exceedance
+from samplers.estimands.exceedance import Exceedance
 from samplers.model.evaluator import OutOfBudget
 from samplers.reliability.exploration import exploration_points
 from samplers.reliability.limit_state import LimitState, Trial

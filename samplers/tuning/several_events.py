@@ -33,7 +33,9 @@ def fit_events(pilot: Pilot) -> Proposal | None:
         own = latent.asking(rows[index].estimand.quantity).within(share * latent.left)
         own.inherited = evaluator.known_points()
         try:
-            fits[index] = fit_event(replace(pilot, problem=rows[index], latent=own))
+            fits[index] = fit_event(
+                replace(pilot, problem=rows[index], latent=own, is_explored=bool(fits))
+            )
         except Restart:
             raise
         except Refusal:

@@ -29,6 +29,7 @@ class DesignPoint:
     name: str = ""  # of the outputs that fail there
     share: float | None = None  # of the probability
     among: int = 1  # so many ways that the draws show
+    is_rough: bool = False  # whether the point is only the likeliest of the draws
 
     @property
     def heading(self) -> str:
@@ -61,6 +62,12 @@ def failure_modes(outcome: Outcome) -> list[DesignPoint]:
             modes = _nearest_on_each_side(transform.scores(hits))
         ways = tuple(map(Way, distinct(modes)[:MOST_WAYS]))
     return [_design_point(transform, each) for each in ways]
+
+
+def by_share(outcome: Outcome) -> list[DesignPoint]:
+    """Those away from the origin, in the order in which they are shown."""
+    modes = [each for each in failure_modes(outcome) if each.distance > 0]
+    return sorted(modes, key=lambda each: -(each.share or 0))
 
 
 def _nearest_on_each_side(hits: Array) -> list[FailureMode]:

@@ -12,7 +12,7 @@ from samplers.core.result import Finding, Result
 from samplers.core.rounding import brief, of_log, roughly, to_error, with_error
 from samplers.run import Outcome
 from samplers.strategy import ProblemKind
-from samplers.views.coordinates import about, chief_columns, failure_modes, is_summed_up, summary_of
+from samplers.views.coordinates import about, by_share, chief_columns, is_summed_up, summary_of
 
 _MOST_CAUSES, _LEAST_IMPORTANCE = 3, 0.05
 _POINTS = {"random": "", "sobol": ", with Sobol' points", "antithetic": ", in antithetic pairs"}
@@ -209,8 +209,10 @@ def _cost(result: Result, seconds: float) -> str:
 def _causes(outcome: Outcome) -> Iterator[str]:
     """For each way to fail, its name and share, and the inputs that matter most at their likeliest values."""
     names = outcome.problem.target.columns
-    modes = [each for each in failure_modes(outcome) if each.distance > 0] if len(names) > 1 else []
-    for mode in modes[:_MOST_CAUSES]:
+    modes = by_share(outcome) if len(names) > 1 else []
+    count = max((each.among for each in modes), default=0)
+    shown = modes[: _MOST_CAUSES + (count == _MOST_CAUSES + 1)]
+    for mode in shown:
         chief = np.argsort(-np.nan_to_num(mode.importance), kind="stable")[:_MOST_CAUSES]
         chief = chief[mode.importance[chief] >= _LEAST_IMPORTANCE]
         shares = [f"{mode.importance[j]:.0%}" for j in chief]
@@ -220,8 +222,8 @@ def _causes(outcome: Outcome) -> Iterator[str]:
             for j, share in zip(chief, shares, strict=True)
         )
         heading = f"{mode.heading}: " * bool(mode.heading)
-        yield f"{heading}{listed or 'many inputs together'}, {mode.distance:.2f} deviations out"
-    if len(modes) > _MOST_CAUSES:
-        rest = 1 - sum(each.share or 0 for each in modes[:_MOST_CAUSES])
-        if (count := max(each.among for each in modes) - _MOST_CAUSES) > 0:
-            yield f"{count:,} more way{'s' * (count > 1)}, with {about(rest)} of the failures"
+        rough = " (the likeliest draw, so only roughly)" * mode.is_rough
+        yield f"{heading}{listed or 'many inputs together'}, {mode.distance:.2f} deviations out{rough}"
+    if count > len(shown) + 1:
+        rest = about(1 - sum(each.share or 0 for each in shown))
+        yield f"{count - len(shown):,} more ways, with {rest} of the failures"

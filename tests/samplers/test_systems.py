@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from samplers import Refusal, estimate, joint
+from samplers.reliability import cross_entropy
 from tests.harness import SIGMAS, assert_covers, assert_estimates, codes
 
 Q = stats.norm.sf
@@ -95,6 +96,37 @@ def test_an_audit_tries_each_rare_value():
     assert result.verdict != "reliable" or abs(result.estimate - truth) < SIGMAS * result.std_error
 
 
+def test_many_symmetric_outputs_fail_on_both_sides():
+    result = auto(normals(12), "any(v > 25)", model=lambda x: {"v": x**2}, budget=600)
+    assert_sharp(result, 1 - (1 - 2 * Q(5)) ** 12)
+
+
+def test_an_audit_finds_what_the_emulator_shows_and_its_candidates_leave_out(monkeypatch):
+    starts_for = cross_entropy.starts_for
+    monkeypatch.setattr(cross_entropy, "starts_for", lambda *given: starts_for(*given)[:5])
+    result = auto(normals(30), "any(v > 5)", model=lambda x: {"v": x}, budget=600)
+    assert result.estimate < 0.9 * 30 * Q(5) and "missed_mass" in codes(result)
+
+
+@pytest.mark.parametrize("of", ["max(a, 0) > 3.5", "a > 3.5 or leak > 0"])
+def test_a_constant_limit_state(of):
+    result = auto(
+        normals(2), of, model=lambda x: {"a": x[0], "leak": 0.0}, vectorized=False, budget=400
+    )
+    assert_sharp(result, Q(3.5))
+
+
+def test_a_quantile_of_the_worst_output():
+    def model(x):
+        return {"u": x[..., 0], "v": 0.2 + x[..., 1]}
+
+    level = 1 - Q(-4) * Q(-3.8)
+    result = estimate(
+        normals(4), "quantile", "max(u, v)", p=1 - level, model=model, proposal="auto", budget=600
+    )
+    assert_sharp(result, 4.0, 0.01)
+
+
 def test_a_boundary_that_curves_in_every_direction():
     result = auto(normals(25), lambda x: 8 - np.linalg.norm(x, axis=-1), budget=800)
     assert_sharp(result, stats.chi.sf(8, 25))
@@ -173,6 +205,16 @@ def test_auto_falls_back_on_subsets_where_one_number_hides_many_modes():
 def test_on_a_small_budget_it_asks_for_the_parts():
     result = auto(normals(60), worst_of, budget=1000)
     assert result.verdict != "reliable" and "hidden_parts" in codes(result)
+
+
+def test_subsets_follow_outputs_in_unlike_units():
+    def model(x):
+        return {"a": x[..., 0], "b": 1e3 * x[..., 1]}
+
+    settings = {"model": model, "method": "subset", "budget": 20_000}
+    assert_sharp(
+        estimate(normals(2), "probability", "a > 3.5 or b > 3500", **settings), 2 * Q(3.5), 0.2
+    )
 
 
 def test_subsets_are_doubted_beside_a_mode_that_the_levels_do_not_lead_to():

@@ -10,7 +10,7 @@ from samplers.distributions.mixture import Mixture
 from samplers.reliability.active_learning import learn
 from samplers.reliability.emulator import Emulator, Planes
 from samplers.reliability.failure_mode import FailureMode
-from samplers.reliability.guided import Guide, Picker
+from samplers.reliability.guided import EmulatorControl, Picker
 from samplers.reliability.search import find_failure_modes
 from samplers.reliability.training import Krigings
 from tests.harness import SIGMAS
@@ -38,7 +38,7 @@ def test_the_guided_estimate_is_unbiased_whatever_the_emulator(boundary):
     """The event is `z > 3`."""
     planes = plane_at(boundary)
     inner = Mixture([Affine(3.0 * planes.basis[0], np.eye(1))], np.ones(1))
-    guide = Guide(Emulator(planes, 0.0, 0.05), np.log(Q(3)), 0.0)
+    guide = EmulatorControl(Emulator(planes, 0.0, 0.05), np.log(Q(3)), 0.0)
     picker = Picker(Subspace(planes.basis, inner), (guide,), group=8)
     z, log_weights, control = picker.draw(200_000, np.random.default_rng(0))
     for values in ((z[:, 0] > 3) + control.shifts[:, 0], z[:, 0] > 3):
@@ -57,7 +57,7 @@ def test_the_guided_estimate_is_unbiased_whatever_the_emulator(boundary):
 def test_the_surer_emulator_is_kept(margin, name):
     limit, rng = limit_state(3, margin, 260), np.random.default_rng(0)
     search = find_failure_modes(limit.on(limit.latent.within(140)), rng)
-    guide = learn(limit, search, Krigings.train(limit), 100, rng).picker.guide
+    guide = learn(limit, search, Krigings.train(limit), 100, rng).picker.control
     assert guide.emulator.surrogate.name == name and guide.relative_error < 0.1
 
 

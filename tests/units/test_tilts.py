@@ -11,7 +11,7 @@ from samplers.adaptive.cells import Cells
 from samplers.adaptive.families.tilts import Tilt, Tilts
 from samplers.adaptive.transform import log_normal, transform_of
 from samplers.model.formula.events import SINGLE, System
-from samplers.reliability.cross_entropy import place
+from samplers.reliability.cross_entropy import fit_candidates
 from tests.harness import SIGMAS
 
 Q = stats.norm.sf
@@ -53,7 +53,7 @@ def test_the_density_is_that_of_the_draws_even_after_saving():
 )
 def test_the_candidates_cover_an_emulated_event(dim, margins, system, truth):
     rng = np.random.default_rng(0)
-    candidates = place(margins, system, np.empty((0, dim)), Cells.none(), rng).candidates
+    candidates = fit_candidates(margins, system, np.empty((0, dim)), Cells.none(), rng).candidates
     z = candidates.sample(20_000, rng)
     terms = np.exp(log_normal(z) - candidates.logpdf(z)) * (system.margin(margins(z)) <= 0)
     assert abs(terms.mean() - truth) < SIGMAS * stats.sem(terms) and terms.std() < 4 * truth

@@ -15,7 +15,7 @@ from samplers.reliability.limit_state import LimitState
 from samplers.reliability.subset import cost_of_a_pilot, find_ladder
 
 _MOST_DRAWS, _ASSUMED_DRAWS = 4000, 400
-_SUBSET_SIZES = (150, 400)  # draws for each level
+_SUBSET_SIZES = (150, 1000)  # draws for each level
 _SPREAD = 3.0  # how far past a design point its draws may take an input
 
 
@@ -41,17 +41,18 @@ def assumed_around(
 
 
 def sample_by_subsets(
-    latent: LatentProblem, probability: float, rng: Generator
+    limit: LimitState, probability: float, rng: Generator
 ) -> WeightedSample | None:
     """The hits of subset simulation, which shares no search with a fit. None if the calls are too few."""
-    log_probability = math.log(min(max(probability, 1e-300), 1))
+    latent, log_probability = limit.latent, math.log(min(max(probability, 1e-300), 1))
     size = min(latent.left // cost_of_a_pilot(log_probability - 2, 1), _SUBSET_SIZES[1])
     if size < _SUBSET_SIZES[0]:
         return None
-    limit = LimitState(latent)
-    ladder = find_ladder(
-        lambda z: np.nan_to_num(limit(z), nan=np.inf), latent.dim, size, latent.left, rng
-    )
+
+    def margin(z: Array) -> Array:
+        return np.where(np.isnan(own := limit(z)), np.inf, own)
+
+    ladder = find_ladder(margin, latent.dim, size, latent.left, rng)
     if not len(ladder.hits):
         return None
     z, copies = np.unique(ladder.hits, axis=0, return_counts=True)

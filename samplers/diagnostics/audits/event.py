@@ -6,7 +6,8 @@
    the fit has.
 3. Search from each hit, and each near miss, that neither the emulator nor the fit's modes account for.
 4. Weigh all the modes with draws around them, to see what share the proposal reaches.
-5. Where one number hides several modes and calls remain, ask subset simulation for a second opinion.
+5. Ask subset simulation for a second opinion, whose hits must lie where the proposal draws. It runs on the
+   model if one number hides several modes and the calls allow, and otherwise on the emulator.
 """
 
 import math
@@ -37,6 +38,7 @@ from samplers.reliability.subset import calls_for
 from samplers.tuning.start import on_design_points
 
 _PATIENCE = 12  # searches in a row that lead to nothing new
+_FREE_CALLS = 40_000  # of an emulator
 _MANY_MODES = 4  # behind one number, with which a larger budget would go to subset simulation
 _SUBSET_ERROR = 0.1  # that such a budget is planned for
 
@@ -59,18 +61,21 @@ def audit_event(run: Inspection) -> AuditReport:
     findings = proposal.findings if proposal else None
     remarks = list(scattered_crashes(run))
     is_one_number = _is_one_number(run, event)
-    is_exact = (
-        run.sampler.weighted_by is None
-    )  # such draws reach every region as often as it matters
-    second = None
-    if is_one_number and len(fitted) > 1 and event.quantity is latent.quantity:
-        second = sample_by_subsets(latent.stage("second opinion"), event.probability, run.rng)
+    # Draws from the target itself reach every region as often as it matters.
+    is_exact, second = run.sampler.weighted_by is None, None
+    if is_one_number and len(fitted) > 1:
+        limit = LimitState(latent.stage("second opinion"))
+        second = sample_by_subsets(limit, event.probability, run.rng)
     calls = Allotment.of(latent.left, latent.dim, needs_draws=not _is_indicator(run))
     if event.quantity.condition is None:
         search = _search(run, event, fitted, findings, calls)
     else:  # the modes of the condition itself would explain every hit
         search = _search(run, event, [], None, calls)
     chance = miss_chance(search.points, event.distance, run.rng)
+    if second is None and findings and findings.krigings and latent.quantity is event.quantity:
+        # The emulator may show more of the event than its candidates reach.
+        free = LimitState(latent).emulated(findings.surrogate.margins, _FREE_CALLS)
+        second = sample_by_subsets(free, event.probability, run.rng)
     has_fit = bool(fitted or (findings and findings.krigings))
     sample, is_weighed = _weighed(run, fitted, search, has_fit)
     # Rounds of draws find what lies between the modes, however many there are.
@@ -90,7 +95,10 @@ def audit_event(run: Inspection) -> AuditReport:
     remarks += [*failing_region(crashes, latent, run.reduction), *noisy(search.noise)]
     # In one or two dimensions the exploration points are close enough to find a narrow mode too.
     has_parts = is_one_number and latent.dim > 2 and (count > 1 or not is_settled)
-    if has_parts and not (search.is_foretold or search.noise or is_exact):
+    has_other_causes = (
+        search.noise or run.task.evaluator.failed or "discrete" in latent.density.kinds
+    )
+    if has_parts and not (search.is_foretold or has_other_causes or is_exact):
         remarks.append(hidden_parts())
     # A fit has a unit normal on each of its modes, under which an event's terms there are bounded.
     is_covered = is_bounded and has_fit and len(crashes) == len(search.new)
@@ -108,8 +116,10 @@ def audit_event(run: Inspection) -> AuditReport:
 
 
 def _is_one_number(run: Inspection, event: Decisive) -> bool:
-    """Whether a model gives the event by a single limit state, which may hide several."""
-    return run.latent.quantity.model is not None and len(event.quantity.system.members) == 1
+    """Whether a model gives the event of a probability by one limit state, which may hide several."""
+    quantity = run.latent.quantity
+    is_its_own = event.quantity is quantity and quantity.condition is None
+    return is_its_own and quantity.model is not None and len(quantity.system.members) == 1
 
 
 def _is_indicator(run: Inspection) -> bool:

@@ -26,6 +26,7 @@ from samplers.reliability.multistart import from_hits
 
 _HALVINGS, _SHORT = 5, 0.85  # of the way to the boundary, where the margin is read
 _MOST_POINTS, _PATIENCE = 400, 3
+_ENOUGH_HITS = 12  # to walk in from
 _SEEN = 5  # first draws that must be expected in a mode, for the interval to allow for it
 
 
@@ -42,14 +43,16 @@ def audit_subsets(run: Inspection) -> AuditReport:
     count = min(Allotment.of(whole // 3, latent.dim, needs_draws=False).points, _MOST_POINTS)
     points = exploration_points(count, latent.dim, event.distance, rng)
     z = np.vstack([points, with_each_rare_value(points, limit.cells, event.distance, rng)])
-    margins = limit(z := z[: latent.left])
-    inside = _near_the_boundary(limit, z[margins <= 0][: latent.left // (2 * _HALVINGS + 4)])
+    limit.record.units = run.sampler.margin.units
+    margins = limit(z)
+    hits = z[margins <= 0]
+    inside = _near_the_boundary(limit, hits[: latent.left // (2 * _HALVINGS + 4)])
     cliffs = inside[limit(_SHORT * inside) > rungs[len(rungs) // 3].level] if rungs else inside[:0]
     starts = np.vstack([cliffs, z[np.isnan(margins)]])
-    starts = starts[: latent.left // 2]
+    is_examined = len(inside) >= min(len(hits), _ENOUGH_HITS)
     found = from_hits(limit, starts, limit(starts), [], _PATIENCE, rng, event.tolerated / 10)
-    hits = [each for each in found.modes if not each.is_crash]
-    hidden = [each for each in hits if math.exp(each.log_mass) * run.reduction.summary.n < _SEEN]
+    modes = [each for each in found.modes if not each.is_crash]
+    hidden = [each for each in modes if math.exp(each.log_mass) * run.reduction.summary.n < _SEEN]
     remarks = list(failing_region([e for e in found.modes if e.is_crash], latent, run.reduction))
     mass = float(sum(special.ndtr(-each.distance) for each in hidden))
     if (errors := thresholds.HIDDEN * mass / event.tolerated) > thresholds.BIAS:
@@ -58,12 +61,14 @@ def audit_subsets(run: Inspection) -> AuditReport:
         )
         message = (
             f"A failure mode with probability about {mass:.1g} lies near {place}. The margin does not fall "
-            f"toward it, so the levels cannot lead there. Use method=importance proposal=auto. {HIDDEN_PARTS}"
+            f"toward it, so the levels cannot lead there. Use method=importance proposal=auto."
+            + f" {HIDDEN_PARTS}"
+            * (len(latent.quantity.system.members) == 1)
         )
         severity = Severity.unreliable if errors > thresholds.GRAVE_BIAS else Severity.doubtful
         remarks.append(remark(severity, "missed_mass", message))
     chance = miss_chance(points, event.distance, rng)
-    is_bounded = chance <= thresholds.MISS_CHANCE and found.is_settled
+    is_bounded = chance <= thresholds.MISS_CHANCE and found.is_settled and is_examined
     summary = (
         f"{len(z):,} exploration points looked for failure modes that the levels do not lead to"
     )

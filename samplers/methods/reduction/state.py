@@ -131,8 +131,12 @@ class Reduction:
         if self.groups and self.groups.effective < _GROUPS_TO_STOP:
             return False
         found, terms = self.estimate(), self.estimand.terms(self.summary.record)
-
-        return terms.hits >= _HITS_TO_STOP and found.std_error <= rtol * abs(found.value)
+        is_known = (
+            self.summary.ess >= _GROUPS_TO_STOP
+            if self.is_lognormal
+            else terms.hits >= _HITS_TO_STOP
+        )
+        return is_known and found.std_error <= rtol * abs(found.value)
 
 
 def _largest_step(points: Array, terms: Array) -> float:

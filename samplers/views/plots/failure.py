@@ -6,7 +6,7 @@ from matplotlib.ticker import PercentFormatter
 
 from samplers.adaptive.transform import transform_of
 from samplers.core.arrays import as_rows
-from samplers.views.coordinates import failure_modes
+from samplers.views.coordinates import by_share
 from samplers.views.plots.scene import Scene
 from samplers.views.plots.style import ALARM, DRAWS, plain
 
@@ -15,7 +15,7 @@ _LEAST_SHOWN = 1e-4
 
 
 def modes(scene: Scene, figure: Figure) -> str | None:
-    found = [mode for mode in failure_modes(scene.outcome) if mode.distance > 0]
+    found = by_share(scene.outcome)
     if not (found and scene.density):
         return None
     transform = transform_of(scene.density)
