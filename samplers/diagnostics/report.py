@@ -55,11 +55,11 @@ class Account:
 class AuditReport:
     account: Account
     sample: WeightedSample | None = None
-    second_opinion: WeightedSample | None = None  # from a method that shares no search with the fit
     of_density: WeightedSample | None = None  # where the target is normalized on the user's word
     remarks: tuple[Remark, ...] = ()
     reference: Reference = field(default_factory=Reference)
     failure_modes: tuple[FailureMode, ...] = ()  # that the fit did not know of
+    second_opinion: WeightedSample | None = None  # by subset simulation
     explored: Array | None = None  # its exploration points
     ways: tuple[Way, ...] = ()  # in which the event happens
     # Whether it showed, with no sample, that the terms have no heavy tail.

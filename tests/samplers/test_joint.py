@@ -55,7 +55,7 @@ def test_the_draws_have_the_stated_correlation(kind, second):
         {"a": {"name": "lognorm", "mean": 1, "cv": 0.5}, "b": second}, [("a", "b", 0.5)], kind
     )
     measure = stats.pearsonr if kind == "values" else stats.spearmanr
-    found = [measure(*part.T).statistic for part in np.split(sample(inputs, 200_000), 20)]
+    found = [measure(*part.T).statistic for part in np.split(sample(inputs, 200_000, seed=0), 20)]
     assert abs(np.mean(found) - 0.5) < SIGMAS * stats.sem(found)
 
 
@@ -166,7 +166,7 @@ def levy_stable_in_s0():
     ids=["vonmises", "truncated", "stable"],
 )
 def test_scipys_laws_are_drawn_as_their_own_distribution_functions_say(law):
-    assert stats.kstest(sample(law, 300), law.cdf).pvalue > P_VALUE
+    assert stats.kstest(sample(law, 300, seed=0), law.cdf).pvalue > P_VALUE
 
 
 def test_a_new_style_law_with_a_parameter_for_each_coordinate():
