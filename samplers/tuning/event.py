@@ -2,7 +2,8 @@
 
 1. Find the design point of each failure mode of the event that decides the estimand.
 2. With calls to spare, adapt a Gaussian mixture from there, as for any integrand.
-3. With few calls or many inputs, train an emulator, and fit the mixture to that instead.
+3. With few calls, many inputs or many modes, train an emulator, and fit the mixture to that instead.
+4. If neither has found all the modes, give way to subset simulation.
 """
 
 from dataclasses import replace
@@ -69,10 +70,7 @@ def fit_event(pilot: Pilot) -> Proposal:
     is_known, families = bool(krigings and krigings.is_known.all()), None
     if not (is_known or search.is_settled) and affords_subsets(pilot, search.modes):
         families = families_for(pilot, search.modes)
-    learned = None
-    if needs_emulator or is_known:
-        learned = learn(limit, search, krigings, pilot.n, rng)
-    if learned:
+    if (needs_emulator or is_known) and (learned := learn(limit, search, krigings, pilot.n, rng)):
         proposal = _by_emulator(pilot, limit, search, learned)
     elif is_wide:
         prefer_subsets(families, None)
@@ -87,9 +85,8 @@ def fit_event(pilot: Pilot) -> Proposal:
 def has_few_calls(pilot: Pilot) -> bool:
     """An emulator knows nothing of a quantity within a condition, so there a mixture is preferred sooner."""
     dim, condition = pilot.latent.dim, pilot.problem.estimand.quantity.condition
-    return dim > MAX_SEARCH_DIM or pilot.size < _FOR_EACH_INPUT * dim + (
-        0 if condition else _FOR_A_MIXTURE
-    )
+    for_a_mixture = _FOR_EACH_INPUT * dim + (0 if condition else _FOR_A_MIXTURE)
+    return dim > MAX_SEARCH_DIM or pilot.size < for_a_mixture
 
 
 def is_guidable(problem: Problem) -> bool:

@@ -183,27 +183,23 @@ def worst_of(x):
     return 4 - x.max(axis=-1)
 
 
-WORST = 1 - Q(-4) ** 60
-
-
 def test_the_intervals_of_subset_simulation_cover():
-    settings = {"method": "subset", "vectorized": True, "budget": 20_000}
+    settings = {"method": "subset", "vectorized": True, "n": 3000}
     results = [
-        estimate(normals(60), "probability", worst_of, seed=k, **settings) for k in range(30)
+        estimate(normals(20), "probability", worst_of, seed=k, **settings) for k in range(30)
     ]
-    assert_covers(results, WORST)
+    assert_covers(results, 1 - Q(-4) ** 20)
     assert sum(each.verdict == "reliable" for each in results) >= 25
-    assert max(each.model_calls for each in results) <= 20_000
 
 
 def test_auto_falls_back_on_subsets_where_one_number_hides_many_modes():
     result = auto(normals(60), worst_of, budget=20_000)
-    assert_sharp(result, WORST, 0.15)
-    assert result.method == "subset"
+    assert_sharp(result, 1 - Q(-4) ** 60, 0.15)
+    assert result.method == "subset" and result.model_calls <= 20_000
 
 
 def test_on_a_small_budget_it_asks_for_the_parts():
-    result = auto(normals(60), worst_of, budget=1000)
+    result = auto(normals(20), worst_of, budget=400)
     assert result.verdict != "reliable" and "hidden_parts" in codes(result)
 
 

@@ -60,59 +60,88 @@ def audit_event(run: Inspection) -> AuditReport:
     fitted = list(proposal.failure_modes) if proposal else []
     findings = proposal.findings if proposal else None
     remarks = list(scattered_crashes(run))
-    is_one_number = _is_one_number(run, event)
-    # Draws from the target itself reach every region as often as it matters.
-    is_exact, second = run.sampler.weighted_by is None, None
-    if is_one_number and len(fitted) > 1:
-        limit = LimitState(latent.stage("second opinion"))
-        second = sample_by_subsets(limit, event.probability, run.rng)
+    second = _second_opinion_by_calls(run, event, fitted)
     calls = Allotment.of(latent.left, latent.dim, needs_draws=not _is_indicator(run))
     if event.quantity.condition is None:
         search = _search(run, event, fitted, findings, calls)
     else:  # the modes of the condition itself would explain every hit
         search = _search(run, event, [], None, calls)
     chance = miss_chance(search.points, event.distance, run.rng)
-    if second is None and findings and findings.krigings and latent.quantity is event.quantity:
-        # The emulator may show more of the event than its candidates reach.
-        free = LimitState(latent).emulated(findings.surrogate.margins, _FREE_CALLS)
-        second = sample_by_subsets(free, event.probability, run.rng)
+    second = second or _second_opinion_by_emulator(run, event, findings)
     has_fit = bool(fitted or (findings and findings.krigings))
     sample, is_weighed = _weighed(run, fitted, search, has_fit)
     # Rounds of draws find what lies between the modes, however many there are.
     is_mapped = bool(sample and sample.is_settled)
-    is_settled, is_weighed = (
-        is_mapped or search.is_settled,
-        is_mapped or (is_weighed and not search.is_curved),
-    )
+    is_settled = is_mapped or search.is_settled
+    is_weighed = is_mapped or (is_weighed and not search.is_curved)
     is_bounded = chance <= thresholds.MISS_CHANCE and is_settled and is_weighed
-    to_weigh = 0 if is_weighed else 3 * allotment.FOR_DRAWS + 6 * latent.dim
-    needed = max(2 * whole, allotment.least_for_an_event(latent.dim), to_weigh)
+
     crashes = [each for each in search.new if each.is_crash]
     count = len(fitted) + len(search.new) - len(crashes)
-    if is_one_number and count >= _MANY_MODES and not is_settled and event.probability > 0:
-        for_subsets = calls_for(math.log(min(event.probability, 1)), _SUBSET_ERROR)
-        needed = max(needed, min(for_subsets // 3, run.task.evaluator.effort.audit))
     remarks += [*failing_region(crashes, latent, run.reduction), *noisy(search.noise)]
-    # In one or two dimensions the exploration points are close enough to find a narrow mode too.
-    has_parts = is_one_number and latent.dim > 2 and (count > 1 or not is_settled)
-    has_other_causes = (
-        search.noise or run.task.evaluator.failed or "discrete" in latent.density.kinds
-    )
-    if has_parts and not (search.is_foretold or has_other_causes or is_exact):
+    if (count > 1 or not is_settled) and _may_hide_parts(run, event, search):
         remarks.append(hidden_parts())
+    needed = None
+    # Draws from the target itself reach every region as often as it matters.
+    if not is_bounded and run.sampler.weighted_by:
+        to_weigh = 0 if is_weighed else 3 * allotment.FOR_DRAWS + 6 * latent.dim
+        for_subsets = _for_subsets(run, event) if count >= _MANY_MODES and not is_settled else 0
+        needed = max(2 * whole, allotment.least_for_an_event(latent.dim), to_weigh, for_subsets)
     # A fit has a unit normal on each of its modes, under which an event's terms there are bounded.
     is_covered = is_bounded and has_fit and len(crashes) == len(search.new)
-    account = _account(run, len(search.points), event, chance if is_bounded else None, is_settled)
     return AuditReport(
-        account,
+        _account(run, len(search.points), event, chance if is_bounded else None, is_settled),
         sample,
         second_opinion=second,
         explored=search.points,
         remarks=tuple(remarks),
         failure_modes=tuple(search.new),
         bounds_terms=is_covered and _is_indicator(run),
-        needed=None if is_bounded or is_exact else needed,
+        needed=needed,
     )
+
+
+def _second_opinion_by_calls(
+    run: Inspection, event: Decisive, fitted: list[FailureMode]
+) -> WeightedSample | None:
+    if not (_is_one_number(run, event) and len(fitted) > 1):
+        return None
+    return sample_by_subsets(
+        LimitState(run.latent.stage("second opinion")), event.probability, run.rng
+    )
+
+
+def _second_opinion_by_emulator(
+    run: Inspection, event: Decisive, findings: Findings | None
+) -> WeightedSample | None:
+    """The emulator may show more of the event than its candidates reach."""
+    if not (
+        findings
+        and findings.krigings
+        and findings.surrogate
+        and run.latent.quantity is event.quantity
+    ):
+        return None
+    free = LimitState(run.latent).emulated(findings.surrogate.margins, _FREE_CALLS)
+    return sample_by_subsets(free, event.probability, run.rng)
+
+
+def _may_hide_parts(run: Inspection, event: Decisive, search: _Search) -> bool:
+    """Noise, failed calls and discrete inputs make further modes too. In two dimensions none can hide."""
+    latent = run.latent
+    has_other_causes = (
+        search.noise or run.task.evaluator.failed or "discrete" in latent.density.kinds
+    )
+    is_clear = search.is_foretold or run.sampler.weighted_by is None or latent.dim <= 2
+    return _is_one_number(run, event) and not (has_other_causes or is_clear)
+
+
+def _for_subsets(run: Inspection, event: Decisive) -> int:
+    """The audit's share of a budget with which `auto` could fall back on subset simulation."""
+    if not (_is_one_number(run, event) and event.probability > 0):
+        return 0
+    calls = calls_for(math.log(min(event.probability, 1)), _SUBSET_ERROR)
+    return min(calls // 3, run.task.evaluator.effort.audit)
 
 
 def _is_one_number(run: Inspection, event: Decisive) -> bool:
