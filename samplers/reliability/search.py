@@ -105,7 +105,7 @@ def follow_up(
 ) -> Search:
     """Search the remaining branches, and from the points that neither a mode nor `krigings` explain."""
     latent, (modes, z, margins, _) = limit.latent, search
-    if krigings and krigings.is_known.all():
+    if (krigings := krigings and krigings.of_exact()) and krigings.is_known.all():
         return search._replace(is_settled=True)
     for_near_misses = SHARES["near misses"] * latent.budget.most
     later = from_the_origin(

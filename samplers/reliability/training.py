@@ -23,6 +23,7 @@ _LEAST_CALLS, _MOST_PROCESSES = 8, 8
 # standard deviation of the inputs. A limit state is *known* if this share of its predictions is close, and
 # none of the rest is on the wrong side.
 _CLOSE, _MOSTLY = 0.04, 0.9
+_EXACT = 0.004  # within this share, so few calls cannot have agreed with it by chance
 _LEAST_UNIT = 1e-6
 
 
@@ -38,6 +39,7 @@ class _Process:
     kriging: Kriging
     units: Array
     is_known: Array
+    is_exact: Array
 
     @classmethod
     def fit(cls, columns: Array, views: Views, y: Array, apart: Array, origin: Views) -> "_Process":
@@ -55,7 +57,8 @@ class _Process:
             is_close = np.abs(kriging.errors) < _CLOSE * units
             is_wrong = ~is_close & ((kriging.truths <= 0) != (kriging.truths <= kriging.errors))
             is_known = (is_close.mean(axis=0) >= _MOSTLY) & ~is_wrong.any(axis=0)
-            return cls(columns, kriging, units, is_known)
+            is_exact = (np.abs(kriging.errors) < _EXACT * units).mean(axis=0) >= _MOSTLY
+            return cls(columns, kriging, units, is_known, is_known & is_exact)
 
         is_finite = np.asarray(np.isfinite(y).all(axis=1))
         if is_finite.all() or apart[is_finite].sum() > max(apart.sum() / 4, _LEAST_CALLS):
@@ -66,9 +69,8 @@ class _Process:
             np.isfinite(y).sum(axis=0), 1
         )
         filled = np.where(np.isfinite(y), y, np.sign(y) * np.where(sizes > 0, sizes, 1))
-        return replace(
-            of(np.ones(len(y), dtype=bool), filled), is_known=np.zeros(len(columns), dtype=bool)
-        )
+        none = np.zeros(len(columns), dtype=bool)
+        return replace(of(np.ones(len(y), dtype=bool), filled), is_known=none, is_exact=none)
 
     def are_close(self, views: Views, y: Array, share: float = _CLOSE) -> Array:
         """Past the range of its data, and at an infinite limit state, the right side is enough."""
@@ -146,6 +148,12 @@ class Krigings:
         is_foretold = is_close | (is_known & (self.margins(z) <= 0))
         are_hits = self.system.margin(np.where(is_foretold, y, np.inf)) <= 0
         return replace(self, is_known=is_known), are_hits
+
+    def of_exact(self) -> "Krigings":
+        """Which know only the limit states that they foretell exactly, and so can spare a search."""
+        return replace(
+            self, is_known=self._joined([each.is_exact[None] for each in self.processes])[0]
+        )
 
     def knows(self, branch: System) -> bool:
         return bool(self.is_known[branch.members].all())

@@ -51,6 +51,7 @@ class _Search:
     is_curved: bool = False  # whether much may lie between the new modes
     is_foretold: bool = False  # whether the emulator knew every limit state
     noise: float = 0.0
+    emulated: tuple[FailureMode, ...] = ()  # modes that only the fit's emulator knew of
 
 
 def audit_event(run: Inspection) -> AuditReport:
@@ -95,7 +96,7 @@ def audit_event(run: Inspection) -> AuditReport:
         second_opinion=second,
         explored=search.points,
         remarks=tuple(remarks),
-        failure_modes=tuple(search.new),
+        failure_modes=(*search.new, *search.emulated),
         bounds_terms=is_covered and _is_indicator(run),
         needed=needed,
     )
@@ -132,7 +133,11 @@ def _may_hide_parts(run: Inspection, event: Decisive, search: _Search) -> bool:
     has_other_causes = (
         search.noise or run.task.evaluator.failed or "discrete" in latent.density.kinds
     )
-    is_clear = search.is_foretold or run.sampler.weighted_by is None or latent.dim <= 2
+    findings = run.task.proposal and run.task.proposal.findings
+    is_smooth = (
+        findings and findings.krigings and findings.krigings.is_known.all() and not search.new
+    )
+    is_clear = is_smooth or run.sampler.weighted_by is None or latent.dim <= 2
     return _is_one_number(run, event) and not (has_other_causes or is_clear)
 
 
@@ -192,13 +197,14 @@ def _search(
             unknown, z, unknown.margins_of(seen.limit_states), [*known, *hits.modes], rng
         )
 
-    ring = on_one_boundary(limit, [*hits.modes, *known]) if hits.modes else []
+    is_news = not all(map(seen.shows, hits.modes))
+    ring = on_one_boundary(limit, [*hits.modes, *known]) if is_news else []
     in_planes = sum(math.exp(each.log_mass) for each in known)
     is_curved = mass_between(ring) > max(event.probability - in_planes, 0.0) + event.tolerated
     is_settled = hits.is_settled and misses.is_settled and not unsearched(limit, krigings)
-    return _Search(
-        seen.points, [*first, *hits.modes, *misses.modes], is_settled, is_curved, noise=noise
-    )
+    found = [*first, *hits.modes, *misses.modes]
+    new, emulated = [e for e in found if not seen.shows(e)], tuple(filter(seen.shows, found))
+    return _Search(seen.points, new, is_settled, is_curved, noise=noise, emulated=emulated)
 
 
 def _more_points(seen: Explored, known: list[FailureMode], calls: Allotment) -> int:

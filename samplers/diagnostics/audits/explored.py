@@ -9,9 +9,12 @@ from numpy.random import Generator
 from samplers.core.arrays import Array
 from samplers.diagnostics import thresholds
 from samplers.reliability.exploration import exploration_points, miss_chance, with_each_rare_value
+from samplers.reliability.failure_mode import FailureMode
 from samplers.reliability.limit_state import LimitState
 from samplers.reliability.search import Findings
 from samplers.reliability.training import Krigings
+
+_BESIDE = 0.15  # in standard normal space
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,15 @@ class Explored:
     def is_foretold(self) -> bool:
         """Whether the emulator knew every limit state, and every hit."""
         return bool(self.krigings and self.krigings.is_known.all() and not self.is_start.any())
+
+    def shows(self, mode: FailureMode) -> bool:
+        """Whether the fit's emulator has its boundary at this design point too, which is then no news."""
+        surrogate = self.findings.surrogate if self.findings and self.findings.krigings else None
+        if surrogate is None or mode.is_crash or not mode.distance:
+            return False
+        steps = np.array([[_BESIDE], [-_BESIDE]]) / mode.distance
+        inside, outside = surrogate.system.margin(surrogate.margins(mode.center * (1 + steps)))
+        return bool(inside <= 0 < outside)
 
     @cached_property
     def _tested(self) -> tuple[Krigings | None, Array]:
