@@ -15,6 +15,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import blas
 
 from samplers.core.arrays import Array
 
@@ -96,7 +97,7 @@ class Kernel:
     def curved(self, a: Views, b: Views) -> Array:
         weights, total = np.append(self.quadratic, self.radial), np.zeros((len(a[0]), len(b[0])))
         for weight, term in zip(weights[weights > 0], self.curved_terms(a, b), strict=True):
-            total += weight * term
+            blas.daxpy(term.ravel(), total.ravel(), a=weight)  # in place, and in one pass
         return total
 
     def diagonal(self, views: Views) -> Array:

@@ -14,7 +14,7 @@ scikit-learn's regressor has none of these, and no leave-one-out predictions, by
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -33,7 +33,7 @@ _SUREST = 1e-6  # the least standard deviation, in those of the data
 _EXACT = 1e-5  # an error, in standard deviations of the data
 _HELD_OUT = 7  # one point in so many, with its twin
 _FAR = 12.0  # so many of its largest deviations from 0, a prediction needs no deviation of its own
-_AT_ONCE = 2**16  # covariances, to stay in cache
+_AT_ONCE = 2**15  # covariances, to stay in cache
 
 
 class _Posterior(NamedTuple):
@@ -131,30 +131,44 @@ class Kriging:
         return self.posterior.warp(y) / self.posterior.spread
 
     def means(self, views: Views) -> Array:
-        own = self.posterior
-        found = own.kernel.features(views) @ self.slopes + own.center / own.spread
-        for rows in self._pieces(np.arange(len(found))) if own.kernel.is_curved else ():
-            across = own.kernel.curved([each[rows] for each in views], self.views)
-            found[rows] += across @ own.coefficients
+        found = self._trend(views)
+        for rows, curved in self._pieces(views) if self.posterior.kernel.is_curved else ():
+            found[rows] += 0 if curved is None else curved @ self.posterior.coefficients
         return found
 
     def scores(self, views: Views) -> Array:
         """The predictions, in their own standard deviations."""
-        own, means, largest = self.posterior, self.means(views), self.widest
-        deviations = np.tile(largest, (len(means), 1))
-        for rows in self._pieces(np.flatnonzero((np.abs(means) < _FAR * largest).any(axis=1))):
-            part = [each[rows] for each in views]
-            across = own.kernel.features(part) @ self.features.T
-            across += own.kernel.curved(part, self.views) if own.kernel.is_curved else 0
+        own, means = self.posterior, self._trend(views)
+        deviations = np.tile(self.widest, (len(means), 1))
+        for rows, curved in self._pieces(views):
+            means[rows] += 0 if curved is None else curved @ own.coefficients
+            if not (is_near := (np.abs(means[rows]) < _FAR * self.widest).any(axis=1)).any():
+                continue
+            near = [each[rows[is_near]] for each in views]
+            across = own.kernel.features(near) @ self.features.T
+            across += 0 if curved is None else curved[is_near]
             known = across @ own.whitener.T
-            unknown = own.kernel.diagonal(part) - np.einsum("ij,ij->i", known, known)
+            unknown = own.kernel.diagonal(near) - np.einsum("ij,ij->i", known, known)
             variances = np.outer(np.maximum(unknown, 0) + own.noise, own.variances)
-            deviations[rows] = np.sqrt(variances + _SUREST**2)
+            deviations[rows[is_near]] = np.sqrt(variances + _SUREST**2)
         return means / deviations
 
-    def _pieces(self, rows: Array) -> list[Array]:
-        size = max(_AT_ONCE // len(self.features), 128)
-        return [rows[start : start + size] for start in range(0, len(rows), size)]
+    def _trend(self, views: Views) -> Array:
+        own = self.posterior
+        return own.kernel.features(views) @ self.slopes + own.center / own.spread
+
+    def _pieces(self, views: Views) -> Iterator[tuple[Array, Array | None]]:
+        """A few rows at a time, with the curved part of their covariances with the data."""
+        kernel, count = self.posterior.kernel, len(views[0])
+        size = max(_AT_ONCE // len(self.features), 128) * (1 if kernel.is_curved else 16)
+        for start in range(0, count, size):
+            rows = np.arange(start, min(start + size, count))
+            yield (
+                rows,
+                kernel.curved([each[rows] for each in views], self.views)
+                if kernel.is_curved
+                else None,
+            )
 
 
 def _simplest(views: Views, y: Array, is_exact: Callable[[_Posterior], bool]) -> _Posterior:

@@ -35,6 +35,7 @@ _DEFENSIVE, _LEAST_DEFENSIVE = 0.2, 0.04
 _HEAVY = 30.0  # a weight of so many times the probability, past which doubts fade
 # A run's draws are picked from this many candidates in all, or from this many numbers if that is fewer.
 _CANDIDATES, _NUMBERS, _LARGEST_GROUP = 2**17, 2**22, 1024
+_UNSURE = 0.1  # a relative predicted error
 _FREE_DRAWS = 4000
 _AT_ONCE = 2**18  # numbers in the candidates
 
@@ -109,7 +110,11 @@ class Picker:
         return cls(Subspace(np.eye(pool.dim), pool), tuple(controls))
 
     def for_a_run(self, n: int) -> "Picker":
-        total = min(_CANDIDATES, _NUMBERS / self.candidates.inner.dim)
+        """With groups for `n` draws. An unsure emulator's surprises set the error, so fewer do."""
+        unsureness = min(each.relative_error for each in self.controls) / _UNSURE
+        total = min(
+            _CANDIDATES / np.clip(unsureness**2, 1, 8), _NUMBERS / self.candidates.inner.dim
+        )
         return replace(self, group=2 ** round(math.log2(min(max(total / n, 2), _LARGEST_GROUP))))
 
     @property
