@@ -5,7 +5,7 @@ say, its physical inputs. A model is often simple in one of them. The terms are
 
 - a constant; and in each view, a linear function and a sum of squares with a factor for each;
 - the squared length of the scores, and a full quadratic in each of the first two views;
-- Gaussian kernels of five lengths, on the scores.
+- Gaussian kernels of six lengths, on the scores.
 
 The full quadratic in the scores, and the Gaussian kernels, see them through a `metric`, which
 shrinks the directions that do not matter.
@@ -20,7 +20,7 @@ from scipy.linalg import blas
 from samplers.core.arrays import Array
 
 Views = Sequence[Array]
-LENGTHS = 2.0 ** np.arange(1, -4, -1)  # where the points' root mean square distance from 0 is 1
+LENGTHS = 2.0 ** np.arange(1, -5, -1)  # where the points' root mean square distance from 0 is 1
 
 
 def features_of(views: Views) -> list[Array]:

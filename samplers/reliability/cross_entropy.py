@@ -28,6 +28,9 @@ _FEW_INPUTS = 24  # in more, a hit is too far from the middle of its region to p
 _FOR_EACH_INPUT = 30  # draws of each tilt
 _STEP_DRAWS, _MOST_NUMBERS = (6000, 12_000), 2**20  # in a whole step
 _CURVED = 1.3  # a spread of the hits that no half-space has
+_LIKELY = math.log(
+    0.003
+)  # so likely an event may lie anywhere, and gets candidates from the target itself
 _NEGLIGIBLE = 1e-5  # of the probability
 # Of the candidates: the fit, its widened copy, normals that span a curved branch, and the design points'.
 _SHARES = (0.55, 0.2, 0.1, 0.15)
@@ -77,6 +80,8 @@ def refit_candidates(
 def _defended(fit: _Fit, system: System, centers: Array) -> Tilts:
     fitted, weights, cells = fit.tilts.components, fit.tilts.weights, fit.tilts.cells
     spanning, spanning_weights = _spanning(fit, system)
+    if fit.log_mass > _LIKELY:
+        centers = np.vstack([centers, np.zeros(fit.tilts.dim)])
     anchors = [Tilt.at(each, cells) for each in centers]
     parts = [*fitted, *(each.widened() for each in fitted), *spanning, *anchors]
     shares = [weights, _evened(weights), _evened(spanning_weights), _by_distance(centers)]
