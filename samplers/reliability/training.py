@@ -18,6 +18,7 @@ from samplers.reliability.views import Viewer
 
 MOST_INPUTS = 500
 _MOST_CALLS, _FOR_EACH_INPUT, _AT_ANY_RATE = 800, 12, 400  # a fit's time grows as their cube
+_NEWS = 0.2  # of that many, a share that must be new before a fit is worth making again
 _LEAST_CALLS, _MOST_PROCESSES = 8, 8
 # A prediction is *close* within this share of its limit state's unit, which comes to about a tenth of a
 # standard deviation of the inputs. A limit state is *known* if this share of its predictions is close, and
@@ -96,9 +97,10 @@ class Krigings:
     @classmethod
     def train(cls, limit: LimitState, earlier: "Krigings | None" = None) -> "Krigings | None":
         """None if the calls are too few. An `earlier` process is kept if it foretold the last ones."""
-        if earlier and earlier.calls == limit.record.count:
-            return earlier
         z, y, apart = _training_set(limit)
+        least_news = _NEWS * len(z) if len(z) == _MOST_CALLS else 1
+        if earlier and limit.record.count - earlier.calls < least_news:
+            return earlier
         is_enough = len(z) >= limit.dim + _LEAST_CALLS and apart.sum() >= _LEAST_CALLS
         if limit.dim > MOST_INPUTS or not is_enough:
             return None
