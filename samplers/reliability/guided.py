@@ -35,6 +35,9 @@ _DEFENSIVE, _LEAST_DEFENSIVE = 0.2, 0.04
 _HEAVY = 30.0  # a weight of so many times the probability, past which doubts fade
 # A run's draws are picked from this many candidates in all, or from this many numbers if that is fewer.
 _CANDIDATES, _NUMBERS, _LARGEST_GROUP = 2**17, 2**22, 1024
+_LIGHTEST = (
+    60.0  # nats under the probability. A pick's term is divided by its weight, which must not be 0
+)
 _UNSURE = 0.1  # a relative predicted error
 _FREE_DRAWS = 4000
 _AT_ONCE = 2**18  # numbers in the candidates
@@ -124,7 +127,8 @@ class Picker:
 
     def at(self, v: Array) -> Candidates:
         """At rows in the coordinates of the basis."""
-        log_weights = self.candidates.log_weights(v)
+        least = min(each.log_unit for each in self.controls) - _LIGHTEST
+        log_weights = np.maximum(self.candidates.log_weights(v), least)
         weights, chances = np.swapaxes([each.at(v, log_weights) for each in self.controls], 0, 1)
         doubts = (weights * np.sqrt(chances * (1 - chances))).sum(axis=0)
         return Candidates(weights, chances, doubts + sum(each.defense for each in self.controls))

@@ -65,3 +65,13 @@ def test_each_limit_state_is_known_or_not_by_itself():
     limit = limit_state(4, "1e6*(x0 + x1) > 4e6 or sin(40*x2) + x3 > 4 or x0*x3 > 9")
     limit(2 * np.random.default_rng(0).standard_normal((80, 4)))
     assert Krigings.train(limit).is_known.tolist() == [True, False, True]
+
+
+def test_a_pick_whose_weight_underflows_has_a_finite_term():
+    planes = plane_at(3.0)
+    inner = Mixture([Affine(each * planes.basis[0], np.eye(1)) for each in (3.0, 60.0)], np.ones(2))
+    control = EmulatorControl(Emulator(planes, 0.0, 0.05), np.log(Q(3)), 0.0)
+    picker = Picker(Subspace(planes.basis, inner), (control,), group=8)
+    z, log_weights, terms = picker.draw(20_000, np.random.default_rng(0))
+    terms = np.exp(log_weights) * ((z[:, 0] > 3) + terms.shifts[:, 0])
+    assert abs(terms.mean() - Q(3)) < SIGMAS * stats.sem(terms)

@@ -44,7 +44,7 @@ def sample_by_subsets(
     limit: LimitState, probability: float, rng: Generator
 ) -> WeightedSample | None:
     """The hits of subset simulation, which shares no search with a fit. None if the calls are too few."""
-    latent, log_probability = limit.latent, math.log(min(max(probability, 1e-300), 1))
+    latent, log_probability = limit.latent, math.log(np.fmin(np.fmax(probability, 1e-300), 1))
     size = min(latent.left // cost_of_a_pilot(log_probability - 2, 1), _SUBSET_SIZES[1])
     if size < _SUBSET_SIZES[0]:
         return None
