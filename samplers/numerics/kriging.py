@@ -31,7 +31,6 @@ _FIRST_NOISE, _LEAST_NOISE = 1e-4, 1e-11  # as shares of the prior variance
 _NEEDLESS = 0.02  # degrees of freedom, under which a term is dropped
 _SUREST = 1e-6  # the least standard deviation, in those of the data
 _EXACT = 1e-5  # an error, in standard deviations of the data
-_FOR_A_METRIC = 3.5  # points for each input, with fewer of which none can be learned
 _HELD_OUT = 7  # one point in so many, with its twin
 _FAR = 12.0  # so many of its largest deviations from 0, a prediction needs no deviation of its own
 _AT_ONCE = 2**15  # covariances, to stay in cache
@@ -107,8 +106,7 @@ class Kriging:
         if y.shape[1] > _MOST_LEADING:
             best = _Posterior.of(*best[:3], Warp.fit(y, best.whitener), y)
         errors = best.residuals(tests, twins)
-        can_focus = y.shape[1] == 1 < views[0].shape[1] < len(y) / _FOR_A_METRIC
-        if can_focus and _size(errors) > _EXACT:
+        if y.shape[1] == 1 < views[0].shape[1] and _size(errors) > _EXACT:
             held_out = np.union1d(tests[::_HELD_OUT], twins[tests[::_HELD_OUT]])
             focused = _focused(views, y, np.setdiff1d(np.arange(len(y)), held_out))
             if _size(own := focused.residuals(held_out, twins)) < _size(

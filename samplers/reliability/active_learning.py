@@ -21,6 +21,7 @@ from samplers.reliability.training import Krigings
 
 _ROUNDS, _ROUND_STEP = 4, 8  # a round is a whole number of steps, which workers share evenly
 _MOST_CALLS, _LEAST_CALLS = 360, 200  # in all the rounds, if the pilot has them
+_UNSURE, _LEAST_TESTS = 0.5, 32  # another such error, and the calls that must have shown it
 _EXACT = 0.01  # a relative predicted error that further rounds need not lessen
 
 
@@ -29,6 +30,7 @@ class Learned:
     picker: Picker
     krigings: Krigings | None  # if they are the emulator
     history: list[tuple[int, float]]  # evaluations so far, and the share of a round foretold
+    is_a_guess: bool  # whether it is unsure, and too few calls have tested it to know how unsure
 
 
 def learn(
@@ -39,6 +41,7 @@ def learn(
     if not (pickers := choice.ranked()):
         return None
     calls = min(latent.left, _MOST_CALLS, _LEAST_CALLS + (latent.budget.spent + latent.left) // 4)
+    before = latent.budget.spent
     for size in _round_sizes(calls):
         picker = pickers[0]
         z = (Picker.shared(pickers) if pickers[1:] else picker).draw(size, rng)[0]
@@ -53,7 +56,12 @@ def learn(
             break
     picker = pickers[0]
     is_kriging = picker.control.emulator.surrogate.name == Krigings.name
-    return Learned(picker.for_a_run(n), choice.krigings if is_kriging else None, history)
+    krigings = choice.krigings if is_kriging else None
+    is_unsure = picker.control.relative_error > _UNSURE and not (
+        krigings and krigings.is_known.all()
+    )
+    is_a_guess = is_unsure and latent.budget.spent - before < _LEAST_TESTS
+    return Learned(picker.for_a_run(n), krigings, history, is_a_guess)
 
 
 def _round_sizes(calls: int) -> list[int]:

@@ -15,6 +15,7 @@ from samplers.adaptive.families.subspace import Subspace
 from samplers.adaptive.families.tilts import Tilt, Tilts
 from samplers.core.errors import Refusal
 from samplers.core.limits import MAX_EVENT_DIM, MAX_SEARCH_DIM
+from samplers.core.result import Severity, remark
 from samplers.distributions.proposal import Proposal
 from samplers.estimands.quantile import Quantile
 from samplers.estimands.quantity import Quantity
@@ -148,7 +149,12 @@ def _by_emulator(pilot: Pilot, limit: LimitState, search: Search, learned: Learn
     used = {"pilot": pilot.size, "fit": str(fitted)}
     surrogate = learned.picker.control.emulator.surrogate
     findings = Findings.of(limit)._replace(krigings=learned.krigings, surrogate=surrogate)
-    return Proposal(fitted, used, (), tuple(search.modes), findings=findings)
+    message = (
+        "Too few calls were left to test the emulator near the event's boundary. Raise budget."
+    )
+    is_doubtful = learned.is_a_guess and isinstance(fitted, Guided)
+    remarks = (remark(Severity.doubtful, "tuning_failed", message),) if is_doubtful else ()
+    return Proposal(fitted, used, remarks, tuple(search.modes), findings=findings)
 
 
 def _with_the_bulk(candidates: Subspace) -> Subspace:
