@@ -5,13 +5,15 @@ and kriging is trained again only if they are unsure or may have left a mode out
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.random import Generator
 
 from samplers.adaptive.cells import Cells
+from samplers.adaptive.families.defensive import wider
 from samplers.adaptive.families.subspace import Subspace
+from samplers.adaptive.families.tilts import Tilt, Tilts
 from samplers.core.arrays import Array
 from samplers.reliability.cross_entropy import (
     CandidateFit,
@@ -28,6 +30,7 @@ from samplers.reliability.training import Krigings
 _GOOD_ENOUGH = 0.08  # a relative predicted error of the planes
 _DISCREDITED = 1.0  # one of kriging, which shows that it does not know the boundary after all
 _AGREED = 1.03  # kriging may see so many times their probability, by chance
+_WIDE = 0.2  # of the planes' candidates
 _ROUNDS_KEPT = 2  # of kriging's tests, since it was another emulator before them
 
 
@@ -94,8 +97,8 @@ class EmulatorChoice:
             return None
         planes = Planes(modes)
         centers = np.array([each.center for each in modes]) @ planes.basis
-        self._for_planes = self._for_planes or fit_candidates(
-            planes.margins, planes.system, centers, Cells.none(), self.rng
+        self._for_planes = self._for_planes or _with_wide_normals(
+            fit_candidates(planes.margins, planes.system, centers, Cells.none(), self.rng)
         )
         tests = [(planes(z @ planes.basis), are_hits) for z, are_hits, _ in self._rounds]
         confined = Confined.of(
@@ -134,3 +137,14 @@ class EmulatorChoice:
         if fit is None:
             return None
         return Picker.of(Subspace(basis, fit.candidates), emulator, fit.log_mass, self.rng)
+
+
+def _with_wide_normals(fit: CandidateFit | None) -> CandidateFit | None:
+    """On the design points, since a rough margin has hits well inside its planes."""
+    if fit is None:
+        return None
+    tilts, count = fit.candidates, len(fit.centers)
+    scales = np.full(tilts.dim, wider(tilts.dim))
+    wide = [replace(Tilt.at(each, tilts.cells), scales=scales) for each in fit.centers]
+    weights = np.append(tilts.weights, np.full(count, _WIDE / count))
+    return fit._replace(candidates=Tilts([*tilts.components, *wide], weights, tilts.cells))

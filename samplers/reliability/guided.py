@@ -27,7 +27,7 @@ from samplers.core.arrays import Array, as_points, as_rows
 from samplers.core.blocks import ControlTerms, Slot, sobol
 from samplers.distributions.base import Density
 from samplers.distributions.mixture import Mixture
-from samplers.reliability.emulator import Emulator
+from samplers.reliability.emulator import Emulator, Planes
 
 # Every candidate's priority has a floor, so that the emulator is tested where it is sure too. That is the
 # greater of these shares: of the predicted error, and of the probability.
@@ -87,7 +87,9 @@ class Picker:
         cls, candidates: Subspace, emulator: Emulator, log_mass: float, rng: Generator
     ) -> "Picker | None":
         """With the emulator's probability and predicted error measured. None if it sees no event."""
-        control = EmulatorControl(emulator, log_mass, log_mass + math.log(_HEAVY))
+        # The planes are confined to their hits already, and their doubts at heavy weights are real.
+        heavy = math.inf if emulator.surrogate.name == Planes.name else _HEAVY
+        control = EmulatorControl(emulator, log_mass, log_mass + math.log(heavy))
         v = as_rows(candidates.inner.sample(_FREE_DRAWS, rng))
         weights, chances = control.at(v, candidates.log_weights(v))
         if not (mass := float(np.mean(weights * chances))) > 0:
