@@ -106,7 +106,10 @@ def follow_up(
     """Search the remaining branches, and from the points that neither a mode nor `krigings` explain."""
     latent, (modes, z, margins, _) = limit.latent, search
     if (krigings := krigings and krigings.of_exact()) and krigings.is_known.all():
-        return search._replace(is_settled=True)
+        # It may have been trained on only the latest of the points.
+        if (krigings.system.margin(krigings.margins(z))[margins <= 0] <= 0).all():
+            return search._replace(is_settled=True)
+        krigings = None
     for_near_misses = SHARES["near misses"] * latent.budget.most
     later = from_the_origin(
         limit.on(latent.stage("from the origin")), rng, unsearched(limit, krigings)
