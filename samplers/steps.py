@@ -77,7 +77,8 @@ def prepare(problem: Problem, plan: Plan, seed: Seed, budget: Budget) -> Prepare
                 for_audit = choose_strategy(problem, plan, budget.spent).shares.audit
                 shares = replace(shares, audit=min(shares.audit, for_audit))
                 strategy = replace(strategy, shares=shares)
-        sampler = problem.method.prepare_with(problem, latent, min(plan.n, latent.left), rng)
+        n = min(plan.n, latent.left)
+        sampler = problem.method.piloted(latent, n, rng).prepare(problem, latent, n)
     except Refusal as refusal:
         if problem.method.needs_bound and "method" not in str(refusal):
             refusal.args = (
@@ -150,7 +151,7 @@ def audit_all(
     audits, left = {k: reused[k] for k in reductions if k in reused}, strategy.shares.audit
     waiting, explored = [k for k in reductions if k not in audits], None
     are_events = all(each.quantity.event for each in problem.estimands)
-    reuses_points = bool(are_events and evaluator.budget and evaluator.calls_per_point)
+    reuses_points = are_events and evaluator.remembers
     if reuses_points:
         waiting.sort(key=lambda k: reductions[k].estimate().value)
     for done, k in enumerate(waiting):

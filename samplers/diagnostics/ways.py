@@ -114,7 +114,7 @@ def _hits(run: Inspection) -> tuple[Array, Array, Array]:
         limit_states = latent.quantity.limit_states(kept.points[rows])
         is_in = np.column_stack([each.margin(limit_states) <= 0 for each in branches])
     failed = np.zeros((len(rows), 1), dtype=bool)
-    if model and evaluator.budget and evaluator.failed:
+    if model and evaluator.remembers and evaluator.failed:
         failed[:, 0] = np.isnan(model.answers(kept.points[rows])).any(axis=1)
     return latent.transform.scores(kept.points[rows]), weights, np.hstack([is_in & ~failed, failed])
 

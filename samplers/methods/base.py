@@ -119,9 +119,9 @@ class Method(ABC):
     def prepare(self, problem: Task, latent: LatentProblem, n: int) -> Sampler:
         """Do all that depends only on the set-up, evaluating the target through `latent`."""
 
-    def prepare_with(self, problem: Task, latent: LatentProblem, n: int, rng: Generator) -> Sampler:
-        """The same, for a method that makes draws to prepare."""
-        return self.prepare(problem, latent, n)
+    def piloted(self, latent: LatentProblem, n: int, rng: Generator) -> "Method":
+        """The method after the random draws that it makes before `prepare`, if it makes any."""
+        return self
 
     def require_one_dimension(self, problem: Task, continuous: bool) -> None:
         Method.check(self, problem)

@@ -104,12 +104,15 @@ class Subset(Method):
                 "proposal=auto."
             )
 
-    def prepare_with(self, problem: Task, latent: LatentProblem, n: int, rng: Generator) -> Sampler:
+    def piloted(self, latent: LatentProblem, n: int, rng: Generator) -> "Subset":
+        if self.families:
+            return self
         calls = min(latent.left, 5 * n)
-        return self.families or pilot_families(latent.within(latent.left / 2), calls, rng)
+        return Subset.of(pilot_families(latent.within(latent.left / 2), calls, rng))
 
     def prepare(self, problem: Task, latent: LatentProblem, n: int) -> Sampler:
-        raise NotImplementedError("Its pilot draws, and so needs the generator of `prepare_with`.")
+        assert self.families is not None
+        return self.families
 
 
 def obstacle_to_subsets(problem: Task) -> str | None:

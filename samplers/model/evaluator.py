@@ -145,6 +145,11 @@ class Evaluator:
         return len(self.paces)
 
     @property
+    def remembers(self) -> bool:
+        """Whether there are models that keep their answers, so that a point is paid for once."""
+        return self.budget is not None and bool(self.paces)
+
+    @property
     def calls_left(self) -> float:
         return math.inf if self.budget is None else self.budget - self.calls
 

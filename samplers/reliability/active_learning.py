@@ -14,6 +14,7 @@ import numpy as np
 from numpy.random import Generator
 
 from samplers.reliability.emulator_choice import EmulatorChoice
+from samplers.reliability.failure_mode import FailureMode
 from samplers.reliability.guided import Picker
 from samplers.reliability.limit_state import LimitState
 from samplers.reliability.search import Search
@@ -28,6 +29,7 @@ _EXACT = 0.01  # a relative predicted error that further rounds need not lessen
 @dataclass(frozen=True)
 class Learned:
     picker: Picker
+    modes: list[FailureMode]  # the search's, and any that the emulator led to
     krigings: Krigings | None  # if they are the emulator
     history: list[tuple[int, float]]  # evaluations so far, and the share of a round foretold
     is_a_guess: bool  # whether it is unsure, and too few calls have tested it to know how unsure
@@ -42,13 +44,13 @@ def learn(
         return None
     calls = min(latent.left, _MOST_CALLS, _LEAST_CALLS + (latent.budget.spent + latent.left) // 4)
     before = latent.budget.spent
-    for size in _round_sizes(calls):
-        picker = pickers[0]
+    for planned in _round_sizes(calls):
+        picker, size = pickers[0], int(min(planned, latent.left))
+        if not size:
+            break
         z = (Picker.shared(pickers) if pickers[1:] else picker).draw(size, rng)[0]
-        foretold, margins = (
-            picker.control.emulator.chances(z @ picker.candidates.basis) > 0.5,
-            limit(z),
-        )
+        foretold = picker.control.emulator.chances(z @ picker.candidates.basis) > 0.5
+        margins = limit(z)
         history.append((latent.budget.spent, float(np.mean(foretold == (margins <= 0)))))
         choice.add(z[~np.isnan(margins)], margins[~np.isnan(margins)] <= 0)
         pickers = choice.ranked() or pickers
@@ -61,7 +63,7 @@ def learn(
         krigings and krigings.is_known.all()
     )
     is_a_guess = is_unsure and latent.budget.spent - before < _LEAST_TESTS
-    return Learned(picker.for_a_run(n), krigings, history, is_a_guess)
+    return Learned(picker.for_a_run(n), choice.search.modes, krigings, history, is_a_guess)
 
 
 def _round_sizes(calls: int) -> list[int]:

@@ -106,15 +106,16 @@ class Confined:
         return self.inner.system
 
     def margins(self, v: Array) -> Array:
-        own, excess = self.inner.margins(v), self._excess(v)[:, None]
+        own, excess = self.inner.margins(v), self.excess(v)[:, None]
         return np.where((excess > 0) & ~np.asarray(self.is_free), np.maximum(own, excess), own)
 
     def scores(self, v: Array) -> Array:
         return np.where(
-            (self._excess(v)[:, None] > 0) & ~np.asarray(self.is_free), np.inf, self.inner.scores(v)
+            (self.excess(v)[:, None] > 0) & ~np.asarray(self.is_free), np.inf, self.inner.scores(v)
         )
 
-    def _excess(self, v: Array) -> Array:
+    def excess(self, v: Array) -> Array:
+        """Positive where it is not believed."""
         return np.maximum(
             self.radius - np.linalg.norm(v, axis=1), self.planes(v @ self.basis) - self.gap
         )

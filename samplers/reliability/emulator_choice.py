@@ -1,7 +1,8 @@
 """The contest between an event's two emulators: kriging, and the planes at its design points.
 
 Kriging wins if it knows every limit state. Otherwise the planes are tried, since they cost nothing to train,
-and kriging is trained again only if they are unsure or may have left a mode out.
+and kriging is trained again only if they are unsure or may have left a mode out. Until it knows a limit
+state it is believed only near true hits, so the model is called at any design point that it claims elsewhere.
 """
 
 import math
@@ -11,9 +12,7 @@ import numpy as np
 from numpy.random import Generator
 
 from samplers.adaptive.cells import Cells
-from samplers.adaptive.families.defensive import wider
 from samplers.adaptive.families.subspace import Subspace
-from samplers.adaptive.families.tilts import Tilt, Tilts
 from samplers.core.arrays import Array
 from samplers.reliability.cross_entropy import (
     CandidateFit,
@@ -21,16 +20,19 @@ from samplers.reliability.cross_entropy import (
     refit_candidates,
 )
 from samplers.reliability.emulator import Confined, Emulator, Planes, Surrogate
+from samplers.reliability.exploration import exploration_points
+from samplers.reliability.failure_mode import FailureMode, likeliest
 from samplers.reliability.guided import Picker
 from samplers.reliability.limit_state import LimitState
-from samplers.reliability.search import Search, emulated_modes
+from samplers.reliability.search import Search, emulated_from, emulated_modes
 from samplers.reliability.starts import Margins
 from samplers.reliability.training import Krigings
 
-_GOOD_ENOUGH = 0.08  # a relative predicted error of the planes
+_GOOD_ENOUGH = 0.12  # a relative predicted error of planes that some 90 calls have borne out
 _DISCREDITED = 1.0  # one of kriging, which shows that it does not know the boundary after all
 _AGREED = 1.03  # kriging may see so many times their probability, by chance
-_WIDE = 0.2  # of the planes' candidates
+_FREE_POINTS = 4000  # at which kriging is asked for hits
+_INSIDE = 1.04  # the model is called so far past a design point of kriging's
 _ROUNDS_KEPT = 2  # of kriging's tests, since it was another emulator before them
 
 
@@ -97,8 +99,8 @@ class EmulatorChoice:
             return None
         planes = Planes(modes)
         centers = np.array([each.center for each in modes]) @ planes.basis
-        self._for_planes = self._for_planes or _with_wide_normals(
-            fit_candidates(planes.margins, planes.system, centers, Cells.none(), self.rng)
+        self._for_planes = self._for_planes or fit_candidates(
+            planes.margins, planes.system, centers, Cells.none(), self.rng
         )
         tests = [(planes(z @ planes.basis), are_hits) for z, are_hits, _ in self._rounds]
         confined = Confined.of(
@@ -111,13 +113,28 @@ class EmulatorChoice:
             return None
         surrogate: Surrogate = self.krigings
         if self.search.modes and not (self._is_known or self.limit.cells.rare):
-            planes = Planes(self.search.modes)
-            is_free = self.krigings.is_known & (not self._is_discredited)
-            surrogate = Confined.of(surrogate, planes, planes.basis, self._hits, is_free)
+            if self._rounds:
+                self._try_claims(self.krigings)
+            surrogate = self._confined(self.krigings)
         self._for_kriging = self._candidates(self.krigings, surrogate.margins)
         tests = [(own, are_hits) for _, are_hits, own in self._rounds if own is not None]
         emulator = Emulator.calibrated(surrogate, tests[-_ROUNDS_KEPT:])
         return self._picker(emulator, np.eye(self.limit.dim), self._for_kriging)
+
+    def _confined(self, krigings: Krigings) -> Confined:
+        planes, is_free = Planes(self.search.modes), krigings.is_known & (not self._is_discredited)
+        return Confined.of(krigings, planes, planes.basis, self._hits, is_free)
+
+    def _try_claims(self, krigings: Krigings) -> None:
+        """A design point that kriging has where it is not believed is a mode, if the model fails there."""
+        confined, limit, known = self._confined(krigings), self.limit, self.search.modes
+        z = exploration_points(_FREE_POINTS, limit.dim, confined.planes.distance, self.rng)
+        modes = emulated_from(limit, krigings, z[confined.excess(z) > 0], [], self.rng)
+        z = _INSIDE * np.array([each.design_point for each in modes if each.is_new_beside(known)])
+        if len(z) and limit.latent.affords(len(z)) and (are_hits := limit(z) <= 0).any():
+            found = [replace(FailureMode.at(e / _INSIDE), design_point=e) for e in z[are_hits]]
+            self.search = self.search._replace(modes=likeliest([*known, *found]), is_settled=False)
+            self._for_kriging = self._for_planes = None
 
     def _candidates(self, krigings: Krigings, margins: Margins) -> CandidateFit | None:
         """Afresh whenever it has come to know more limit states. Until then a few steps of EM follow it."""
@@ -137,14 +154,3 @@ class EmulatorChoice:
         if fit is None:
             return None
         return Picker.of(Subspace(basis, fit.candidates), emulator, fit.log_mass, self.rng)
-
-
-def _with_wide_normals(fit: CandidateFit | None) -> CandidateFit | None:
-    """On the design points, since a rough margin has hits well inside its planes."""
-    if fit is None:
-        return None
-    tilts, count = fit.candidates, len(fit.centers)
-    scales = np.full(tilts.dim, wider(tilts.dim))
-    wide = [replace(Tilt.at(each, tilts.cells), scales=scales) for each in fit.centers]
-    weights = np.append(tilts.weights, np.full(count, _WIDE / count))
-    return fit._replace(candidates=Tilts([*tilts.components, *wide], weights, tilts.cells))

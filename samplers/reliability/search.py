@@ -55,10 +55,10 @@ class Findings(NamedTuple):
 
 def find_failure_modes(limit: LimitState, rng: Generator) -> Search:
     """Within the budget of `limit`, which must afford at least the origin."""
-    return follow_up(limit, explore(limit, rng), rng)
+    return follow_up(limit, start_search(limit, rng), rng)
 
 
-def explore(limit: LimitState, rng: Generator, earlier: Search | None = None) -> Search:
+def start_search(limit: LimitState, rng: Generator, earlier: Search | None = None) -> Search:
     """FORM from the origin, and then the exploration points. `earlier` is what was `inherited`."""
     latent, step = limit.latent, cost_of_a_step(limit.dim)
     count = int(
@@ -86,14 +86,19 @@ def explore(limit: LimitState, rng: Generator, earlier: Search | None = None) ->
 
 def _around_the_boundary(limit: LimitState, hit: Array, count: int, rng: Generator) -> Array:
     """Where nearly every direction hits, points so far out say little. These lie around the boundary."""
-    share = 1.0
-    for step in 0.5 ** np.arange(1, _HALVINGS + 1):
-        share -= step * limit.at((share - step) * hit).is_hit
-    radius = share * float(np.linalg.norm(hit))
+    radius = float(np.linalg.norm(near_the_boundary(limit, hit[None], _HALVINGS)))
     limit.record.training_radius = _RADII[1] ** 2 * radius
     directions = rng.standard_normal((count, limit.dim))
     radii = radius * rng.uniform(*_RADII, (count, 1))
     return directions * radii / np.linalg.norm(directions, axis=1, keepdims=True)
+
+
+def near_the_boundary(limit: LimitState, hits: Array, halvings: int) -> Array:
+    """Hits on the same rays from the origin, by bisection of them all at once."""
+    shares = np.ones((len(hits), 1))
+    for step in 0.5 ** np.arange(1, halvings + 1) if len(hits) else ():
+        shares -= step * (limit((shares - step) * hits) <= 0)[:, None]
+    return shares * hits
 
 
 def follow_up(
@@ -155,13 +160,21 @@ def unknown_part(limit: LimitState, krigings: Krigings | None) -> LimitState | N
 def emulated_modes(
     limit: LimitState, krigings: Krigings, known: list[FailureMode], rng: Generator
 ) -> list[FailureMode]:
-    """Further modes that the emulator shows. Many branches, or discrete inputs, get other starts."""
-    if limit.has_steps or len(krigings.system.branches()) > MOST_MODES:
-        return []
-    free = limit.emulated(krigings.margins, _FREE_POINTS + _FREE_STEPS * cost_of_a_step(limit.dim))
+    """Further modes that the emulator shows."""
     aim = _aim_past(known[0].distance) if known else _AIMS[1]
-    margins = free(z := exploration_points(_FREE_POINTS, limit.dim, aim, rng))
-    return from_hits(free, z[margins <= 0], margins[margins <= 0], known, 3, rng).modes
+    z = exploration_points(_FREE_POINTS, limit.dim, aim, rng)
+    return emulated_from(limit, krigings, z, known, rng)
+
+
+def emulated_from(
+    limit: LimitState, krigings: Krigings, z: Array, known: list[FailureMode], rng: Generator
+) -> list[FailureMode]:
+    """The same, from the emulator's hits among these rows. Many branches, or steps, get other starts."""
+    if limit.has_steps or len(krigings.system.branches()) > MOST_MODES or not len(z):
+        return []
+    free = limit.emulated(krigings.margins, len(z) + _FREE_STEPS * cost_of_a_step(limit.dim))
+    is_hit = (margins := free(z)) <= 0
+    return from_hits(free, z[is_hit], margins[is_hit], known, 3, rng).modes
 
 
 def from_the_origin(

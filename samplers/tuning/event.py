@@ -27,10 +27,10 @@ from samplers.reliability.limit_state import LimitState
 from samplers.reliability.search import (
     Findings,
     Search,
-    explore,
     find_failure_modes,
     follow_up,
     inherited,
+    start_search,
 )
 from samplers.reliability.starts import FEW_BRANCHES
 from samplers.reliability.training import Krigings
@@ -72,7 +72,7 @@ def fit_event(pilot: Pilot) -> Proposal:
     if not (is_known or search.is_settled) and affords_subsets(pilot, search.modes):
         families = families_for(pilot, search.modes)
     if (needs_emulator or is_known) and (learned := learn(limit, search, krigings, pilot.n, rng)):
-        proposal = _by_emulator(pilot, limit, search, learned)
+        proposal = _by_emulator(pilot, limit, learned)
     elif is_wide:
         prefer_subsets(families, None)
         raise pilot.found_nothing(estimand)
@@ -104,7 +104,7 @@ def _searched(
     earlier, rng = inherited(limit), pilot.rng
     if pilot.is_explored and (krigings := Krigings.train(limit)) and krigings.is_known.all():
         return earlier._replace(is_settled=True), krigings
-    search = explore(limit, rng, earlier)
+    search = start_search(limit, rng, earlier)
     prefer_plain_draws(pilot)
     is_intricate = limit.cells.rare or len(limit.branches()) > FEW_BRANCHES
     krigings = Krigings.train(limit) if needs_emulator or is_intricate else None
@@ -136,7 +136,7 @@ def _for_a_conditional_probability(pilot: Pilot, condition: Quantity) -> Proposa
     return adapted_from(pilot, on_design_points(latent, estimand, modes, rng, of_both), modes)
 
 
-def _by_emulator(pilot: Pilot, limit: LimitState, search: Search, learned: Learned) -> Proposal:
+def _by_emulator(pilot: Pilot, limit: LimitState, learned: Learned) -> Proposal:
     problem, transform = pilot.problem, pilot.latent.transform
     estimand = problem.estimand
     candidates = learned.picker.candidates
@@ -154,7 +154,7 @@ def _by_emulator(pilot: Pilot, limit: LimitState, search: Search, learned: Learn
     )
     is_doubtful = learned.is_a_guess and isinstance(fitted, Guided)
     remarks = (remark(Severity.doubtful, "tuning_failed", message),) if is_doubtful else ()
-    return Proposal(fitted, used, remarks, tuple(search.modes), findings=findings)
+    return Proposal(fitted, used, remarks, tuple(learned.modes), findings=findings)
 
 
 def _with_the_bulk(candidates: Subspace) -> Subspace:

@@ -21,9 +21,11 @@ def fit_events(pilot: Pilot) -> Proposal | None:
     """None if the quantities are not of this kind, or one of them gets no emulator."""
     problem, latent, count = pilot.problem, pilot.latent, len(pilot.problem.rows)
     rows, evaluator = [problem.of_row(index) for index in range(count)], problem.evaluator
-    remembers = evaluator.budget is not None and evaluator.calls_per_point > 0
     if not (
-        remembers and count <= _MOST_EVENTS and has_few_calls(pilot) and all(map(is_guidable, rows))
+        evaluator.remembers
+        and count <= _MOST_EVENTS
+        and has_few_calls(pilot)
+        and all(map(is_guidable, rows))
     ):
         return None
     fits, pickers = dict[int, Proposal](), dict[int, Picker]()

@@ -132,6 +132,18 @@ def test_a_boundary_that_curves_in_every_direction():
     assert_sharp(result, stats.chi.sf(8, 25))
 
 
+def test_the_emulator_leads_to_a_mode_that_the_search_passed():
+    """From the origin, FORM ends in a trough of this wavy boundary that is not the nearest."""
+
+    def margin(x):
+        return 3.5 - x[..., 0] + 0.8 * np.sin(3 * x[..., 1])
+
+    z = np.linspace(-8, 8, 1601)
+    result = auto(normals(2), margin, budget=500)
+    assert_sharp(result, stats.norm.pdf(z) @ Q(3.5 + 0.8 * np.sin(3 * z)) * 0.01)
+    assert result.summary["x1"].design_point == pytest.approx(-0.5, abs=0.1)
+
+
 def test_a_collapse_is_part_of_the_event():
     def model(a, b):
         return {"used": a + b if a + b < 5 else 1 / 0}

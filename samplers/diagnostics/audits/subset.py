@@ -11,7 +11,6 @@ import math
 import numpy as np
 from scipy import special
 
-from samplers.core.arrays import Array
 from samplers.core.result import Severity, remark
 from samplers.diagnostics import thresholds
 from samplers.diagnostics.audits.allotment import Allotment
@@ -23,6 +22,7 @@ from samplers.reliability.design_point import cost_of_a_step
 from samplers.reliability.exploration import exploration_points, miss_chance, with_each_rare_value
 from samplers.reliability.limit_state import LimitState
 from samplers.reliability.multistart import from_hits
+from samplers.reliability.search import near_the_boundary
 
 _HALVINGS, _SHORT = 5, 0.85  # of the way to the boundary, where the margin is read
 _MOST_POINTS, _PATIENCE = 400, 3
@@ -46,7 +46,7 @@ def audit_subsets(run: Inspection) -> AuditReport:
     limit.record.units = run.sampler.margin.units
     margins = limit(z)
     hits = z[margins <= 0]
-    inside = _near_the_boundary(limit, hits[: latent.left // (2 * _HALVINGS + 4)])
+    inside = near_the_boundary(limit, hits[: latent.left // (2 * _HALVINGS + 4)], _HALVINGS)
     cliffs = inside[limit(_SHORT * inside) > rungs[len(rungs) // 3].level] if rungs else inside[:0]
     starts = np.vstack([cliffs, z[np.isnan(margins)]])
     is_examined = len(inside) >= min(len(hits), _ENOUGH_HITS)
@@ -84,11 +84,3 @@ def audit_subsets(run: Inspection) -> AuditReport:
         bounds_terms=is_bounded,
         needed=None if is_bounded else max(3 * whole, 400),
     )
-
-
-def _near_the_boundary(limit: LimitState, hits: Array) -> Array:
-    """Hits on the same rays from the origin, by bisection of them all at once."""
-    shares = np.ones((len(hits), 1))
-    for step in 0.5 ** np.arange(1, _HALVINGS + 1) if len(hits) else ():
-        shares -= step * (limit((shares - step) * hits) <= 0)[:, None]
-    return shares * hits
