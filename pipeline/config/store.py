@@ -7,10 +7,12 @@ package line, and would let a shipped file beat the user's.
 import contextlib
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from hydra.core.config_store import ConfigStore
+from hydra.core.config_store import ConfigNode, ConfigStore
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from pipeline.config.catalog import GROUPS, MAIN, NO_EXPERIMENT, SHIPPED, Catalog
@@ -45,6 +47,26 @@ class _Experiment:
         self.for_hydra += other.for_hydra
 
 
+class _LazyNode(ConfigNode):
+    """Converted only if it is chosen. To convert them all would take a quarter of a small run."""
+
+    def __init__(self, name: str, given: dict[str, Any], group: str, package: str) -> None:
+        self.name, self.given, self.group, self.package = name, given, group, package
+        self.provider = None
+
+    @cached_property
+    def node(self) -> DictConfig:  # type: ignore[override]
+        try:
+            return OmegaConf.create(self.given)
+        except OmegaConfBaseException as error:
+            self.package = "_global_"
+            return OmegaConf.create(_broken(f"{self.group}/{self.name}: {error}"))
+
+
+def _broken(message: str) -> dict[str, Any]:
+    return {BROKEN: message.replace("${", "$ {")}
+
+
 def fill_store(catalog: Catalog, main_name: str | None) -> None:
     """The user's own main config, if they name one, lies under every experiment."""
     main, for_options = read_yaml(SHIPPED / "config.yaml"), dict[str, dict[str, Any]]()
@@ -63,9 +85,9 @@ def fill_store(catalog: Catalog, main_name: str | None) -> None:
                     for_options |= _store_experiment(name, layers, catalog)
                 else:
                     _store(f"{group}/{name}", catalog.read(group, name), group.replace("/", "."))
-            except (Refusal, OmegaConfBaseException) as error:
+            except Refusal as error:
                 text = str(error) if str(path) in str(error) else f"{path}: {error}"
-                _store(f"{group}/{name}", {BROKEN: text.replace("${", "$ {")})
+                _store(f"{group}/{name}", _broken(text))
     _store_written(catalog, for_options)
 
 
@@ -101,7 +123,10 @@ def _layers(catalog: Catalog, main_name: str | None, experiment: str | None) -> 
 
 def _store(path: str, node: dict[str, Any], package: str = "_global_") -> None:
     group, _, name = path.rpartition("/")
-    ConfigStore.instance().store(name, node, group, package)
+    place = ConfigStore.instance().repo
+    for part in group.split("/"):
+        place = place.setdefault(part, {})
+    place[f"{name}.yaml"] = _LazyNode(f"{name}.yaml", node, group, package)
 
 
 def _store_experiment(

@@ -57,10 +57,14 @@ def logged(here):
     ("launcher", "victim", "sent", "status"),
     [
         ([], "sweep", signal.SIGTERM, 143),
-        (JOBLIB, "job", signal.SIGKILL, 1),
+        pytest.param(JOBLIB, "job", signal.SIGKILL, 1, marks=pytest.mark.slow),
         (JOBLIB, "sweep", signal.SIGKILL, -9),
-        (["hydra/launcher=submitit_local"], "job", signal.SIGKILL, 1),
-        (["hydra/launcher=submitit_local"], "sweep", signal.SIGTERM, 143),
+        pytest.param(
+            ["hydra/launcher=submitit_local"], "job", signal.SIGKILL, 1, marks=pytest.mark.slow
+        ),
+        pytest.param(
+            ["hydra/launcher=submitit_local"], "sweep", signal.SIGTERM, 143, marks=pytest.mark.slow
+        ),
     ],
 )
 def test_a_sweep_that_is_cut_short(here, command, launcher, victim, sent, status):

@@ -67,13 +67,14 @@ FAILURES = {
 }
 
 
+@pytest.mark.parametrize("plots", [False, pytest.param(True, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     "name",
     [e for e in CATALOG.options("experiment") if not e.startswith(("sweep", *TESTED_ELSEWHERE))],
 )
-def test_experiment(name, run, here, capsys, monkeypatch):
+def test_experiment(name, plots, run, here, capsys, monkeypatch):
     monkeypatch.setattr("samplers.views.plots.style.SLIDE", 30)
-    result = run(*EXAMPLES, f"+experiment={name}", "plots=true")
+    result = run(*EXAMPLES, f"+experiment={name}", f"plots={plots}")
     if name in FAILURES:
         assert FAILURES[name] in codes(result)
         assert result.verdict != "reliable"
@@ -81,11 +82,12 @@ def test_experiment(name, run, here, capsys, monkeypatch):
         assert_estimates(result, ANSWERS[name])
         assert result.verdict == "reliable"
     assert capsys.readouterr().err == ""
-    assert {"convergence.png", "draws.png"} <= {path.name for path in (here / "out").iterdir()}
+    assert (here / "out/convergence.png").exists() == (here / "out/draws.png").exists() == plots
     assert json.loads((here / "out/result.json").read_text()) == result.to_dict()
     assert CATALOG.summary("experiment", name).endswith(".")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [e for e in CATALOG.options("experiment") if e.startswith("sweep")]
 )
@@ -101,6 +103,7 @@ def test_knuths_count(squares, count, run):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("group", GROUPS)
 def test_any_swap_works_or_says_why_not(group, run):
     """The config must compose. `test_combinations.py` tries what the options then do together."""

@@ -127,6 +127,7 @@ def test_tab_completion_in_bash(here):
     assert done.stdout.split() == ["method=self_normalized"]
 
 
+@pytest.mark.slow
 def test_optuna_minimizes_the_work_and_never_picks_a_flagged_run(run, here):
     words = ["-m", "hydra/sweeper=optuna", "hydra.sweeper.n_trials=10", "hydra.sweeper.n_jobs=1"]
     words += ["target=scipy", "target.name=norm", "method=importance", "estimand.of=x^2", "n=2000"]

@@ -65,7 +65,7 @@ def test_a_picture_reads_back(here):
     assert np.array_equal(np.round(255 * imread(here / "p.png")), pixels)
 
 
-@pytest.mark.parametrize("sweep", [[], ["-m", "seed=1,2,3"]])
+@pytest.mark.parametrize("sweep", [[], pytest.param(["-m", "seed=1,2,3"], marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     "step", ["pipeline.runs.plot_worker._paint_here", "pipeline.runs.saving.save_config"]
 )

@@ -81,7 +81,9 @@ def test_users_text_stays_text(run, here, capsys):
     assert "[red]" in shown.out and shown.err == ""
 
 
-@pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
+@pytest.mark.parametrize(
+    "launcher", ["joblib", pytest.param("submitit_local", marks=pytest.mark.slow)]
+)
 def test_launchers_give_the_serial_leaderboard(launcher, command, run, here):
     words = ["-m", MAIN, "proposal=exponential,cauchy", "method=rejection,sequential", *QUIET]
     done = command(*words, f"hydra/launcher={launcher}", "hydra.sweep.dir=other")

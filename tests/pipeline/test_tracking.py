@@ -97,6 +97,7 @@ def test_a_server_that_is_down_costs_only_a_warning(command, here):
     assert (done.returncode, "The result is kept" in done.stderr) == (0, True)
 
 
+@pytest.mark.slow
 def test_many_processes_on_a_store_whose_creation_was_killed(command, here):
     with python_process("-m", "pipeline", *MAIN, "plots=false", cwd=here) as first:
         while first.poll() is None and not (here / "outputs/.mlflow.lock").exists():
@@ -222,6 +223,7 @@ assert "draws.parquet" in [each.path for each in mlflow.artifacts.list_artifacts
 """
 
 
+@pytest.mark.slow
 def test_a_teams_server_with_a_parent_run_and_a_slow_upload(here):
     port, words = (
         free_port(),

@@ -137,7 +137,7 @@ def tilted(x):
     return np.minimum(3.5 - x[:, 0], 5 * (3.6 - 0.906 * x[:, 0] - 0.423 * x[:, 1]))
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in (1, 2, 3))])
 @pytest.mark.parametrize(
     ("dim", "budget", "margin", "truth"),
     [
@@ -182,6 +182,7 @@ def test_a_flat_margin_leaves_the_audits_calls_to_exploration():
     assert int(result.audit["summary"].split()[0]) > 80
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_a_sphere_beside_a_plane_is_not_taken_for_a_few_planes(seed):
     """Each design point of the sphere is of no account, and together they hold two fifths of the answer."""

@@ -222,6 +222,7 @@ def kalman(model):
     return mean, log_evidence
 
 
+@pytest.mark.slow
 def test_a_particle_filter_agrees_with_kalmans():
     target = targets.process(Drifting, {"count": 20}, normalized=False)
     for estimand, truth in zip((Mean, LogNormalizer), kalman(Drifting(20)), strict=True):

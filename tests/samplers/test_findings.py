@@ -260,6 +260,7 @@ def test_an_infinite_variance_out_of_reach_is_a_note(scale, verdict):
     assert (result.verdict, "infinite_variance" in codes(result)) == (verdict, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_generators_answers_are_right(family):
     problem = next(

@@ -72,6 +72,7 @@ def test_intervals_cover(name, estimand):
     assert_covers(on_gamma(METHODS[name], make, n=2000, replicates=150, audit=0).replicates, truth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_resampling_counts_both_stages(scheme):
     outcome = on_gamma(Resampling(2000, scheme), n=2000, replicates=200, audit=0)

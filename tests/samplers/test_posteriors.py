@@ -93,6 +93,7 @@ def test_a_change_point():
     assert_sound(evidence(target, budget=10_000), special.logsumexp(each, b=1 / 19), 0.02)
 
 
+@pytest.mark.slow
 def test_a_bare_funnel():
     def logpdf(x):
         return log_normal(x[:, 0], 0, 3) + log_normal(x[:, 1:], 0, np.exp(x[:, :1] / 2)).sum(axis=1)
@@ -221,6 +222,7 @@ def test_draws_that_aim_at_an_event_do_not_go_to_arviz():
         result.to_arviz()
 
 
+@pytest.mark.slow
 def test_a_model_indicator_with_a_vague_prior():
     target = posterior(
         {"k": stats.bernoulli(0.5), "mu": stats.norm(0, 1e4)},

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from samplers import Refusal, estimate, joint
-from samplers.reliability import cross_entropy
+from samplers.reliability import cross_entropy, emulator_choice
 from tests.harness import SIGMAS, assert_covers, assert_estimates, codes
 
 Q = stats.norm.sf
@@ -104,6 +104,7 @@ def test_many_symmetric_outputs_fail_on_both_sides():
 def test_an_audit_finds_what_the_emulator_shows_and_its_candidates_leave_out(monkeypatch):
     starts_for = cross_entropy.starts_for
     monkeypatch.setattr(cross_entropy, "starts_for", lambda *given: starts_for(*given)[:5])
+    monkeypatch.setattr(emulator_choice, "emulated_modes", lambda *_: [])
     result = auto(normals(30), "any(v > 5)", model=lambda x: {"v": x}, budget=600)
     assert result.estimate < 0.9 * 30 * Q(5) and "missed_mass" in codes(result)
 
@@ -142,6 +143,14 @@ def test_the_emulator_leads_to_a_mode_that_the_search_passed():
     result = auto(normals(2), margin, budget=500)
     assert_sharp(result, stats.norm.pdf(z) @ Q(3.5 + 0.8 * np.sin(3 * z)) * 0.01)
     assert result.summary["x1"].design_point == pytest.approx(-0.5, abs=0.1)
+
+
+def test_with_no_method_named_the_exact_draws_hide_no_mode():
+    """The fit inherits them, and none of them is a hit."""
+    result = estimate(
+        normals(5), "probability", "reserve < 0 or detuning < 0", model=bracket, budget=900
+    )
+    assert_sharp(result, BALL + Q(3.7))
 
 
 def test_a_collapse_is_part_of_the_event():
