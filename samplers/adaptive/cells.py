@@ -3,6 +3,7 @@
 A rare value is a thin slab, which no search in normal scores would find by itself.
 """
 
+import heapq
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -67,6 +68,21 @@ class Cells:
         """The unlikely cells, by their input's row and their own place in it, likeliest first."""
         found = np.argwhere((self.masses > 0) & (self.masses < _RARE)).tolist()
         return sorted(((row, cell) for row, cell in found), key=lambda each: -self.masses[each])
+
+    def combinations(self, count: int) -> Array:
+        """The likeliest so many, in order: rows with a cell for each input. It is a best-first search."""
+        order = np.argsort(-self.masses, axis=1, kind="stable")
+        sizes = np.take_along_axis(self.masses, order, axis=1)
+        waiting, found = [(-1.0, (0,) * len(order), 0)], list[tuple[int, ...]]()
+        while waiting and len(found) < count:
+            mass, ranks, first = heapq.heappop(waiting)
+            found.append(ranks)
+            # Only later inputs change, so that each combination is reached once.
+            for row in range(first, len(order)):
+                if (rank := ranks[row] + 1) < sizes.shape[1] and sizes[row, rank]:
+                    own = mass * sizes[row, rank] / sizes[row, rank - 1]
+                    heapq.heappush(waiting, (own, (*ranks[:row], rank, *ranks[row + 1 :]), row))
+        return order[np.arange(len(order)), np.reshape(found, (-1, len(order)))]
 
     def locate(self, z: Array) -> Array:
         """For each row, the cell of each discrete input."""

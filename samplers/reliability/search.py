@@ -66,6 +66,8 @@ def start_search(limit: LimitState, rng: Generator, earlier: Search | None = Non
     )
     two_steps = min(2 * step, latent.left - _LEAST_POINTS)
     modes = from_the_origin(limit.on(latent.stage("from the origin", least=max(two_steps, 1))), rng)
+    if limit.cells.rare and len(limit.cells.columns) == limit.dim:
+        modes = _with_cut_sets(limit, modes, min(count, latent.left // 2))
     _, z, margins, _ = earlier or inherited(limit)
     for aim in [_aim_past(modes[0].distance)] if modes else _AIMS:
         limit.allow(aim + 1)
@@ -82,6 +84,19 @@ def start_search(limit: LimitState, rng: Generator, earlier: Search | None = Non
         if (margins <= 0).sum() > 1:
             break
     return Search(modes, z, margins)
+
+
+def _with_cut_sets(limit: LimitState, known: list[FailureMode], count: int) -> list[FailureMode]:
+    """Where every input is discrete, a likely combination of values that hits is a design point.
+
+    One that lies beyond another is left out, as a cut set that is not minimal would be.
+    """
+    cells, modes = limit.cells, list[FailureMode]()
+    z = cells.likeliest(cells.scores(cells.combinations(max(count, 1)), 0.5))
+    for hit in z[limit(z) <= 0]:
+        if len(modes) < MOST_MODES and not any(each.accounts_for(hit) for each in modes):
+            modes.append(FailureMode.at(hit))
+    return likeliest([*modes, *(each for each in known if each.is_new_beside(modes))])
 
 
 def _around_the_boundary(limit: LimitState, hit: Array, count: int, rng: Generator) -> Array:

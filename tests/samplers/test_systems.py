@@ -153,6 +153,14 @@ def test_with_no_method_named_the_exact_draws_hide_no_mode():
     assert_sharp(result, BALL + Q(3.7))
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_every_minimal_cut_of_a_ladder_network_is_found(seed):
+    fails = np.array([1, 3, 2, 2, 1, 1]) * 1e-3
+    of = "(x0 + x1)*(x2 + x3)*(x4 + x5) == 0"
+    result = auto(stats.bernoulli(1 - fails), of, n=20_000, seed=seed)
+    assert_sharp(result, 1 - np.prod(1 - fails[::2] * fails[1::2]))
+
+
 def test_a_collapse_is_part_of_the_event():
     def model(a, b):
         return {"used": a + b if a + b < 5 else 1 / 0}

@@ -57,3 +57,10 @@ def test_the_candidates_cover_an_emulated_event(dim, margins, system, truth):
     z = candidates.sample(20_000, rng)
     terms = np.exp(log_normal(z) - candidates.logpdf(z)) * (system.margin(margins(z)) <= 0)
     assert abs(terms.mean() - truth) < SIGMAS * stats.sem(terms) and terms.std() < 4 * truth
+
+
+def test_combinations_come_likeliest_first_and_once_each():
+    cells = Cells(np.arange(2), np.array([[-np.inf, -2, 1, np.inf], [-np.inf, 3, np.inf, np.inf]]))
+    found = cells.combinations(10)
+    masses = cells.masses[[0, 1], found].prod(axis=1)
+    assert len(found) == 6 and masses.sum() == pytest.approx(1) and (np.diff(masses) <= 0).all()
