@@ -22,8 +22,10 @@ from samplers.reliability.training import Krigings
 
 _ROUNDS, _ROUND_STEP = 4, 8  # a round is a whole number of steps, which workers share evenly
 _MOST_CALLS, _LEAST_CALLS = 360, 200  # in all the rounds, if the pilot has them
-_UNSURE, _LEAST_TESTS = 0.5, 32  # another such error, and the calls that must have shown it
 _EXACT = 0.01  # a relative predicted error that further rounds need not lessen
+# An emulator whose predicted error is greater needs this many tests, and its probability must have stayed
+# within this factor over the last two rounds.
+_UNSURE, _LEAST_TESTS, _DRIFT = 0.5, 32, 3.0
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Learned:
     modes: list[FailureMode]  # the search's, and any that the emulator led to
     krigings: Krigings | None  # if they are the emulator
     history: list[tuple[int, float]]  # evaluations so far, and the share of a round foretold
-    is_a_guess: bool  # whether it is unsure, and too few calls have tested it to know how unsure
+    is_a_guess: bool  # whether it is unsure, and the rounds were too few for it to settle
 
 
 def learn(
@@ -43,7 +45,7 @@ def learn(
     if not (pickers := choice.ranked()):
         return None
     calls = min(latent.left, _MOST_CALLS, _LEAST_CALLS + (latent.budget.spent + latent.left) // 4)
-    before = latent.budget.spent
+    before, log_masses = latent.budget.spent, [pickers[0].control.log_unit]
     for planned in _round_sizes(calls):
         picker, size = pickers[0], int(min(planned, latent.left))
         if not size:
@@ -54,6 +56,7 @@ def learn(
         history.append((latent.budget.spent, float(np.mean(foretold == (margins <= 0)))))
         choice.add(z[~np.isnan(margins)], margins[~np.isnan(margins)] <= 0)
         pickers = choice.ranked() or pickers
+        log_masses.append(pickers[0].control.log_unit)
         if pickers[0].control.relative_error < _EXACT:
             break
     picker = pickers[0]
@@ -62,7 +65,8 @@ def learn(
     is_unsure = picker.control.relative_error > _UNSURE and not (
         krigings and krigings.is_known.all()
     )
-    is_a_guess = is_unsure and latent.budget.spent - before < _LEAST_TESTS
+    is_drifting = bool(np.ptp(log_masses[-3:]) > np.log(_DRIFT))
+    is_a_guess = is_unsure and (is_drifting or latent.budget.spent - before < _LEAST_TESTS)
     return Learned(picker.for_a_run(n), choice.search.modes, krigings, history, is_a_guess)
 
 

@@ -150,7 +150,7 @@ def _by_emulator(pilot: Pilot, limit: LimitState, learned: Learned) -> Proposal:
     surrogate = learned.picker.control.emulator.surrogate
     findings = Findings.of(limit)._replace(krigings=learned.krigings, surrogate=surrogate)
     message = (
-        "Too few calls were left to test the emulator near the event's boundary. Raise budget."
+        "Too few calls were left for the emulator to settle on the event's boundary. Raise budget."
     )
     is_doubtful = learned.is_a_guess and isinstance(fitted, Guided)
     remarks = (remark(Severity.doubtful, "tuning_failed", message),) if is_doubtful else ()
