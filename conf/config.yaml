@@ -19,6 +19,11 @@ dask: null # the address of a Dask scheduler whose workers are used instead
 save_draws: 100000 # how many draws go into draws.parquet, or all
 plots: true
 
+calls:
+  timeout: null # seconds after which a call of the model is ended, and has failed
+  retries: 0 # further tries of a failed call, each of which counts against budget
+  reuse: null # run folders or tables of earlier calls, which inform the fit at no cost
+
 audit:
   enabled: true # look for what the draws may have missed
   budget: null # in evaluations; null for 150,000, or 10,000 if Python code must make them

@@ -1,6 +1,7 @@
 """The names of a run's files, and how a file is written so that it is never left half done."""
 
 import contextlib
+import hashlib
 import json
 import os
 from collections.abc import Iterator
@@ -13,6 +14,9 @@ from samplers.core.errors import inert
 RESULT, RECORD, CONFIG, FIT = "result.json", "run.json", "config.yaml", "proposal.json"
 DRAWS, REPLICATES, INPUTS = "draws.parquet", "replicates.parquet", "inputs"
 CALLS, SUMMARY, UNFINISHED = "calls.parquet", "summary.csv", ".unfinished"
+JOURNAL, FINISHED = "calls.jsonl", ".finished"  # a run on a budget keeps its journal, to go on from
+# Of a program, the folders of the calls that are kept and of those under way; of Python, what it printed.
+PROGRAM_CALLS, WORK, PRINTED = "program_calls", f"{UNFINISHED}/work", "model_output.txt"
 ESTIMATES, CURVE = "estimates.csv", "estimates"  # the table and the plot of several quantities
 PLOTS = (
     *("convergence", "draws", "method", "reduction", "weights"),
@@ -51,6 +55,11 @@ def write_text(path: Path, text: str) -> None:
         file.write(text)
         file.flush()
         os.fsync(file.fileno())
+
+
+def digest_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def for_a_sheet(value: Any) -> Any:

@@ -13,12 +13,15 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 
 from samplers.core.errors import inert, shorten
+from samplers.model.pace import in_words
 
-Advance = Callable[[str, int, int], None]  # what is being done, how much so far, and of how much
+# What is being done, how much so far, of how much, and for a slow model the seconds that are left.
+Advance = Callable[[str, int, int, float | None], None]
 
 VERDICT_COLORS = {"reliable": "green", "doubtful": "yellow", "unreliable": "red"}
 LABEL_WIDTH = 11
 _QUIET_SECONDS = 0.7  # a run that is over this soon shows no bar
+_FIRST_LINE, _LONGEST_SILENCE = 2.0, 60.0  # seconds, in a log file
 
 
 class Text(rich.text.Text):
@@ -73,14 +76,26 @@ def how_to_resume(folder: Path) -> str:
 
 @contextlib.contextmanager
 def progress(wanted: bool) -> Iterator[Advance]:
-    """A bar on standard error, if that is a terminal and the work takes a while."""
+    """A bar on standard error, if that is a terminal and the work takes a while.
+
+    A log file gets a line now and then instead, if the model is slow.
+    """
     errors = console(stderr=True)
     columns = ("{task.description}", BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
     bar, due = Progress(*columns, console=errors, transient=True), time.monotonic() + _QUIET_SECONDS
     task, is_shown = bar.add_task(""), wanted and errors.is_terminal
 
-    def advance(what: str, done: int, total: int) -> None:
-        if is_shown and time.monotonic() > due:
+    started, line_due = time.monotonic(), _FIRST_LINE
+
+    def advance(what: str, done: int, total: int, seconds_left: float | None) -> None:
+        nonlocal line_due
+        now = time.monotonic()
+        if seconds_left is not None and not errors.is_terminal and now - started > line_due:
+            line_due = now - started + min((now - started) / 2, _LONGEST_SILENCE)
+            errors.print(
+                f"{time.strftime('%X')}  {done:,} of {total:,} {what}, about {in_words(seconds_left)} left"
+            )
+        if is_shown and now > due:
             bar.update(task, description=what, completed=done, total=total)
             bar.start()
 

@@ -9,6 +9,7 @@ from samplers.core import settings
 from samplers.core.errors import Refusal
 from samplers.core.limits import MAX_DRAWS, MAX_REPLICATES
 from samplers.methods.problem import Problem
+from samplers.model.reuse import EarlierCalls
 
 _LEAST_DRAWS = 2  # for a standard error
 
@@ -23,6 +24,10 @@ class Plan:
     rtol: float | None = None
     audit: int | None = None
     budget: int | None = None
+    earlier_budgets: tuple[int, ...] = ()  # smaller ones, with which the same run began
+    retries: int = 0
+    timeout: float | None = None
+    reused: tuple[EarlierCalls, ...] = ()
 
     @classmethod
     def read(

@@ -12,20 +12,23 @@ from samplers.core.result import Result
 from samplers.diagnostics.report import AuditReport
 from samplers.distributions.base import Distribution
 from samplers.estimands.outputs import VectorAnswer
+from samplers.extension import begins_again, can_go_on, for_more_draws
 from samplers.fallback import HitCounter, TooRare, require_even_terms
 from samplers.methods.base import Sampler
 from samplers.methods.problem import Problem
 from samplers.methods.reduction.state import Reduction
 from samplers.methods.reduction.streaming import Listener
-from samplers.model.evaluator import Evaluator, Ledger, Restart
+from samplers.model.evaluator import Evaluator, OutOfBudget, Restart
+from samplers.model.ledger import Ledger
 from samplers.model.workers import Workers, steady_numerics
 from samplers.plan import Plan
 from samplers.replicates import with_replicates
 from samplers.report import report, rows_of
-from samplers.steps import Audits, Prepared, audit_all, draw, prepare
+from samplers.steps import Audits, Prepared, Reduced, audit_all, draw, prepare
 
 _FIRST_TRIES = 4  # if so many replicates are all refused, the fault is not one of chance
-_LATER_ATTEMPT = 100  # the child of a seed that a retry takes; the steps take lower ones
+# The children of a seed that a retry takes, and the draws of a larger budget. The steps take lower ones.
+_LATER_ATTEMPT, _MORE_DRAWS = 100, 101
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,12 @@ class Outcome:
     # then those of the first that has a value.
     rows: dict[str, Result] = field(default_factory=dict)
     audit_reports: Audits = field(default_factory=dict)
+    reduced: Reduced = ()
+
+    @property
+    def results(self) -> list[Result]:
+        """Of each quantity."""
+        return list(self.rows.values()) or [self.result]
 
     @property
     def replicates(self) -> list[Result]:
@@ -69,10 +78,10 @@ def run(
     Where there is a Python function to call, the workers make its calls instead.
     """
     listener, plan = listener or Listener(), _checked(problem, plan)
-    evaluator = Evaluator(plan.budget, ledger, listener)
+    evaluator = Evaluator(plan.budget, ledger, listener, plan.retries, plan.timeout)
     problem = problem.through(evaluator)
     workers = evaluator.share(workers)
-    with steady_numerics():
+    with steady_numerics(), evaluator.watched():
         problem, first, refusals = _first(problem, plan, workers, listener)
         results, later = dict(first.by_number), range(len(refusals) + 1, plan.replicates)
         settled = problem.by(first.problem.method, first.problem.reason)
@@ -111,10 +120,47 @@ class _Replicate:
         self.workers, self.listener = workers, listener
         self.seed, self.budget = Seed(plan.seed).child(number), Budget(evaluator=problem.evaluator)
 
+    def run_on_each_budget(self) -> Outcome:
+        """A run that was given a larger budget goes through its earlier ones first."""
+        evaluator, whole, outcome = self.problem.evaluator, self.plan, None
+        for index, budget in enumerate([*whole.earlier_budgets, whole.budget]):
+            # Once it has left the earlier attempt's path, the evaluator is on the last budget.
+            if index and budget != whole.budget and evaluator.budget == whole.budget:
+                continue
+            self.plan, evaluator.budget = replace(whole, budget=budget), budget
+            if outcome and not begins_again(outcome.prepared, outcome.sampler, outcome.results):
+                outcome = self._with_more_draws(outcome)
+                continue
+            if index:
+                self.seed = self.seed.child(_LATER_ATTEMPT)
+                self.budget.record(outcome.reduction.summary.evaluations if outcome else 0, 0)
+            try:
+                outcome = self.run_with_fallback()
+            except Refusal:
+                if evaluator.budget == whole.budget:
+                    raise
+                outcome = None
+        assert outcome is not None
+        return outcome
+
+    def _with_more_draws(self, outcome: Outcome) -> Outcome:
+        if not can_go_on(outcome.prepared, outcome.sampler):
+            return outcome
+        prepared = for_more_draws(outcome.prepared, outcome.sampler, self.plan)
+        audits = {} if prepared.strategy.shares.audit else outcome.audit_reports
+        self.seed = self.seed.child(_MORE_DRAWS)
+        try:
+            return self._finished(prepared, self._listeners(), audits, True, outcome.reduced)
+        except OutOfBudget:
+            return outcome
+
+    def _listeners(self) -> list[Listener]:
+        return [self.listener, *(Listener() for _ in self.problem.estimands[1:])]
+
     def run_with_fallback(self) -> Outcome:
         """With no method named, exact draws give way to weighted ones where they cannot serve."""
         problem, plan = self.problem, self.plan
-        listeners = [self.listener, *(Listener() for _ in problem.estimands[1:])]
+        listeners = self._listeners()
         if problem.fallback is None:
             return self.run(problem, listeners)
         counter, *others = (
@@ -159,10 +205,15 @@ class _Replicate:
                     self.seed = self.seed.child(_LATER_ATTEMPT)
 
     def _finished(
-        self, prepared: Prepared, listeners: list[Listener], first: Audits, is_shared: bool
+        self,
+        prepared: Prepared,
+        listeners: list[Listener],
+        first: Audits,
+        is_shared: bool,
+        before: Reduced = (),
     ) -> Outcome:
         problem, plan, started = prepared.problem, self.plan, time.perf_counter()
-        sampler, reduced = draw(prepared, plan, self.seed, self.workers, listeners)
+        sampler, reduced = draw(prepared, plan, self.seed, self.workers, listeners, before)
         cost = replace(prepared.cost, seconds=prepared.cost.seconds + time.perf_counter() - started)
         reductions = {k: each for k, each in enumerate(reduced) if isinstance(each, Reduction)}
         for reduction in reductions.values() if problem.fallback and plan.budget is None else ():
@@ -187,6 +238,7 @@ class _Replicate:
             {self.number: result},
             rows,
             audits,
+            reduced,
         )
 
 
@@ -215,10 +267,11 @@ def _first(
         replicate = _Replicate(problem, plan, number, workers, listener)
         try:
             try:
-                return problem, replicate.run_with_fallback(), refusals
+                return problem, replicate.run_on_each_budget(), refusals
             except VectorAnswer as answer:
+                replicate.plan = plan
                 problem = replicate.problem = problem.widened(answer.outputs)
-                return problem, replicate.run_with_fallback(), refusals
+                return problem, replicate.run_on_each_budget(), refusals
         except Refusal as refusal:
             refusals.append(refusal)
     raise refusals[0]

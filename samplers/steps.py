@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 from samplers.adaptive.budget import Budget
 from samplers.adaptive.latent import LatentProblem
@@ -19,6 +20,8 @@ from samplers.methods.reduction.state import Reduction
 from samplers.methods.reduction.streaming import Listener, reduce_blocks
 from samplers.methods.task import weighted_method_for
 from samplers.model.evaluator import OutOfBudget
+from samplers.model.model import Model
+from samplers.model.reuse import lend
 from samplers.model.workers import Workers
 from samplers.plan import Plan
 from samplers.report import Cost
@@ -30,6 +33,7 @@ _MOST_RESTARTS = 12  # a bound that fails so often is no bound
 _FIT_STREAM, _CONTROLS_STREAM, _AUDIT_STREAM = 1, 98, 99
 _FOR_EACH_CONTROL, _MOST_FOR_SLOPES = 100, 10_000  # draws, on which their slopes are fitted
 
+Reduced = Sequence[Reduction | Refusal]  # for each quantity
 Audits = dict[int, AuditReport]  # by the index of the quantity
 
 
@@ -47,6 +51,9 @@ class Prepared:
 def prepare(problem: Problem, plan: Plan, seed: Seed, budget: Budget) -> Prepared:
     """`budget` holds what earlier attempts at this replicate have spent, and counts this one too."""
     started, evaluator = time.perf_counter(), problem.evaluator
+    if problem.tuner:  # with no fit, they would be of no use
+        for calls in plan.reused[len(evaluator.remarks) :]:
+            evaluator.remarks.append(lend(calls, cast(Model, evaluator.models[calls.setting])))
     strategy = choose_strategy(problem, plan, budget.spent)
     shares = strategy.shares
     evaluator.expect(plan.replicates * (shares.pilot + plan.n + shares.audit))
@@ -71,7 +78,8 @@ def prepare(problem: Problem, plan: Plan, seed: Seed, budget: Budget) -> Prepare
                 may_change,
             )
             try:
-                problem = replace(problem, proposal=strategy.fit(pilot))
+                with evaluator.during("fit"):
+                    problem = replace(problem, proposal=strategy.fit(pilot))
             except BetterMethod as better:
                 problem = problem.by(better.method, better.reason)
                 for_audit = choose_strategy(problem, plan, budget.spent).shares.audit
@@ -94,9 +102,17 @@ def prepare(problem: Problem, plan: Plan, seed: Seed, budget: Budget) -> Prepare
 
 
 def draw(
-    prepared: Prepared, plan: Plan, seed: Seed, workers: Workers, listeners: Sequence[Listener]
+    prepared: Prepared,
+    plan: Plan,
+    seed: Seed,
+    workers: Workers,
+    listeners: Sequence[Listener],
+    earlier: Reduced = (),
 ) -> tuple[Sampler, list[Reduction | Refusal]]:
-    """Reduce all the blocks. A candidate above the bound has them start again under a higher one."""
+    """Reduce all the blocks, after any `earlier` ones.
+
+    A candidate above the bound has them all start again under a higher one.
+    """
     problem, sampler, evaluator = prepared.problem, prepared.sampler, prepared.problem.evaluator
     for_audit, has_calls = prepared.strategy.shares.audit, evaluator.calls_per_point > 0
     is_paired = problem.method.points == "antithetic"
@@ -104,8 +120,10 @@ def draw(
         # The evaluator knows of calls that no search counted, such as those that tested batches.
         left = evaluator.points_left - for_audit if has_calls else prepared.left
         # What a branching draw costs is known only roughly, so those go on until the budget is spent.
-        affordable = left / sampler.evaluations_per_draw * (2 if sampler.is_branching else 1)
-        if (n := int(min(plan.n, affordable))) < min(plan.n, 2):
+        each = sampler.evaluations_per_draw * evaluator.tries_per_point
+        affordable = left / each * (2 if sampler.is_branching else 1)
+        done = max((own.summary.n for own in earlier if isinstance(own, Reduction)), default=0)
+        if (n := int(min(plan.n - done, affordable))) < min(plan.n, 2):
             raise OutOfBudget(f"budget={plan.budget} leaves nothing for the draws. Raise it.")
         evaluator.expect(
             (plan.replicates - evaluator.replicate) * n * sampler.evaluations_per_draw + for_audit
@@ -118,15 +136,17 @@ def draw(
             bool(plan.rtol),
             is_paired,
             2 if is_paired else sampler.group_size(),
+            done,
         )
         try:
-            ready = sampler.for_run(schedule, workers)
-            most = math.inf if has_calls and not sampler.is_branching else left
-            return ready, reduce_blocks(
-                ready, problem.estimands, schedule, workers, plan.rtol, listeners, most
-            )
+            with evaluator.during("draws"):
+                ready = sampler.for_run(schedule, workers)
+                most = math.inf if has_calls and not sampler.is_branching else left
+                return ready, reduce_blocks(
+                    ready, problem.estimands, schedule, workers, plan.rtol, listeners, most, earlier
+                )
         except BoundExceeded as exceeded:
-            sampler, last = exceeded.sampler, exceeded
+            sampler, last, earlier = exceeded.sampler, exceeded, ()
     raise Unsuited(str(last))
 
 

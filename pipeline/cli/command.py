@@ -31,7 +31,7 @@ proposal-lab: choose how to sample, and learn whether to believe the number.
   python -m pipeline ui [PORT]        open the runs in MLflow
   python -m pipeline log FOLDER...    log run or sweep folders that MLflow missed
   python -m pipeline repeat FOLDER    run a run folder's job again, bit for bit
-  python -m pipeline resume FOLDER    finish a run or a sweep that was stopped
+  python -m pipeline resume FOLDER    finish a stopped run or sweep; with budget=N, go on to N calls
 
 Choose an option with group=name, and change its settings with group.setting=value
 or 'group=name(setting=value)'. Add -m to sweep over the values that commas separate.

@@ -10,7 +10,7 @@ from pipeline.files import CONFIG, INPUTS
 from pipeline.reading.yaml_file import read_yaml, read_yaml_text
 from samplers import Refusal
 
-_NAMING_FILES = ("file", "data", "function", "model")
+_NAMING_FILES = ("file", "data", "function", "model", "program", "files", "templates", "reuse")
 
 
 def saved_config(folder: Path) -> dict[str, Any]:
@@ -21,7 +21,7 @@ def saved_config(folder: Path) -> dict[str, Any]:
     # Format 1 left text such as 1e3 and None without quotes, as YAML 1.1 allows.
     as_written = yaml.safe_load(read_yaml_text(path))
     home = folder.absolute().as_posix().replace("${", "\\${")
-    for group in GROUPS:
+    for group in (*GROUPS, "calls"):
         if isinstance(own := config.get(group), dict):
             if own.get("function") or own.get("model"):
                 own["params"] = as_written[group].get("params")
@@ -30,6 +30,8 @@ def saved_config(folder: Path) -> dict[str, Any]:
 
 
 def _within(home: str, given: Any) -> Any:
+    if isinstance(given, dict):
+        return given | {key: _within(home, given[key]) for key in _NAMING_FILES if key in given}
     if isinstance(given, list):
         return [_within(home, each) for each in given]
     return f"{home}/{given}" if str(given).startswith(f"{INPUTS}/") else given

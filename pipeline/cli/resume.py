@@ -1,6 +1,7 @@
-"""`python -m pipeline resume FOLDER`: finishes a run or a sweep that was stopped."""
+"""`python -m pipeline resume FOLDER`: finishes a stopped run or sweep, or gives a run more calls."""
 
 import contextlib
+import copy
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +9,13 @@ import yaml
 
 from pipeline import terminal
 from pipeline.cli.launch import launch
-from pipeline.config.options import Job
+from pipeline.config.options import Job, Options, flattened, read_plan
 from pipeline.config.overrides import quoted
 from pipeline.files import RECORD
-from pipeline.runs.folder import Done, read_jobs
+from pipeline.runs.folder import Done, Record, read_jobs
 from pipeline.runs.plot_worker import PlotWorker
-from pipeline.runs.unfinished import FREE_KEYS, Order, check_unchanged
+from pipeline.runs.reopening import order_of, reopen
+from pipeline.runs.unfinished import FREE_KEYS, OF_NO_RESULT, Order, check_unchanged
 from samplers import Refusal
 from samplers.core.errors import nearest
 
@@ -26,8 +28,11 @@ def resume(words: list[str]) -> Done:
         )
     folder, overrides = Path(words[0]).expanduser().absolute(), words[1:]
     changes = dict(map(_change, overrides))
-    if (order := Order.read(folder)) is None:
-        return _finished(folder)
+    order, finished = Order.read(folder), None
+    if order is None:
+        if (finished := _to_extend(folder, changes)) is None:
+            return _finished(folder)
+        order = order_of(finished)
     origin, jobs = order.origin, [Order.read(each) for each in folder.glob("[0-9]*")]
     digests = [each.digests for each in (order, *jobs) if each]
     for each in [*digests, *(record.digests for record in read_jobs(folder, origin.uid))]:
@@ -37,13 +42,58 @@ def resume(words: list[str]) -> Done:
             return launch(
                 [*order.words, *overrides, f"hydra.sweep.dir={quoted(str(folder))}"], origin
             )
-        for key, value in changes.items():
-            group, _, name = key.rpartition(".")
-            (order.config[group] if group else order.config)[name] = value
+        config = _changed(order.config, changes)
+        if finished:
+            Options.read(config)  # which may refuse, before anything is moved
+            terminal.show_line(
+                "earlier", f"result moved to {terminal.near(reopen(finished, order))}"
+            )
         from pipeline.cli.alone import run_alone
 
         job = Job(origin, folder, order.choices, (*order.words, *overrides), order.number)
-        return Done([run_alone(job, order.config.copy, PlotWorker(may_share=False))])
+        return Done([run_alone(job, config.copy, PlotWorker(may_share=False))])
+
+
+def _changed(config: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    config = copy.deepcopy(config)
+    for key, value in changes.items():
+        group, _, name = key.rpartition(".")
+        (config.setdefault(group, {}) if group else config)[name] = value
+    return config
+
+
+def _to_extend(folder: Path, changes: dict[str, Any]) -> Record | None:
+    """The record of a finished run that is given a larger budget. Refuses any other change to a result."""
+    records = [each for each in _own_jobs(folder) if each.result and _differing(each, changes)]
+    if not records:
+        return None
+    record, where = records[0], terminal.near(folder)
+    before, after = (
+        read_plan(each) for each in (record.settings, _changed(record.settings, changes))
+    )
+    anew = f"Start a new run with calls.reuse={where}, which learns from its calls."
+    if record.folder != folder or record.sweep or before.replicates > 1:
+        raise Refusal(
+            f"{where} is finished, and only a single run of one replicate can go on. {anew}"
+        )
+    if others := _differing(record, changes) - {"budget", "n", "audit.budget"}:
+        raise Refusal(f"{where} is finished, so resume cannot change {min(others)}. {anew}")
+    if not (before.budget and after.budget and after.budget > before.budget):
+        raise Refusal(
+            f"{where} is finished, with budget={before.budget or 'null'}. It can go on only to a larger "
+            f"budget than that, which counts the calls that it has made. {anew}"
+        )
+    if record.result and record.result.n >= after.n:
+        raise Refusal(f"{where} has all its n={after.n:,} draws. Raise n as well as budget.")
+    return record
+
+
+def _differing(record: Record, changes: dict[str, Any]) -> set[str]:
+    """The keys that would change its result."""
+    had = dict(flattened(record.settings, with_null=True))
+    return {
+        key for key in changes.keys() - set(OF_NO_RESULT) if str(had.get(key)) != str(changes[key])
+    }
 
 
 def _change(word: str) -> tuple[str, Any]:
@@ -59,8 +109,14 @@ def _change(word: str) -> tuple[str, Any]:
 
 
 def _finished(folder: Path) -> Done:
-    results = [record.result_with_draws() for record in read_jobs(folder) if record.result]
+    results = [record.result_with_draws() for record in _own_jobs(folder) if record.result]
     if not results:
         raise Refusal(f"{folder} holds no run that was stopped. Name a folder under outputs/.")
     terminal.show_line("finished", f"{terminal.near(folder)} has nothing left to run.")
     return Done(results, is_sweep=not (folder / RECORD).exists())
+
+
+def _own_jobs(folder: Path) -> list[Record]:
+    """Without a run's earlier results."""
+    records = read_jobs(folder)
+    return [each for each in records if each.folder == folder] or records

@@ -1,16 +1,23 @@
 """From a config to a problem. YAML selects, and each option's `_target_` computes."""
 
+import hashlib
 import importlib
 import inspect
+import json
+import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from pipeline.config import reuse
 from pipeline.config.catalog import current_path
 from pipeline.config.options import Origin
-from pipeline.files import FIT, INPUTS, RECORD
+from pipeline.files import FIT, INPUTS, RECORD, digest_of
+from pipeline.programs.declared import lists_of, read_program
+from pipeline.programs.program import Program
 from pipeline.reading import code
+from pipeline.reading.calls_table import CallsTable
 from samplers import Refusal
 from samplers.core import settings
 from samplers.core.errors import shorten
@@ -20,6 +27,8 @@ from samplers.methods.base import Method
 from samplers.methods.choice import Chooser, select
 from samplers.methods.problem import Problem
 from samplers.methods.task import Task, density_of
+from samplers.model.function import Function
+from samplers.model.reuse import EarlierCalls
 from samplers.tuning.auto import declare
 
 _TO_ONE = " To give a setting to one option of a sweep, write '{}=OPTION(key=value),OTHER'."
@@ -27,12 +36,16 @@ _TO_ONE = " To give a setting to one option of a sweep, write '{}=OPTION(key=val
 
 @dataclass(frozen=True)
 class InputFile:
-    """A file that a setting named, with the other files that its code imported."""
+    """A file that a setting named, with the others that its code imported; or a folder, with its files."""
 
     path: Path
     beside: list[Path]
     suffix: str = ""  # `:name`, for code
     root: Path | None = None  # the folder that holds its package, if it is named as a module of one
+
+    @property
+    def files(self) -> list[Path]:
+        return self.beside if self.path.is_dir() else [self.path, *self.beside]
 
 
 @dataclass
@@ -41,32 +54,110 @@ class Builder:
     choices: dict[str, str]
     origin: Origin
     in_sweep: bool = False
+    folder: Path = Path(tempfile.gettempdir())  # the job's, in which a program's calls are made
     inputs: dict[tuple[str, str], list[InputFile]] = field(default_factory=dict)
     has_code: bool = False  # whether any of the user's was loaded
 
     @property
     def files(self) -> set[Path]:
         """All that were read."""
-        return {
-            file
-            for named in self.inputs.values()
-            for used in named
-            for file in (used.path, *used.beside)
-        }
+        return {file for named in self.inputs.values() for used in named for file in used.files}
 
     def question(self) -> tuple[Target, Declared, Method | Chooser]:
         """All but the proposal."""
         makers = {group: self._maker(group) for group in self.choices}  # checks every key first
         method = makers["method"](**self._settings("method"))
         target = method.own_target or makers["target"](**self._settings("target"))
-        return target, Declared(makers["estimand"], target, self._settings("estimand")), method
+        given = self._settings("estimand")
+        if (program := given.pop("program", None)) is not None:
+            given["model"] = self._program(program, given, target)
+        return target, Declared(makers["estimand"], target, given), method
 
     def problem(self) -> Problem:
         (target, estimand, method), proposal = self.question(), None
         if select(method, Task(target, None, estimand.rows[0].estimand)).takes_proposal(target):
             given = self._settings("proposal")
+            is_auto = self.choices["proposal"] == "auto" and isinstance(given.get("file"), Path)
+            if is_auto and CallsTable.is_one(given["file"]):  # which is no chain
+                self.inputs["calls", "reuse"] = self.inputs.pop(("proposal", "file"))
+                self.config["proposal"]["file"] = given["file"] = None
             proposal = declare(self._maker("proposal"), density_of(target), **given)
         return Problem.pose(target, proposal, method, estimand)
+
+    def fingerprints(self, problem: Problem) -> dict[str, str]:
+        """For each function, a digest of all that its answers depend on; and the names of the `inputs`."""
+        found = {"inputs": " ".join(problem.target.columns)}
+        for function in functions_of(problem):
+            program = function.code if isinstance(function.code, Program) else None
+            words = [each.text for each in program.command[1:]] if program else []
+            outputs = [str(each) for each in program.outputs] if program else []
+            about = [
+                function.name,
+                function.params,
+                words,
+                outputs,
+                sorted(self._digests(function)),
+            ]
+            text = json.dumps(about, sort_keys=True, default=str)
+            found[function.setting] = hashlib.sha256(text.encode()).hexdigest()
+        return found
+
+    def earlier_calls(self, problem: Problem, fingerprints: dict[str, str]) -> list[EarlierCalls]:
+        """Those that `calls.reuse` names."""
+        given, functions = (self.config.get("calls") or {}).get("reuse"), functions_of(problem)
+        sources = [(each.path.name, each.path) for each in self.inputs.get(("calls", "reuse"), [])]
+        named: Any = given if settings.is_list(given) else [given] * (given is not None)
+        for text in map(str, named):
+            if not functions:
+                raise Refusal(
+                    "calls.reuse needs a model, and this run has only formulas. Set calls.reuse=null."
+                )
+            path = self._find("calls.reuse", text, may_be_a_folder=True)
+            if not (files := reuse.files_in(path) if path.is_dir() else [path]):
+                raise Refusal(
+                    f"calls.reuse={text} holds no calls. A run keeps them if it has a budget."
+                )
+            for file in files if path.is_dir() else ():
+                own = {each.setting: fingerprints[each.setting] for each in functions}
+                reuse.check_same_model(file, text, own, set().union(*map(self._digests, functions)))
+            sources += [(text, file) for file in files]
+        if sources:
+            self.inputs["calls", "reuse"] = [InputFile(file.absolute(), []) for _, file in sources]
+        columns = problem.target.columns
+        return [
+            calls
+            for label, file in (sources if functions else ())
+            for calls in reuse.read_calls(file, label, functions, columns, fingerprints)
+        ]
+
+    def _digests(self, function: Function) -> set[str]:
+        """Of the files that a function is made of."""
+        group, keys = function.setting.partition(".")[0], ("function", "model", "data", "program")
+        named = [used for key in keys for used in self.inputs.get((group, key), [])]
+        return {digest_of(file) for used in named for file in used.files}
+
+    def _program(self, given: Any, others: dict[str, Any], target: Target) -> Program:
+        if others.get("function") or others.get("model"):
+            raise Refusal(
+                "estimand.program stands for estimand.model. Give one of them, and no estimand.function."
+            )
+        own, used = lists_of(given), list[InputFile]()
+
+        def find(setting: str, text: str) -> Path:
+            path = self._find(setting, text, may_be_a_folder=setting.endswith("files")).absolute()
+            if not setting.endswith("command"):
+                used.append(InputFile(path, sorted(filter(Path.is_file, path.rglob("*")))))
+            return path
+
+        inputs, params = (
+            list(target.names.places) or ["x"],
+            list(settings.mapping("estimand.params", others.get("params"))),
+        )
+        program = read_program(own, inputs, params, find, self.folder, not self.config.get("dask"))
+        self.inputs["estimand", "program"], self.has_code = used, True
+        if not used:
+            del self.inputs["estimand", "program"]
+        return program
 
     def _maker(self, group: str) -> Callable[..., Any]:
         given = settings.mapping(group, self.config.get(group))
@@ -83,6 +174,7 @@ class Builder:
                 label, code.load_module(label, module, self.origin.search_path)[0], name
             )
         known = [key for key in inspect.signature(maker).parameters if key != "target"]
+        known += ["program"] * (group == "estimand" and "model" in known)
         try:
             settings.mapping(group, given, known)
         except Refusal as refusal:
@@ -137,11 +229,11 @@ class Builder:
                 self.inputs[group, key] = [InputFile(path, files, f":{name}", root)]
         return code.attribute(label, module, name)
 
-    def _find(self, setting: str, text: str) -> Path:
+    def _find(self, setting: str, text: str, may_be_a_folder: bool = False) -> Path:
         """In the working directory, and then in the user's config folder."""
         given = Path(text).expanduser()
         for folder in self.origin.search_path:
-            if (folder / given).is_file():
+            if (folder / given).is_file() or (may_be_a_folder and (folder / given).is_dir()):
                 return folder / given
             if setting == "proposal.file" and (folder / given / FIT).is_file():
                 return folder / given / FIT
@@ -151,3 +243,8 @@ class Builder:
             else f" in {' or '.join(map(str, self.origin.search_path[:2]))}"
         )
         raise Refusal(f"{setting}={shorten(text)}: there is no such file{places}. Check the path.")
+
+
+def functions_of(problem: Problem) -> list[Function]:
+    """The user's own, which the run will call."""
+    return [model.function for model in problem.evaluator.models.values()]

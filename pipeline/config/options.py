@@ -1,7 +1,7 @@
 """A job, and its config with every general key checked."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,9 @@ from pipeline.reading.yaml_file import read_yaml
 from samplers import Refusal
 from samplers.core import settings
 from samplers.core.limits import MAX_DRAWS, MAX_WORKERS
+from samplers.plan import Plan
 
+_MOST_RETRIES, _YEAR = 100, 365 * 86_400
 MAX_NAME = 250  # of an experiment, a run or a key, in MLflow
 
 
@@ -102,6 +104,30 @@ class Options:
         )
 
 
+def read_plan(config: dict[str, Any]) -> Plan:
+    """A run that an earlier release began has no `calls`."""
+    audit, calls = config["audit"], config.get("calls") or {}
+    for_audit = audit["budget"] if settings.flag("audit.enabled", audit["enabled"]) else 0
+    plan = Plan.read(
+        config["n"],
+        config["seed"],
+        config["replicates"],
+        config["rtol"],
+        for_audit,
+        config["budget"],
+    )
+    timeout = calls.get("timeout")
+    return replace(
+        plan,
+        retries=settings.integer(
+            "calls.retries", calls.get("retries") or 0, least=0, most=_MOST_RETRIES
+        ),
+        timeout=None
+        if timeout is None
+        else settings.number("calls.timeout", timeout, above=0, below=_YEAR),
+    )
+
+
 def resolve(config: DictConfig) -> dict[str, Any]:
     """The config as plain values. A group's own settings are checked when it is built."""
     try:
@@ -115,7 +141,9 @@ def resolve(config: DictConfig) -> dict[str, Any]:
     found = defaults | settings.mapping("", plain, [*defaults, *GROUPS, "experiment"])
     for key, default in defaults.items():
         if isinstance(default, dict):
-            is_switch = isinstance(found[key], bool)  # audit=false is audit.enabled=false
+            is_switch = (
+                isinstance(found[key], bool) and "enabled" in default
+            )  # audit=false is audit.enabled=false
             given = {"enabled": found[key]} if is_switch else found[key]
             found[key] = default | settings.mapping(key, given, default)
     return found

@@ -24,6 +24,7 @@ _Rows = Iterator[tuple[int, list[str]]]
 
 OUR_MARK = "proposal-lab"  # a key in the metadata of the Parquet files that a run writes
 _HEADER_WITHIN = 100  # lines
+_MISSING = ("", "na", "n/a", "#n/a", "null", "none", "-", "failed", "error")
 _SEPARATORS = (",", ";", "\t", "|", " ")
 
 
@@ -54,16 +55,27 @@ class _Header:
 
     choose: Chooser
     name: Callable[[str], str]
+    blanks: bool = False  # whether a cell may say that it has no number
+
+    def cell(self, text: str) -> str:
+        return "nan" if self.blanks and text.strip().lower() in _MISSING else text
 
     def __call__(self, names: list[str]) -> list[str]:
         return self.choose(names)
 
 
 def read_columns(
-    path: Path, chooser: Chooser, wanted: str, name: Callable[[str], str] | None = None
+    path: Path,
+    chooser: Chooser,
+    wanted: str,
+    name: Callable[[str], str] | None = None,
+    blanks: bool = False,
 ) -> Columns:
-    """`wanted` says in words which columns `chooser` looks for, among titles as `name` reads them."""
-    choose = _Header(chooser, name or plain_name)
+    """`wanted` says in words which columns `chooser` looks for, among titles as `name` reads them.
+
+    With `blanks`, a cell that is empty or marks a missing value is NaN.
+    """
+    choose = _Header(chooser, name or plain_name, blanks)
     data = read_bytes(path, MAX_FILE_BYTES)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise Refusal(f"{path} is an old or locked Excel file. Save it as xlsx or CSV.")
@@ -144,7 +156,7 @@ def _from_rows(
         lines.append(line)
         _check_length(path, len(lines))
         for name, index in places.items():
-            cells[name].append(row[index] if index < len(row) else "")
+            cells[name].append(choose.cell(row[index] if index < len(row) else ""))
     found = Columns(path, {}, np.array(lines), unit)
     return replace(found, numbers=to_numbers(cells, separator, found.fault))
 
@@ -178,7 +190,7 @@ def _from_parquet(path: Path, data: bytes, choose: _Header) -> Columns | None:
         ) and not column.null_count:
             found.numbers[name] = column.to_numpy().astype(float)
         else:
-            cells = ["" if cell is None else str(cell) for cell in column.to_pylist()]
+            cells = [choose.cell("" if cell is None else str(cell)) for cell in column.to_pylist()]
             found.numbers.update(to_numbers({name: cells}, "", found.fault))
     return found if places else None
 

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import logging
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, InvalidStateError
@@ -11,31 +12,37 @@ from typing import Any
 from pipeline import terminal
 from pipeline.config.options import Options
 from pipeline.files import CutShort
+from pipeline.runs.dask_worker import hosted
 from samplers import Refusal
 from samplers.core.errors import shorten
 from samplers.core.limits import all_cores
+from samplers.model.processes import Crash
 from samplers.model.workers import Workers, local_workers
+from samplers.plan import Plan
 
 _PATIENCE = 4  # seconds to wait for a scheduler, and again for its first worker
 _DESERTED = 20  # seconds without a worker, in which one that crashed may be started again
 
 
 @contextlib.contextmanager
-def workers_for(options: Options) -> Iterator[Workers]:
+def workers_for(options: Options, plan: Plan, has_python: bool) -> Iterator[Workers]:
+    """A Python function can be ended only in a process of its own. Unless more are asked for, that is one."""
+    must_end = has_python and plan.timeout is not None
     if options.dask:
-        with _dask(options.dask) as workers:
+        with _dask(options.dask, must_end or (has_python and plan.budget is not None)) as workers:
             yield workers
         return
-    count = options.workers or all_cores()
+    count = 1 if must_end and not options.processes else options.workers or all_cores()
     try:
-        with local_workers(count, processes=options.processes) as workers:
+        with local_workers(count, processes=options.processes or must_end) as workers:
             yield workers
     except BrokenExecutor as error:
         raise CutShort("A worker process died. Run with processes=false to see why.") from error
 
 
 @contextlib.contextmanager
-def _dask(address: str) -> Iterator[Workers]:
+def _dask(address: str, isolates: bool) -> Iterator[Workers]:
+    """If it `isolates` the calls, a crash harms no worker, and Dask repeats no call uncounted."""
     try:
         import distributed
     except ImportError as error:
@@ -60,8 +67,8 @@ def _dask(address: str) -> Iterator[Workers]:
         threads = sum(client.nthreads().values())
         executor = _Watched(client, address)
         try:
-            yield Workers(executor, threads, remote=True)
-        except (CancelledError, distributed.KilledWorker, ImportError) as error:
+            yield Workers(executor, threads, remote=True, host=functools.partial(hosted, isolates))
+        except (CancelledError, Crash, ImportError) as error:
             raise CutShort(
                 f"dask={address} could not do the work: {shorten(repr(error), 200)}. Check that "
                 "the cluster is up, and that its workers have proposal-lab installed."
@@ -111,6 +118,7 @@ class _Watched(Executor):
 def _pass_on(own: Future[Any], task: Future[Any]) -> None:
     with contextlib.suppress(InvalidStateError):  # it was cancelled, or abandoned
         if error := CancelledError() if task.cancelled() else task.exception():
-            own.set_exception(error)
+            is_killed = isinstance(error, sys.modules["distributed"].KilledWorker)
+            own.set_exception(Crash() if is_killed else error)
         else:
             own.set_result(task.result())

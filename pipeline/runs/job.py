@@ -1,42 +1,40 @@
 """One job, from its config to its folder. The result is saved before anything that may fail."""
 
 import contextlib
+import shutil
 import time
-from collections.abc import Callable, Iterator
-from dataclasses import asdict
+from collections.abc import Callable
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pipeline import terminal
-from pipeline.config.build import Builder
-from pipeline.config.options import Job, Options
-from pipeline.files import ARTIFACTS, CALLS, CURVE, ESTIMATES, RECORD, CutShort, to_json
+from pipeline.config.build import Builder, functions_of
+from pipeline.config.options import Job, Options, read_plan
+from pipeline.files import ARTIFACTS, CALLS, CURVE, ESTIMATES, FINISHED, RECORD, CutShort, to_json
 from pipeline.process import importing
+from pipeline.programs.program import Program
 from pipeline.reading.code import modules_put_back
-from pipeline.runs.cluster import workers_for
+from pipeline.runs.calling import calling, journaled
 from pipeline.runs.folder import Record
-from pipeline.runs.journal import Journal
 from pipeline.runs.owning import check_run_folder, earlier_files, files_of
 from pipeline.runs.plot_worker import PlotWorker
 from pipeline.runs.result_view import show_result
 from pipeline.runs.unfinished import (
-    JOURNAL,
     Order,
-    claimed,
     clear,
     digests_of,
     has_answers,
+    keep_journal,
 )
 from samplers.comparing.profile import Profile
-from samplers.core import settings
 from samplers.core.arrays import finite_or_none
 from samplers.core.result import estimate_rows
 from samplers.distributions.posterior import Posterior
 from samplers.estimands.mean import LogNormalizer
-from samplers.methods.problem import Problem
+from samplers.methods.problem import Problem, Tuner
 from samplers.methods.reduction.streaming import Listener
 from samplers.methods.reduction.summary import Draws
-from samplers.model.pace import long_run
 from samplers.model.workers import steady_numerics
 from samplers.plan import Plan
 from samplers.run import run
@@ -53,21 +51,24 @@ Config = Callable[[], dict[str, Any]]  # resolving it may itself be refused
 def run_job(
     job: Job, config: dict[str, Any], plot_worker: PlotWorker, alone: bool
 ) -> tuple[Record, Options]:
-    started, options, audit = time.time(), Options.read(config), config["audit"]
-    budget = audit["budget"] if settings.flag("audit.enabled", audit["enabled"]) else 0
-    plan = Plan.read(
-        config["n"], config["seed"], config["replicates"], config["rtol"], budget, config["budget"]
-    )
+    started, options, plan = time.time(), Options.read(config), read_plan(config)
     check_run_folder(job.folder)
 
-    builder = Builder(config, job.choices, job.origin, in_sweep=not alone)
+    builder = Builder(config, job.choices, job.origin, not alone, job.folder)
     with steady_numerics():
         problem = builder.problem()
 
+    fingerprints = builder.fingerprints(problem)
+    reused, budgets = builder.earlier_calls(problem, fingerprints), _earlier_budgets(job, plan)
+    plan = replace(plan, reused=tuple(reused), earlier_budgets=tuple(budgets))
+    _warn_of_unused(problem, plan)
+
     files = builder.files
     digests = digests_of(files, job.origin.directory)
-    order = Order(job.origin, list(job.overrides), config, job.choices, job.number, digests)
-    with _journal(job, order, problem.target.columns) as journal:
+    order = Order(
+        job.origin, list(job.overrides), config, job.choices, job.number, digests, budgets
+    )
+    with journaled(job, order, problem.target.columns, fingerprints) as journal:
         with importing():
             from pipeline.runs import saving  # which is slow, and a refusal should not wait
 
@@ -82,8 +83,12 @@ def run_job(
         draws.check_room(0 if plan.rtol else min(plan.n, plan.budget or plan.n))
         with contextlib.ExitStack() as stack:
             stack.callback(draws.restart)
-            with workers_for(options) as workers, terminal.progress(alone) as advance:
+            with (
+                calling(job.folder, problem, plan, options) as workers,
+                terminal.progress(alone) as advance,
+            ):
                 outcome = run(problem, plan, workers, _Watcher(draws, advance), journal)
+            journal.finish()
             trace = [
                 [n, *map(finite_or_none, (e.value, e.low, e.high))]
                 for n, e in outcome.reduction.trace
@@ -117,32 +122,31 @@ def run_job(
     return record, options
 
 
-@contextlib.contextmanager
-def _journal(job: Job, order: Order, columns: tuple[str, ...]) -> Iterator[Journal]:
-    """However the run ends, the answers that it had become a table, and none is lost.
+def _earlier_budgets(job: Job, plan: Plan) -> list[int]:
+    """Those under which a resumed run made its calls, if it has a larger one now and one replicate."""
+    before = Order.read(job.folder) if job.origin.is_resumed and has_answers(job.folder) else None
+    if not (before and before.config and plan.budget) or plan.replicates > 1:
+        return []
+    budgets = [*before.earlier_budgets, read_plan(before.config).budget]
+    return [each for each in budgets if each and each < plan.budget]
 
-    A job that gets as far as a result stays unfinished until it has all its files.
-    """
-    with claimed(job.folder, job.origin.is_resumed) as home:
-        order.write(job.folder)
-        journal = Journal(home / JOURNAL)
-        try:
-            yield journal
-        except BaseException as error:
-            if journal.points:
-                kept = f"The answers of {journal.points:,} calls are kept, for this same model."
-                error.add_note(f"{kept}\n{terminal.how_to_resume(job.folder)} [KEY=VALUE ...]")
-            elif not (isinstance(error, KeyboardInterrupt) and (job.folder / RECORD).exists()):
-                with contextlib.suppress(OSError):
-                    journal.file.close()
-                clear(job.folder)
-            raise
-        finally:
-            if journal.points:
-                with terminal.may_fail(f"{CALLS} could not be written"):
-                    journal.write_table(job.folder / CALLS, columns)
-            with contextlib.suppress(OSError):
-                journal.file.close()
+
+def _warn_of_unused(problem: Problem, plan: Plan) -> None:
+    functions = functions_of(problem)
+    if plan.reused and not isinstance(problem.declared, Tuner):
+        terminal.warn("calls.reuse informs a fit, and this run has none. Use proposal=auto.")
+    if (plan.timeout or plan.retries) and not functions:
+        terminal.warn(
+            "calls.timeout and calls.retries are for a function or a program, and this run has none."
+        )
+    for each in functions:
+        unused = isinstance(each.code, Program) and set(each.names.places) - each.code.uses - set(
+            each.wanted or ()
+        )
+        if unused:
+            terminal.warn(
+                f"No template of {each.label} uses the input {', '.join(sorted(unused))}."
+            )
 
 
 class _Watcher(Listener):
@@ -157,20 +161,20 @@ class _Watcher(Listener):
     def drew(self, count: int, draws: Draws | None) -> None:
         self.done += count
         if not self.has_calls:
-            self.advance("drawing", self.done, self.n)
+            self.advance("drawing", self.done, self.n, None)
         if draws:
             self.draws.add(draws)
 
     def replicated(self, done: int, total: int) -> None:
         if not self.has_calls:
-            self.advance("replicates", done, total)
+            self.advance("replicates", done, total, None)
 
-    def called(self, done: int, expected: int) -> None:
+    def called(self, done: int, expected: int, seconds_left: float | None) -> None:
         self.has_calls = True
-        self.advance("model calls", done, expected)
+        self.advance("model calls", done, expected, seconds_left)
 
-    def foresaw(self, seconds: float, calls: int) -> None:
-        terminal.warn(long_run(seconds, calls))
+    def warned(self, message: str) -> None:
+        terminal.warn(message)
 
 
 def record_of(job: Job, status: str, **fields: Any) -> Record:
@@ -209,6 +213,7 @@ def _save_result(record: Record, inputs: set[Path], copies: list[str]) -> None:
     try:
         for name in earlier - kept:
             (record.folder / name).unlink(missing_ok=True)
+        shutil.rmtree(record.folder / FINISHED, ignore_errors=True)
         record.write()
     except OSError as error:
         print(to_json(record.result.to_dict()))
@@ -224,4 +229,7 @@ def _conclude(record: Record) -> None:
         record.files = files_of(record)
         record.write(with_result=False)
     if CALLS in (record.files or ()) or not has_answers(record.folder):
+        with contextlib.suppress(OSError):
+            if has_answers(record.folder) and record.settings.get("budget"):
+                keep_journal(record.folder)
         clear(record.folder)

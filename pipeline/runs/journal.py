@@ -1,68 +1,120 @@
-"""The answers of a slow model, each on disk as soon as it arrives."""
+"""The answers of a slow model, each on disk as soon as it arrives, and how a resumed run recalls them."""
 
-import base64
-import hashlib
-import itertools
-import json
+import math
 import os
 import time
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from pipeline.files import atomically
+from pipeline.reading.journal_file import ANY_FORM, Entry, key_of, to_line, whole_lines
 from samplers import Refusal
-from samplers.core.arrays import Array
-from samplers.model.evaluator import Call, Ledger
-from samplers.model.function import Form, Function, Reply
+from samplers.model.function import Call, Form, Function, Reply
+from samplers.model.ledger import Ledger
 
 _SYNC_SECONDS = 1.0  # a write outlasts a killed process at once, and a power cut after this long
-_CALLS_AT_ONCE = 2000  # that are turned into a table
+_OUTAGE = 3  # failures at the end of a run that was killed, which are then taken for one
+_SHORTEST_LINE = 200  # bytes
+
+
+@dataclass
+class _Kept:
+    """Where a call's line begins. A failure that may have stopped the run is `doubted`."""
+
+    start: int
+    has_failed: bool
+    doubted: bool = False
+    is_outage: bool = False
 
 
 class Journal(Ledger):
-    """A line of JSON for each call. A line that a kill cut short is dropped."""
+    """A damaged line loses only its own call, and so does one that a kill cut short."""
 
-    def __init__(self, path: Path) -> None:
-        self.path, self.synced = path, time.monotonic()
-        self.earlier: dict[
-            str, list[int]
-        ] = {}  # where an earlier attempt's calls begin, until recalled
-        self.points = 0
-
-        self.file = path.open("a+b")
-        self.file.seek(start := 0)
-        for line in self.file:
-            try:
-                entry = json.loads(line if line.endswith(b"\n") else b"")
-            except ValueError:
-                break
-            self.earlier.setdefault(entry["key"], []).append(start)
-            start, self.points = start + len(line), self.points + entry["rows"]["shape"][0]
-        self.file.truncate(start)
+    def __init__(self, path: Path, fingerprints: dict[str, str] | None = None) -> None:
+        """The `fingerprints` say which models answer, for a later run that reuses their calls."""
+        self.fingerprints = fingerprints
+        self.path, self.synced, self.file = path, time.monotonic(), path.open("a+b")
+        self.earlier = defaultdict[str, list[_Kept]](list)  # by key, until they are recalled
+        self.points = self.damaged_bytes = 0
+        self.expected: set[str] = set()  # keys of the calls that are to be made again
+        end, last_failures = 0, list[str]()
+        self.file.seek(0)
+        for start, stop, data in whole_lines(self.file):
+            self.damaged_bytes, end = self.damaged_bytes + start - end, stop
+            if "key" in data:
+                has_failed = Entry.of(data).has_failed
+                self.earlier[data["key"]].append(_Kept(start, has_failed))
+                self.points += data["rows"]["shape"][0]
+                last_failures = [*last_failures, data["key"]] if has_failed else []
+            elif "doubted" in data:
+                self._mark(data["doubted"], data["is_outage"])
+                last_failures = []
+        self.file.truncate(end)
+        self.gaps = math.ceil(self.damaged_bytes / _SHORTEST_LINE)  # calls that may have been lost
+        if last_failures:
+            self._doubt(last_failures, len(last_failures) >= _OUTAGE)
 
     def recall(self, function: Function, call: Call) -> Reply | None:
-        if not self.earlier or not (starts := self.earlier.get(_key(function, call))):
+        """A doubted failure is passed over, unless the user has since said what a failure means."""
+        if not self.earlier:
             return None
-        return _reply(self._entry_at(starts.pop(0)))
+        key = key_of(function.setting, call.form.value, call.rows)
+        own = self.earlier.get(key) or self.earlier.get(
+            key_of(function.setting, ANY_FORM, call.rows)
+        )
+        while own:
+            kept = own.pop(0)
+            is_void = kept.is_outage or math.isnan(function.fallback) or own
+            if not (kept.doubted and is_void):
+                return self._entry_at(kept.start).reply
+            self.expected.add(key)
+        return None
+
+    def is_left_by(self, function: Function, calls: Sequence[Call]) -> bool:
+        if not (calls and any(not kept.doubted for own in self.earlier.values() for kept in own)):
+            self.earlier = self.earlier if any(self.earlier.values()) else defaultdict(list)
+            return False
+        keys = {key_of(function.setting, each.form.value, each.rows) for each in calls}
+        self.gaps -= len(keys - self.expected)
+        return self.gaps < 0
 
     def unused(self) -> Iterator[tuple[str, Call, Reply]]:
-        starts, self.earlier = sorted(itertools.chain(*self.earlier.values())), {}
+        starts = sorted(k.start for own in self.earlier.values() for k in own if not k.doubted)
+        self.earlier.clear()
         for entry in map(self._entry_at, starts):
-            yield entry["function"], Call(Form.BATCH, _unpacked(entry["rows"])), _reply(entry)
+            yield entry.setting, Call(Form.BATCH, entry.rows), entry.reply
 
     def record(self, function: Function, call: Call, reply: Reply) -> None:
-        entry = vars(reply) | {
-            "key": _key(function, call),
-            "function": function.setting,
-            "rows": _packed(call.rows),
-            "outputs": {name: _packed(each) for name, each in reply.outputs.items()},
-        }
+        self.add(Entry(function.setting, call.rows, reply), call.form.value)
+
+    def add(self, entry: Entry, form: str) -> None:
+        self._write(entry.data(form))
+        self.points += len(entry.rows)
+
+    def doubt(self, function: Function, calls: Sequence[Call], is_outage: bool) -> None:
+        if self.points:
+            self._doubt([key_of(function.setting, e.form.value, e.rows) for e in calls], is_outage)
+
+    def finish(self) -> None:
+        """The run has its result, so no failure has stopped it."""
+        if self.points:
+            self._doubt([], False)
+
+    def _doubt(self, keys: list[str], is_outage: bool) -> None:
+        self._write({"doubted": keys, "is_outage": is_outage})
+        self._mark(keys, is_outage)
+
+    def _mark(self, keys: list[str], is_outage: bool) -> None:
+        for kept in (kept for key in keys for kept in self.earlier.get(key, ()) if kept.has_failed):
+            kept.doubted, kept.is_outage = True, kept.is_outage or is_outage
+
+    def _write(self, data: dict[str, Any]) -> None:
         try:
-            self.file.seek(0, os.SEEK_END)
-            self.file.write(json.dumps(entry).encode() + b"\n")
+            if not self.file.seek(0, os.SEEK_END) and self.fingerprints:
+                self.file.write(to_line({"models": self.fingerprints}))
+            self.file.write(to_line(data))
             self.file.flush()
             if time.monotonic() > self.synced + _SYNC_SECONDS:
                 os.fsync(self.file.fileno())
@@ -72,76 +124,7 @@ class Journal(Ledger):
                 f"The model's answers cannot be kept in {self.path.parent}: {error.strerror}. "
                 "Free some space."
             ) from error
-        self.points += len(call.rows)
 
-    def write_table(self, path: Path, columns: tuple[str, ...]) -> None:
-        """Every call's inputs, answer, seconds and error, with a row for each point."""
-        import pyarrow as pa  # slow to import
-        import pyarrow.parquet as pq
-
-        outputs = dict.fromkeys(name for entry in self._entries() for name in _outputs(entry))
-        own = ["function", *(outputs or ["answer"]), "seconds", "error"]
-        titles = [*columns, *(f"call.{name}" if name in columns else name for name in own)]
-        types = [pa.float64()] * len(titles)
-        types[len(columns)] = types[-1] = pa.string()
-        schema, entries = pa.schema(zip(titles, types, strict=True)), self._entries()
-        with atomically(path) as partial, pq.ParquetWriter(partial, schema) as writer:
-            while part := list(itertools.islice(entries, _CALLS_AT_ONCE)):
-                rows = [_unpacked(entry["rows"]) for entry in part]
-                counts, inputs = list(map(len, rows)), np.vstack(rows)
-                answers = [_outputs(entry) for entry in part]
-                cells = [
-                    *inputs.T,
-                    *[np.full(len(inputs), np.nan)] * (len(columns) - inputs.shape[1]),
-                ]
-                cells.append(np.repeat([entry["function"] for entry in part], counts))
-                for name in own[1:-2]:
-                    found = zip(answers, counts, strict=True)
-                    cells.append(
-                        np.concatenate([a.get(name, np.full(m, np.nan)) for a, m in found])
-                    )
-                cells.append(np.repeat(np.divide([e["seconds"] for e in part], counts), counts))
-                cells.append(
-                    np.repeat(np.array([entry["error"] for entry in part], object), counts)
-                )
-                writer.write_table(pa.table(list(map(np.ascontiguousarray, cells)), schema=schema))
-
-    def _entry_at(self, start: int) -> dict[str, Any]:
+    def _entry_at(self, start: int) -> Entry:
         self.file.seek(start)
-        return json.loads(self.file.readline())
-
-    def _entries(self) -> Iterator[dict[str, Any]]:
-        self.file.seek(0)
-        return map(json.loads, self.file)
-
-
-def _key(function: Function, call: Call) -> str:
-    about = f"{function.setting} {call.form.value} ".encode()
-    return hashlib.blake2b(about + call.rows.tobytes(), digest_size=16).hexdigest()
-
-
-def _reply(entry: dict[str, Any]) -> Reply:
-    outputs = {name: _unpacked(each) for name, each in entry["outputs"].items()}
-    return Reply(outputs, entry["error"], entry["is_misshapen"], entry["seconds"])
-
-
-def _outputs(entry: dict[str, Any]) -> dict[str, Array]:
-    """A column for each number."""
-    found: dict[str, Array] = {}
-    for name, packed in entry["outputs"].items():
-        values = _unpacked(packed).astype(float)
-        found |= (
-            {name: values}
-            if values.ndim == 1
-            else {f"{name}[{j}]": v for j, v in enumerate(values.T)}
-        )
-    return found
-
-
-def _packed(values: Array) -> dict[str, Any]:
-    data = base64.b64encode(values.tobytes()).decode()
-    return {"type": values.dtype.str, "shape": values.shape, "data": data}
-
-
-def _unpacked(packed: dict[str, Any]) -> Array:
-    return np.frombuffer(base64.b64decode(packed["data"]), packed["type"]).reshape(packed["shape"])
+        return Entry.of(next(whole_lines(self.file))[2])

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from pipeline.files import ARTIFACTS, CALLS, INPUTS, RECORD, SUMMARY, UNFINISHED
+from pipeline.files import ARTIFACTS, CALLS, INPUTS, JOURNAL, RECORD, SUMMARY, UNFINISHED
 from pipeline.runs.folder import Record
 from samplers import Refusal
 
@@ -34,7 +34,7 @@ def files_of(record: Record) -> list[str]:
 
 def earlier_files(folder: Path) -> set[str]:
     """Those of an earlier run in the folder, which a new one replaces."""
-    found = {CALLS} if (folder / UNFINISHED / "calls.jsonl").exists() else set()
+    found = {CALLS} if (folder / UNFINISHED / JOURNAL).exists() else set()
     with contextlib.suppress(Refusal):
         found |= {RECORD, *files_of(Record.read(folder, with_result=False))}
     return found

@@ -1,21 +1,25 @@
 """Writes what a run made into its folder."""
 
 import contextlib
+import copy
 import csv
 import io
 import os
 import platform
 import shutil
+import stat
+from collections.abc import Callable
+from functools import partial
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pipeline.config.build import Builder
-from pipeline.config.catalog import GROUPS, Catalog
+from pipeline.config.catalog import Catalog
 from pipeline.files import (
     CONFIG,
     DRAWS,
@@ -30,6 +34,7 @@ from pipeline.files import (
     to_json,
     write_text,
 )
+from pipeline.programs.declared import lists_of
 from pipeline.reading.table_file import OUR_MARK
 from pipeline.reading.yaml_file import to_yaml
 from samplers.adaptive.families.fitted import Fitted
@@ -132,35 +137,52 @@ def versions() -> dict[str, str]:
 
 def copies_of(builder: Builder) -> dict[str, Path]:
     """Each file that the run read, by the path of its copy in the run's folder."""
-    copies: dict[str, Path] = {}
+    return {
+        place(file): file
+        for key, place in _places(builder).items()
+        for used in builder.inputs[key]
+        for file in used.files
+    }
+
+
+def _places(builder: Builder) -> dict[tuple[str, str], Callable[[Path], str]]:
+    """For each setting, where the copy of one of its files or folders goes."""
+    places, taken = {}, dict[str, Path]()
     for (group, key), named in builder.inputs.items():
-        files = {file for used in named for file in (used.path, *used.beside)}
-        root = Path(
-            os.path.commonpath(
-                [*(file.parent for file in files), named[0].root or named[0].path.parent]
-            )
-        )
+        files = {file for used in named for file in used.files}
+        parents = [each.parent for each in (*files, *(used.path for used in named))]
+        root = Path(os.path.commonpath([*parents, named[0].root or parents[-1]]))
         for home in (Path(INPUTS, group), Path(INPUTS, group, key)):  # the second, if names collide
-            own = {(home / file.relative_to(root)).as_posix(): file for file in files}
-            if all(copies.get(name, file) == file for name, file in own.items()):
+            places[group, key] = place = partial(_place, home, root)
+            if all(taken.get(place(file), file) == file for file in files):
                 break
-        copies |= own
-    return copies
+        taken |= {place(file): file for file in files}
+    return cast(dict[tuple[str, str], Callable[[Path], str]], places)
+
+
+def _place(home: Path, root: Path, path: Path) -> str:
+    return (home / path.relative_to(root)).as_posix()
 
 
 def save_config(folder: Path, builder: Builder) -> None:
     """The resolved config as an experiment, which names copies of the files that it read."""
-    config = {key: dict(value) if key in GROUPS else value for key, value in builder.config.items()}
-    copies = copies_of(builder)
-    for name, file in copies.items():
+    config = copy.deepcopy(builder.config)
+    config.setdefault("calls", {})
+    for name, file in copies_of(builder).items():
         if (folder / name).resolve() != file.resolve():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            with atomically(folder / name) as partial:
-                shutil.copyfile(file, partial)
-    for (group, key), named in builder.inputs.items():
-        own = {file: name for name, file in copies.items() if name.startswith(f"{INPUTS}/{group}/")}
-        paths = [own[used.path] + used.suffix for used in named]
-        if named[0].root is None:  # a package keeps its name, which `repeat` finds among the copies
+            with atomically(folder / name) as unfinished:
+                shutil.copyfile(file, unfinished)
+                unfinished.chmod(file.stat().st_mode | stat.S_IWUSR)
+    for (group, key), place in _places(builder).items():
+        named = builder.inputs[group, key]
+        paths = [place(used.path) + used.suffix for used in named]
+        if key == "program":  # whose files were found before its templates
+            own = config[group][key] = lists_of(config[group][key])
+            own["files"], own["templates"] = paths[: len(own["files"])], paths[len(own["files"]) :]
+        elif (
+            named[0].root is None
+        ):  # a package keeps its name, which `repeat` finds among the copies
             config[group][key] = paths[0] if len(paths) == 1 else paths
     shipped, defaults = Catalog([]), []
     for group, choice in builder.choices.items():
@@ -182,8 +204,8 @@ def save_extras(folder: Path, outcome: Outcome) -> None:
         results = outcome.replicates
         columns = {name: [getattr(each, name) for each in results] for name in SCALARS}
         arrays = {k: pa.array(v, None if any(v) else pa.float64()) for k, v in columns.items()}
-        with atomically(folder / REPLICATES) as partial:
-            pq.write_table(pa.table({"replicate": list(outcome.by_number), **arrays}), partial)
+        with atomically(folder / REPLICATES) as unfinished:
+            pq.write_table(pa.table({"replicate": list(outcome.by_number), **arrays}), unfinished)
 
 
 def _as_csv(rows: list[dict[str, Any]]) -> str:

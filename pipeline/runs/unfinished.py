@@ -1,8 +1,8 @@
 """What a folder holds while its run or sweep is under way, so that `resume` can finish it."""
 
 import contextlib
-import hashlib
 import itertools
+import shutil
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,14 +12,17 @@ import yaml
 from filelock import FileLock, Timeout
 
 from pipeline.config.options import Origin
-from pipeline.files import UNFINISHED, write_text
+from pipeline.files import FINISHED, JOURNAL, UNFINISHED, WORK, digest_of, write_text
 from samplers import Refusal
 
-_ORDER, JOURNAL = "order.yaml", "calls.jsonl"
+_ORDER = "order.yaml"
+OF_NO_RESULT = (
+    *("workers", "processes", "dask", "plots", "save_draws", "calls.timeout", "calls.retries"),
+    *("tracking.enabled", "tracking.experiment", "tracking.run_name"),
+)
 # None of these makes a kept answer untrue.
 FREE_KEYS = (
-    *("workers", "processes", "dask", "plots", "save_draws"),
-    *("tracking.enabled", "tracking.experiment", "tracking.run_name"),
+    *OF_NO_RESULT,
     *("budget", "n", "audit.budget", "estimand.of", "estimand.on_failure", "target.on_failure"),
 )
 
@@ -34,6 +37,7 @@ class Order:
     choices: dict[str, str] = field(default_factory=dict)
     number: int | None = None
     digests: dict[str, str] = field(default_factory=dict)  # of the files that it read
+    earlier_budgets: list[int] = field(default_factory=list)  # before `resume` raised it
 
     def write(self, folder: Path) -> None:
         origin = self.origin
@@ -47,16 +51,16 @@ class Order:
         write_text(folder / UNFINISHED / _ORDER, text)
 
     @classmethod
-    def read(cls, folder: Path) -> "Order | None":
+    def read(cls, folder: Path, home: str = UNFINISHED) -> "Order | None":
         """None if nothing there is unfinished. A project that has moved is taken to be here."""
-        if not (path := folder / UNFINISHED / _ORDER).is_file():
+        if not (path := folder / home / _ORDER).is_file():
             return None
         try:
             data = yaml.safe_load(path.read_bytes())
             directory, folders, uid, main_name = data["origin"]
-            home = Path(directory) if Path(directory).is_dir() else Path.cwd()
+            place = Path(directory) if Path(directory).is_dir() else Path.cwd()
             return cls(
-                **data | {"origin": Origin(home, tuple(map(Path, folders)), uid, True, main_name)}
+                **data | {"origin": Origin(place, tuple(map(Path, folders)), uid, True, main_name)}
             )
         except (OSError, yaml.YAMLError, TypeError, KeyError, ValueError) as error:
             raise Refusal(
@@ -80,14 +84,24 @@ def claimed(folder: Path, is_resumed: bool) -> Iterator[Path]:
         ) from None
     with lock:
         if not is_resumed and (home / JOURNAL).exists():
-            places = (folder / f"earlier_{k}" / UNFINISHED for k in itertools.count(1))
-            (aside := next(place for place in places if not place.parent.exists())).mkdir(
-                parents=True
-            )
+            (aside := next_aside(folder) / UNFINISHED).mkdir(parents=True)
             for name in (_ORDER, JOURNAL):
                 with contextlib.suppress(FileNotFoundError):
                     (home / name).rename(aside / name)
         yield home
+
+
+def next_aside(folder: Path) -> Path:
+    """Where what an earlier run left in it goes."""
+    places = (folder / f"earlier_{k}" for k in itertools.count(1))
+    return next(place for place in places if not place.exists())
+
+
+def keep_journal(folder: Path) -> None:
+    """Of a finished run, with its order."""
+    (folder / FINISHED).mkdir(exist_ok=True)
+    shutil.copyfile(folder / UNFINISHED / _ORDER, folder / FINISHED / _ORDER)
+    (folder / UNFINISHED / JOURNAL).replace(folder / FINISHED / JOURNAL)
 
 
 def is_unfinished(folder: Path) -> bool:
@@ -110,6 +124,7 @@ def is_claimed(folder: Path) -> bool:
 
 
 def clear(folder: Path) -> None:
+    shutil.rmtree(folder / WORK, ignore_errors=True)
     with contextlib.suppress(OSError):  # it stays if it holds anything else
         for name in (_ORDER, JOURNAL, "lock"):
             (folder / UNFINISHED / name).unlink(missing_ok=True)
@@ -122,7 +137,7 @@ def digests_of(files: Iterable[Path], directory: Path) -> dict[str, str]:
     """By path, which is relative to the working directory where it can be."""
     home, paths = directory.resolve(), sorted(file.resolve() for file in files)
     return {
-        str(path.relative_to(home) if path.is_relative_to(home) else path): _digest(path)
+        str(path.relative_to(home) if path.is_relative_to(home) else path): digest_of(path)
         for path in paths
     }
 
@@ -130,14 +145,9 @@ def digests_of(files: Iterable[Path], directory: Path) -> dict[str, str]:
 def check_unchanged(digests: dict[str, str], directory: Path) -> None:
     for name, digest in digests.items():
         path = directory / name
-        if not path.is_file() or _digest(path) != digest:
+        if not path.is_file() or digest_of(path) != digest:
             raise Refusal(
                 f"{path} has {'changed' if path.is_file() else 'gone'} since the run began, so the "
                 "answers that were kept may not be this model's. Put the file back as it was, or "
                 "start a new run."
             )
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -14,7 +14,7 @@ def watched(folder: Path, jobs: int) -> Iterator[None]:
     def follow() -> None:
         with terminal.progress(True) as advance:
             while not is_over.wait(0.5):
-                advance("jobs", sum(1 for _ in folder.glob(f"*/{RECORD}")), jobs)
+                advance("jobs", sum(1 for _ in folder.glob(f"*/{RECORD}")), jobs, None)
 
     is_over, thread = threading.Event(), threading.Thread(target=follow, daemon=True)
     thread.start()

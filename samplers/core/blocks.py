@@ -127,9 +127,10 @@ class Schedule:
     may_stop: bool = False
     is_antithetic: bool = False
     group: int = 1  # so many draws in a row depend on each other, and are never parted
+    start: int = 0  # the draws that were made before these `n`
 
     def __iter__(self) -> Iterator[Slot]:
-        start = 0
+        start = self.start
         for index, (size, scramble) in enumerate(
             self._scrambled() if self.sobol else self._growing()
         ):
@@ -139,7 +140,7 @@ class Schedule:
     def _growing(self) -> Iterator[tuple[int, None]]:
         done = 0
         while done < self.n:
-            size = min(max(_FIRST_BLOCK, done // 2), self.block_size)
+            size = min(max(_FIRST_BLOCK, (self.start + done) // 2), self.block_size)
             size = min(max(size - size % self.group, self.group), self.n - done)
             yield size, None
             done += size

@@ -11,6 +11,7 @@ from samplers.core.arrays import Array, as_rows
 from samplers.core.errors import Refusal, nearest
 from samplers.core.names import Names
 from samplers.distributions.base import Target
+from samplers.model.external import External
 from samplers.model.formula import Formula
 from samplers.model.formula.events import Event
 from samplers.model.formula.tokens import tokenize
@@ -75,8 +76,8 @@ class OfOutputs:
         self, code: Callable[..., Any], params: dict[str, Any], other: "OfOutputs"
     ) -> dict[str, Any]:
         """Those that the function names. One that neither it nor a formula names is a slip."""
-        named = parameters_of(code)
-        if any(each.kind is each.VAR_KEYWORD for each in named.values()):
+        named: Any = code.uses if isinstance(code, External) else parameters_of(code)
+        if any(each.kind is each.VAR_KEYWORD for each in parameters_of(code).values()):
             return params
         settings.mapping(
             "estimand.params",

@@ -14,6 +14,7 @@ from samplers.core.names import Names
 from samplers.distributions.base import Target
 from samplers.estimands.outputs import OfOutputs, Part, VectorAnswer, params_in
 from samplers.model.evaluator import Evaluator
+from samplers.model.external import External, ExternalFunction
 from samplers.model.formula.events import SINGLE, Event, System, has_event, signed
 from samplers.model.formula.tree import Node
 from samplers.model.function import Function, read_vectorized
@@ -330,9 +331,10 @@ def quantity_of(
             formula.params_for(model, own, condition),
             frozenset(formula.wanted | condition.used),
         )
-        declared = Function(
-            "estimand.model", model, own, names, in_batches, _MARGINS[policy], wanted
+        kind, in_batches = (
+            (ExternalFunction, False) if isinstance(model, External) else (Function, in_batches)
         )
+        declared = kind("estimand.model", model, own, names, in_batches, _MARGINS[policy], wanted)
         found = ByOutputs(target, declared, formula, event)
         return (
             found

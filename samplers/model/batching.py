@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from samplers.core.arrays import Array
-from samplers.model.evaluator import Call, Evaluator, Restart
-from samplers.model.function import ANSWER, Form, Function, Reply
+from samplers.model.evaluator import Evaluator, Restart
+from samplers.model.function import ANSWER, Call, Form, Function, Reply
 
 Flatten = Callable[[Reply, int], Array]  # a reply for so many points, as rows of numbers
 
@@ -126,7 +126,7 @@ class Batching:
         """Try a point in each form, until one of them gives an answer."""
         replies = []
         for form in Form:
-            replies += self._make(form, [row])
+            replies += self.evaluator.make(self.function, [Call(form, row)], is_trial=True)
             if form is Form.POINT and _is_a_vector(replies[0]):
                 # One that was written for batches may have taken the point's coordinates for points.
                 (batch,) = self._make(Form.BATCH, [row])

@@ -1,22 +1,28 @@
 """The evaluator: the one way to a user's functions. It counts, caps, makes and keeps the calls."""
 
+import contextlib
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 
 from samplers.core.arrays import Array
 from samplers.core.errors import Refusal, Unsuited
-from samplers.model.function import Form, Function, Reply
+from samplers.core.result import Remark
+from samplers.model.dispatch import Dispatcher
+from samplers.model.function import Call, Function, Reply
+from samplers.model.ledger import Ledger, Observer
 from samplers.model.memory import Memory
-from samplers.model.pace import Pace
+from samplers.model.outage import Failures, Outage
+from samplers.model.pace import Pace, long_run
 from samplers.model.workers import Workers
 
 SLOW = 0.01  # seconds a point, past which an answer is worth keeping
 _LONG_RUN = 60.0  # seconds, past which a run with no budget says how long it will take
-_TASK_SECONDS = 0.01  # quick calls go to a worker in groups this long, to pay for the trip
+
+Stage = Literal["fit", "draws"] | None
 
 
 class OutOfBudget(Unsuited):
@@ -48,40 +54,12 @@ FREE = Effort(100, 1e100, 2**62, 150_000, 1, True)
 SPARING = Effort(40, 1e30, 12, 10_000, 16, False)
 
 
-class Call(NamedTuple):
-    form: Form
-    rows: Array
-
-
-class Ledger:
-    """Where answers are kept. The library keeps none; the application writes them to disk."""
-
-    def recall(self, function: Function, call: Call) -> Reply | None:
-        """The reply that an earlier attempt at this run had to the same call."""
-        return None
-
-    def unused(self) -> Iterator[tuple[str, Call, Reply]]:
-        """The earlier attempt's calls that were not recalled, by their function's setting. Only once."""
-        yield from ()
-
-    def record(self, function: Function, call: Call, reply: Reply) -> None:
-        """A reply has just arrived."""
-
-
-class Observer:
-    """Told of the calls as they are made."""
-
-    def called(self, done: int, expected: int) -> None:
-        """Another call is answered."""
-
-    def foresaw(self, seconds: float, calls: int) -> None:
-        """The run has no budget, and will take this long."""
-
-
 class Remembering(Protocol):
     """What the evaluator needs of a model."""
 
+    function: Function
     memory: Memory
+    lent: Memory  # answers from before the run, which only a fit may see
     failed_rows: list[Array]
 
     def inherit(self, call: Call, reply: Reply) -> None: ...
@@ -95,9 +73,16 @@ class Evaluator:
         budget: int | None = None,
         ledger: Ledger | None = None,
         observer: Observer | None = None,
+        retries: int = 0,
+        timeout: float | None = None,
     ) -> None:
         self.budget, self.ledger, self.observer = budget, ledger or Ledger(), observer or Observer()
-        self.workers, self.effort, self.is_open = Workers(), FREE, True
+        self.last_budget = budget  # a run that was given more replays its smaller ones first
+        self.dispatcher = Dispatcher(timeout=timeout, warn=self.observer.warned)
+        self.effort, self.is_open, self.retries, self.retried = FREE, True, retries, 0
+        self.stage: Stage = None
+        self.failures: dict[str, Failures] = {}  # while a run is watched
+        self.remarks: list[Remark] = []  # one on each set of earlier calls that was offered
         self.paces: dict[str, Pace] = {}
         self.reserved: dict[str, int] = {}  # calls that each function may yet need to be tested
         self.calls = self.failed = self.expected = self.replicate = self.earlier = 0
@@ -116,29 +101,53 @@ class Evaluator:
         """Take the workers if there are functions to call. Returns those left for the blocks."""
         if self.effort is FREE:
             return workers
-        # Two threads never run a user's code at once.
-        workers = replace(workers, one_at_a_time=True) if workers.remote else Workers()
         if self.paces:
-            self.workers, workers = workers, Workers()
-        return workers
+            self.dispatcher.workers = workers
+        # Two threads never run a user's code at once.
+        is_free = workers.remote and not self.paces
+        return replace(workers, one_at_a_time=True) if is_free else Workers()
+
+    @contextlib.contextmanager
+    def watched(self) -> Iterator[None]:
+        """Within it an outage is a refusal, and the ledger learns which failures may have stopped the run."""
+        self.failures = {setting: Failures() for setting in self.models}
+        try:
+            yield
+        except (Refusal, Outage) as error:
+            for setting, own in self.failures.items():
+                self.ledger.doubt(self.models[setting].function, own.suspects, own.is_lasting)
+            if isinstance(error, Outage):
+                raise Refusal(str(error)) from None
+            raise
+        finally:
+            self.failures = {}
+
+    @contextlib.contextmanager
+    def during(self, stage: Stage) -> Iterator[None]:
+        self.stage = stage
+        try:
+            yield
+        finally:
+            self.stage = None
 
     def begin(self, replicate: int) -> None:
         """Each replicate has the whole budget, and remembers no answers."""
         self.earlier, self.replicate = self.earlier + self.calls, replicate
-        self.calls = self.failed = 0
+        self.calls = self.failed = self.retried = 0
         for model in self.models.values():
             model.memory, model.failed_rows = Memory(), []
 
     def known_points(self) -> Array:
-        """Rows at which every model remembers its answer."""
-        first, *others = [model.memory.points for model in self.models.values()] or [{}]
+        """Rows at which a fit can have every model's answer for nothing."""
+        known = [model.lent.points | model.memory.points for model in self.models.values()]
+        first, *others = known or [{}]
         rows = [row for key, row in first.items() if all(key in each for each in others)]
         return np.array(rows) if rows else np.empty((0, 0))
 
     def close(self) -> None:
         """The result is counted, so no function is called again, and no file is held."""
         self.is_open, self.ledger, self.observer = False, Ledger(), Observer()
-        self.workers = Workers()
+        self.dispatcher = Dispatcher()
 
     @property
     def calls_per_point(self) -> int:
@@ -160,6 +169,11 @@ class Evaluator:
             return math.inf
         return max(self.calls_left - sum(self.reserved.values()), 0) // len(self.paces)
 
+    @property
+    def tries_per_point(self) -> float:
+        """So far, with the retries."""
+        return self.calls / (self.calls - self.retried) if self.retried else 1.0
+
     def expect(self, points: float) -> None:
         """About this many more points will be asked for."""
         wanted = round(points * self.calls_per_point)
@@ -172,80 +186,92 @@ class Evaluator:
                 f"points, with {self.calls_left:,} calls left. Raise budget."
             )
 
-    def make(self, function: Function, calls: Sequence[Call]) -> list[Reply]:
-        """The reply to each call. Raises `OutOfBudget`, before any is made, if they are too many."""
+    def make(
+        self, function: Function, calls: Sequence[Call], is_trial: bool = False
+    ) -> list[Reply]:
+        """The reply to each call. Raises `OutOfBudget`, before any is made, if they are too many.
+
+        A single point that fails is tried again as often as the user asked, unless the call `is_trial`
+        of how the function takes its points.
+        """
+        replies = self._tried(function, calls)
+        if is_trial:
+            return replies
+        for _ in range(self.retries):
+            again = [
+                k
+                for k, reply in enumerate(replies)
+                if len(calls[k].rows) == 1 and function.has_failed(reply) and not reply.is_misshapen
+            ][: int(min(self.calls_left, len(calls)))]
+            self.retried += len(again)
+            for k, reply in zip(
+                again, self._tried(function, [calls[k] for k in again]), strict=True
+            ):
+                replies[k] = reply
+        if failures := self.failures.get(function.setting):
+            is_fatal = self.stage == "draws" and math.isnan(function.fallback)
+            failures.add(function, calls, replies, keeps_all=is_fatal)
+            if (test := failures.test()) and self.calls_left >= 1:
+                failures.judge(function, test, self._tried(function, [test])[0])
+        return replies
+
+    def _tried(self, function: Function, calls: Sequence[Call]) -> list[Reply]:
+        """One try of each, from the ledger if an earlier attempt has made it."""
         self.require(function, sum(len(call.rows) for call in calls))
         replies = {}
         for index, call in enumerate(calls):
             if reply := self.ledger.recall(function, call):
                 replies[index] = reply
                 self._note(function, call, reply)
-        if self.budget and len(replies) < len(calls) and self._inherit_the_rest():
+        missing = [index for index in range(len(calls)) if index not in replies]
+        if self.budget and self.ledger.is_left_by(function, [calls[k] for k in missing]):
+            self._inherit_the_rest()
             if self.can_restart:
                 for index, reply in replies.items():
                     self.models[function.setting].inherit(calls[index], reply)
                 raise Restart("The run has left the path of the attempt that it resumes.")
-            self.require(
-                function, sum(len(c.rows) for k, c in enumerate(calls) if k not in replies)
-            )
-        for index, reply in self._made(function, calls, replies):
-            call, replies[index] = calls[index], reply
-            typical = self.paces[function.setting].typical
-            # One slow call among quick ones is the machine's doing, unless it is far too slow for that.
-            is_slow = reply.seconds / len(call.rows) > SLOW * (
-                1 if not 0 < typical < SLOW / 10 else 20
-            )
-            if self.budget is not None or is_slow or typical > SLOW:
-                self.ledger.record(function, call, reply)
-            self._note(function, call, reply)
+        pace, may_group = self.paces[function.setting], self.budget is None
+        while missing:
+            own = [calls[index] for index in missing]
+            self.require(function, sum(len(call.rows) for call in own))
+            for k, reply in self.dispatcher.replies(function, own, pace, may_group):
+                if reply is None:  # it may have been made, and is made again by itself
+                    self.calls += len(own[k].rows)
+                    continue
+                if self._is_worth_keeping(function, own[k], reply):
+                    self.ledger.record(function, own[k], reply)
+                replies[missing[k]] = reply
+                self._note(function, own[k], reply)
+            missing, may_group = [index for index in missing if index not in replies], False
         return [replies[index] for index in range(len(calls))]
 
-    def _inherit_the_rest(self) -> bool:
-        """Charge the ledger's unused calls, and let the models remember them. Says if there were any."""
-        before = self.calls
+    def _is_worth_keeping(self, function: Function, call: Call, reply: Reply) -> bool:
+        """One slow call among quick ones is the machine's doing, unless it is far too slow for that."""
+        typical = self.paces[function.setting].typical
+        least = SLOW * (20 if 0 < typical < SLOW / 10 else 1)
+        is_slow = typical > SLOW or reply.seconds / len(call.rows) > least
+        return self.budget is not None or function.is_external or is_slow
+
+    def _inherit_the_rest(self) -> None:
+        """Charge the ledger's unused calls, and let the models remember them."""
+        self.budget = self.last_budget
         for setting, call, reply in self.ledger.unused():
             self.calls += len(call.rows)
             if setting in self.models:
                 self.models[setting].inherit(call, reply)
-        return self.calls > before
-
-    def _made(
-        self, function: Function, calls: Sequence[Call], known: dict[int, Reply]
-    ) -> Iterator[tuple[int, Reply]]:
-        """The calls that are not `known`, each as soon as it is answered."""
-        missing = [index for index in range(len(calls)) if index not in known]
-        if self.workers.executor is None:
-            yield from ((index, function.call(*calls[index])) for index in missing)
-            return
-        seconds = self.paces[function.setting].typical * len(calls[0].rows) if calls else 0
-        size = min(_TASK_SECONDS / seconds, len(missing) / self.workers.count) if seconds else 1
-        size = size if self.budget is None else 1  # a crash would lose the rest of its group
-        groups = np.array_split(missing, math.ceil(len(missing) / max(size, 1))) if missing else []
-        while groups:
-            tasks, again = [[calls[index] for index in group] for group in groups], []
-            for k, replies in self.workers.as_answered(function, _call_each, tasks):
-                if replies is not None:
-                    yield from zip(groups[k].tolist(), replies, strict=True)
-                elif len(groups[k]) == 1:
-                    yield int(groups[k][0]), Reply(error="crashed the process that ran it")
-                else:  # any of them may have been made, and any may be the one that crashed
-                    self.calls += sum(len(call.rows) for call in tasks[k])
-                    again += np.split(groups[k], len(groups[k]))
-            self.require(function, sum(len(calls[group[0]].rows) for group in again))
-            groups = again
 
     def _note(self, function: Function, call: Call, reply: Reply) -> None:
+        pace, at_once = self.paces[function.setting], self.dispatcher.at_once(function)
         self.calls += len(call.rows)
-        self.paces[function.setting].add(len(call.rows), reply)
+        pace.add(len(call.rows), reply)
         done = self.earlier + self.calls
-        self.observer.called(done, max(self.expected, done))
+        to_come = max(self.expected + (self.last_budget or 0) - (self.budget or 0) - done, 0)
+        is_slow = function.is_external or pace.typical > SLOW
+        self.observer.called(
+            done, done + to_come, pace.typical * to_come / at_once if is_slow else None
+        )
         if self.budget is None and not self.has_warned:
             each = sum(pace.least for pace in self.paces.values()) / len(self.paces)
-            seconds = each * (self.expected - done) / self.workers.count
-            if seconds > _LONG_RUN:
+            if (seconds := each * to_come / at_once) > _LONG_RUN:
                 self.has_warned = True
-                self.observer.foresaw(seconds, self.expected)
-
-
-def _call_each(function: Function, calls: list[Call]) -> list[Reply]:
-    return [function.call(*call) for call in calls]
+                self.observer.warned(long_run(seconds, self.expected))

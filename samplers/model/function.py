@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,11 @@ class Form(enum.Enum):
 
     POINT = "point"  # one, with no axis for the points
     BATCH = "batch"  # any number, along the first axis
+
+
+class Call(NamedTuple):
+    form: Form
+    rows: Array
 
 
 @dataclass(frozen=True)
@@ -56,6 +61,7 @@ class Function:
     wanted: frozenset[str] | None = None
     gives_margin: bool = False  # whether booleans stand for margins of -inf and inf
     data: dict[str, Array] = field(default_factory=dict)  # columns, which it gets by name
+    is_external: ClassVar[bool] = False  # whether it runs outside Python
 
     @property
     def may_give_a_vector(self) -> bool:
@@ -76,9 +82,13 @@ class Function:
             sys.path.append(state["home"])
 
     @property
+    def name(self) -> str:
+        return name_of(self.code)
+
+    @property
     def label(self) -> str:
         """How a refusal names it."""
-        return f"{self.setting}={name_of(self.code)}"
+        return f"{self.setting}={self.name}"
 
     def show(self, point: Array, digits: int = 4) -> str:
         return self.names.show(point, digits) if self.names else show_point(point, digits)
@@ -108,17 +118,27 @@ class Function:
             if each.kind is each.POSITIONAL_ONLY
         ]
 
-    def call(self, form: Form, rows: Array) -> Reply:
-        """Never raises: whatever goes wrong is in the reply."""
+    def call(self, form: Form, rows: Array, timeout: float | None = None) -> Reply:
+        """Never raises: whatever goes wrong is in the reply. Only an external one heeds the `timeout`."""
         started = time.perf_counter()
         try:
             returned = self._called(form, rows.copy())  # it may write to its arguments
         except (Exception, SystemExit) as error:
             seconds = time.perf_counter() - started
             return Reply(error=f"raised {describe_error(error)}", seconds=seconds)
-        seconds = time.perf_counter() - started
+        return self._reply(returned, form, len(rows), time.perf_counter() - started)
+
+    def has_failed(self, reply: Reply) -> bool:
+        """Whether it gave no answer that matters at the first point."""
+        return bool(reply.error) or any(
+            np.isnan(values[0]).any()
+            for name, values in reply.outputs.items()
+            if self.wanted is None or name in self.wanted
+        )
+
+    def _reply(self, returned: Any, form: Form, count: int, seconds: float) -> Reply:
         try:
-            return Reply(self._outputs(returned, form, len(rows)), seconds=seconds)
+            return Reply(self._outputs(returned, form, count), seconds=seconds)
         except Refusal as fault:
             gave_up = form is Form.POINT and (returned is None or isinstance(returned, complex))
             return Reply(error=str(fault), is_misshapen=not gave_up, seconds=seconds)
@@ -157,7 +177,7 @@ class Function:
             if values.shape not in ((count,), (count, 1), *[()] * (count == 1)):
                 raise Refusal(_wrong_shape(values, form, count))
             return {ANSWER: values.reshape(count)}
-        if not (is_mapping or hasattr(returned, "columns")):
+        if not (is_mapping or hasattr(returned, "items")):  # as a Series or a DataFrame has
             raise Refusal(
                 f"returned a {type(returned).__name__}, and must return named outputs, such as "
                 "{'gain': gain}; for a single number use estimand.function"
@@ -204,7 +224,11 @@ class Function:
 
     def __str__(self) -> str:
         given = ", ".join(f"{name} = {value}" for name, value in self.params.items())
-        return name_of(self.code) + (f" with {given}" if given else "")
+        return self.name + (f" with {given}" if given else "")
+
+
+def timed_out(timeout: float) -> str:
+    return f"did not end within calls.timeout={timeout:g} seconds"
 
 
 def read_vectorized(group: str, given: Any) -> bool | None:

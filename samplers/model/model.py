@@ -1,13 +1,15 @@
 """A user's function as the rest of the library sees it: points in, one number out for each."""
 
+from collections import ChainMap
+
 import numpy as np
 
 from samplers.core.arrays import Array, as_rows
 from samplers.core.errors import Refusal
 from samplers.core.names import Names
 from samplers.model.batching import BatchesDiffer, Batching
-from samplers.model.evaluator import Call, Evaluator
-from samplers.model.function import ANSWER, Form, Function, Reply
+from samplers.model.evaluator import Evaluator
+from samplers.model.function import ANSWER, Call, Form, Function, Reply
 from samplers.model.memory import Memory, key_of
 
 # A batch is cut into pieces for workers to share. A function's rounding may depend on the length of
@@ -15,7 +17,8 @@ from samplers.model.memory import Memory, key_of
 _PIECES, _LEAST_PIECE = 16, 16
 _PIECE_NUMBERS = 2**20  # a likelihood holds a number for each point and each row of its data
 _MOST_ERRORS, _MOST_FAILED, _MOST_TRACED = 2**14, 1000, 30_000  # points
-_PATIENCE, _PATIENCE_WITH_POLICY = 12, 200  # failures, with no answer among them
+# Failures with no answer among them: if a failure stops the run, and if the user has said what it means.
+_PATIENCE, _PATIENCE_WITH_A_PROGRAM = (12, 200), (4, 12)
 _SINGLES_AT_ONCE = 4096  # so that their replies take little memory
 
 
@@ -32,12 +35,12 @@ class Model:
             function.label,
         )
         self.evaluator.admit(function, self)
-        self.batching = Batching(function, self.evaluator, self._flatten)
+        self.batching = Batching(function, self.evaluator, self.flatten)
         self.outputs = Names(((ANSWER, None),)) if function.wanted is None else None
         self.offered: list[str] = []  # every output's name, wanted or not
         self.errors: dict[bytes, str] = {}
         self.failed_rows: list[Array] = []  # the first few
-        self.memory = Memory()
+        self.memory, self.lent = Memory(), Memory()
         self.trace: list[Array] = []  # in one dimension, points beside their values
         self.traced, self.has_raised = 0, False
         self.has_answered = self.has_a_shape = False
@@ -73,11 +76,14 @@ class Model:
         if self.last and np.array_equal(self.last[0], rows):
             return self.last[1]
         try:
-            values = self._remembered(rows) if self.evaluator.budget else self._fresh(rows)
+            is_kept = self.evaluator.budget or self._on_loan
+            values = self._remembered(rows) if is_kept else self._fresh(rows)
         except BatchesDiffer:
             self.memory, self.trace, self.last = Memory(), [], None
             raise
-        self.last = (rows.copy(), values) if self.evaluator.is_shared else None
+        self.last = (
+            (rows.copy(), values) if self.evaluator.is_shared and not self._on_loan else None
+        )
         if rows.shape[1] == 1 and values.shape[1] == 1 and self.traced < _MOST_TRACED:
             self.trace.append(np.hstack([rows, values])[:_MOST_TRACED])
             self.traced += len(rows)
@@ -91,11 +97,16 @@ class Model:
     def inherit(self, call: Call, reply: Reply) -> None:
         """Remember a call that an earlier attempt made. One that failed may have been in the wrong form."""
         if not reply.error:
-            self.memory.add(call.rows, self._flatten(reply, len(call.rows)))
+            self.memory.add(call.rows, self.flatten(reply, len(call.rows)))
             self.has_answered = True
 
+    @property
+    def _on_loan(self) -> dict[bytes, Array]:
+        return self.lent.answers if self.evaluator.stage == "fit" else {}
+
     def _remembered(self, rows: Array) -> Array:
-        keys, known = list(map(key_of, rows)), self.memory.answers
+        keys, own = list(map(key_of, rows)), self.memory.answers
+        known = ChainMap(own, self._on_loan) if self._on_loan else own
         new = {key: index for index, key in enumerate(keys) if key not in known}
         asked = rows[list(new.values())]
         answers = self._fresh(asked) if new else asked
@@ -116,6 +127,7 @@ class Model:
                 order[done:] = np.sort(order[done:])
             else:
                 step = batching.step if batching.in_batches is None else _SINGLES_AT_ONCE
+                step = step if self.has_answered else 1  # so that a broken one is soon refused
                 singles = rows[order[done : done + step]]
                 replies = zip(singles[:, None], batching.singly(singles), strict=True)
                 parts.append(self._stacked([self._accepted(*pair) for pair in replies]))
@@ -130,7 +142,8 @@ class Model:
     def _require_an_answer(self, values: Array) -> None:
         """A function that has raised at every point has a fault, whatever a failure is said to mean."""
         self.has_answered |= not np.isnan(values).all()
-        patience = _PATIENCE if np.isnan(self.function.fallback) else _PATIENCE_WITH_POLICY
+        either = _PATIENCE_WITH_A_PROGRAM if self.function.is_external else _PATIENCE
+        patience = either[not np.isnan(self.function.fallback)]
         if not self.has_answered and len(self.errors) >= min(
             patience, (self.evaluator.budget or np.inf) / 3
         ):
@@ -174,9 +187,9 @@ class Model:
             if len(self.errors) >= _MOST_ERRORS:
                 del self.errors[next(iter(self.errors))]
             self.errors[key_of(rows[0])] = reply.error
-        return self._flatten(reply, len(rows))
+        return self.flatten(reply, len(rows))
 
-    def _flatten(self, reply: Reply, count: int) -> Array:
+    def flatten(self, reply: Reply, count: int) -> Array:
         """The wanted outputs side by side."""
         if reply.error:
             return np.full((count, self._width), np.nan)

@@ -43,11 +43,15 @@ class Pace:
         return longer / (self.largest - 1) if is_sure else 0.0
 
 
-def long_run(seconds: float, calls: int) -> str:
-    """The warning for a run with no budget."""
+def in_words(seconds: float) -> str:
     units = (("days", 86_400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
     unit, length = next(each for each in units if seconds >= 2 * each[1] or each[1] == 1)
+    return f"{max(seconds / length, 2):.0f} {unit}"
+
+
+def long_run(seconds: float, calls: int) -> str:
+    """The warning for a run with no budget."""
     return (
-        f"At this model's pace the run will take about {seconds / length:.0f} {unit}, for "
+        f"At this model's pace the run will take about {in_words(seconds)}, for "
         f"{calls:,} calls. Set budget to the calls that you can afford, such as budget=500."
     )

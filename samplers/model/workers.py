@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import itertools
+import operator
 import pickle
 import threading
 import uuid
@@ -23,7 +24,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from samplers.core.errors import Refusal
-from samplers.model.processes import Processes
+from samplers.model.processes import Crash, Processes
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -59,6 +60,7 @@ class Workers:
     count: int = 1
     remote: bool = False
     one_at_a_time: bool = False  # whether threads of one remote process must take turns
+    host: Callable[..., Any] = operator.call  # runs a model's task, on a remote worker
     parcels: dict[int, tuple[Any, str, bytes]] = field(default_factory=dict, compare=False)
 
     def map(
@@ -88,30 +90,38 @@ class Workers:
                 task.cancel()
 
     def as_answered(
-        self, shared: S, job: Callable[[S, T], R], items: Sequence[T]
-    ) -> Iterator[tuple[int, R | None]]:
-        """`job(shared, item)` with each item's index, as soon as it is done. None if it crashed.
+        self,
+        shared: S,
+        job: Callable[[S, T], R],
+        items: Sequence[T],
+        is_python: bool,
+        is_alone: bool,
+    ) -> Iterator[tuple[int, R | Crash]]:
+        """`job(shared, item)` with each item's index, as soon as it is done. With `is_alone`, one at a time.
 
-        `shared` may be large, so it travels only to a worker that says it does not have it.
+        `shared` may be large, so it travels only to a worker that says it does not have it. The threads of
+        one worker take turns if it `is_python`.
         """
         assert self.executor is not None
-        if id(shared) not in self.parcels:
+        if self.remote and id(shared) not in self.parcels:
             self.parcels[id(shared)] = (shared, uuid.uuid4().hex, _by_value(shared))
-        _, key, parcel = self.parcels[id(shared)]
+        _, key, parcel = self.parcels.get(id(shared), (shared, "", b""))
         executor, waiting = self.executor, deque(range(len(items)))
         flying: dict[Future[Any], int] = {}
 
         def send(index: int, parcel: bytes | None) -> None:
-            flying[executor.submit(_run_with, key, parcel, job, items[index])] = index
+            there: Any = functools.partial(self.host, _run_with, key, parcel, is_python, job)
+            work = there if self.remote else functools.partial(job, shared)
+            flying[executor.submit(work, items[index])] = index
 
         try:
             while waiting or flying:
-                while waiting and len(flying) < _TASKS_PER_WORKER * self.count:
+                while waiting and len(flying) < (1 if is_alone else _TASKS_PER_WORKER * self.count):
                     send(waiting.popleft(), parcel if len(parcel) < _SMALL_PARCEL else None)
                 for task in wait(flying, return_when=FIRST_COMPLETED).done:
                     index = flying.pop(task)
-                    if isinstance(task.exception(), BrokenExecutor):
-                        yield index, None
+                    if isinstance(error := task.exception(), BrokenExecutor):
+                        yield index, error if isinstance(error, Crash) else Crash()
                     elif (answer := task.result()) is None:
                         send(index, parcel)
                     else:
@@ -152,8 +162,10 @@ def _run_remotely(job: bytes, one_at_a_time: bool, items: list[Any]) -> bytes:
         return _by_value(_run_batch(pickle.loads(job), items))
 
 
-def _run_with(key: str, parcel: bytes | None, job: Callable[[Any, T], R], item: T) -> R | None:
-    with _TURNS, np.errstate(all="ignore"):
+def _run_with(
+    key: str, parcel: bytes | None, takes_turns: bool, job: Callable[[Any, T], R], item: T
+) -> R | None:
+    with _TURNS:
         if key not in _UNPACKED:
             if parcel is None:
                 return None
@@ -161,7 +173,9 @@ def _run_with(key: str, parcel: bytes | None, job: Callable[[Any, T], R], item: 
                 del _UNPACKED[next(iter(_UNPACKED))]
             _libraries().limit(limits=1, user_api="blas")
             _UNPACKED[key] = pickle.loads(parcel)
-        return job(_UNPACKED[key], item)
+        shared = _UNPACKED[key]
+    with _TURNS if takes_turns else contextlib.nullcontext(), np.errstate(all="ignore"):
+        return job(shared, item)
 
 
 def _run_batch(job: Callable[[T], R], items: list[T]) -> tuple[list[R], Refusal | None]:

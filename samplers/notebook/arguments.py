@@ -35,7 +35,6 @@ from samplers.methods.resampling import Resampling
 from samplers.methods.subset import Subset
 from samplers.methods.task import Task
 from samplers.model.blame import name_of
-from samplers.model.pace import long_run
 from samplers.model.workers import steady_numerics
 from samplers.plan import Plan
 from samplers.proposals import Proposal, python
@@ -181,8 +180,8 @@ def exact_draws(target: Density, n: Any, proposal: Any, method: str | None, seed
 
 
 class Warner(Listener):
-    def foresaw(self, seconds: float, calls: int) -> None:
-        warnings.warn(long_run(seconds, calls), stacklevel=2)
+    def warned(self, message: str) -> None:
+        warnings.warn(message, stacklevel=2)
 
 
 class _Collector(Warner):

@@ -29,6 +29,7 @@ from samplers.reliability.training import Krigings
 _PAST_THE_FIRST = 0.8  # exploration points aim this much farther out than the first design point
 _AIMS = (3.0, 4.5, 6.5, 9.0, 13.0)  # with none, they try each of these until some hit
 _LEAST_POINTS, _MOST_POINTS = 20, 1200
+_OF_MANY = 200  # inherited points of each kind
 _MOST_HIT, _HALVINGS, _RADII = 0.7, 4, (0.6, 1.4)  # for points around the boundary
 _FREE_POINTS, _FREE_STEPS = 200, 24  # of a search on an emulator
 
@@ -234,9 +235,13 @@ def _tangent_distance(branch: LimitState) -> float:
 def inherited(limit: LimitState) -> Search:
     """The points that the run has paid for already, which go on record for nothing."""
     latent = limit.latent
-    if limit.whitening or not len(points := as_points(latent.inherited[-_MOST_POINTS:])):
+    if limit.whitening or not len(points := as_points(latent.inherited)):
         return Search([], np.empty((0, limit.dim)), np.empty(0))
     z, limit_states = latent.transform.scores(points), latent.quantity.limit_states(points)
     is_usable = np.isfinite(z).all(axis=1) & z.any(axis=1)
+    if len(z) > _MOST_POINTS:  # those nearest to the boundary, and as many from all over
+        is_chosen = np.arange(len(z)) % (len(z) // _OF_MANY) == 0
+        is_chosen[np.abs(limit.margins_of(limit_states)).argsort()[:_OF_MANY]] = True
+        is_usable &= is_chosen
     limit.record.add_unsorted(z[is_usable], limit_states[is_usable])
     return Search([], z[is_usable], limit.margins_of(limit_states)[is_usable])

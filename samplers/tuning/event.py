@@ -48,6 +48,7 @@ from samplers.tuning.start import on_design_points
 _FOR_A_MIXTURE, _FOR_EACH_INPUT = 2400, 250
 # Calls that a search should have beyond one gradient, even if none are then left.
 _FIRST_POINTS = 60
+_INHERITED_HITS = 4  # with which calls that were paid for already show where the event lies
 
 
 def fit_event(pilot: Pilot) -> Proposal:
@@ -102,7 +103,8 @@ def _searched(
 ) -> tuple[Search, Krigings | None]:
     """A mixture on the design points serves a plain event that has calls to spare, and needs no kriging."""
     earlier, rng = inherited(limit), pilot.rng
-    if pilot.is_explored and (krigings := Krigings.train(limit)) and krigings.is_known.all():
+    is_explored = pilot.is_explored or (earlier.margins <= 0).sum() >= _INHERITED_HITS
+    if is_explored and (krigings := Krigings.train(limit)) and krigings.is_known.all():
         return earlier._replace(is_settled=True), krigings
     search = start_search(limit, rng, earlier)
     prefer_plain_draws(pilot)

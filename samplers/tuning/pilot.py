@@ -56,6 +56,14 @@ class Pilot:
             )
 
     def found_nothing(self, what: object) -> Refusal:
+        evaluator = self.problem.evaluator
+        errors = [each.last_error for each in evaluator.failures.values() if each.last_error]
+        if errors and evaluator.failed > evaluator.calls / 2:
+            return Refusal(
+                f"Tuning failed, since {evaluator.failed:,} of {evaluator.calls:,} calls of the model had no "
+                f"answer. At the last of those it {errors[0]}. Remove the cause, or keep the inputs to "
+                "where the model works."
+            )
         is_event = what is self.problem.estimand and self.problem.estimand.quantity.event
         return Refusal(
             f"Tuning failed: none of {self.latent.budget.spent:,} pilot points contributes to {what}. It "

@@ -11,12 +11,13 @@ from samplers.core.arrays import Array, as_rows
 from samplers.core.errors import shorten
 from samplers.distributions.base import Target
 from samplers.reliability.failure_mode import MOST_WAYS, FailureMode, Way, distinct
+from samplers.reliability.sensitivity import sensitivities
 from samplers.run import Outcome
 from samplers.strategy import ProblemKind
 
 _LEVELS = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
 _FOR_A_MEAN, _IN_A_TAIL = 20, 5  # effective draws, in all and beyond a quantile
-_MOST_DRAWS = 100_000
+_MOST_DRAWS, _FOR_SENSITIVITIES = 100_000, 20_000
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,20 @@ def summary_of(outcome: Outcome, only: Array | None = None) -> dict[str, Array] 
         for number, mode in enumerate(failure_modes(outcome) or [blank], start=1):
             suffix = f"_{number}" * (number > 1)
             columns |= {f"design_point{suffix}": mode.point, f"importance{suffix}": mode.importance}
+        slopes = _sensitivities(outcome, rows[weights != 0], weights[weights != 0])
+        slopes[:, np.isnan(columns["mean"])] = np.nan
+        columns |= {"sensitivity_to_mean": slopes[0], "sensitivity_to_sd": slopes[1]}
     return columns
+
+
+def _sensitivities(outcome: Outcome, rows: Array, weights: Array) -> Array:
+    """Only of a plain probability, under inputs whose law costs no call."""
+    density, quantity = outcome.problem.target.density, outcome.reduction.estimand.quantity
+    law = density.distribution() if density and not quantity.condition else None
+    if law is None or not weights.sum() > 0:
+        return np.full((2, rows.shape[1]), np.nan)
+    step = len(rows) // _FOR_SENSITIVITIES + 1 if weights.min() > 0 else 1
+    return sensitivities(law, rows[::step], weights[::step])
 
 
 def summary_rows(outcome: Outcome) -> list[dict[str, Any]]:

@@ -14,7 +14,8 @@ from samplers.methods.base import Sampler
 from samplers.methods.reduction.state import Reduction
 from samplers.methods.reduction.summarizer import Answer, Reduced, Summarizer
 from samplers.methods.reduction.summary import Draws, Summary
-from samplers.model.evaluator import Observer, OutOfBudget
+from samplers.model.evaluator import OutOfBudget
+from samplers.model.ledger import Observer
 from samplers.model.workers import Workers
 
 KEPT_DRAWS = 10**6  # for the tail fit and the plots
@@ -44,11 +45,13 @@ def reduce_blocks(
     rtol: float | None,
     listeners: Sequence[Listener],
     evaluations: float = math.inf,
+    earlier: Sequence[Reduction | Refusal] = (),
 ) -> list[Reduction | Refusal]:
     """Draw the blocks of `schedule` and merge them, for each estimand, until the last or until `rtol` is met.
 
     It also stops once the model's budget, or so many `evaluations`, are spent. Each estimand has a listener.
     One that has no value at some draw gets a refusal, which is raised if no other is left.
+    The blocks are added to the `earlier` reductions, if there are any.
     """
     most = min(
         KEPT_DRAWS, _KEPT_NUMBERS // estimands[0].quantity.dim, _KEPT_VALUES // len(estimands)
@@ -56,7 +59,9 @@ def reduce_blocks(
     job = Summarizer(sampler, estimands, max(most, listeners[0].wanted))
     batch = 1 if schedule.n < 64 * schedule.block_size else 16 if workers.remote else 4
     streams = [_Stream(each, schedule, most, sampler) for each in estimands]
-    for listener in listeners:
+    for stream, before in zip(streams, earlier, strict=False):
+        stream.go_on_from(before)
+    for listener in () if earlier else listeners:
         listener.started(schedule.n)
     with contextlib.closing(workers.map(job, schedule, batch)) as answers:
         for slot, reduced in _while_paid_for(answers, evaluations, sampler.is_branching):
@@ -87,6 +92,12 @@ class _Stream:
         self.latest: Draws | None = None
         self.refusal: Refusal | None = None
         self.scramble: Summary | None = None
+
+    def go_on_from(self, earlier: Reduction | Refusal) -> None:
+        if isinstance(earlier, Refusal):
+            self.refusal = earlier
+        else:
+            self.state, self.kept = replace(earlier, trace=list(earlier.trace)), [earlier.kept]
 
     def add(self, slot: Slot, reduced: Reduced | Refusal) -> None:
         if isinstance(reduced, Refusal):

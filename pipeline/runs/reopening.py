@@ -1,0 +1,70 @@
+"""Makes a finished run a stopped one again, so that `resume` can give it a larger budget."""
+
+import contextlib
+import shutil
+import uuid
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from pipeline.config.options import Origin
+from pipeline.files import CALLS, FINISHED, JOURNAL, RECORD
+from pipeline.reading.calls_table import CallsTable
+from pipeline.reading.journal_file import ANY_FORM
+from pipeline.runs.folder import Record
+from pipeline.runs.journal import Journal
+from pipeline.runs.owning import files_of
+from pipeline.runs.unfinished import Order, claimed, next_aside
+from samplers.model.function import ANSWER
+
+
+def order_of(record: Record) -> Order:
+    """What the run was asked for, as a run that is new to MLflow. An older folder does not say where."""
+    folders = tuple(map(Path, record.config_folders))
+    origin = Origin(Path.cwd(), folders, "", True, record.main_name)
+    order = Order.read(record.folder, FINISHED) or Order(
+        origin, record.overrides, record.settings, record.choices, None, record.digests
+    )
+    return replace(order, origin=replace(order.origin, uid=uuid.uuid4().hex[:12]), number=None)
+
+
+def reopen(record: Record, order: Order) -> Path:
+    """Returns the folder that now has the earlier result."""
+    folder, read = (
+        record.folder,
+        {(order.origin.directory / name).resolve() for name in order.digests},
+    )
+    with claimed(folder, is_resumed=True) as home:
+        if (folder / FINISHED / JOURNAL).exists():
+            (folder / FINISHED / JOURNAL).replace(home / JOURNAL)
+        elif CALLS in (record.files or ()):
+            _from_the_table(record, home / JOURNAL)
+        order.write(folder)
+        shutil.rmtree(folder / FINISHED, ignore_errors=True)
+        aside = next_aside(folder)
+        # Until its record has gone, the files that remain are known to be ours.
+        for name in sorted(files_of(record), key=lambda each: each == RECORD):
+            (aside / name).parent.mkdir(parents=True, exist_ok=True)
+            (shutil.copy if (folder / name).resolve() in read else shutil.move)(
+                folder / name, aside / name
+            )
+    return aside
+
+
+def _from_the_table(record: Record, path: Path) -> None:
+    """For a folder that has no journal. A table has numbers where an event's function gave booleans."""
+    entries = list(CallsTable(record.folder / CALLS).entries())
+    own = [
+        e.reply.outputs for e in entries if e.setting == "estimand.function" and not e.has_failed
+    ]
+    if record.choices["estimand"] == "probability" and all(
+        np.isin(e[ANSWER], (0, 1)).all() for e in own
+    ):
+        for outputs in own:
+            outputs[ANSWER] = outputs[ANSWER].astype(bool)
+    journal = Journal(path)
+    with contextlib.closing(journal.file):
+        for entry in entries:
+            journal.add(entry, ANY_FORM)
+        journal.finish()
