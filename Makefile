@@ -33,6 +33,7 @@ benchmarks: .venv/.benchmarks
 	$(BIN)/python -m benchmarks.budget
 	$(BIN)/python -m benchmarks.evidence
 	$(BIN)/python -m benchmarks.workers
+	$(BIN)/python -m benchmarks.programs
 	$(BIN)/python -m benchmarks.tuning
 	$(BIN)/python -m benchmarks.speed
 

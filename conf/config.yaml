@@ -13,7 +13,7 @@ seed: 0 # the same seed gives the same bits
 replicates: 1 # independent repeats of the whole run, tuning included
 rtol: null # stop once the standard error is this share of the estimate; n is then a cap
 budget: null # the most model calls of the whole run, fit and audit included; n is then a cap
-workers: null # threads that draw blocks; null for all cores. It never changes the result.
+workers: null # threads that draw blocks or run a program; null for all cores. It never changes the result.
 processes: false # make the workers processes, for a slow Python model
 dask: null # the address of a Dask scheduler whose workers are used instead
 save_draws: 100000 # how many draws go into draws.parquet, or all

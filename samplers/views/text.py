@@ -15,6 +15,7 @@ from samplers.strategy import ProblemKind
 from samplers.views.coordinates import about, by_share, chief_columns, is_summed_up, summary_of
 
 _MOST_CAUSES, _LEAST_IMPORTANCE = 3, 0.05
+_MOST_SLOPES = 50  # inputs
 _POINTS = {"random": "", "sobol": ", with Sobol' points", "antithetic": ", in antithetic pairs"}
 _MOST_PARAMETERS, _MOST_QUANTITIES, _MOST_FINDINGS = 12, 40, 8
 _HEADINGS = {"mean": "mean", "sd": "sd", "q05": "5%", "q50": "median", "q95": "95%"}
@@ -166,8 +167,21 @@ def _the_answer(outcome: Outcome) -> Iterator[Line]:
             yield "beta", f"{result.reliability_index:.3f}, the reliability index"
     for number, cause in enumerate(_causes(outcome)):
         yield "or" if number else "likeliest", cause
+    if result.verdict != "unreliable" and (slopes := _slopes(outcome)):
+        yield "sensitivity", f"of log P to a shift of one standard deviation: {slopes}"
     if result.reference is not None:
         yield "true value", f"{result.reference:.8g}"
+
+
+def _slopes(outcome: Outcome) -> str:
+    """For the inputs that matter most, if they are few enough for that to be quick."""
+    names = outcome.problem.target.columns
+    if not (_is_a_failure(outcome) and 1 < len(names) <= _MOST_SLOPES):
+        return ""
+    with np.errstate(all="ignore"):
+        slopes = np.nan_to_num((summary_of(outcome) or {}).get("sensitivity_to_mean", np.zeros(1)))
+    chief = np.argsort(-np.abs(slopes), kind="stable")[:_MOST_CAUSES]
+    return ", ".join(f"{names[j]} {slopes[j]:+.1f}" for j in chief if abs(slopes[j]) >= 0.05)
 
 
 def _is_a_failure(outcome: Outcome) -> bool:

@@ -1,6 +1,7 @@
 import contextlib
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 
 from samplers import Refusal
@@ -61,6 +62,31 @@ def test_a_cluster_gives_the_same_bits_though_a_worker_dies(cluster, run, here):
     local, remote = run(*words), run(*words, f"dask={address}")
     assert replace(local, seconds=0) == replace(remote, seconds=0)
     assert sorted(worker.poll() is None for worker in workers) == [False, True]
+
+
+def test_on_a_budget_a_call_that_hangs_or_crashes_harms_no_worker(cluster, run, here):
+    address, workers = cluster
+    (here / "model.py").write_text(
+        "import os, time\n"
+        "def f(x):\n"
+        "    return os._exit(1) if x > 0.93 else time.sleep(600) if x < 0.04 else 1.0\n"
+    )
+    words = [
+        "target=scipy",
+        "target.name=uniform",
+        "method=monte_carlo",
+        "estimand=probability",
+        "audit=false",
+    ]
+    words += [
+        "estimand.function=model.py:f",
+        "estimand.vectorized=false",
+        "estimand.on_failure=hit",
+    ]
+    result = run(*words, "budget=24", "calls.timeout=1", f"dask={address}")
+    calls = pd.read_parquet(here / "out/calls.parquet")
+    assert result.estimate == pytest.approx(1 - calls["x"].between(0.04, 0.93).mean())
+    assert calls["error"].notna().any() and all(worker.poll() is None for worker in workers)
 
 
 def test_an_address_that_does_not_answer(run):

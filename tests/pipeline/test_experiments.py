@@ -55,7 +55,7 @@ ANSWERS = {
         lambda b: np.exp(logistic.log_posterior(np.array([b]))[0]), -9, 15
     ),
 }
-TESTED_ELSEWHERE = ("filter_yield", "o_rings", "particle_filter", "heavy_claims")
+TESTED_ELSEWHERE = ("filter_", "beam_deflection", "o_rings", "particle_filter", "heavy_claims")
 FAILURES = {
     "oscillating_normal": "infinite_variance",
     "missed_mode": "missed_mass",
