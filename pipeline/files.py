@@ -15,6 +15,7 @@ RESULT, RECORD, CONFIG, FIT = "result.json", "run.json", "config.yaml", "proposa
 DRAWS, REPLICATES, INPUTS = "draws.parquet", "replicates.parquet", "inputs"
 CALLS, SUMMARY, UNFINISHED = "calls.parquet", "summary.csv", ".unfinished"
 JOURNAL, FINISHED = "calls.jsonl", ".finished"  # a run on a budget keeps its journal, to go on from
+REUSED = "reused"  # beside the journal, the files that `calls.reuse` named
 # Of a program, the folders of the calls that are kept and of those under way; of Python, what it printed.
 PROGRAM_CALLS, WORK, PRINTED = "program_calls", f"{UNFINISHED}/work", "model_output.txt"
 ESTIMATES, CURVE = "estimates.csv", "estimates"  # the table and the plot of several quantities

@@ -50,7 +50,7 @@ def report(
     cost: Cost,
 ) -> Result:
     summary, truth, proposal = reduction.summary, audit_report.reference, problem.proposal
-    remarks = [*(proposal.remarks if proposal else ()), *problem.evaluator.remarks]
+    remarks = [*(proposal.remarks if proposal else ()), *problem.evaluator.remarks()]
     if plan.rtol and not reduction.is_within(plan.rtol):
         cap, key = (plan.n, "n") if summary.n == plan.n else (plan.budget, "budget")
         message = f"The run reached {key}={cap:,} before rtol={plan.rtol:g} was met. Raise {key}."

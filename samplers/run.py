@@ -222,6 +222,7 @@ class _Replicate:
             k: each for k, each in first.items() if is_shared or _serves_again(each, problem)
         }
         audits = audit_all(prepared, plan, self.seed, sampler, reductions, earlier, first)
+        problem.evaluator.test_last_failures()
         results = {
             k: report(problem.of_row(k), plan, sampler.of_row(k), reductions[k], audits[k], cost)
             for k in audits

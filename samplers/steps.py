@@ -52,8 +52,8 @@ def prepare(problem: Problem, plan: Plan, seed: Seed, budget: Budget) -> Prepare
     """`budget` holds what earlier attempts at this replicate have spent, and counts this one too."""
     started, evaluator = time.perf_counter(), problem.evaluator
     if problem.tuner:  # with no fit, they would be of no use
-        for calls in plan.reused[len(evaluator.remarks) :]:
-            evaluator.remarks.append(lend(calls, cast(Model, evaluator.models[calls.setting])))
+        for calls in plan.reused[len(evaluator.loans) :]:
+            evaluator.loans.append(lend(calls, cast(Model, evaluator.models[calls.setting])))
     strategy = choose_strategy(problem, plan, budget.spent)
     shares = strategy.shares
     evaluator.expect(plan.replicates * (shares.pilot + plan.n + shares.audit))
@@ -120,8 +120,7 @@ def draw(
         # The evaluator knows of calls that no search counted, such as those that tested batches.
         left = evaluator.points_left - for_audit if has_calls else prepared.left
         # What a branching draw costs is known only roughly, so those go on until the budget is spent.
-        each = sampler.evaluations_per_draw * evaluator.tries_per_point
-        affordable = left / each * (2 if sampler.is_branching else 1)
+        affordable = left / sampler.evaluations_per_draw * (2 if sampler.is_branching else 1)
         done = max((own.summary.n for own in earlier if isinstance(own, Reduction)), default=0)
         if (n := int(min(plan.n - done, affordable))) < min(plan.n, 2):
             raise OutOfBudget(f"budget={plan.budget} leaves nothing for the draws. Raise it.")

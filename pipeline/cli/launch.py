@@ -16,7 +16,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from pipeline.cli.hosting import as_command, own_hydra
 from pipeline.cli.repeat import saved_config
-from pipeline.config.catalog import GROUPS, MAIN, Catalog, split_folders
+from pipeline.config.catalog import GROUPS, MAIN, REPEAT, Catalog, split_folders
 from pipeline.config.options import Job, Origin, resolve
 from pipeline.config.overrides import as_typed, count_jobs, first_job, rewrite, split_flags
 from pipeline.config.store import fill_store, is_preset_sweep
@@ -133,7 +133,7 @@ def read_command(given: list[str]) -> tuple[Catalog, str | None, list[str], list
         path = Path(words[1], CONFIG)
         catalog.given[path] = saved_config(path.parent)
         catalog.files["experiment"]["repeat"], catalog.folders = path, [path.parent, *folders]
-        words = ["+experiment=repeat", *words[2:]]
+        words = [REPEAT, *words[2:]]
     flags, typed = split_flags(words)
     if is_comparison := "compare" in typed:
         flags = ["-m", *(flag for flag in flags if flag not in _SWEEPING)]

@@ -11,11 +11,12 @@ from pipeline import terminal
 from pipeline.cli.launch import launch
 from pipeline.config.options import Job, Options, flattened, read_plan
 from pipeline.config.overrides import quoted
-from pipeline.files import RECORD
+from pipeline.files import JOURNAL, RECORD, UNFINISHED
+from pipeline.reading.journal_file import entries_in
 from pipeline.runs.folder import Done, Record, read_jobs
 from pipeline.runs.plot_worker import PlotWorker
 from pipeline.runs.reopening import order_of, reopen
-from pipeline.runs.unfinished import FREE_KEYS, OF_NO_RESULT, Order, check_unchanged
+from pipeline.runs.unfinished import FREE_KEYS, OF_NO_RESULT, Order, check_unchanged, has_answers
 from samplers import Refusal
 from samplers.core.errors import nearest
 
@@ -43,6 +44,7 @@ def resume(words: list[str]) -> Done:
                 [*order.words, *overrides, f"hydra.sweep.dir={quoted(str(folder))}"], origin
             )
         config = _changed(order.config, changes)
+        _require_room(folder, read_plan(config).budget if "budget" in changes else None)
         if finished:
             Options.read(config)  # which may refuse, before anything is moved
             terminal.show_line(
@@ -52,6 +54,23 @@ def resume(words: list[str]) -> Done:
 
         job = Job(origin, folder, order.choices, (*order.words, *overrides), order.number)
         return Done([run_alone(job, config.copy, PlotWorker(may_share=False))])
+
+
+def _require_room(folder: Path, budget: int | None) -> None:
+    """Before the order is written over. Each of several replicates has the whole budget."""
+    order = Order.read(folder)
+    if (
+        budget
+        and order
+        and order.config
+        and order.config["replicates"] == 1
+        and has_answers(folder)
+    ):
+        entries = entries_in(folder / UNFINISHED / JOURNAL)
+        if budget < (made := sum(len(each.rows) for each in entries if not each.reply.error)):
+            raise Refusal(
+                f"budget={budget} counts all the run's calls, and it has made {made:,}. Raise it."
+            )
 
 
 def _changed(config: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:

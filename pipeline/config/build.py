@@ -1,19 +1,16 @@
 """From a config to a problem. YAML selects, and each option's `_target_` computes."""
 
-import hashlib
 import importlib
 import inspect
-import json
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pipeline.config import reuse
 from pipeline.config.catalog import current_path
 from pipeline.config.options import Origin
-from pipeline.files import FIT, INPUTS, RECORD, digest_of
+from pipeline.files import FIT, INPUTS, RECORD
 from pipeline.programs.declared import lists_of, read_program
 from pipeline.programs.program import Program
 from pipeline.reading import code
@@ -28,7 +25,6 @@ from samplers.methods.choice import Chooser, select
 from samplers.methods.problem import Problem
 from samplers.methods.task import Task, density_of
 from samplers.model.function import Function
-from samplers.model.reuse import EarlierCalls
 from samplers.tuning.auto import declare
 
 _TO_ONE = " To give a setting to one option of a sweep, write '{}=OPTION(key=value),OTHER'."
@@ -84,58 +80,6 @@ class Builder:
             proposal = declare(self._maker("proposal"), density_of(target), **given)
         return Problem.pose(target, proposal, method, estimand)
 
-    def fingerprints(self, problem: Problem) -> dict[str, str]:
-        """For each function, a digest of all that its answers depend on; and the names of the `inputs`."""
-        found = {"inputs": " ".join(problem.target.columns)}
-        for function in functions_of(problem):
-            program = function.code if isinstance(function.code, Program) else None
-            words = [each.text for each in program.command[1:]] if program else []
-            outputs = [str(each) for each in program.outputs] if program else []
-            about = [
-                function.name,
-                function.params,
-                words,
-                outputs,
-                sorted(self._digests(function)),
-            ]
-            text = json.dumps(about, sort_keys=True, default=str)
-            found[function.setting] = hashlib.sha256(text.encode()).hexdigest()
-        return found
-
-    def earlier_calls(self, problem: Problem, fingerprints: dict[str, str]) -> list[EarlierCalls]:
-        """Those that `calls.reuse` names."""
-        given, functions = (self.config.get("calls") or {}).get("reuse"), functions_of(problem)
-        sources = [(each.path.name, each.path) for each in self.inputs.get(("calls", "reuse"), [])]
-        named: Any = given if settings.is_list(given) else [given] * (given is not None)
-        for text in map(str, named):
-            if not functions:
-                raise Refusal(
-                    "calls.reuse needs a model, and this run has only formulas. Set calls.reuse=null."
-                )
-            path = self._find("calls.reuse", text, may_be_a_folder=True)
-            if not (files := reuse.files_in(path) if path.is_dir() else [path]):
-                raise Refusal(
-                    f"calls.reuse={text} holds no calls. A run keeps them if it has a budget."
-                )
-            for file in files if path.is_dir() else ():
-                own = {each.setting: fingerprints[each.setting] for each in functions}
-                reuse.check_same_model(file, text, own, set().union(*map(self._digests, functions)))
-            sources += [(text, file) for file in files]
-        if sources:
-            self.inputs["calls", "reuse"] = [InputFile(file.absolute(), []) for _, file in sources]
-        columns = problem.target.columns
-        return [
-            calls
-            for label, file in (sources if functions else ())
-            for calls in reuse.read_calls(file, label, functions, columns, fingerprints)
-        ]
-
-    def _digests(self, function: Function) -> set[str]:
-        """Of the files that a function is made of."""
-        group, keys = function.setting.partition(".")[0], ("function", "model", "data", "program")
-        named = [used for key in keys for used in self.inputs.get((group, key), [])]
-        return {digest_of(file) for used in named for file in used.files}
-
     def _program(self, given: Any, others: dict[str, Any], target: Target) -> Program:
         if others.get("function") or others.get("model"):
             raise Refusal(
@@ -144,7 +88,7 @@ class Builder:
         own, used = lists_of(given), list[InputFile]()
 
         def find(setting: str, text: str) -> Path:
-            path = self._find(setting, text, may_be_a_folder=setting.endswith("files")).absolute()
+            path = self.find(setting, text, may_be_a_folder=setting.endswith("files")).absolute()
             if not setting.endswith("command"):
                 used.append(InputFile(path, sorted(filter(Path.is_file, path.rglob("*")))))
             return path
@@ -154,9 +98,8 @@ class Builder:
             list(settings.mapping("estimand.params", others.get("params"))),
         )
         program = read_program(own, inputs, params, find, self.folder, not self.config.get("dask"))
-        self.inputs["estimand", "program"], self.has_code = used, True
-        if not used:
-            del self.inputs["estimand", "program"]
+        self.inputs |= {("estimand", "program"): used} if used else {}
+        self.has_code = True
         return program
 
     def _maker(self, group: str) -> Callable[..., Any]:
@@ -200,9 +143,7 @@ class Builder:
         """A list, where one is given and the option takes one."""
         takes_many = "list" in str(inspect.signature(self._maker(group)).parameters[key].annotation)
         is_many = takes_many and settings.is_list(given)
-        found = [
-            self._find(f"{group}.{key}", str(each)) for each in (given if is_many else [given])
-        ]
+        found = [self.find(f"{group}.{key}", str(each)) for each in (given if is_many else [given])]
         self.inputs[group, key] = [InputFile(each.absolute(), []) for each in found]
         return found if is_many else found[0]
 
@@ -212,7 +153,7 @@ class Builder:
         if not (place and name.replace(".", "_").isidentifier()):
             raise Refusal(f"{label} must be path/to/file.py:name or package.module:name.")
         if place.lower().endswith(".py"):
-            path = self._find(f"{group}.{key}", place)
+            path = self.find(f"{group}.{key}", place)
             module, files = code.load_file(label, path)
             self.inputs[group, key] = [InputFile(path.resolve(), files, f":{name}")]
         else:
@@ -229,7 +170,7 @@ class Builder:
                 self.inputs[group, key] = [InputFile(path, files, f":{name}", root)]
         return code.attribute(label, module, name)
 
-    def _find(self, setting: str, text: str, may_be_a_folder: bool = False) -> Path:
+    def find(self, setting: str, text: str, may_be_a_folder: bool = False) -> Path:
         """In the working directory, and then in the user's config folder."""
         given = Path(text).expanduser()
         for folder in self.origin.search_path:

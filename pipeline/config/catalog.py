@@ -24,6 +24,7 @@ _DIR_FLAGS, _PATH_FLAGS, _NAME_FLAGS = (
     ("--config-name", "-cn"),
 )
 MAIN, NO_EXPERIMENT = "config", "none"
+REPEAT = "+experiment=repeat"  # which stands for a run folder's config
 _ENDINGS = (".yaml", ".yml")
 
 

@@ -105,7 +105,7 @@ class Options:
 
 
 def read_plan(config: dict[str, Any]) -> Plan:
-    """A run that an earlier release began has no `calls`."""
+    """A run of an earlier release has no `calls`, and perhaps no `budget`."""
     audit, calls = config["audit"], config.get("calls") or {}
     for_audit = audit["budget"] if settings.flag("audit.enabled", audit["enabled"]) else 0
     plan = Plan.read(
@@ -114,7 +114,7 @@ def read_plan(config: dict[str, Any]) -> Plan:
         config["replicates"],
         config["rtol"],
         for_audit,
-        config["budget"],
+        config.get("budget"),
     )
     timeout = calls.get("timeout")
     return replace(

@@ -45,7 +45,8 @@ def read_program(
         for place, path in paths.items()
     }
     words = _words(given.get("command"))
-    name, words[0] = Path(words[0]).name, _located(words[0], files | paths, find, is_local)
+    name = " ".join([Path(words[0]).name, *(each for each in words[1:2] if each in files)])
+    words[0] = _located(words[0], files | paths, find, is_local)
     command = [Template(f"the word {each} of its command", each) for each in words]
     every = [*command, *(template for template, _ in templates.values())]
     uses = frozenset().union(*(each.names([*inputs, *params]) for each in every))

@@ -17,6 +17,7 @@ _MOST_READ = 2**26  # bytes, at the end of a file
 _SHOWN_LINES, _SHOWN_LETTERS = 6, 500
 # Fortran writes D or Q for E, and leaves the letter out of an exponent of three digits.
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[edq]([-+]?\d+)|([-+]\d{3}))?", re.I)
+_CUT_OFF = re.compile(r"(?<=[\d.])[edq][-+]?\d+|(?<=\d)\.\d+", re.I)
 
 
 @dataclass(frozen=True)
@@ -61,15 +62,24 @@ class Output:
                     f"gave no {self.name} in {place}, which has {shorten(', '.join(found))}"
                 )
             return found[self.name]
-        if not (matches := re.findall(self.pattern, text, re.M)):
+        if not (matches := list(re.finditer(self.pattern, text, re.M))):
             ending = f", which ends:\n{tail(text)}" * (self.file != STDOUT and bool(text.strip()))
             raise CallFailed(
                 f"gave no {self.name}: the pattern '{self.pattern}' matches nothing in {place}{ending}"
             )
-        if (value := to_number(matches[-1])) is None:
+        last = matches[-1]
+        word, how = (
+            last[last.re.groups] or "",
+            f"for {self.name}, by the pattern '{self.pattern}' in {place}",
+        )
+        if (value := to_number(word)) is None:
+            advice = ". Put brackets around the number" * (not last.re.groups)
+            raise CallFailed(f"gave '{shorten(word, 40)}' {how}, and that is not a number{advice}")
+        if rest := _CUT_OFF.match(text, last.end(last.re.groups)):
             raise CallFailed(
-                f"gave '{shorten(matches[-1], 40)}' for {self.name}, by the pattern '{self.pattern}' in "
-                f"{place}, and that is not a number"
+                f"gave '{word}' {how}, which leaves out the '{rest[0]}' after it. Match the whole number, "
+                "as (\\S+) does",
+                lasting=True,
             )
         return value
 

@@ -65,7 +65,7 @@ class Program(External):
             text = str(failure) + ("" if str(failure).endswith("\n") else ". ")
             text += f"It said:\n{said}" if said else "It said nothing. "
             kept = self._keep(folder, _FAILED) or self.home / PROGRAM_CALLS
-            raise CallFailed(f"{text}See {kept}") from None
+            raise CallFailed(f"{text}See {kept}", failure.lasting) from None
         self._keep(folder, _FIRST)
         return found
 

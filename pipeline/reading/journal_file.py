@@ -1,7 +1,7 @@
 """The journal's format: a line of JSON for each call, with a checksum.
 
-Other lines name the `models` that answer, and the failed calls that are `doubted`. Format 2 had neither, and
-no checksums.
+Other lines name the `models` that answer, and the failed calls that are `doubted`. Format 2 had neither, nor
+checksums, nor `has_failed`.
 """
 
 import base64
@@ -35,13 +35,9 @@ class Entry(NamedTuple):
         reply = Reply(outputs, data["error"], data["is_misshapen"], data["seconds"])
         return cls(data["function"], _unpacked(data["rows"]), reply)
 
-    @property
-    def has_failed(self) -> bool:
-        values = self.reply.outputs.values()
-        return bool(self.reply.error) or any(np.isnan(each[0]).any() for each in values)
-
-    def data(self, form: str) -> dict[str, Any]:
+    def data(self, form: str, has_failed: bool) -> dict[str, Any]:
         return vars(self.reply) | {
+            "has_failed": has_failed,
             "key": key_of(self.setting, form, self.rows),
             "function": self.setting,
             "rows": _packed(self.rows),

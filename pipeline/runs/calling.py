@@ -39,7 +39,10 @@ def journaled(
             yield journal
         except BaseException as error:
             if journal.points:
-                kept = f"The answers of {journal.points:,} calls are kept, for this same model."
+                kept = f"The answers of {journal.answers:,} calls are kept, for this same model."
+                kept = (
+                    kept if journal.answers else "A mended model needs a new run. After an outage:"
+                )
                 error.add_note(f"{kept}\n{terminal.how_to_resume(job.folder)} [KEY=VALUE ...]")
             elif not (isinstance(error, KeyboardInterrupt) and (job.folder / RECORD).exists()):
                 with contextlib.suppress(OSError):
@@ -66,7 +69,10 @@ def calling(folder: Path, problem: Problem, plan: Plan, options: Options) -> Ite
             stack.callback(_point_to, folder / PRINTED)
             stack.enter_context(printing_to(folder / PRINTED))
         if functions:
-            stack.enter_context(ended_with_the_run())
+            # A Python model may keep a server, which the next job of a sweep needs after a refusal.
+            stack.enter_context(
+                ended_with_the_run(KeyboardInterrupt if has_python else BaseException)
+            )
         yield stack.enter_context(workers_for(options, plan, has_python))
 
 

@@ -42,7 +42,7 @@ def workers_for(options: Options, plan: Plan, has_python: bool) -> Iterator[Work
 
 @contextlib.contextmanager
 def _dask(address: str, isolates: bool) -> Iterator[Workers]:
-    """If it `isolates` the calls, a crash harms no worker, and Dask repeats no call uncounted."""
+    """If it `isolates` the calls, a crash harms no worker, and a lost worker is no call's fault."""
     try:
         import distributed
     except ImportError as error:
@@ -65,10 +65,10 @@ def _dask(address: str, isolates: bool) -> Iterator[Workers]:
                 f"dask={address} has no workers. Start some: dask worker {address}"
             ) from error
         threads = sum(client.nthreads().values())
-        executor = _Watched(client, address)
+        executor = _Watched(client, address, isolates)
         try:
             yield Workers(executor, threads, remote=True, host=functools.partial(hosted, isolates))
-        except (CancelledError, Crash, ImportError) as error:
+        except (CancelledError, distributed.KilledWorker, Crash, ImportError) as error:
             raise CutShort(
                 f"dask={address} could not do the work: {shorten(repr(error), 200)}. Check that "
                 "the cluster is up, and that its workers have proposal-lab installed."
@@ -80,7 +80,8 @@ def _dask(address: str, isolates: bool) -> Iterator[Workers]:
 class _Watched(Executor):
     """Its tasks fail once the cluster has had no worker for a while. Dask would wait for ever."""
 
-    def __init__(self, client: Any, address: str) -> None:
+    def __init__(self, client: Any, address: str, isolates: bool) -> None:
+        self.isolates = isolates
         self.client, self.address, self.inner = client, address, client.get_executor(pure=False)
         self.is_over, self.abandoned = threading.Event(), Future[Any]()
         self.flying: set[Future[Any]] = set()
@@ -93,7 +94,7 @@ class _Watched(Executor):
         self.flying.add(own)
         own.add_done_callback(self.flying.discard)
         own.add_done_callback(lambda _: task.cancel())
-        task.add_done_callback(functools.partial(_pass_on, own))
+        task.add_done_callback(functools.partial(_pass_on, own, blames_the_call=not self.isolates))
         return own
 
     def _watch(self) -> None:
@@ -115,10 +116,10 @@ class _Watched(Executor):
             _pass_on(own, self.abandoned)
 
 
-def _pass_on(own: Future[Any], task: Future[Any]) -> None:
+def _pass_on(own: Future[Any], task: Future[Any], blames_the_call: bool = False) -> None:
     with contextlib.suppress(InvalidStateError):  # it was cancelled, or abandoned
         if error := CancelledError() if task.cancelled() else task.exception():
             is_killed = isinstance(error, sys.modules["distributed"].KilledWorker)
-            own.set_exception(Crash() if is_killed else error)
+            own.set_exception(Crash() if is_killed and blames_the_call else error)
         else:
             own.set_result(task.result())

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 from pipeline import terminal
 from pipeline.config.build import Builder, functions_of
+from pipeline.config.catalog import REPEAT
+from pipeline.config.earlier import fingerprints_for
 from pipeline.config.options import Job, Options, read_plan
 from pipeline.files import ARTIFACTS, CALLS, CURVE, ESTIMATES, FINISHED, RECORD, CutShort, to_json
 from pipeline.process import importing
@@ -20,6 +22,7 @@ from pipeline.runs.folder import Record
 from pipeline.runs.owning import check_run_folder, earlier_files, files_of
 from pipeline.runs.plot_worker import PlotWorker
 from pipeline.runs.result_view import show_result
+from pipeline.runs.reusing import Reuse
 from pipeline.runs.unfinished import (
     Order,
     clear,
@@ -58,9 +61,9 @@ def run_job(
     with steady_numerics():
         problem = builder.problem()
 
-    fingerprints = builder.fingerprints(problem)
-    reused, budgets = builder.earlier_calls(problem, fingerprints), _earlier_budgets(job, plan)
-    plan = replace(plan, reused=tuple(reused), earlier_budgets=tuple(budgets))
+    fingerprints = fingerprints_for(builder, problem)
+    reuse, budgets = Reuse(job, builder, problem, fingerprints), _earlier_budgets(job, plan)
+    plan = replace(plan, reused=reuse.calls, earlier_budgets=tuple(budgets))
     _warn_of_unused(problem, plan)
 
     files = builder.files
@@ -69,6 +72,7 @@ def run_job(
         job.origin, list(job.overrides), config, job.choices, job.number, digests, budgets
     )
     with journaled(job, order, problem.target.columns, fingerprints) as journal:
+        reuse.keep()
         with importing():
             from pipeline.runs import saving  # which is slow, and a refusal should not wait
 
@@ -88,7 +92,6 @@ def run_job(
                 terminal.progress(alone) as advance,
             ):
                 outcome = run(problem, plan, workers, _Watcher(draws, advance), journal)
-            journal.finish()
             trace = [
                 [n, *map(finite_or_none, (e.value, e.low, e.high))]
                 for n, e in outcome.reduction.trace
@@ -123,7 +126,14 @@ def run_job(
 
 
 def _earlier_budgets(job: Job, plan: Plan) -> list[int]:
-    """Those under which a resumed run made its calls, if it has a larger one now and one replicate."""
+    """Those under which a resumed or repeated run began, if it has a larger one now and one replicate."""
+    if REPEAT in job.overrides and job.origin.config_folders and not job.origin.is_resumed:
+        repeated = Order.read(job.origin.config_folders[0], FINISHED)
+        return [
+            each
+            for each in (repeated.earlier_budgets if repeated else ())
+            if each < (plan.budget or 0)
+        ]
     before = Order.read(job.folder) if job.origin.is_resumed and has_answers(job.folder) else None
     if not (before and before.config and plan.budget) or plan.replicates > 1:
         return []

@@ -15,7 +15,9 @@ from samplers.model.function import Call, Form, Function, Reply
 from samplers.model.ledger import Ledger
 
 _SYNC_SECONDS = 1.0  # a write outlasts a killed process at once, and a power cut after this long
-_OUTAGE = 3  # failures at the end of a run that was killed, which are then taken for one
+_UNTESTED = (
+    3  # failures at the end of a killed run, which may be an outage that it had no time to test
+)
 _SHORTEST_LINE = 200  # bytes
 
 
@@ -37,16 +39,17 @@ class Journal(Ledger):
         self.fingerprints = fingerprints
         self.path, self.synced, self.file = path, time.monotonic(), path.open("a+b")
         self.earlier = defaultdict[str, list[_Kept]](list)  # by key, until they are recalled
-        self.points = self.damaged_bytes = 0
+        self.points = self.answers = self.damaged_bytes = 0
         self.expected: set[str] = set()  # keys of the calls that are to be made again
         end, last_failures = 0, list[str]()
         self.file.seek(0)
         for start, stop, data in whole_lines(self.file):
             self.damaged_bytes, end = self.damaged_bytes + start - end, stop
             if "key" in data:
-                has_failed = Entry.of(data).has_failed
+                has_failed = data.get("has_failed", bool(data["error"]))
                 self.earlier[data["key"]].append(_Kept(start, has_failed))
                 self.points += data["rows"]["shape"][0]
+                self.answers += data["rows"]["shape"][0] * (not has_failed)
                 last_failures = [*last_failures, data["key"]] if has_failed else []
             elif "doubted" in data:
                 self._mark(data["doubted"], data["is_outage"])
@@ -54,7 +57,7 @@ class Journal(Ledger):
         self.file.truncate(end)
         self.gaps = math.ceil(self.damaged_bytes / _SHORTEST_LINE)  # calls that may have been lost
         if last_failures:
-            self._doubt(last_failures, len(last_failures) >= _OUTAGE)
+            self._doubt(last_failures, len(last_failures) >= _UNTESTED)
 
     def recall(self, function: Function, call: Call) -> Reply | None:
         """A doubted failure is passed over, unless the user has since said what a failure means."""
@@ -66,13 +69,15 @@ class Journal(Ledger):
         )
         while own:
             kept = own.pop(0)
-            is_void = kept.is_outage or math.isnan(function.fallback) or own
+            was_made_again = bool(own)
+            is_void = kept.is_outage or math.isnan(function.fallback) or was_made_again
             if not (kept.doubted and is_void):
                 return self._entry_at(kept.start).reply
             self.expected.add(key)
         return None
 
     def is_left_by(self, function: Function, calls: Sequence[Call]) -> bool:
+        """A call that no doubt explains uses up one of the `gaps`."""
         if not (calls and any(not kept.doubted for own in self.earlier.values() for kept in own)):
             self.earlier = self.earlier if any(self.earlier.values()) else defaultdict(list)
             return False
@@ -87,18 +92,21 @@ class Journal(Ledger):
             yield entry.setting, Call(Form.BATCH, entry.rows), entry.reply
 
     def record(self, function: Function, call: Call, reply: Reply) -> None:
-        self.add(Entry(function.setting, call.rows, reply), call.form.value)
+        self.add(
+            Entry(function.setting, call.rows, reply), call.form.value, function.has_failed(reply)
+        )
 
-    def add(self, entry: Entry, form: str) -> None:
-        self._write(entry.data(form))
+    def add(self, entry: Entry, form: str, has_failed: bool) -> None:
+        self._write(entry.data(form, has_failed))
         self.points += len(entry.rows)
+        self.answers += len(entry.rows) * (not has_failed)
 
     def doubt(self, function: Function, calls: Sequence[Call], is_outage: bool) -> None:
         if self.points:
             self._doubt([key_of(function.setting, e.form.value, e.rows) for e in calls], is_outage)
 
     def finish(self) -> None:
-        """The run has its result, so no failure has stopped it."""
+        """For calls that `add` has brought from a finished run, which no failure stopped."""
         if self.points:
             self._doubt([], False)
 

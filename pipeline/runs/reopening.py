@@ -15,7 +15,7 @@ from pipeline.reading.journal_file import ANY_FORM
 from pipeline.runs.folder import Record
 from pipeline.runs.journal import Journal
 from pipeline.runs.owning import files_of
-from pipeline.runs.unfinished import Order, claimed, next_aside
+from pipeline.runs.unfinished import Order, claimed, move_journal, next_aside
 from samplers.model.function import ANSWER
 
 
@@ -37,7 +37,7 @@ def reopen(record: Record, order: Order) -> Path:
     )
     with claimed(folder, is_resumed=True) as home:
         if (folder / FINISHED / JOURNAL).exists():
-            (folder / FINISHED / JOURNAL).replace(home / JOURNAL)
+            move_journal(folder / FINISHED, home)
         elif CALLS in (record.files or ()):
             _from_the_table(record, home / JOURNAL)
         order.write(folder)
@@ -56,7 +56,7 @@ def _from_the_table(record: Record, path: Path) -> None:
     """For a folder that has no journal. A table has numbers where an event's function gave booleans."""
     entries = list(CallsTable(record.folder / CALLS).entries())
     own = [
-        e.reply.outputs for e in entries if e.setting == "estimand.function" and not e.has_failed
+        e.reply.outputs for e in entries if e.setting == "estimand.function" and not e.reply.error
     ]
     if record.choices["estimand"] == "probability" and all(
         np.isin(e[ANSWER], (0, 1)).all() for e in own
@@ -66,5 +66,5 @@ def _from_the_table(record: Record, path: Path) -> None:
     journal = Journal(path)
     with contextlib.closing(journal.file):
         for entry in entries:
-            journal.add(entry, ANY_FORM)
+            journal.add(entry, ANY_FORM, bool(entry.reply.error))
         journal.finish()

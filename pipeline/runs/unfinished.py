@@ -12,7 +12,7 @@ import yaml
 from filelock import FileLock, Timeout
 
 from pipeline.config.options import Origin
-from pipeline.files import FINISHED, JOURNAL, UNFINISHED, WORK, digest_of, write_text
+from pipeline.files import FINISHED, JOURNAL, REUSED, UNFINISHED, WORK, digest_of, write_text
 from samplers import Refusal
 
 _ORDER = "order.yaml"
@@ -85,7 +85,7 @@ def claimed(folder: Path, is_resumed: bool) -> Iterator[Path]:
     with lock:
         if not is_resumed and (home / JOURNAL).exists():
             (aside := next_aside(folder) / UNFINISHED).mkdir(parents=True)
-            for name in (_ORDER, JOURNAL):
+            for name in (_ORDER, JOURNAL, REUSED):
                 with contextlib.suppress(FileNotFoundError):
                     (home / name).rename(aside / name)
         yield home
@@ -101,7 +101,14 @@ def keep_journal(folder: Path) -> None:
     """Of a finished run, with its order."""
     (folder / FINISHED).mkdir(exist_ok=True)
     shutil.copyfile(folder / UNFINISHED / _ORDER, folder / FINISHED / _ORDER)
-    (folder / UNFINISHED / JOURNAL).replace(folder / FINISHED / JOURNAL)
+    move_journal(folder / UNFINISHED, folder / FINISHED)
+
+
+def move_journal(source: Path, destination: Path) -> None:
+    """With the calls that its run reused."""
+    for name in (REUSED, JOURNAL):
+        with contextlib.suppress(FileNotFoundError):
+            (source / name).replace(destination / name)
 
 
 def is_unfinished(folder: Path) -> bool:
@@ -124,7 +131,8 @@ def is_claimed(folder: Path) -> bool:
 
 
 def clear(folder: Path) -> None:
-    shutil.rmtree(folder / WORK, ignore_errors=True)
+    for scratch in (folder / WORK, folder / UNFINISHED / REUSED):
+        shutil.rmtree(scratch, ignore_errors=True)
     with contextlib.suppress(OSError):  # it stays if it holds anything else
         for name in (_ORDER, JOURNAL, "lock"):
             (folder / UNFINISHED / name).unlink(missing_ok=True)
@@ -148,6 +156,6 @@ def check_unchanged(digests: dict[str, str], directory: Path) -> None:
         if not path.is_file() or digest_of(path) != digest:
             raise Refusal(
                 f"{path} has {'changed' if path.is_file() else 'gone'} since the run began, so the "
-                "answers that were kept may not be this model's. Put the file back as it was, or "
-                "start a new run."
+                "answers that were kept may not be this model's. Put the file back as it was, resume in "
+                "the directory where the run began, or start a new run."
             )

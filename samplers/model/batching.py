@@ -213,13 +213,13 @@ class Batching:
         return self.evaluator.make(self.function, [Call(form, rows) for rows in batches])
 
     def _reserve(self) -> None:
-        """Keep back the calls that the tests may still need."""
+        """Keep back the calls that the tests may still need. A program's one test is for an outage."""
         calls, due = 4 * (self.in_batches is None), self.next_check
         while (
             self.is_checked and self.in_batches is not False and due < (self.evaluator.budget or 0)
         ):
             calls, due = calls + 2, due * _CHECK_GROWTH
-        self.evaluator.reserved[self.function.setting] = calls
+        self.evaluator.reserved[self.function.setting] = calls + self.function.is_external
 
 
 def _is_a_vector(reply: Reply) -> bool:

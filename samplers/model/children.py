@@ -56,8 +56,8 @@ def is_running(pid: int) -> bool:
 
 
 @contextlib.contextmanager
-def ended_with_the_run() -> Iterator[None]:
-    """What is started within it is ended if this process is interrupted or killed there."""
+def ended_with_the_run(stopped_by: type[BaseException]) -> Iterator[None]:
+    """What is started within it is ended if this process is killed there, or `stopped_by` such an error."""
     mark, nowhere = new_mark(), subprocess.DEVNULL
     watcher = subprocess.Popen(
         [sys.executable, "-P", __file__, str(os.getpid()), mark],
@@ -69,7 +69,7 @@ def ended_with_the_run() -> Iterator[None]:
     os.environ[mark] = "1"
     try:
         yield
-    except KeyboardInterrupt:
+    except stopped_by:
         end_marked(mark)
         raise
     finally:

@@ -15,7 +15,6 @@ from samplers.model.scratch import Scratch, Written, watching_writes
 from samplers.model.workers import Workers
 
 _TASK_SECONDS = 0.01  # quick calls go to a worker in groups this long, to pay for the trip
-_FIRST_ALONE = 2  # calls, which show whether workers would write the same file
 
 
 @dataclass
@@ -44,7 +43,7 @@ class Dispatcher:
             return
         waiting = np.arange(len(calls))
         while len(waiting):
-            is_early = not function.is_external and self.scratch.tasks < _FIRST_ALONE
+            is_early = not function.is_external and self.scratch.is_early
             now, waiting = np.split(waiting, [1 if is_early else len(waiting)])
             seconds = pace.typical * len(calls[0].rows) * may_group
             size = min(_TASK_SECONDS / seconds, len(now) / self.workers.count) if seconds else 1

@@ -10,16 +10,17 @@ import numpy as np
 
 from samplers.core.arrays import Array
 from samplers.core.errors import Refusal, Unsuited
-from samplers.core.result import Remark
+from samplers.core.result import Remark, Severity, remark
 from samplers.model.dispatch import Dispatcher
 from samplers.model.function import Call, Function, Reply
 from samplers.model.ledger import Ledger, Observer
 from samplers.model.memory import Memory
-from samplers.model.outage import Failures, Outage
+from samplers.model.outage import LAST_ROW, Failures, Outage
 from samplers.model.pace import Pace, long_run
 from samplers.model.workers import Workers
 
 SLOW = 0.01  # seconds a point, past which an answer is worth keeping
+_FOR_RETRIES = 4  # calls that are kept back for each, beside the share that they have taken so far
 _LONG_RUN = 60.0  # seconds, past which a run with no budget says how long it will take
 
 Stage = Literal["fit", "draws"] | None
@@ -82,7 +83,7 @@ class Evaluator:
         self.effort, self.is_open, self.retries, self.retried = FREE, True, retries, 0
         self.stage: Stage = None
         self.failures: dict[str, Failures] = {}  # while a run is watched
-        self.remarks: list[Remark] = []  # one on each set of earlier calls that was offered
+        self.loans: list[Remark] = []  # one for each set of earlier calls that a fit may see
         self.paces: dict[str, Pace] = {}
         self.reserved: dict[str, int] = {}  # calls that each function may yet need to be tested
         self.calls = self.failed = self.expected = self.replicate = self.earlier = 0
@@ -119,6 +120,10 @@ class Evaluator:
             if isinstance(error, Outage):
                 raise Refusal(str(error)) from None
             raise
+        else:
+            for setting, own in self.failures.items():
+                untested = own.row if len(own.row) >= LAST_ROW else []
+                self.ledger.doubt(self.models[setting].function, untested, is_outage=True)
         finally:
             self.failures = {}
 
@@ -167,12 +172,30 @@ class Evaluator:
         """How many more points every function can be called at."""
         if self.budget is None or not self.paces:
             return math.inf
-        return max(self.calls_left - sum(self.reserved.values()), 0) // len(self.paces)
+        spare = self.calls_left - sum(self.reserved.values()) - _FOR_RETRIES * self.retries
+        return max(spare, 0) // (len(self.paces) * self.tries_per_point)
 
     @property
     def tries_per_point(self) -> float:
         """So far, with the retries."""
         return self.calls / (self.calls - self.retried) if self.retried else 1.0
+
+    def remarks(self) -> Iterator[Remark]:
+        """What the result must say of the calls."""
+        yield from self.loans
+        for setting, own in self.failures.items():
+            if own.is_due():
+                message = (
+                    f"{self.models[setting].function.label} failed many times in a row, and no call was "
+                    f"left to test for an outage. It {own.last_error}. Resume with a larger budget."
+                )
+                yield remark(Severity.doubtful, "model_failed", message)
+        if self.dispatcher.scratch.has_mixed:
+            message = (
+                f"Several workers may have written {self.dispatcher.scratch.clash} at once, and mixed their "
+                "answers. Use estimand.program, or processes=false."
+            )
+            yield remark(Severity.doubtful, "model_failed", message)
 
     def expect(self, points: float) -> None:
         """About this many more points will be asked for."""
@@ -202,7 +225,7 @@ class Evaluator:
                 k
                 for k, reply in enumerate(replies)
                 if len(calls[k].rows) == 1 and function.has_failed(reply) and not reply.is_misshapen
-            ][: int(min(self.calls_left, len(calls)))]
+            ][: int(min(max(self.calls_left - function.is_external, 0), len(calls)))]
             self.retried += len(again)
             for k, reply in zip(
                 again, self._tried(function, [calls[k] for k in again]), strict=True
@@ -211,9 +234,20 @@ class Evaluator:
         if failures := self.failures.get(function.setting):
             is_fatal = self.stage == "draws" and math.isnan(function.fallback)
             failures.add(function, calls, replies, keeps_all=is_fatal)
-            if (test := failures.test()) and self.calls_left >= 1:
-                failures.judge(function, test, self._tried(function, [test])[0])
+            self._test(function, failures.is_due())
         return replies
+
+    def test_last_failures(self) -> None:
+        """The run makes no more calls."""
+        for setting, own in self.failures.items():
+            self._test(self.models[setting].function, own.is_due(at_the_end=True))
+
+    def _test(self, function: Function, is_due: bool) -> None:
+        def fails(call: Call) -> bool:
+            return self.calls_left >= 1 and function.has_failed(self._tried(function, [call])[0])
+
+        if is_due and self.calls_left >= 1:
+            self.failures[function.setting].test(function, fails)
 
     def _tried(self, function: Function, calls: Sequence[Call]) -> list[Reply]:
         """One try of each, from the ledger if an earlier attempt has made it."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from samplers.core.arrays import Array
+from samplers.core.errors import Refusal
 from samplers.model.function import Form, Function, Reply
 
 
@@ -35,6 +36,8 @@ class ExternalFunction(Function):
 
     def __post_init__(self) -> None:
         vars(self)["home"] = None
+        for name in self.params.keys() & self.names.places.keys():
+            raise Refusal(f"{self.label}: {name} is an input, so params needs another name for it.")
 
     @property
     def name(self) -> str:

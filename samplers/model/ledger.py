@@ -24,7 +24,7 @@ class Ledger:
         """A reply has just arrived."""
 
     def doubt(self, function: Function, calls: Sequence[Call], is_outage: bool) -> None:
-        """The run stops, perhaps because these calls failed. A later attempt should try them again."""
+        """The run is over, perhaps because these calls failed. A later attempt should try them again."""
 
 
 class Observer:

@@ -27,10 +27,12 @@ class EarlierCalls:
 
 
 def lend(calls: EarlierCalls, model: Model) -> Remark:
-    """Let the fit see them, unless the model contradicts them. Says which it was."""
+    """Let the fit see them. Refuses those that the model contradicts, before more calls are spent."""
     if not calls.is_vouched_for and (fault := _contradiction(calls, model)):
-        message = f"The calls in {calls.source} were not used: {fault}. Check its model, columns and units."
-        return remark(Severity.reliable, "stale_calls", message)
+        raise Refusal(
+            f"calls.reuse={calls.source} does not agree with the model: {fault}. Check its "
+            "columns and units, or leave it out."
+        )
     model.lent.add(calls.rows, model.flatten(Reply(calls.outputs), len(calls.rows)))
     message = f"{len(calls.rows):,} calls in {calls.source} informed the fit, and are not in the estimate."
     message += f" {calls.skipped:,} more had no answer." * bool(calls.skipped)

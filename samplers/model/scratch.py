@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-_MOST_PATHS = 1000
+_MOST_PATHS, _FIRST_ALONE = 1000, 2
 
 
 @dataclass
@@ -54,6 +54,15 @@ class Scratch:
     writers: dict[tuple[str, str], int] = field(default_factory=dict)
     tasks: int = 0
     clash: str | None = None
+
+    @property
+    def is_early(self) -> bool:
+        """Whether calls are still to be made one at a time, so that a clash would do no harm."""
+        return self.tasks < _FIRST_ALONE
+
+    @property
+    def has_mixed(self) -> bool:
+        return self.clash is not None and self.tasks > _FIRST_ALONE
 
     def add(self, written: Written | None) -> bool:
         """Says whether this is what shows a clash."""

@@ -29,7 +29,7 @@ _UNBALANCED = 0.05  # of the identity that a whole density's mass does not chang
 
 
 class _Law(NamedTuple):
-    """Of one input. `jumps` are the ends at which its density does: place, side and the kernel's width."""
+    """Of one input. For each end at which its density jumps: the place, the side and the widest kernel."""
 
     mean: float
     sd: float
@@ -61,8 +61,10 @@ def sensitivities(law: Distribution, rows: Array, weights: Array) -> Array:
 
 def _of_one(own: _Law, x: Array, scores: Array, weights: Array) -> Array:
     shift, stretch = weights @ scores, weights @ ((x - own.mean) * scores) - 1
-    for end, side, width in own.jumps:
-        t = np.abs(x - end) / width
+    for end, side, widest in own.jumps:
+        order = np.argsort(away := np.abs(x - end))
+        near = away[order[(np.cumsum(weights[order]) >= _NEAR_AN_END).argmax()]]
+        t = away / (width := min(widest, near))  # the event may hug the end
         density = max(weights @ np.where(t < 1, 4 - 6 * t, 0) / width, 0)
         shift, stretch = shift + side * density, stretch + side * density * (end - own.mean)
     return np.array([own.sd * shift, stretch])

@@ -53,7 +53,7 @@ _INHERITED_HITS = 4  # with which calls that were paid for already show where th
 
 def fit_event(pilot: Pilot) -> Proposal:
     latent, estimand, rng = pilot.latent, pilot.problem.estimand, pilot.rng
-    if not pilot.is_explored:
+    if not (pilot.is_explored or pilot.problem.evaluator.loans):
         pilot.require()
     if latent.dim > MAX_EVENT_DIM:
         raise Refusal(

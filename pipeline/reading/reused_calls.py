@@ -1,6 +1,5 @@
 """Reads `calls.reuse`: the calls of earlier runs, and tables of inputs and outputs."""
 
-import json
 import re
 from collections.abc import Iterable
 from dataclasses import replace
@@ -8,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline.files import CALLS, JOURNAL, RECORD, UNFINISHED
+from pipeline.files import JOURNAL
 from pipeline.reading.calls_table import CallsTable, as_vectors, with_booleans
 from pipeline.reading.journal_file import Entry, entries_in, fingerprints_in
 from pipeline.reading.table_file import NoHeader, plain_name, read_columns
@@ -16,36 +15,6 @@ from samplers import Refusal
 from samplers.core.errors import shorten
 from samplers.model.function import ANSWER, Function
 from samplers.model.reuse import EarlierCalls
-
-_AS_A_TABLE = (
-    f"If it gives the same answers, name the folder's {CALLS} itself, which is then tested."
-)
-
-
-def files_in(folder: Path) -> list[Path]:
-    """Where a run's folder has its calls, or each job of a sweep's. The journal is the more recent."""
-    for name in (f"{UNFINISHED}/{JOURNAL}", CALLS):
-        if (folder / name).is_file() and (folder / name).stat().st_size:
-            return [folder / name]
-    return [file for job in sorted(folder.glob("[0-9]*/")) for file in files_in(job)]
-
-
-def check_same_model(
-    file: Path, label: str, fingerprints: dict[str, str], digests: set[str]
-) -> None:
-    """For the calls in a run's folder. One that has no fingerprints tells only the `digests` of its files."""
-    theirs = _fingerprints(file)
-    if theirs:
-        is_same = any(theirs.get(setting) == own for setting, own in fingerprints.items())
-    else:
-        record = file.parent / RECORD
-        known = json.loads(record.read_bytes()).get("digests") if record.is_file() else None
-        is_same = not known or digests <= set(known.values())
-    if not is_same:
-        raise Refusal(
-            f"calls.reuse={label}: the model has changed since that run, in its files, its params or its "
-            f"command. Leave that folder out. {_AS_A_TABLE}"
-        )
 
 
 def read_calls(
@@ -64,7 +33,10 @@ def read_calls(
         found = [_from_a_users_table(file, label, functions[0], columns)]
     else:
         table = None if file.name == JOURNAL else CallsTable(file)
-        entries, theirs = list(table.entries() if table else entries_in(file)), _fingerprints(file)
+        entries, theirs = (
+            list(table.entries() if table else entries_in(file)),
+            fingerprints_of(file),
+        )
         order = _order(
             label, table.inputs if table else theirs.get("inputs", "").split() or columns, columns
         )
@@ -78,7 +50,7 @@ def read_calls(
     return found
 
 
-def _fingerprints(file: Path) -> dict[str, str]:
+def fingerprints_of(file: Path) -> dict[str, str]:
     return fingerprints_in(file) if file.name == JOURNAL else CallsTable(file).fingerprints
 
 
