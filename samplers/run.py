@@ -129,8 +129,9 @@ class _Replicate:
                 continue
             self.plan, evaluator.budget = replace(whole, budget=budget), budget
             if outcome and not begins_again(outcome.prepared, outcome.sampler, outcome.results):
-                outcome = self._with_more_draws(outcome)
-                continue
+                with contextlib.suppress(Restart):
+                    outcome = self._with_more_draws(outcome)
+                    continue
             if index:
                 self.seed = self.seed.child(_LATER_ATTEMPT)
                 self.budget.record(outcome.reduction.summary.evaluations if outcome else 0, 0)

@@ -9,12 +9,13 @@ from pipeline import process, terminal
 from pipeline.config.build import functions_of
 from pipeline.config.options import Job, Options
 from pipeline.files import CALLS, JOURNAL, PRINTED, PROGRAM_CALLS, RECORD, WORK
+from pipeline.programs.program import Program
 from pipeline.reading.calls_table import write_calls
 from pipeline.runs.cluster import workers_for
 from pipeline.runs.journal import Journal
 from pipeline.runs.printing import printing_to
 from pipeline.runs.unfinished import Order, claimed, clear
-from samplers.methods.problem import Problem
+from samplers.methods.problem import Problem, Tuner
 from samplers.model.children import ended_with_the_run
 from samplers.model.workers import Workers
 from samplers.plan import Plan
@@ -74,6 +75,21 @@ def calling(folder: Path, problem: Problem, plan: Plan, options: Options) -> Ite
                 ended_with_the_run(KeyboardInterrupt if has_python else BaseException)
             )
         yield stack.enter_context(workers_for(options, plan, has_python))
+
+
+def warn_of_unused(problem: Problem, plan: Plan) -> None:
+    """A setting that does nothing may be a slip, or may be for another job of a sweep."""
+    functions = functions_of(problem)
+    if plan.reused and not isinstance(problem.declared, Tuner):
+        terminal.warn("calls.reuse informs a fit, and this run has none. Use proposal=auto.")
+    if (plan.timeout or plan.retries) and not functions:
+        terminal.warn(
+            "calls.timeout and calls.retries need a model, and this run has only formulas."
+        )
+    for each in functions:
+        if isinstance(each.code, Program):
+            for name in sorted(each.names.places.keys() - each.code.uses - (each.wanted or set())):
+                terminal.warn(f"No template of {each.label} uses the input {name}.")
 
 
 def _clear_kept_calls(folder: Path) -> None:

@@ -9,18 +9,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pipeline import terminal
-from pipeline.config.build import Builder, functions_of
-from pipeline.config.catalog import REPEAT
+from pipeline.config.build import Builder
 from pipeline.config.earlier import fingerprints_for
 from pipeline.config.options import Job, Options, read_plan
 from pipeline.files import ARTIFACTS, CALLS, CURVE, ESTIMATES, FINISHED, RECORD, CutShort, to_json
 from pipeline.process import importing
-from pipeline.programs.program import Program
 from pipeline.reading.code import modules_put_back
-from pipeline.runs.calling import calling, journaled
+from pipeline.runs.calling import calling, journaled, warn_of_unused
 from pipeline.runs.folder import Record
 from pipeline.runs.owning import check_run_folder, earlier_files, files_of
 from pipeline.runs.plot_worker import PlotWorker
+from pipeline.runs.reopening import earlier_budgets
 from pipeline.runs.result_view import show_result
 from pipeline.runs.reusing import Reuse
 from pipeline.runs.unfinished import (
@@ -35,15 +34,14 @@ from samplers.core.arrays import finite_or_none
 from samplers.core.result import estimate_rows
 from samplers.distributions.posterior import Posterior
 from samplers.estimands.mean import LogNormalizer
-from samplers.methods.problem import Problem, Tuner
+from samplers.methods.problem import Problem
 from samplers.methods.reduction.streaming import Listener
 from samplers.methods.reduction.summary import Draws
 from samplers.model.workers import steady_numerics
-from samplers.plan import Plan
 from samplers.run import run
 
 if TYPE_CHECKING:
-    from pipeline.runs.saving import DrawsFile
+    from pipeline.runs.draws_writer import DrawsFile
 
 _OF_SEVERAL = [ESTIMATES, f"{CURVE}.png"]  # files that only a run of several quantities writes
 
@@ -62,9 +60,9 @@ def run_job(
         problem = builder.problem()
 
     fingerprints = fingerprints_for(builder, problem)
-    reuse, budgets = Reuse(job, builder, problem, fingerprints), _earlier_budgets(job, plan)
+    reuse, budgets = Reuse(job, builder, problem, fingerprints), earlier_budgets(job, plan)
     plan = replace(plan, reused=reuse.calls, earlier_budgets=tuple(budgets))
-    _warn_of_unused(problem, plan)
+    warn_of_unused(problem, plan)
 
     files = builder.files
     digests = digests_of(files, job.origin.directory)
@@ -74,7 +72,7 @@ def run_job(
     with journaled(job, order, problem.target.columns, fingerprints) as journal:
         reuse.keep()
         with importing():
-            from pipeline.runs import saving  # which is slow, and a refusal should not wait
+            from pipeline.runs import draws_writer, saving  # slow, and a refusal should not wait
 
         copies = [
             n
@@ -83,7 +81,7 @@ def run_job(
         ]
         check_run_folder(job.folder, [*copies, *_OF_SEVERAL * bool(problem.rows)])
 
-        draws = saving.DrawsFile(job.folder, problem.target.columns, options.save_draws)
+        draws = draws_writer.DrawsFile(job.folder, problem.target.columns, options.save_draws)
         draws.check_room(0 if plan.rtol else min(plan.n, plan.budget or plan.n))
         with contextlib.ExitStack() as stack:
             stack.callback(draws.restart)
@@ -123,40 +121,6 @@ def run_job(
     else:
         _conclude(record)
     return record, options
-
-
-def _earlier_budgets(job: Job, plan: Plan) -> list[int]:
-    """Those under which a resumed or repeated run began, if it has a larger one now and one replicate."""
-    if REPEAT in job.overrides and job.origin.config_folders and not job.origin.is_resumed:
-        repeated = Order.read(job.origin.config_folders[0], FINISHED)
-        return [
-            each
-            for each in (repeated.earlier_budgets if repeated else ())
-            if each < (plan.budget or 0)
-        ]
-    before = Order.read(job.folder) if job.origin.is_resumed and has_answers(job.folder) else None
-    if not (before and before.config and plan.budget) or plan.replicates > 1:
-        return []
-    budgets = [*before.earlier_budgets, read_plan(before.config).budget]
-    return [each for each in budgets if each and each < plan.budget]
-
-
-def _warn_of_unused(problem: Problem, plan: Plan) -> None:
-    functions = functions_of(problem)
-    if plan.reused and not isinstance(problem.declared, Tuner):
-        terminal.warn("calls.reuse informs a fit, and this run has none. Use proposal=auto.")
-    if (plan.timeout or plan.retries) and not functions:
-        terminal.warn(
-            "calls.timeout and calls.retries are for a function or a program, and this run has none."
-        )
-    for each in functions:
-        unused = isinstance(each.code, Program) and set(each.names.places) - each.code.uses - set(
-            each.wanted or ()
-        )
-        if unused:
-            terminal.warn(
-                f"No template of {each.label} uses the input {', '.join(sorted(unused))}."
-            )
 
 
 class _Watcher(Listener):

@@ -1,4 +1,4 @@
-"""Makes a finished run a stopped one again, so that `resume` can give it a larger budget."""
+"""A larger budget: makes a finished run a stopped one again, and tells the budgets that it has had."""
 
 import contextlib
 import shutil
@@ -8,15 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline.config.options import Origin
+from pipeline.config.catalog import REPEAT
+from pipeline.config.options import Job, Origin, read_plan
 from pipeline.files import CALLS, FINISHED, JOURNAL, RECORD
 from pipeline.reading.calls_table import CallsTable
 from pipeline.reading.journal_file import ANY_FORM
 from pipeline.runs.folder import Record
 from pipeline.runs.journal import Journal
 from pipeline.runs.owning import files_of
-from pipeline.runs.unfinished import Order, claimed, move_journal, next_aside
+from pipeline.runs.unfinished import Order, claimed, has_answers, move_journal, next_aside
 from samplers.model.function import ANSWER
+from samplers.plan import Plan
 
 
 def order_of(record: Record) -> Order:
@@ -68,3 +70,19 @@ def _from_the_table(record: Record, path: Path) -> None:
         for entry in entries:
             journal.add(entry, ANY_FORM, bool(entry.reply.error))
         journal.finish()
+
+
+def earlier_budgets(job: Job, plan: Plan) -> list[int]:
+    """Those under which a resumed or repeated run began, if it has a larger one now and one replicate."""
+    if REPEAT in job.overrides and job.origin.config_folders and not job.origin.is_resumed:
+        repeated = Order.read(job.origin.config_folders[0], FINISHED)
+        return [
+            each
+            for each in (repeated.earlier_budgets if repeated else ())
+            if each < (plan.budget or 0)
+        ]
+    before = Order.read(job.folder) if job.origin.is_resumed and has_answers(job.folder) else None
+    if not (before and before.config and plan.budget) or plan.replicates > 1:
+        return []
+    budgets = [*before.earlier_budgets, read_plan(before.config).budget]
+    return [each for each in budgets if each and each < plan.budget]

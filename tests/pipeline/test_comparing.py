@@ -86,6 +86,7 @@ def test_compare_tunes_every_family(run, here, capsys):
     assert "differ in more than" not in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_compare_keeps_an_exact_method_and_a_family_may_not_serve(here, capsys):
     quiet = ["plots=false", "tracking.enabled=false", "hydra.sweep.dir=out"]
     assert main(["compare", "+experiment=truncnorm_c3", "n=2000", *quiet]) == 0
@@ -93,6 +94,7 @@ def test_compare_keeps_an_exact_method_and_a_family_may_not_serve(here, capsys):
     assert "tuned uniform cannot serve" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_comparison_that_was_stopped_resumes(run, here, monkeypatch):
     words = ["compare", "target=scipy(name=poisson,params={mu:3})", "estimand.of=x^2", "n=2000"]
     real, done = job.run, []

@@ -58,7 +58,7 @@ def logged(here):
     [
         ([], "sweep", signal.SIGTERM, 143),
         pytest.param(JOBLIB, "job", signal.SIGKILL, 1, marks=pytest.mark.slow),
-        (JOBLIB, "sweep", signal.SIGKILL, -9),
+        pytest.param(JOBLIB, "sweep", signal.SIGKILL, -9, marks=pytest.mark.slow),
         pytest.param(
             ["hydra/launcher=submitit_local"], "job", signal.SIGKILL, 1, marks=pytest.mark.slow
         ),

@@ -96,6 +96,7 @@ def test_sweep(name, run, here):
     assert len(results) == len(pd.read_csv(here / "out/leaderboard.csv")) > 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("squares", "count"), [(2, 12), (4, 8512), (10, 1.56875803046475e24)])
 def test_knuths_count(squares, count, run):
     assert_estimates(

@@ -47,6 +47,7 @@ def test_the_helper_paints_what_this_process_would(run, here, painted_here, monk
     assert [name for name in listed if name.endswith(".png")] == PLOTS
 
 
+@pytest.mark.slow
 def test_a_sweep_waits_for_its_plots(run, here, painted_here):
     run("-m", *WORDS, "seed=1,2", "hydra.sweep.dir=out")
     assert painted_here == []

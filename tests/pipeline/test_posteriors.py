@@ -64,6 +64,7 @@ def test_bayes_factors(run, here, capsys, by_quadrature):
         assert "The evidence favors target=risk_by_temperature" in text and "-2.6" in text
 
 
+@pytest.mark.slow
 def test_other_data_of_the_same_name_are_not_compared(run, here, examples):
     for folder, rows in (("a", 23), ("b", 20)):
         (here / folder).mkdir()
@@ -73,6 +74,7 @@ def test_other_data_of_the_same_name_are_not_compared(run, here, examples):
     assert "log_bayes_factor" not in pd.read_csv(here / "out/leaderboard.csv")
 
 
+@pytest.mark.slow
 def test_data_as_people_save_them(run, here, examples):
     expected = run(*O_RINGS).estimate
     table = examples.rename(columns={"temperature": "Temperature (°F)", "damaged": "DAMAGED"})

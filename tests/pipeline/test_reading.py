@@ -28,6 +28,7 @@ def mine(run, here):
     return with_file
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "variant",
     [

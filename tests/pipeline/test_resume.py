@@ -60,7 +60,9 @@ def killed_after(count, here, *words):
 
 
 @pytest.mark.parametrize(
-    "workers", [[], ["processes=true", "workers=2"]], ids=["alone", "processes"]
+    "workers",
+    [[], pytest.param(["processes=true", "workers=2"], marks=pytest.mark.slow)],
+    ids=["alone", "processes"],
 )
 def test_after_a_kill_only_the_calls_in_flight_are_made_again(workers, run, command, here):
     whole, needed = run(*WORDS), calls_in(here)
@@ -75,6 +77,7 @@ def test_after_a_kill_only_the_calls_in_flight_are_made_again(workers, run, comm
     assert "nothing left" in command("resume", "cut").stdout
 
 
+@pytest.mark.slow
 def test_a_sweep_runs_only_what_is_left(run, command, here):
     whole, needed = run(*WORDS, "-m", "seed=1,2"), len(calls_in(here))
     (here / "calls.txt").unlink()

@@ -33,6 +33,7 @@ def test_the_table_the_curve_and_the_fit(run, here, capsys):
     assert not list((here / "out").glob("estimates.*"))
 
 
+@pytest.mark.slow
 def test_workers_and_repeat_give_the_same_rows(run, here):
     (here / "m.py").write_text("import numpy as np\ndef f(x): return np.array([x, x * x])\n")
     words = ["target=scipy", "method=monte_carlo", "estimand.function=m.py:f", "budget=600"]

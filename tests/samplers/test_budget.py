@@ -122,7 +122,7 @@ def test_each_failure_mode_has_its_design_point_and_importances():
         [first.importance, second.importance], [[4 / 13, 9 / 13, 0], [0, 0, 1]], atol=1e-3
     )
     summary, beta = summary_of(outcome), 100 / np.hypot(20, 30)
-    assert list(summary)[-4:] == ["design_point", "importance", "design_point_2", "importance_2"]
+    assert list(summary)[-6:-2] == ["design_point", "importance", "design_point_2", "importance_2"]
     heat = stats.norm.pdf(3.2) * Q(-beta) / (Q(beta) + Q(3.2) - Q(beta) * Q(3.2))
     assert abs(summary["mean"][2] - heat) < SIGMAS * summary["mean_error"][2]
 

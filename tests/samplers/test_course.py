@@ -164,6 +164,7 @@ def test_a_condition_that_never_holds():
     assert result.estimate is None and "estimand.given" in result.findings[0].message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("own", [{}, {"proposal": stats.beta(0.9, 0.8)}, {"points": "antithetic"}])
 def test_controlled_intervals_cover(own):
     own |= {"controls": [{"of": "x^2", "mean": "1/3"}], "n": 2000, "audit": False}

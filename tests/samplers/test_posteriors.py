@@ -59,6 +59,7 @@ def test_the_evidence(name, budget, error):
     assert result.model_calls <= budget
 
 
+@pytest.mark.slow
 def test_the_intervals_cover():
     target, truth = of_known("small regression")
     assert_covers([evidence(target, budget=3000, seed=seed) for seed in range(40)], truth)
@@ -101,6 +102,7 @@ def test_a_bare_funnel():
     assert_sound(evidence(samplers.density(logpdf=logpdf, dim=4), n=20_000), 0, 0.01)
 
 
+@pytest.mark.slow
 def test_units_that_span_six_decades_in_120_dimensions():
     units = 10 ** np.linspace(-3, 3, 120)
     target = samplers.density(logpdf=lambda x: log_normal(x, units, units).sum(axis=1), dim=120)

@@ -165,6 +165,7 @@ def test_every_part_of_an_event_is_found(event, truth, seed):
     assert_estimates(result, truth)
 
 
+@pytest.mark.slow
 def test_sobol_intervals_cover_across_one_step_in_space():
     target = targets.scipy("norm", dim=2)
     runs = solve(
@@ -232,6 +233,7 @@ def test_a_step_gets_no_polynomial():
     assert_estimates(outcome.result, wave(2, 0, 1, 3) + 0.7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_a_peak_in_a_corner_gets_no_polynomial(seed):
     target = targets.flat([0, 1], 5)
