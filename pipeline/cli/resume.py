@@ -11,7 +11,7 @@ from pipeline import terminal
 from pipeline.cli.launch import launch
 from pipeline.config.options import Job, Options, flattened, read_plan
 from pipeline.config.overrides import quoted
-from pipeline.files import JOURNAL, RECORD, UNFINISHED
+from pipeline.files import CALLS, JOURNAL, RECORD, UNFINISHED
 from pipeline.reading.journal_file import entries_in
 from pipeline.runs.folder import Done, Record, read_jobs
 from pipeline.runs.plot_worker import PlotWorker
@@ -90,17 +90,20 @@ def _to_extend(folder: Path, changes: dict[str, Any]) -> Record | None:
     before, after = (
         read_plan(each) for each in (record.settings, _changed(record.settings, changes))
     )
-    anew = f"Start a new run with calls.reuse={where}, which learns from its calls."
+    reusing = f" with calls.reuse={where}, which learns from its calls"
+    anew = f"Start a new run{reusing * (CALLS in (record.files or ()))}."
     if record.folder != folder or record.sweep or before.replicates > 1:
         raise Refusal(
             f"{where} is finished, and only a single run of one replicate can go on. {anew}"
         )
     if others := _differing(record, changes) - {"budget", "n", "audit.budget"}:
         raise Refusal(f"{where} is finished, so resume cannot change {min(others)}. {anew}")
-    if not (before.budget and after.budget and after.budget > before.budget):
+    if not before.budget:
+        raise Refusal(f"{where} is finished, and had no budget to raise. {anew}")
+    if not (after.budget and after.budget > before.budget):
         raise Refusal(
-            f"{where} is finished, with budget={before.budget or 'null'}. It can go on only to a larger "
-            f"budget than that, which counts the calls that it has made. {anew}"
+            f"{where} is finished, with budget={before.budget}. It can go on only to a larger budget, which "
+            f"counts the calls that it has made. {anew}"
         )
     if record.result and record.result.n >= after.n:
         raise Refusal(f"{where} has all its n={after.n:,} draws. Raise n as well as budget.")

@@ -17,6 +17,7 @@ from samplers.methods.task import Task
 from samplers.model.workers import Workers
 
 POINTS = ("random", "sobol", "antithetic")
+_LEAST_BLOCK = 16
 _BLOCKS_IN_BUDGET = 16  # so that little is lost if the last one cannot be paid for
 
 
@@ -151,4 +152,6 @@ def block_size(problem: Task, sampler: Sampler, n: int) -> int:
         problem.evaluator.effort.blocks if problem.evaluator.budget is None else _BLOCKS_IN_BUDGET
     )
     blocks *= 2 if sampler.is_branching and problem.evaluator.budget else 1
-    return size if blocks == 1 else min(size, max(n // blocks, 16))
+    has_program = any(each.function.is_external for each in problem.evaluator.models.values())
+    step = _LEAST_BLOCK if has_program else 1  # which 2, 4, 8 or 16 workers share evenly
+    return size if blocks == 1 else min(size, max(n // blocks // step * step, _LEAST_BLOCK))

@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 from samplers import Refusal
+from samplers.model.children import is_running
 from tests.pipeline.servers import HOST, free_port, python_process
+from tests.pipeline.test_cut_short import wait_for
 
 # It kills the first worker that calls it often enough. Only workers have the file `worker`.
 MODEL = """\
@@ -87,6 +89,29 @@ def test_on_a_budget_a_call_that_hangs_or_crashes_harms_no_worker(cluster, run, 
     calls = pd.read_parquet(here / "out/calls.parquet")
     assert result.estimate == pytest.approx(1 - calls["x"].between(0.04, 0.93).mean())
     assert calls["error"].notna().any() and all(worker.poll() is None for worker in workers)
+
+
+def test_a_program_on_a_cluster_gives_the_same_bits_and_ends_with_its_run(cluster, run, here):
+    (here / "solve.sh").write_text(
+        f"[ -e {here}/hang ] && {{ sleep 600 & echo $! >> {here}/pids; wait; }}\necho y $1\n"
+    )
+    words = [
+        "target=scipy",
+        "target.name=uniform",
+        "method=monte_carlo",
+        "audit=false",
+        "budget=30",
+    ]
+    words += ["estimand.program.command=[sh,solve.sh,'{{x}}']", "estimand.program.files=solve.sh"]
+    words += ["estimand.program.outputs.y='y (.+)'", "estimand.of=y"]
+    remote = [*words, f"dask={cluster[0]}"]
+    assert replace(run(*words), seconds=0) == replace(run(*remote), seconds=0)
+    (here / "hang").touch()
+    (pids := here / "pids").touch()
+    with python_process("-m", "pipeline", *remote, "plots=false", cwd=here) as process:
+        wait_for(pids.read_text)
+        process.kill()
+    wait_for(lambda: not any(is_running(int(each)) for each in pids.read_text().split()))
 
 
 def test_an_address_that_does_not_answer(run):
