@@ -8,6 +8,7 @@
 AK-IS then takes its emulator for the truth. Here it only guides the draws, as `guided.py` describes.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +16,7 @@ from numpy.random import Generator
 
 from samplers.reliability.emulator_choice import EmulatorChoice
 from samplers.reliability.failure_mode import FailureMode
-from samplers.reliability.guided import Picker
+from samplers.reliability.guided import UNFORESEEN, Picker
 from samplers.reliability.limit_state import LimitState
 from samplers.reliability.search import Search
 from samplers.reliability.training import Krigings
@@ -57,7 +58,7 @@ def learn(
         choice.add(z[~np.isnan(margins)], margins[~np.isnan(margins)] <= 0)
         pickers = choice.ranked() or pickers
         log_masses.append(pickers[0].control.log_unit)
-        if pickers[0].control.relative_error < _EXACT:
+        if pickers[0].control.relative_error < _enough(choice.krigings, n):
             break
     picker = pickers[0]
     is_kriging = picker.control.emulator.surrogate.name == Krigings.name
@@ -68,6 +69,16 @@ def learn(
     is_drifting = bool(np.ptp(log_masses[-3:]) > np.log(_DRIFT))
     is_a_guess = is_unsure and (is_drifting or latent.budget.spent - before < _LEAST_TESTS)
     return Learned(picker.for_a_run(n), choice.search.modes, krigings, history, is_a_guess)
+
+
+def _enough(krigings: Krigings | None, n: int) -> float:
+    """The predicted error at which the rounds stop.
+
+    Exact kriging has nothing more to learn. Once its doubts add less to the error than any emulator is
+    allowed, the calls are better spent on the draws.
+    """
+    is_exact = krigings and krigings.of_exact().is_known.all()
+    return max(_EXACT, UNFORESEEN / math.sqrt(max(n, 1))) if is_exact else _EXACT
 
 
 def _round_sizes(calls: int) -> list[int]:

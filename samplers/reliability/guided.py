@@ -38,6 +38,7 @@ _CANDIDATES, _NUMBERS, _LARGEST_GROUP = 2**17, 2**22, 1024
 _LIGHTEST = (
     60.0  # nats under the probability. A pick's term is divided by its weight, which must not be 0
 )
+UNFORESEEN = 0.7  # draws' worth of error that an emulator is always allowed
 _UNSURE = 0.1  # a relative predicted error
 _FREE_DRAWS = 4000
 _AT_ONCE = 2**18  # numbers in the candidates

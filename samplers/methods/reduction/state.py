@@ -11,6 +11,7 @@ from samplers.core.moments import Moments
 from samplers.estimands.base import Estimand, Estimate, critical_value
 from samplers.estimands.groups import Groups
 from samplers.methods.reduction.summary import Draws, Summary
+from samplers.reliability.guided import UNFORESEEN
 
 # `rtol` waits for this many hits, at which the standard error is itself known to about 3%.
 _HITS_TO_STOP, _GROUPS_TO_STOP = 300, 50
@@ -20,7 +21,6 @@ _FOR_STEPS = 2**15  # draws, among which a step in the terms is looked for
 _SCRAMBLE_FREEDOM = 1 / 3
 # If one scramble in 16 differs from the rest, up to 4.7 might have. This many steps cover that.
 _LEAST_STEPS = 1.5
-_UNFORESEEN = 0.7  # draws' worth of error that an emulator is always allowed
 _NEGLIGIBLE_BIAS = 0.1  # of the standard error
 
 
@@ -62,7 +62,7 @@ class Reduction:
         if self.summary.foreseen is not None and found.std_error > 0:
             # Surprises are few, so the draws may show fewer than were foreseen, and none that was not.
             error = max(found.std_error, math.sqrt(self.summary.foreseen) / self.summary.n)
-            error = math.hypot(error, _UNFORESEEN * found.value / self.summary.n)
+            error = math.hypot(error, UNFORESEEN * found.value / self.summary.n)
             found = Estimate.around(found.value, error, self.summary.n - 1)
             # A surprise may be negative, and take a probability out of its range.
             value, low, high = np.clip([found.value, found.low, found.high], 0, 1).tolist()
