@@ -39,7 +39,7 @@ def fingerprints_for(builder: Builder, problem: Problem) -> dict[str, str]:
     return found
 
 
-def sources_of(builder: Builder, problem: Problem) -> list[Source]:
+def sources_of(builder: Builder, problem: Problem, fingerprints: dict[str, str]) -> list[Source]:
     """With a table of calls that was given as `proposal.file`."""
     given = (builder.config.get("calls") or {}).get("reuse")
     named: Any = given if settings.is_list(given) else [given] * (given is not None)
@@ -56,7 +56,9 @@ def sources_of(builder: Builder, problem: Problem) -> list[Source]:
             raise Refusal(
                 f"calls.reuse={text} holds no calls. A run keeps them if it has a budget."
             )
-        if path.is_dir() and not all(_is_of_this_model(each, builder, problem) for each in files):
+        if path.is_dir() and not all(
+            _is_of_this_model(each, builder, problem, fingerprints) for each in files
+        ):
             raise Refusal(
                 f"calls.reuse={text}: the model has changed since that run, in its files, its params or its "
                 f"command. Leave that folder out. If it gives the same answers, name the folder's {CALLS} "
@@ -74,11 +76,10 @@ def _files_in(folder: Path) -> list[Path]:
     return [file for job in sorted(folder.glob("[0-9]*/")) for file in _files_in(job)]
 
 
-def _is_of_this_model(file: Path, builder: Builder, problem: Problem) -> bool:
+def _is_of_this_model(file: Path, builder: Builder, problem: Problem, ours: dict[str, str]) -> bool:
     """A folder that has no fingerprints tells only the digests of its files."""
     functions = functions_of(problem)
     if theirs := fingerprints_of(file):
-        ours = fingerprints_for(builder, problem)
         return any(theirs.get(each.setting) == ours[each.setting] for each in functions)
     record = file.parent / RECORD
     known = json.loads(record.read_bytes()).get("digests") if record.is_file() else None

@@ -1,12 +1,12 @@
 """The options that read a file. The library reads none, so their settings are read here."""
 
-import hashlib
 import json
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pipeline.files import digest_of
 from pipeline.reading.chain_file import read_chain
 from pipeline.reading.data_file import read_data
 from pipeline.reading.draws_file import read_draws, read_weights
@@ -49,8 +49,7 @@ def posterior_target(
                 "needs, by the column's name, or set target.data=null."
             )
         columns = read_data(data, needed, optional, takes_all(function))
-        with data.open("rb") as opened:  # two files of one name may hold different data
-            digest = hashlib.file_digest(opened, "sha256").hexdigest()[:6]
+        digest = digest_of(data)[:6]  # two files of one name may hold different data
         name = f"{data.name} ({len(next(iter(columns.values()))):,} rows, #{digest})"
     return targets.posterior(law, function, columns, params, vectorized, on_failure, name)
 

@@ -51,8 +51,8 @@ def _cells(
     padded = np.pad(inputs, ((0, 0), (0, len(columns) - inputs.shape[1])), constant_values=np.nan)
     cells: dict[str, Any] = dict(zip(columns, np.ascontiguousarray(padded.T), strict=True))
 
-    def add(title: str, values: Any, prefix: str = "call.") -> None:
-        cells[prefix * (title in columns) + title] = values
+    def add(title: str, values: Any) -> None:
+        cells[f"call.{title}" if title in columns else title] = values
 
     def each_point(values: list[Any]) -> Array:
         return np.repeat(np.array(values, object), counts)

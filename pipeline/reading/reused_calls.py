@@ -33,10 +33,8 @@ def read_calls(
         found = [_from_a_users_table(file, label, functions[0], columns)]
     else:
         table = None if file.name == JOURNAL else CallsTable(file)
-        entries, theirs = (
-            list(table.entries() if table else entries_in(file)),
-            fingerprints_of(file),
-        )
+        entries = list(table.entries() if table else entries_in(file))
+        theirs = table.fingerprints if table else fingerprints_in(file)
         order = _order(
             label, table.inputs if table else theirs.get("inputs", "").split() or columns, columns
         )

@@ -26,7 +26,7 @@ class Reuse:
             listed = json.loads((self.home / _LIST).read_bytes())
             self.sources = [Source(label, self.home / name) for label, name in listed]
         else:
-            self.sources = sources_of(builder, problem)
+            self.sources = sources_of(builder, problem, fingerprints)
         functions, columns = functions_of(problem), problem.target.columns
         self.calls: tuple[EarlierCalls, ...] = tuple(
             calls
