@@ -18,6 +18,7 @@ JOURNAL, FINISHED = "calls.jsonl", ".finished"  # a run on a budget keeps its jo
 REUSED = "reused"  # beside the journal, the files that `calls.reuse` named
 # Of a program, the folders of the calls that are kept and of those under way; of Python, what it printed.
 PROGRAM_CALLS, WORK, PRINTED = "program_calls", f"{UNFINISHED}/work", "model_output.txt"
+POINTWISE = "log_likelihood.npz"  # equally weighted draws, with that of each observation
 ESTIMATES, CURVE = "estimates.csv", "estimates"  # the table and the plot of several quantities
 PLOTS = (
     *("convergence", "draws", "method", "reduction", "weights"),

@@ -14,7 +14,16 @@ from samplers.core.result import Finding, Result
 from samplers.released import keep_old_paths
 
 if TYPE_CHECKING:
-    from samplers.api import density, diagnose, estimate, joint, posterior, sample
+    from samplers.api import (
+        density,
+        diagnose,
+        estimate,
+        from_numpyro,
+        from_pymc,
+        joint,
+        posterior,
+        sample,
+    )
     from samplers.comparison import compare
 
 
@@ -26,6 +35,8 @@ __all__ = [
     "density",
     "diagnose",
     "estimate",
+    "from_numpyro",
+    "from_pymc",
     "joint",
     "posterior",
     "sample",

@@ -20,7 +20,8 @@ from samplers.core.result import Result
 from samplers.methods.choice import AutoMethod, ExactFirst
 from samplers.methods.imported import Imported
 from samplers.methods.problem import Problem
-from samplers.model.data import rows_of
+from samplers.model.blame import name_of
+from samplers.model.chain import rows_of
 from samplers.model.workers import Workers, local_workers, steady_numerics
 from samplers.notebook.arguments import (
     DEFAULT_SEED,
@@ -37,6 +38,7 @@ from samplers.notebook.arguments import (
 from samplers.notebook.details import result_of
 from samplers.notebook.law import Law
 from samplers.plan import Plan
+from samplers.ppl import options as ppl
 from samplers.run import run
 from samplers.tuning.auto import Auto
 
@@ -57,6 +59,7 @@ def density(
     vectorized: bool | str = "auto",
     on_failure: str = "refuse",
     cdf: str | None = None,
+    gradient: Function | None = None,
 ) -> Law:
     """A target known up to a constant, from a formula or a function.
 
@@ -80,6 +83,8 @@ def density(
         Whether a call that raises or gives NaN stops the run, or has density zero.
     cdf : str, optional
         A formula for a distribution function of one variable, in place of `pdf` and `logpdf`.
+    gradient : callable, optional
+        The gradient of the log density, for a density that is a function. It takes the same arguments.
 
     Returns
     -------
@@ -87,6 +92,8 @@ def density(
         A target for `estimate`, `sample` and `compare`. It has `pdf`, `logpdf` and `rvs`, and in one
         dimension `cdf` and `ppf`.
     """
+    if gradient is not None and not (callable(pdf) or callable(logpdf)):
+        raise Refusal("gradient is for a density that is a function. Leave it out for a formula.")
     if cdf is not None:
         with steady_numerics():
             return Law(targets.formula(logpdf, pdf, params, support, dim, True, names, cdf))
@@ -96,7 +103,9 @@ def density(
     if not callable(given):
         return Law(targets.formula(logpdf, pdf, params, support, dim, normalized, names))
     box = targets.flat(support, dim, names)
-    return Law(targets.computed(setting, given, params, box, normalized, vectorized, on_failure))
+    return Law(
+        targets.computed(setting, given, params, box, normalized, vectorized, on_failure, gradient)
+    )
 
 
 def joint(
@@ -131,6 +140,7 @@ def posterior(
     params: dict[str, Any] | None = None,
     vectorized: bool | str = "auto",
     on_failure: str = "refuse",
+    pointwise: bool = False,
 ) -> Law:
     """A prior times a likelihood. Its `estimand="log_normalizer"` is the log evidence.
 
@@ -141,13 +151,16 @@ def posterior(
     log_likelihood : callable
         Takes by name the parameters, and the columns of `data`, that it needs.
     data : data frame or dict, optional
-        Named columns of numbers.
+        Named columns. One of words arrives as whole numbers from 0, in their sorted order.
     params : dict, optional
-        Further keyword arguments for `log_likelihood`.
+        Constants for the prior's formulas, and further keyword arguments for `log_likelihood`.
     vectorized : bool or "auto"
         Whether the function takes many points along a first axis. By default a few calls find out.
     on_failure : {"refuse", "zero"}
         Whether a call that raises or gives NaN stops the run, or has likelihood zero.
+    pointwise : bool
+        Whether the function gives a number for each observation, and not their sum. `to_arviz()` then has
+        them as `log_likelihood`.
 
     Returns
     -------
@@ -157,7 +170,63 @@ def posterior(
     """
     with steady_numerics():
         prior = prior.inner if isinstance(prior, Wrapped) else prior
-        return Law(targets.posterior(prior, log_likelihood, data, params, vectorized, on_failure))
+        return Law(
+            targets.posterior(
+                prior, log_likelihood, data, params, vectorized, on_failure, pointwise
+            )
+        )
+
+
+def from_pymc(model: Any) -> Law:
+    """The posterior of a PyMC model. Its `estimand="log_normalizer"` is the log evidence.
+
+    It needs the extra `pymc`. The model is taken with the data that it has now.
+
+    Parameters
+    ----------
+    model : pm.Model
+        With a proper, continuous prior for each variable that is not observed.
+
+    Returns
+    -------
+    Law
+        A target for `estimate` and `compare`. Its coordinates are the model's variables, and then its
+        deterministic quantities.
+
+    Raises
+    ------
+    Refusal
+        If the model has a variable that cannot be served, such as one with a flat prior.
+    """
+    with steady_numerics():
+        return Law(ppl.pymc(model, ppl.About(getattr(model, "name", "") or "model")))
+
+
+def from_numpyro(model: Callable[..., Any], *args: Any, **kwargs: Any) -> Law:
+    """The posterior of a NumPyro model. Its `estimand="log_normalizer"` is the log evidence.
+
+    It needs the extra `numpyro`. The model runs in double precision, whatever JAX is set to.
+
+    Parameters
+    ----------
+    model : callable
+        With a proper, continuous prior for each site that is not observed.
+    *args, **kwargs
+        What the model is called with, as for `MCMC.run`.
+
+    Returns
+    -------
+    Law
+        A target for `estimate` and `compare`. Its coordinates are the model's sites, and then its
+        deterministic ones.
+
+    Raises
+    ------
+    Refusal
+        If the model has a site that cannot be served, such as one with an improper prior.
+    """
+    with steady_numerics():
+        return Law(ppl.numpyro(model, args, kwargs, ppl.About(name_of(model))))
 
 
 def sample(
@@ -238,7 +307,7 @@ def estimate(
     Parameters
     ----------
     target : Law or frozen SciPy distribution
-        From `density`, `joint` or `posterior`.
+        From `density`, `joint`, `posterior`, `from_pymc` or `from_numpyro`.
     estimand : {"mean", "variance", "quantile", "probability", "integral", "log_normalizer"}
         What to estimate.
     of : str, callable or mapping, optional
@@ -281,8 +350,8 @@ def estimate(
         Whether a call that raises or gives NaN stops the run, counts as the event, or as its absence.
     processes : int, optional
         The number of worker processes that share the calls. By default they are made in this one.
-    chain : array_like, data frame or dict, optional
-        MCMC draws from the target, a row for each, from which the fit of "auto" starts.
+    chain : array_like, data frame, dict or ArviZ object, optional
+        MCMC draws from the target, from which the fit of "auto" starts.
     given : str, optional
         A condition, which makes the estimand conditional on it.
     controls : sequence of dict, optional
@@ -313,7 +382,7 @@ def estimate(
         if chain is not None:
             if not (proposal is None or settings.is_auto(proposal)):
                 raise Refusal("chain is where proposal='auto' starts. Leave one of the two out.")
-            proposal = Auto(law, chain=rows_of(chain, law.names, law.columns))
+            proposal = Auto(law, chain=rows_of(chain, law.parameter_columns))
         if method is None and proposal is None and (exact := exact_method(law)):
             chosen = ExactFirst(read_method(exact, points))
         else:

@@ -10,6 +10,7 @@ from samplers.core.errors import Refusal
 from samplers.core.limits import MAX_DRAWS, MAX_REPLICATES
 from samplers.methods.problem import Problem
 from samplers.model.reuse import EarlierCalls
+from samplers.pointwise import calls_for_pointwise
 
 _LEAST_DRAWS = 2  # for a standard error
 
@@ -56,6 +57,7 @@ class Shares:
     whole: float
     audit: int
     pilot: int
+    pointwise: int = 0
 
     @classmethod
     def of(
@@ -83,16 +85,21 @@ class Shares:
         given = tuner.pilot if tuner and tuner.pilot else None
         shares = {"audit.budget": plan.audit and audit, "proposal.pilot": given}
         audit, pilot = audit // each, (given or 0) // each
-        if whole - audit - pilot < _LEAST_DRAWS:
+        pointwise = calls_for_pointwise(problem, whole)
+        if whole - audit - pilot - pointwise < _LEAST_DRAWS:
             taken = " and ".join(f"{key}={value}" for key, value in shares.items() if value)
             raise Refusal(
                 f"budget={plan.budget} leaves nothing for the draws"
                 + (f" after {taken}. Lower that, or raise budget." if taken else ". Raise it.")
             )
         if tuner and not given:
-            pilot = pilot_share(whole - audit)
-        return cls(whole, audit, pilot)
+            pilot = pilot_share(whole - audit - pointwise)
+        return cls(whole, audit, pilot, pointwise)
+
+    @property
+    def after_draws(self) -> int:
+        return self.audit + self.pointwise
 
     @property
     def before_audit(self) -> float:
-        return self.whole - self.audit
+        return self.whole - self.after_draws

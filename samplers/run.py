@@ -9,6 +9,7 @@ from samplers.adaptive.budget import Budget
 from samplers.core.blocks import Seed
 from samplers.core.errors import Refusal, Unsuited
 from samplers.core.result import Result
+from samplers.core.to_arviz import EqualDraws
 from samplers.diagnostics.report import AuditReport
 from samplers.distributions.base import Distribution
 from samplers.estimands.outputs import VectorAnswer
@@ -22,6 +23,7 @@ from samplers.model.evaluator import Evaluator, OutOfBudget, Restart
 from samplers.model.ledger import Ledger
 from samplers.model.workers import Workers, steady_numerics
 from samplers.plan import Plan
+from samplers.pointwise import pointwise_draws
 from samplers.replicates import with_replicates
 from samplers.report import report, rows_of
 from samplers.steps import Audits, Prepared, Reduced, audit_all, draw, prepare
@@ -46,6 +48,7 @@ class Outcome:
     rows: dict[str, Result] = field(default_factory=dict)
     audit_reports: Audits = field(default_factory=dict)
     reduced: Reduced = ()
+    pointwise: EqualDraws | None = None  # with the log likelihood of each observation
 
     @property
     def results(self) -> list[Result]:
@@ -223,6 +226,7 @@ class _Replicate:
             k: each for k, each in first.items() if is_shared or _serves_again(each, problem)
         }
         audits = audit_all(prepared, plan, self.seed, sampler, reductions, earlier, first)
+        pointwise = None if self.number else pointwise_draws(problem, reductions[min(reductions)])
         problem.evaluator.test_last_failures()
         results = {
             k: report(problem.of_row(k), plan, sampler.of_row(k), reductions[k], audits[k], cost)
@@ -241,6 +245,7 @@ class _Replicate:
             rows,
             audits,
             reduced,
+            pointwise,
         )
 
 

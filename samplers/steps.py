@@ -114,18 +114,18 @@ def draw(
     A candidate above the bound has them all start again under a higher one.
     """
     problem, sampler, evaluator = prepared.problem, prepared.sampler, prepared.problem.evaluator
-    for_audit, has_calls = prepared.strategy.shares.audit, evaluator.calls_per_point > 0
+    for_later, has_calls = prepared.strategy.shares.after_draws, evaluator.calls_per_point > 0
     is_paired = problem.method.points == "antithetic"
     for restarts in range(_MOST_RESTARTS):
         # The evaluator knows of calls that no search counted, such as those that tested batches.
-        left = evaluator.points_left - for_audit if has_calls else prepared.left
+        left = evaluator.points_left - for_later if has_calls else prepared.left
         # What a branching draw costs is known only roughly, so those go on until the budget is spent.
         affordable = left / sampler.evaluations_per_draw * (2 if sampler.is_branching else 1)
         done = max((own.summary.n for own in earlier if isinstance(own, Reduction)), default=0)
         if (n := int(min(plan.n - done, affordable))) < min(plan.n, 2):
             raise OutOfBudget(f"budget={plan.budget} leaves nothing for the draws. Raise it.")
         evaluator.expect(
-            (plan.replicates - evaluator.replicate) * n * sampler.evaluations_per_draw + for_audit
+            (plan.replicates - evaluator.replicate) * n * sampler.evaluations_per_draw + for_later
         )
         schedule = Schedule(
             n,

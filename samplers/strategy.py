@@ -129,7 +129,7 @@ def kind_of(problem: Problem) -> ProblemKind:
         return ProblemKind.EVENT if is_event else ProblemKind.INTEGRAND
     if density.is_flat or quantity.condition:
         return ProblemKind.INTEGRAND
-    if density.prior:
+    if density.is_posterior:
         is_posterior = density.dim > 1 or density.kinds == ("continuous",)
     else:  # an event may lie far from the density's mass, and the fit for an integrand looks there
         seeks_event = quantity.event and density.dim <= MAX_SEARCH_DIM
@@ -199,7 +199,8 @@ def _pilot_share(problem: Problem, kind: ProblemKind, n: int, available: float) 
     if isinstance(tuner, AutoSettings):
         usual = tuner.usual_pilot(problem, usual)
     elif has_chain or (kind is ProblemKind.POSTERIOR and not problem.method.needs_bound):
-        usual = 200_000 + 5000 * dim  # only a cap, since that fit stops by itself
+        # Only a cap, since that fit stops by itself.
+        usual = 200_000 + (50 if problem.density.gradient else 5000) * dim
     fits = min(len(problem.rows), PLANNED_FITS) if _has_several_fits(problem) else 1
     return int(min(usual * fits + _FOR_TRIALS * (fits - 1), SHARES["pilot"] * available))
 

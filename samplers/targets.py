@@ -15,15 +15,16 @@ from samplers.distributions.base import Density, Distribution, Scaled, Target
 from samplers.distributions.by_formula import ByCdf
 from samplers.distributions.families import LOG_SQRT_2PI, Normal
 from samplers.distributions.given import Computed, Flat, Written
-from samplers.distributions.input_specs import read_joint, read_prior
+from samplers.distributions.input_specs import read_joint, read_prior, words_in
 from samplers.distributions.paths import CustomProcess, RandomWalk
 from samplers.distributions.posterior import Posterior
 from samplers.distributions.support import Support
 from samplers.distributions.truncated import truncate
 from samplers.model.blame import blamed_on, name_of
-from samplers.model.data import columns_for, describe_data
+from samplers.model.data import Observations, columns_for, describe_data, takes
 from samplers.model.function import Function, read_vectorized
 from samplers.model.model import Model
+from samplers.model.vectors import Gradient, Pointwise, Summed
 
 T = TypeVar("T", bound=Target)
 
@@ -53,8 +54,11 @@ def scipy(
     )
 
 
-def joint(inputs: Any, correlation: Any = None, correlation_of: Any = None) -> Density:
-    return read_joint("target.inputs", inputs, correlation, correlation_of)
+def joint(
+    inputs: Any, correlation: Any = None, correlation_of: Any = None, params: Any = None
+) -> Density:
+    given = settings.mapping("target.params", params)
+    return read_joint("target.inputs", inputs, correlation, correlation_of, given)
 
 
 def formula(
@@ -91,9 +95,12 @@ def python(
     names: Any = None,
     vectorized: Any = None,
     on_failure: Any = None,
+    gradient: Any = None,
 ) -> Density:
     box = flat(support, dim, names)
-    return computed("target.function", function, params, box, normalized, vectorized, on_failure)
+    return computed(
+        "target.function", function, params, box, normalized, vectorized, on_failure, gradient
+    )
 
 
 def posterior(
@@ -103,21 +110,29 @@ def posterior(
     params: Any = None,
     vectorized: Any = None,
     on_failure: Any = None,
+    pointwise: Any = False,
     data_name: str | None = None,
 ) -> Density:
     """`data` maps names to columns. The function gets those that it names."""
-    law = prior if isinstance(prior, Distribution) else read_prior(prior)
+    given = settings.mapping("target.params", params)
+    law = prior if isinstance(prior, Distribution) else read_prior(prior, given)
+    in_prior = set() if isinstance(prior, Distribution) else words_in(prior)
+    own = {k: v for k, v in given.items() if k not in in_prior or takes(function, k)}
     policies = {"refuse": math.nan, "zero": -math.inf}
-    likelihood = Function(
-        "target.function",
-        function,
-        settings.mapping("target.params", params),
-        law.names,
-        read_vectorized("target", vectorized),
-        policies[settings.choice("target.on_failure", on_failure or "refuse", policies)],
-        data=columns_for(function, data),
+    columns, notes = columns_for(function, data)
+    is_pointwise = settings.flag("target.pointwise", pointwise)
+
+    def model(kind: type[Function], setting: str) -> Model:
+        fallback = policies[settings.choice("target.on_failure", on_failure or "refuse", policies)]
+        batches = read_vectorized("target", vectorized)
+        return Model(kind(setting, function, own, law.names, batches, fallback, data=columns))
+
+    likelihood = model(Summed if is_pointwise else Function, "target.function")
+    each = model(Pointwise, "target.pointwise") if is_pointwise else None
+    observations = Observations(
+        data_name or describe_data(columns), tuple(columns), each, wanted=is_pointwise
     )
-    return Posterior(law, Model(likelihood), data_name or describe_data(likelihood.data))
+    return Posterior(law, likelihood, observations, tuple(notes))
 
 
 def computed(
@@ -128,6 +143,7 @@ def computed(
     normalized: Any,
     vectorized: Any,
     on_failure: Any,
+    gradient: Any = None,
 ) -> Density:
     """A function that gives the log density on `box`, or as `target.pdf` the density itself."""
     is_log = setting != "target.pdf"
@@ -141,7 +157,13 @@ def computed(
         policies[settings.choice("target.on_failure", on_failure or "refuse", policies)],
     )
     claimed = settings.flag("target.normalized", normalized)
-    return Computed(Model(function), is_log, box.support, claimed).named(box.names)
+    density = Computed(Model(function), is_log, box.support, claimed)
+    if gradient is not None:
+        own = {key: value for key, value in function.params.items() if takes(gradient, key)}
+        density.gradient = Model(
+            Gradient("target.gradient", gradient, own, box.names, function.vectorized, dim=box.dim)
+        )
+    return density.named(box.names)
 
 
 def table(values: Any, weights: Any = None, names: Any = None) -> Density:

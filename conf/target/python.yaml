@@ -9,3 +9,4 @@ normalized: false # true if it integrates to 1, as method=importance needs; the 
 names: null # one for each coordinate, such as [load, gap]
 vectorized: auto # true if it takes many points at once, false if one; auto finds out
 on_failure: refuse # or zero: the density where a call raises or gives NaN
+gradient: null # a function that gives the gradient of the log density, from the same arguments

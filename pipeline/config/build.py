@@ -134,7 +134,7 @@ class Builder:
         for key in ("file", "data"):
             if given.get(key) is not None:
                 given[key] = self._files(group, key, given[key])
-        for key in ("function", "model"):
+        for key in ("function", "model", "gradient"):
             if given.get(key) is not None:
                 given[key], self.has_code = self._load(group, key, str(given[key])), True
         return given

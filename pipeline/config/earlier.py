@@ -88,6 +88,9 @@ def _is_of_this_model(file: Path, builder: Builder, problem: Problem, ours: dict
 
 def _digests(builder: Builder, function: Function) -> set[str]:
     """Of the files that a function is made of."""
-    group, keys = function.setting.partition(".")[0], ("function", "model", "data", "program")
+    group, keys = (
+        function.setting.partition(".")[0],
+        ("function", "model", "gradient", "data", "program"),
+    )
     named = [used for key in keys for used in builder.inputs.get((group, key), [])]
     return {digest_of(file) for used in named for file in used.files}

@@ -6,23 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.files import digest_of
+from pipeline.config import posteriors
 from pipeline.reading.chain_file import read_chain
-from pipeline.reading.data_file import read_data
 from pipeline.reading.draws_file import read_draws, read_weights
 from pipeline.reading.table_file import read_columns
 from pipeline.reading.text import decode, read_bytes
 from samplers import Refusal, proposals, targets
 from samplers.adaptive.families.fitted import Fitted
-from samplers.core import settings
 from samplers.core.limits import MAX_FILE_BYTES
-from samplers.core.names import Names
 from samplers.distributions.base import Density
-from samplers.distributions.input_specs import read_prior
 from samplers.distributions.proposal import Proposal
 from samplers.methods.imported import Imported
-from samplers.model.data import column_names, takes_all
 from samplers.tuning.auto import Auto
+
+posterior_target = posteriors.posterior_target  # by the path that stored configs have
 
 
 def table_target(
@@ -31,35 +28,12 @@ def table_target(
     return targets.table(*_table("target", values, weights, file), names)
 
 
-def posterior_target(
-    prior: Any,
-    function: Any,
-    data: Path | None = None,
-    params: Any = None,
-    vectorized: Any = None,
-    on_failure: Any = None,
-) -> Density:
-    law, columns, name = read_prior(prior), None, None
-    if data and callable(function):
-        given = {*law.names.places, *settings.mapping("target.params", params)}
-        needed, optional = column_names(function, given, law.names if prior else Names())
-        if not (needed or optional or takes_all(function)):
-            raise Refusal(
-                f"target.function takes no column of {data}. Give it a parameter for each column that it "
-                "needs, by the column's name, or set target.data=null."
-            )
-        columns = read_data(data, needed, optional, takes_all(function))
-        digest = digest_of(data)[:6]  # two files of one name may hold different data
-        name = f"{data.name} ({len(next(iter(columns.values()))):,} rows, #{digest})"
-    return targets.posterior(law, function, columns, params, vectorized, on_failure, name)
-
-
 class AutoProposal(Auto):
     def __init__(
         self, target: Density, pilot: Any = None, file: Path | list[Path] | None = None
     ) -> None:
         chains = [
-            read_chain(each, target.columns)
+            read_chain(each, target.parameter_columns)
             for each in ([file] if isinstance(file, Path) else file or [])
         ]
         super().__init__(target, pilot, np.vstack(chains) if chains else None)

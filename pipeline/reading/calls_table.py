@@ -3,7 +3,9 @@
 import itertools
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,24 +24,51 @@ _WIDEST = 1000  # a longer vector is one column of lists
 _NUMBERS_AT_ONCE, _CALLS_AT_ONCE = 2**22, 2000
 
 
-def write_calls(path: Path, journal: Path, columns: tuple[str, ...]) -> None:
-    """One of its own names that an input has too gets `call.` before it, and an output's `output.`."""
+def write_calls(
+    path: Path, journal: Path, columns: tuple[str, ...], unconstrained: Collection[str] = ()
+) -> None:
+    """One of its own names that an input has too gets `call.` before it, and an output's `output.`.
+
+    The functions whose settings are `unconstrained` take a library's coordinates, and not the `columns`.
+    """
     import pyarrow as pa  # slow to import
     import pyarrow.parquet as pq
 
     shapes: dict[str, tuple[int, ...]] = {}
-    for entry in entries_in(journal):
+    free = 0
+    for entry in map(_titled, entries_in(journal)):
+        free = entry.rows.shape[1] if entry.setting in unconstrained else free
         shapes = {name: each.shape[1:] for name, each in entry.reply.outputs.items()} | shapes
     shapes = shapes or {ANSWER: ()}
     numbers = sum(int(np.prod(each)) for each in shapes.values())
-    size, entries = min(_NUMBERS_AT_ONCE // numbers + 1, _CALLS_AT_ONCE), entries_in(journal)
+    size, entries = (
+        min(_NUMBERS_AT_ONCE // numbers + 1, _CALLS_AT_ONCE),
+        map(_titled, entries_in(journal)),
+    )
+    if free:
+        entries = map(partial(_beside, len(columns), unconstrained), entries)
+        columns = (*columns, *(f"unconstrained[{j}]" for j in range(free)))
     metadata = {_MODELS: json.dumps(fingerprints_in(journal))}
     parts = iter(lambda: list(itertools.islice(entries, size)), [])
     tables = (pa.table(_cells(part, columns, shapes), metadata=metadata) for part in parts)
     first = next(tables)
-    with atomically(path) as partial, pq.ParquetWriter(partial, first.schema) as writer:
+    with atomically(path) as unfinished, pq.ParquetWriter(unfinished, first.schema) as writer:
         for table in itertools.chain([first], tables):
             writer.write_table(table)
+
+
+def _titled(entry: Entry) -> Entry:
+    """A gradient or a pointwise likelihood is no answer like the others, and has columns of its own."""
+    if (title := entry.setting.partition(".")[2]) not in ("gradient", "pointwise"):
+        return entry
+    outputs = {} if entry.reply.error else {title: entry.reply.outputs[ANSWER]}
+    return entry._replace(reply=replace(entry.reply, outputs=outputs))
+
+
+def _beside(blanks: int, unconstrained: Collection[str], entry: Entry) -> Entry:
+    """Unconstrained coordinates come after the target's own columns, which are left empty."""
+    before = blanks * (entry.setting in unconstrained)
+    return entry._replace(rows=np.pad(entry.rows, ((0, 0), (before, 0)), constant_values=np.nan))
 
 
 def _cells(
@@ -47,8 +76,10 @@ def _cells(
 ) -> dict[str, Any]:
     import pyarrow as pa
 
-    counts, inputs = [len(each.rows) for each in entries], np.vstack([e.rows for e in entries])
-    padded = np.pad(inputs, ((0, 0), (0, len(columns) - inputs.shape[1])), constant_values=np.nan)
+    counts = [len(each.rows) for each in entries]
+    padded = np.full((sum(counts), len(columns)), np.nan)
+    for each, end in zip(entries, np.cumsum(counts), strict=True):
+        padded[end - len(each.rows) : end, : each.rows.shape[1]] = each.rows
     cells: dict[str, Any] = dict(zip(columns, np.ascontiguousarray(padded.T), strict=True))
 
     def add(title: str, values: Any) -> None:

@@ -13,6 +13,7 @@ Fault = Callable[[str, int, str], Refusal]  # from a column, a row and what is w
 
 _DRESSING = str.maketrans({"\u2212": "-", "\u2013": "-", "\u221e": "inf", "\u200b": None})
 _TRUTHS = {"true": "1", "false": "0"}
+_WORD, _NO_WORD = re.compile(r"\s*[^\W\d]"), ("", "na", "n/a", "nan", "null")
 _SPACED_GROUPS = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a thousand, or nearly one
 _NUMBER = {
@@ -22,6 +23,21 @@ _NUMBER = {
     )
     for point, group in (".,", ",.")
 }
+
+
+def as_words(name: str, cells: list[str], fault: Fault) -> Array | None:
+    """The cells as categories, if each begins with a letter and none is a number."""
+    if not all(_WORD.match(cell) or not cell.strip() for cell in cells):
+        return None
+    words = [cell.strip() for cell in cells]
+    kinds = {word: _bare(word) for word in set(words) if word.lower() not in _NO_WORD}
+    if not kinds or any(_NUMBER["."].fullmatch(bare) for bare in kinds.values()):
+        return None
+    for row, word in enumerate(words):
+        if word not in kinds:
+            problem = f"{word!r} marks a missing value" if word else "the cell is empty"
+            raise fault(name, row, f"{problem}. Fill in a category, or remove the row")
+    return np.array(words)
 
 
 def to_numbers(columns: dict[str, list[str]], separator: str, fault: Fault) -> dict[str, Array]:
@@ -78,7 +94,7 @@ def _decimal_mark(name: str, cells: list[str], fault: Fault) -> str | None:
             problem = f"{shorten(cell, 30)!r} is not a number" if cell else "the cell is empty"
             is_text = not any(map(_NUMBER["."].fullmatch, cells)) and all(cells) and len(cells) > 1
             advice = (
-                "Code its categories as numbers"
+                "Write bare numbers, or if these are categories, begin each with a letter"
                 if is_text
                 else "Fill in a number, or remove the row"
             )

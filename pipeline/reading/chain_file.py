@@ -1,7 +1,8 @@
-"""Reads MCMC draws, as Stan, ArviZ and data frames save them, and matches them to coordinates by name."""
+"""Reads MCMC draws of a target: a table, as Stan or pandas writes one, or ArviZ's netCDF."""
 
+import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,77 +12,69 @@ from samplers import Refusal
 from samplers.core.arrays import Array
 from samplers.core.errors import shorten
 from samplers.core.limits import MAX_TABLE_ROWS
+from samplers.model.chain import matched
 
-_ENTRY = re.compile(r"(.+?)(?:\.(\d+)|\[\s*(\d+)\s*\])")
 _NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02")
+_HEAD = 10_000  # bytes, within which Stan writes its settings
+_SETTING = re.compile(rb"^#\s*(?:num_)?(save_warmup|warmup|thin)\s*=\s*(\d+|true)\b", re.MULTILINE)
 
 
 def read_chain(file: Path, columns: Sequence[str]) -> Array:
-    """A row for each draw. Other columns are ignored."""
+    """A row for each draw, without Stan's warm-up. Other columns are ignored."""
     seen: list[list[str]] = []
 
     def choose(titles: list[str]) -> list[str]:
         seen.append(titles)
-        matched = _matched(titles, columns)
-        return list(matched.values()) if len(matched) == len(columns) else []
+        own = matched(titles, columns)
+        return list(own.values()) if len(own) == len(columns) else []
 
+    head = _head_of(file)
     try:
-        if _is_netcdf(file):
+        if head[:4] in _NETCDF:
             found = _from_netcdf(file)
             if not choose(list(found.numbers)):
                 raise NoHeader
         else:
-            found = read_columns(file, choose, ", ".join(columns), _title)
+            found = read_columns(file, choose, shorten(", ".join(columns), 120), _title)
     except NoHeader:
-        header = max(seen, key=lambda titles: len(_matched(titles, columns)), default=[])
-        missing = [each for each in columns if each not in _matched(header, columns)]
+        most = max((matched(titles, columns) for titles in seen), key=len, default={})
         raise Refusal(
-            f"{file} has no draws of {shorten(', '.join(missing), 120)}. Name its columns as the target's "
-            "coordinates are named; a vector's may be theta[0], theta[1], ... or Stan's theta.1, theta.2, ..."
+            f"{file} has no draws of {shorten(', '.join(e for e in columns if e not in most), 120)}. "
+            "Name its columns as the target's coordinates; a vector's may be theta[0], theta[1], ... "
+            "or Stan's theta.1, theta.2, ..."
         ) from None
-    titles = list(_matched(found.numbers, columns).values())
+    titles = list(matched(found.numbers, columns).values())
     for title in titles:
         found.require(title, np.isfinite(found.numbers[title]), "A draw must be a finite number")
-    return np.column_stack([found.numbers[title] for title in titles])
+    if (warm_up := _warm_up(head)) >= len(found.lines):
+        raise Refusal(
+            f"{file} holds only warm-up, by its own header. Run the chain to its end, or remove the header's "
+            "save_warmup if the warm-up is gone."
+        )
+    return np.column_stack([found.numbers[title] for title in titles])[warm_up:]
 
 
 def _title(cell: str) -> str:
-    """`theta.1` is `theta[1]`."""
-    title = cell.strip().strip("\"'\u200b")
-    entry = _ENTRY.fullmatch(title)
-    return f"{entry[1]}[{int(entry[2] or entry[3])}]" if entry else title
+    return cell.strip().strip("\"'\u200b")
 
 
-def _matched(titles: Iterable[str], columns: Sequence[str]) -> dict[str, str]:
-    """The title of each column that has one. A vector with no entry 0 is counted from 1."""
-    known = {title.lower(): title for title in titles} | {title: title for title in titles}
-    found: dict[str, str] = {}
-    for column in columns:
-        # Coordinates with no names, x0, x1, ..., may have been saved as one vector.
-        entry = re.fullmatch(r"(.+)\[(\d+)\]|(x)(\d+)", column)
-        spellings = [] if entry and entry[1] else [column]
-        if entry:
-            name, index = entry[1] or entry[3], int(entry[2] or entry[4])
-            is_from_0 = f"{name}[0]" in known or f"{name.lower()}[0]" in known
-            spellings.append(f"{name}[{index + (not is_from_0)}]")
-        options = [
-            each for spelling in spellings for each in (spelling, spelling.lower()) if each in known
-        ]
-        if options and known[options[0]] not in found.values():
-            found[column] = known[options[0]]
-    return found
-
-
-def _is_netcdf(file: Path) -> bool:
+def _head_of(file: Path) -> bytes:
     try:
         with file.open("rb") as opened:
-            return opened.read(4) in _NETCDF
+            return opened.read(_HEAD)
     except OSError:
-        return False  # the table's reader says why
+        return b""  # the table's reader says why
+
+
+def _warm_up(head: bytes) -> int:
+    """The rows of it that Stan's header announces."""
+    told = {key: int(value.replace(b"true", b"1")) for key, value in _SETTING.findall(head)}
+    rows = math.ceil(told.get(b"warmup", 0) / max(told.get(b"thin", 1), 1))
+    return rows if told.get(b"save_warmup") else 0
 
 
 def _from_netcdf(file: Path) -> Columns:
-    """The group `posterior`, with its chains one after another, and arrays laid out by rows."""
+    """The group `posterior`, or a file of that group alone. Its chains follow one another."""
     try:
         import h5netcdf  # noqa: F401
         import xarray
@@ -91,25 +84,19 @@ def _from_netcdf(file: Path) -> Columns:
         ) from error
     numbers: dict[str, Array] = {}
     try:
-        with xarray.open_dataset(file, group="posterior", engine="h5netcdf") as posterior:
+        with xarray.open_dataset(file) as root:
+            group = None if "draw" in root.sizes else "posterior"
+        with xarray.open_dataset(file, group=group) as posterior:
             if (count := posterior.sizes["chain"] * posterior.sizes["draw"]) > MAX_TABLE_ROWS:
                 raise Refusal(
                     f"{file} has more than the limit of {MAX_TABLE_ROWS:,} draws. Thin it."
                 )
             for name, variable in posterior.data_vars.items():
                 if {"chain", "draw"} <= set(variable.dims) and variable.dtype.kind in "biuf":
-                    rows = (
-                        variable.transpose("chain", "draw", ...)
-                        .to_numpy()
-                        .reshape(count, -1)
-                        .astype(float)
-                    )
-                    titles = (
-                        [f"{name}[{j}]" for j in range(rows.shape[1])]
-                        if variable.ndim > 2
-                        else [str(name)]
-                    )
-                    numbers |= dict(zip(titles, rows.T, strict=True))
+                    rows = variable.transpose("chain", "draw", ...).to_numpy().reshape(count, -1)
+                    entries = [f"{name}[{j}]" for j in range(rows.shape[1])]
+                    titles = entries if variable.ndim > 2 else [str(name)]
+                    numbers |= dict(zip(titles, rows.T.astype(float), strict=True))
     except Refusal:
         raise
     except (OSError, KeyError, ValueError) as error:

@@ -17,7 +17,7 @@ _MOST_WHOLE = 2**15
 def read_data(
     file: Path, needed: Sequence[str], optional: Sequence[str], takes_all: bool
 ) -> dict[str, Array]:
-    """By the function's own spelling of each name. A column of whole numbers is of integers, for indexing."""
+    """By the function's own spelling of each name. Whole numbers are integers, and words stay text."""
     wanted, seen = [*needed, *optional], list[list[str]]()
 
     def name(cell: str) -> str:
@@ -37,7 +37,7 @@ def read_data(
         return titles if takes_all else [each for each in wanted if each in titles]
 
     try:
-        found = read_columns(file, choose, f"the columns {', '.join(wanted)}", name)
+        found = read_columns(file, choose, f"the columns {', '.join(wanted)}", name, words=True)
     except NoHeader:
         header = max(
             seen, key=lambda titles: (len(set(titles) & set(wanted)), len(titles)), default=[]
@@ -53,11 +53,10 @@ def read_data(
             "Rename the column or the function's parameter, or give the parameter in "
             "target.prior or target.params."
         ) from None
-    for title, column in found.numbers.items():
-        found.require(title, ~np.isnan(column), "Fill in a number, or remove the row")
-    return {
-        title: column.astype(int)
-        if ((column % 1 == 0) & (np.abs(column) <= max(_MOST_WHOLE, len(column)))).all()
-        else column
-        for title, column in sorted(found.numbers.items())
-    }
+    columns = dict(sorted(found.numbers.items()))
+    for title, column in columns.items():
+        if column.dtype.kind == "f":
+            found.require(title, ~np.isnan(column), "Fill in a number, or remove the row")
+            is_small = np.abs(column) <= max(_MOST_WHOLE, len(column))
+            columns[title] = column.astype(int) if (is_small & (column % 1 == 0)).all() else column
+    return columns

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline.reading.cells import to_numbers
+from pipeline.reading.cells import Fault, as_words, to_numbers
 from pipeline.reading.text import decode, read_bytes
 from pipeline.reading.workbook import sheets_of
 from samplers import Refusal
@@ -56,6 +56,15 @@ class _Header:
     choose: Chooser
     name: Callable[[str], str]
     blanks: bool = False  # whether a cell may say that it has no number
+    words: bool = False  # whether a column may hold categories
+
+    def values(self, cells: dict[str, list[str]], separator: str, fault: Fault) -> dict[str, Array]:
+        found = {
+            name: as_words(name, own, fault) if self.words else None for name, own in cells.items()
+        }
+        words = {name: own for name, own in found.items() if own is not None}
+        rest = {name: own for name, own in cells.items() if name not in words}
+        return to_numbers(rest, separator, fault) | words
 
     def cell(self, text: str) -> str:
         return "nan" if self.blanks and text.strip().lower() in _MISSING else text
@@ -70,12 +79,14 @@ def read_columns(
     wanted: str,
     name: Callable[[str], str] | None = None,
     blanks: bool = False,
+    words: bool = False,
 ) -> Columns:
     """`wanted` says in words which columns `chooser` looks for, among titles as `name` reads them.
 
-    With `blanks`, a cell that is empty or marks a missing value is NaN.
+    With `blanks`, a cell that is empty or marks a missing value is NaN. With `words`, a column of
+    categories comes as text.
     """
-    choose = _Header(chooser, name or plain_name, blanks)
+    choose = _Header(chooser, name or plain_name, blanks, words)
     data = read_bytes(path, MAX_FILE_BYTES)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise Refusal(f"{path} is an old or locked Excel file. Save it as xlsx or CSV.")
@@ -158,7 +169,7 @@ def _from_rows(
         for name, index in places.items():
             cells[name].append(choose.cell(row[index] if index < len(row) else ""))
     found = Columns(path, {}, np.array(lines), unit)
-    return replace(found, numbers=to_numbers(cells, separator, found.fault))
+    return replace(found, numbers=choose.values(cells, separator, found.fault))
 
 
 def _from_workbook(path: Path, data: bytes, choose: _Header) -> Columns | None:
@@ -191,7 +202,7 @@ def _from_parquet(path: Path, data: bytes, choose: _Header) -> Columns | None:
             found.numbers[name] = column.to_numpy().astype(float)
         else:
             cells = [choose.cell("" if cell is None else str(cell)) for cell in column.to_pylist()]
-            found.numbers.update(to_numbers({name: cells}, "", found.fault))
+            found.numbers.update(choose.values({name: cells}, "", found.fault))
     return found if places else None
 
 

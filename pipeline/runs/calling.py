@@ -23,7 +23,7 @@ from samplers.plan import Plan
 
 @contextlib.contextmanager
 def journaled(
-    job: Job, order: Order, columns: tuple[str, ...], fingerprints: dict[str, str]
+    job: Job, order: Order, problem: Problem, fingerprints: dict[str, str]
 ) -> Iterator[Journal]:
     """However the run ends, the answers that it had become a table, and none is lost.
 
@@ -55,7 +55,8 @@ def journaled(
                 journal.file.close()
             if journal.points:
                 with terminal.may_fail(f"{CALLS} could not be written"):
-                    write_calls(job.folder / CALLS, journal.path, columns)
+                    others = [e.setting for e in functions_of(problem) if not e.takes_points]
+                    write_calls(job.folder / CALLS, journal.path, problem.target.columns, others)
 
 
 @contextlib.contextmanager

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pipeline.files import DRAWS, RECORD, SUMMARY
+from pipeline.files import DRAWS, POINTWISE, RECORD, SUMMARY
 from samplers import Refusal, Result
 from samplers.core.errors import nearest
 from samplers.core.result import Details
@@ -25,10 +25,16 @@ class FolderDetails(Details):
         return table.to_numpy()[:, 0 if table.shape[1] == 1 else slice(None)], logs.to_numpy()
 
     def equal_draws(self) -> Any:
+        import numpy as np
+
         from samplers.core.to_arviz import EqualDraws
 
         if self.is_aimed:
             return super().equal_draws()
+        if self._file(POINTWISE).exists():
+            with np.load(self.folder / POINTWISE) as saved:
+                columns, observed = (tuple(saved[key].tolist()) for key in ("columns", "observed"))
+                return EqualDraws(saved["rows"], columns, saved["log_likelihood"], observed)
         table = self._saved_draws()
         logs = table.pop("log_weight").to_numpy() if "log_weight" in table else None
         return EqualDraws.of(table.to_numpy(), logs, tuple(table.columns))

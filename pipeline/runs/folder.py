@@ -36,6 +36,7 @@ class Record:
     is_aimed: bool = False  # whether its draws aim at an integrand, and not at the whole target
     evidence_of: str | None = None  # the data, if the estimate is a posterior's log evidence
     observed: list[str] = field(default_factory=list)  # the columns of those that it used
+    observed_digest: str | None = None  # of the values, if a PyMC or NumPyro model tells them
     estimates: list[dict[str, Any]] | None = None  # the rows, if there are several quantities
     role: str | None = None  # in a comparison: "tuned" or "baseline"
     profile: dict[str, Any] | None = None  # in a sweep: its proposal against the ideal

@@ -12,7 +12,17 @@ from pipeline import terminal
 from pipeline.config.build import Builder
 from pipeline.config.earlier import fingerprints_for
 from pipeline.config.options import Job, Options, read_plan
-from pipeline.files import ARTIFACTS, CALLS, CURVE, ESTIMATES, FINISHED, RECORD, CutShort, to_json
+from pipeline.files import (
+    ARTIFACTS,
+    CALLS,
+    CURVE,
+    ESTIMATES,
+    FINISHED,
+    POINTWISE,
+    RECORD,
+    CutShort,
+    to_json,
+)
 from pipeline.process import importing
 from pipeline.reading.code import modules_put_back
 from pipeline.runs.calling import calling, journaled, warn_of_unused
@@ -32,7 +42,6 @@ from pipeline.runs.unfinished import (
 from samplers.comparing.profile import Profile
 from samplers.core.arrays import finite_or_none
 from samplers.core.result import estimate_rows
-from samplers.distributions.posterior import Posterior
 from samplers.estimands.mean import LogNormalizer
 from samplers.methods.problem import Problem
 from samplers.methods.reduction.streaming import Listener
@@ -69,7 +78,7 @@ def run_job(
     order = Order(
         job.origin, list(job.overrides), config, job.choices, job.number, digests, budgets
     )
-    with journaled(job, order, problem.target.columns, fingerprints) as journal:
+    with journaled(job, order, problem, fingerprints) as journal:
         reuse.keep()
         with importing():
             from pipeline.runs import draws_writer, saving  # slow, and a refusal should not wait
@@ -102,13 +111,14 @@ def run_job(
             record.versions, record.result = saving.versions(), outcome.result
             record.estimates = estimate_rows(outcome.rows) or None
             record.is_aimed = outcome.reduction.is_aimed
-            record.evidence_of, record.observed = _evidence_of(problem)
+            _note_the_data(record, problem)
             if alone:
                 show_result(outcome, time.time() - started)
             if job.number is not None:
                 with terminal.may_fail("The proposal could not be set against the ideal"):
                     record.profile = asdict(Profile.of(outcome))
-            check_run_folder(job.folder, extras := _OF_SEVERAL * bool(outcome.rows))
+            extras = _OF_SEVERAL * bool(outcome.rows) + [POINTWISE] * bool(outcome.pointwise)
+            check_run_folder(job.folder, extras)
             _save_result(record, {file.resolve() for file in files}, [*copies, *extras])
             with terminal.may_fail("The config could not be saved"):
                 saving.save_config(job.folder, builder)
@@ -168,14 +178,12 @@ def record_of(job: Job, status: str, **fields: Any) -> Record:
     )
 
 
-def _evidence_of(problem: Problem) -> tuple[str | None, list[str]]:
-    if isinstance(target := problem.target, Posterior) and isinstance(
-        problem.estimand, LogNormalizer
-    ):
-        return target.data or "the data that the likelihoods hold", list(
-            target.likelihood.function.data
-        )
-    return None, []
+def _note_the_data(record: Record, problem: Problem) -> None:
+    """Of an evidence, so that a sweep can tell which of its models have Bayes factors."""
+    density = problem.target.density
+    if density and (own := density.observations) and isinstance(problem.estimand, LogNormalizer):
+        record.evidence_of = own.data or "the data that the likelihoods hold"
+        record.observed, record.observed_digest = list(own.columns), own.digest
 
 
 def _save_result(record: Record, inputs: set[Path], copies: list[str]) -> None:

@@ -8,6 +8,7 @@ from pipeline.config.earlier import Source, sources_of
 from pipeline.config.options import Job
 from pipeline.files import REUSED, UNFINISHED
 from pipeline.reading.reused_calls import read_calls
+from samplers import Refusal
 from samplers.methods.problem import Problem
 from samplers.model.reuse import EarlierCalls
 
@@ -27,7 +28,13 @@ class Reuse:
             self.sources = [Source(label, self.home / name) for label, name in listed]
         else:
             self.sources = sources_of(builder, problem, fingerprints)
-        functions, columns = functions_of(problem), problem.target.columns
+        functions = [each for each in functions_of(problem) if not each.is_occasional]
+        if self.sources and not all(each.takes_points for each in functions):
+            raise Refusal(
+                "calls.reuse cannot serve a model of PyMC or NumPyro. To take up an earlier fit, use "
+                "proposal=fitted proposal.file=FOLDER."
+            )
+        columns = problem.target.columns
         self.calls: tuple[EarlierCalls, ...] = tuple(
             calls
             for label, file in self.sources

@@ -14,6 +14,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, cast
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -24,6 +25,7 @@ from pipeline.files import (
     ESTIMATES,
     FIT,
     INPUTS,
+    POINTWISE,
     REPLICATES,
     SUMMARY,
     atomically,
@@ -110,12 +112,15 @@ def save_config(folder: Path, builder: Builder) -> None:
 
 
 def save_extras(folder: Path, outcome: Outcome) -> None:
-    """The estimates, the summary, the fitted proposal and the table of replicates, where there are such."""
+    """The estimates, the summary, the fit, the pointwise likelihood and the replicates, where they exist."""
     for name, rows in ((ESTIMATES, estimate_rows(outcome.rows)), (SUMMARY, summary_rows(outcome))):
         if rows:
             write_text(folder / name, _as_csv(rows))
     if isinstance(outcome.proposal, Fitted):
         write_text(folder / FIT, to_json(outcome.proposal.data(), indent=None))
+    if outcome.pointwise:
+        with atomically(folder / POINTWISE) as unfinished, unfinished.open("wb") as file:
+            np.savez(file, **vars(outcome.pointwise))
     if outcome.result.replicates:
         results = outcome.replicates
         columns = {name: [getattr(each, name) for each in results] for name in SCALARS}

@@ -36,6 +36,8 @@ class Comparison:
         used = [set(row.record.observed) for row in rows]
         if any(used) and not set.intersection(*used):
             return cls(data, [], "no column is used by them all")
+        if len({row.record.observed_digest for row in rows} - {None}) > 1:
+            return cls(data, [], "they do not observe the same values")
         if (leader := next((row for row in rows if row.rank), None)) is None:
             return cls(data, [], "none has a reliable run")
         others = [_against(leader, row) for row in rows if row is not leader]

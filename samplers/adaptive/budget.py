@@ -23,8 +23,11 @@ SHARES = {
     "tempering": 0.4,
     "modes": 0.55,
     "patches": 0.25,
+    "mean field": 0.3,
     # Of the audit of a posterior.
     "wide draws": 0.3,
+    "audit's mean field": 0.7,
+    "chains": 0.7,
     # Of the search for an event's design points.
     "threshold": 0.3,  # of a far quantile
     "search": 0.7,  # before an emulator is trained

@@ -1,6 +1,7 @@
 """Adapts a Gaussian mixture to an integrand, or to a density, with all of a budget."""
 
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 from numpy.random import Generator
 
@@ -14,16 +15,19 @@ from samplers.adaptive.loop import Round, adapt
 from samplers.adaptive.refit import Refit
 from samplers.core.arrays import Array
 from samplers.core.weights import ess
+from samplers.distributions.mixture import Mixture
 from samplers.estimands.base import Estimand
 
 _ROUNDS = (2, 12)  # the budget is at first cut into so many, and the rounds then grow
 
+Fit = TypeVar("Fit", bound=Mixture)
+
 
 @dataclass(frozen=True)
-class Exploration:
+class Exploration(Generic[Fit]):
     sample: Amis
     log_ideal: Array  # each draw's weight under the proposal of least variance
-    fit: GaussianMixture
+    fit: Fit
     rounds: list[Round]
 
     @property

@@ -12,7 +12,8 @@ import numpy as np
 
 from samplers.adaptive.budget import SHARES, Budget
 from samplers.adaptive.clipping import Clipping
-from samplers.adaptive.transform import Transform, log_normal, transform_of
+from samplers.adaptive.gradient_test import GradientTest
+from samplers.adaptive.transform import OfALibrary, Transform, log_normal, transform_of
 from samplers.core.arrays import Array, as_points, as_rows
 from samplers.distributions.base import Density
 from samplers.estimands.quantity import Quantity
@@ -74,6 +75,7 @@ class LatentProblem:
         self._density, self.quantity, self.budget = density, quantity, budget or Budget()
         self.inherited = np.empty((0, 0)) if inherited is None else inherited
         self.clipping = Clipping(quantity)
+        self._gradient_test = GradientTest()
         self.power = 0  # of `|h|` in `log_height`
 
     @property
@@ -130,7 +132,7 @@ class LatentProblem:
         """`log_f` is the density of `z`. Rows past the budget show no mass, so a search soon ends."""
         found = np.array(Evaluation.blank(len(z)))
         if len(rows := np.flatnonzero((np.abs(z) < 1e100).all(axis=1))[: self.left]):
-            points, log_f = self._placed(z[rows])
+            points, log_f = self._placed(z[rows], with_quantity)
             found[0, rows] = log_f
             if with_quantity:
                 found[:, rows] = self._with_quantity(points, log_f, z[rows])
@@ -140,6 +142,24 @@ class LatentProblem:
         """What a search for modes maximizes. It is `-inf` where there is no answer."""
         found = self.evaluate(z, with_quantity=self.power > 0).without_nan()
         return found.log_f + self.power * found.log_size if self.power else found.log_f
+
+    @property
+    def has_gradient(self) -> bool:
+        """Whether the model gives that of `log_height`."""
+        return self.density.gradient is not None and not self.power
+
+    @property
+    def cost_of_a_gradient(self) -> int:
+        return 1 if self.has_gradient else self.dim
+
+    def gradient(self, z: Array) -> Array:
+        """The model's own, at one evaluation a row. It is NaN where there is none, and past the budget."""
+        found = np.full(z.shape, np.nan)
+        if len(rows := np.flatnonzero((np.abs(z) < 1e100).all(axis=1))[: self.left]):
+            self.budget.spend(len(rows))
+            found[rows] = self.transform.gradient(self.density, z[rows])
+            self._gradient_test.run(self.density, self.log_height, z, found)
+        return found
 
     def best_inherited(self, count: int) -> Array:
         """Rows of `z` for the inherited points of the greatest `log_height`."""
@@ -184,9 +204,12 @@ class LatentProblem:
         """Where and how closely to scan a density of one variable."""
         return density.scan_plan(*landmarks, effort=self.budget.evaluator.effort)
 
-    def _placed(self, z: Array) -> tuple[Array, Array]:
+    def _placed(self, z: Array, needs_points: bool) -> tuple[Array, Array]:
         """The target's points, and the log density of `z`."""
         density, transform = self.density, self.transform
+        if isinstance(transform, OfALibrary):
+            self.budget.spend(len(z))
+            return transform.place(z if needs_points else z[:0]), transform.log_density(density, z)
         if not transform.is_own(density.prior or density):
             points, log_jacobian = transform.to_x(z)
             return points, self.logpdf(points) + log_jacobian

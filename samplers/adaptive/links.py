@@ -19,6 +19,7 @@ class Link(ABC):
 
     standard = False  # whether a standard normal `z` stands for a known distribution of `x`
     edges = (-math.inf, math.inf)
+    side = 1  # or -1, if `x` falls as `z` rises
 
     @abstractmethod
     def to_x(self, z: Array) -> tuple[Array, Array]: ...

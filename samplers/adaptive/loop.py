@@ -17,7 +17,8 @@ import numpy as np
 from numpy.random import Generator
 
 from samplers.adaptive.amis import Amis
-from samplers.adaptive.latent import LatentProblem
+from samplers.adaptive.budget import Budget
+from samplers.adaptive.latent import Evaluation
 from samplers.core.arrays import Array, as_rows
 from samplers.core.weights import ess
 from samplers.distributions.base import Distribution
@@ -25,6 +26,22 @@ from samplers.distributions.base import Distribution
 HEALTHY = 0.1  # a round whose ESS is this share of its size has found the mass
 _MOST_ROUNDS = 30
 _GROWTH, _MOST_GROWTH = 1.25, 3.0  # of a round's size, after each healthy one and in all
+
+
+class Evaluable(Protocol):
+    """What the loop needs of a `LatentProblem`."""
+
+    budget: Budget
+
+    @property
+    def dim(self) -> int: ...
+
+    @property
+    def left(self) -> int: ...
+
+    def affords(self, points: float) -> bool: ...
+
+    def evaluate(self, z: Array, with_quantity: bool) -> Evaluation: ...
 
 
 class Path(Protocol):
@@ -58,7 +75,7 @@ class Adapted:
 
 
 def adapt(
-    latent: LatentProblem,
+    latent: Evaluable,
     path: Path,
     move: Move,
     size: int,

@@ -49,6 +49,8 @@ class Refit:
     rng: Generator
     fixed: dict[str, Mixture] = field(default_factory=dict)
     splits: bool = True  # whether the Gaussian mixture may gain components
+    exploring: Defense = EXPLORING
+    frozen: Defense = FINAL
 
     fitted: dict[str, Mixture] = field(default_factory=dict, init=False)
     shares: dict[str, float] = field(default_factory=dict, init=False)
@@ -63,11 +65,13 @@ class Refit:
             name: (fit, max(self.shares.get(name, unjudged), _TRIED))
             for name, fit in families.items()
         }
-        return defensive_mixture(fits, self.normals, self.cover, self._raised(EXPLORING))
+        return defensive_mixture(fits, self.normals, self.cover, self._raised(self.exploring))
 
     def final(self) -> DefensiveMixture:
         """The candidates that earned a share, with their defense."""
-        return defensive_mixture(self._winners(), self.normals, self.cover, self._raised(FINAL))
+        return defensive_mixture(
+            self._winners(), self.normals, self.cover, self._raised(self.frozen)
+        )
 
     def undefended(self) -> Mixture:
         """The candidates that earned a share, alone."""

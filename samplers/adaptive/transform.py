@@ -2,12 +2,14 @@
 
 Named inputs and priors take Rosenblatt's (1952) transform, in which each input is a function of its own
 normal score and of the inputs before it; with a Gaussian copula that is Nataf's. `distributions/joint.py`
-computes it. Any other density takes a link function for each coordinate.
+computes it. A model of PyMC or NumPyro brings its own. Any other
+density takes a link function for each coordinate.
 """
 
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +27,9 @@ from samplers.distributions.inputs import Fixed
 from samplers.distributions.joint import Joint
 from samplers.distributions.product import runs_of
 from samplers.distributions.support import Support
+from samplers.distributions.unconstrained import Coordinates, Unconstrained
+
+_STEP = 1e-4  # of a difference in `z`
 
 
 class MismatchedFit(Refusal):
@@ -37,6 +42,7 @@ class Transform(ABC):
     dim: int
     support: Support
     standard: bool  # whether a standard normal `z` stands for a known distribution
+    keeps_scores = False  # whether rows of `z` are kept, since a point may not tell its own
     mixing: Array | None = None  # from `z` to the inputs' own scores, if those are correlated
 
     @abstractmethod
@@ -50,6 +56,11 @@ class Transform(ABC):
     @abstractmethod
     def data(self) -> dict[str, Any]:
         """Plain numbers and names, for JSON."""
+
+    @property
+    def has_units(self) -> bool:
+        """Whether a standard normal `z` covers the places where the mass could be."""
+        return self.standard
 
     @property
     def scored_columns(self) -> Array:
@@ -72,8 +83,12 @@ class Transform(ABC):
         points, log_jacobian = self.to_x(z)
         return points, target.logpdf(points) + log_jacobian
 
+    def gradient(self, target: Density, z: Array) -> Array:
+        """Of the target's log density as a density of `z`, if the target has a `gradient`."""
+        raise NotImplementedError
+
     def at_levels(self, target: Density, u: Array) -> tuple[Array, Array]:
-        """The same for rows of `Phi(z)`, and as a density of those."""
+        """As `weighted`, for rows of `Phi(z)`, and as a density of those."""
         points, logs = self.weighted(target, z := special.ndtri(u))
         return points, logs - log_normal(z)
 
@@ -99,6 +114,8 @@ def transform_of(density: Density) -> Transform:
 
 
 def _chosen(density: Density) -> Transform:
+    if isinstance(density, Unconstrained):
+        return OfALibrary(density.coordinates)
     if prior := density.prior:
         return Rosenblatt(prior, _as_joint(prior))
     law, marginals = density.distribution(), density.marginals()
@@ -124,6 +141,8 @@ def _has_no_link(marginal: Univariate) -> bool:
 def saved_transform(data: dict[str, Any], target: Density) -> Transform:
     """The inverse of `Transform.data`. Raises `MismatchedFit`."""
     transform = transform_of(target)
+    if isinstance(transform, OfALibrary) or "unconstrained" in data:
+        return OfALibrary.of_data(data, transform)
     if "axes" in data:
         return transform if transform.data() == data else Coordinatewise.of_data(data)
     if not (transform.standard and transform.dim == data["scores"]):
@@ -137,7 +156,7 @@ def saved_transform(data: dict[str, Any], target: Density) -> Transform:
 class Rosenblatt(Transform):
     """The normal scores of a `Joint`. A discrete value has many, so a point does not tell its `z`."""
 
-    standard = True
+    standard = keeps_scores = True
 
     def __init__(self, density: Density, joint: Joint) -> None:
         self.density, self.joint, self.mixing = density, joint, joint.mixing
@@ -225,6 +244,16 @@ class Coordinatewise(Transform):
         z, log_jacobian = self._by_links("to_z", rows)
         return z, log_jacobian + (self.shear.log_volume if self.shear else 0.0)
 
+    def gradient(self, target: Density, z: Array) -> Array:
+        """By the chain rule. The links cost no call, so their own slopes are found by differences."""
+        assert target.gradient and not self.shear
+        (x, log_slopes), (_, above), (_, below) = (
+            self._each_link("to_x", z + step) for step in (0, _STEP, -_STEP)
+        )
+        signs = np.array([link.side for link in self.links])
+        own = target.gradient.answers(x) * signs * np.exp(log_slopes)
+        return own + (above - below) / (2 * _STEP)
+
     def data(self) -> dict[str, Any]:
         shear = self.shear and {
             "mean": self.shear.mean.tolist(),
@@ -246,13 +275,16 @@ class Coordinatewise(Transform):
         return cls([links[repr(link)] for link in data["axes"]], shear)
 
     def _by_links(self, direction: str, rows: Array) -> tuple[Array, Array]:
-        mapped, total = np.empty(rows.shape), np.zeros(len(rows))
+        mapped, logs = self._each_link(direction, rows)
+        return mapped, np.einsum("ij->i", logs)
+
+    def _each_link(self, direction: str, rows: Array) -> tuple[Array, Array]:
+        mapped, logs = np.empty((2, *rows.shape))
         for link, run in self.runs:
             shape = rows[:, run].shape
-            values, logs = getattr(link, direction)(rows[:, run].ravel())
-            mapped[:, run] = values.reshape(shape)
-            total += np.einsum("ij->i", logs.reshape(shape))
-        return mapped, total
+            values, own = getattr(link, direction)(rows[:, run].ravel())
+            mapped[:, run], logs[:, run] = values.reshape(shape), own.reshape(shape)
+        return mapped, logs
 
 
 class Box(Coordinatewise):
@@ -262,6 +294,71 @@ class Box(Coordinatewise):
         low, high = self.support.low[:, None], self.support.high[:, None]
         x = np.clip(low + (high - low) * u.T, np.nextafter(low, high), np.nextafter(high, low))
         return as_points(x.T), target.logpdf(as_points(x.T)) + np.log(high - low).sum()
+
+
+class OfALibrary(Transform):
+    """PyMC's or NumPyro's own unconstrained coordinates, shifted and scaled to the prior's spread."""
+
+    standard, has_units, keeps_scores = False, True, True
+
+    def __init__(self, coordinates: Coordinates) -> None:
+        self.coordinates, self.dim = coordinates, len(coordinates.center)
+        self.support = coordinates.support
+        self.log_scale = float(np.log(coordinates.scale).sum())
+
+    @property
+    def scored_columns(self) -> Array:
+        return self.coordinates.own_columns
+
+    @property
+    def kinds(self) -> tuple[Kind, ...]:
+        return self.coordinates.kinds
+
+    def to_x(self, z: Array) -> tuple[Array, Array]:
+        rows = self.coordinates.constrain(self._unconstrained(z))
+        return as_points(rows[:, :-1]), rows[:, -1] + self.log_scale
+
+    def scores(self, points: Array) -> Array:
+        u = self.coordinates.unconstrain(as_rows(points))
+        return (u - self.coordinates.center) / self.coordinates.scale
+
+    def to_z(self, points: Array) -> tuple[Array, Array]:
+        z = self.scores(points)
+        return z, np.where(np.isfinite(z).all(axis=1), self.to_x(z)[1], np.inf)
+
+    def log_density(self, target: Density, z: Array) -> Array:
+        """The target's, as a density of `z`. It needs no points."""
+        assert isinstance(target, Unconstrained)
+        return target.log_density_at(self._unconstrained(z)) + self.log_scale
+
+    def weighted(self, target: Density, z: Array) -> tuple[Array, Array]:
+        """A fit may serve another model of the same variables, whose own map then gives the points."""
+        if not (isinstance(target, Unconstrained) and target.names == self.coordinates.names):
+            return super().weighted(target, z)
+        points = target.coordinates.constrain(self._unconstrained(z))[:, :-1]
+        return as_points(points), self.log_density(target, z)
+
+    def gradient(self, target: Density, z: Array) -> Array:
+        assert target.gradient
+        return target.gradient.answers(self._unconstrained(z)) * self.coordinates.scale
+
+    def data(self) -> dict[str, Any]:
+        own = self.coordinates
+        return {"unconstrained": {"center": own.center.tolist(), "scale": own.scale.tolist()}}
+
+    @classmethod
+    def of_data(cls, data: dict[str, Any], like: Transform) -> "OfALibrary":
+        """Raises `MismatchedFit` unless both are of libraries' models with as many coordinates."""
+        saved = {key: np.array(each) for key, each in data.get("unconstrained", {}).items()}
+        if not (isinstance(like, OfALibrary) and len(saved.get("center", ())) == like.dim):
+            raise MismatchedFit(
+                "The fit is for another model, with other coordinates. Use the same model, or "
+                "proposal=auto."
+            )
+        return cls(replace(like.coordinates, center=saved["center"], scale=saved["scale"]))
+
+    def _unconstrained(self, z: Array) -> Array:
+        return self.coordinates.center + self.coordinates.scale * z
 
 
 def _as_joint(density: Density) -> Joint:

@@ -20,6 +20,10 @@ MAX_SEARCH_DIM = 100
 # An event's search keeps only a few directions, but each costs a call for each input.
 MAX_EVENT_DIM = 2000
 MAX_POSTERIOR_DIM = 300  # a mode's curvature costs a call for each pair of parameters
+MAX_GRADIENT_DIM = 2000  # with a gradient it costs two calls for each, but still a matrix
+MAX_DETERMINISTIC = (
+    1000  # numbers that a draw of a PyMC or NumPyro model holds beside its parameters
+)
 MAX_TUNED_SETTINGS = 200
 MAX_CONTROLS = 50
 MAX_QUANTITIES = 1000

@@ -1,5 +1,7 @@
 """The names that a user gives to a target's coordinates, or to a model's outputs."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,6 +14,8 @@ from samplers.core.errors import Refusal, shorten
 _RESERVED = ("log_weight", "and", "or", "not")
 _MOST_SHOWN = 16  # coordinates in a message
 
+Shape = tuple[int, ...]
+
 
 @dataclass(frozen=True)
 class Names:
@@ -20,6 +24,12 @@ class Names:
     sizes: tuple[tuple[str, int | None], ...] = ()
     plain: str | None = None  # the one that a function gets if it names none; by default, all
     whole: frozenset[str] = frozenset()  # those whose values are integers
+    arrays: tuple[tuple[str, Shape], ...] = ()  # those with several axes, laid out row by row
+
+    @classmethod
+    def of_shapes(cls, shapes: Mapping[str, Shape]) -> "Names":
+        sizes = tuple((name, math.prod(shape) if shape else None) for name, shape in shapes.items())
+        return cls(sizes, arrays=tuple(each for each in shapes.items() if len(each[1]) > 1))
 
     @classmethod
     def read(cls, setting: str, given: Any) -> "Names":
@@ -42,12 +52,17 @@ class Names:
         return found
 
     @cached_property
+    def shapes(self) -> dict[str, Shape]:
+        """Of those with several axes."""
+        return dict(self.arrays)
+
+    @cached_property
     def columns(self) -> tuple[str, ...]:
-        """`a`, `P[0]`, `P[1]`, ..."""
+        """`a`, `P[0]`, `P[1]`, `L[0,0]`, `L[0,1]`, ..."""
         return tuple(
-            column
+            f"{name}[{','.join(map(str, index))}]" if index else name
             for name, size in self.sizes
-            for column in ([name] if size is None else [f"{name}[{j}]" for j in range(size)])
+            for index in np.ndindex(self.shapes.get(name, () if size is None else (size,)))
         )
 
     def show(self, point: Any, digits: int = 4) -> str:

@@ -154,8 +154,11 @@ class Result:
         return self._known.plot(name)
 
     def to_arviz(self) -> Any:
-        """Up to 4,000 equally weighted draws by name, as the `posterior` of an ArviZ object."""
-        return self._known.plain().equal_draws().to_arviz(vars(self))
+        """Up to 4,000 equally weighted draws by name, as the `posterior` of an ArviZ object.
+
+        It has `log_likelihood` too if the likelihood is pointwise, or the model is PyMC's or NumPyro's.
+        """
+        return self._known.equal_draws().to_arviz(vars(self))
 
     def __str__(self) -> str:
         return self._known.plain().text(self)

@@ -190,7 +190,7 @@ class Coverage:
         of_integrand = math.exp(log_sum(self.log_parts[region]) - log_whole)
         is_targets = self.estimand.ratio and sample.is_whole and of_target > 0.01
         share = of_target if is_targets else of_integrand
-        heavy = region & (self.log_parts > self.log_parts[region].max() - 7)
+        heavy = region & (self.log_parts >= self.log_parts[region].max() - 7)
         heights = sample.evaluation.log_f + (0 if is_targets else self.log_influence)
         place = sample.place(
             np.flatnonzero(heavy)[heights[heavy].argmax()], self.estimand.quantity.target

@@ -9,15 +9,17 @@ from typing import Any, Literal, Protocol, Self
 import numpy as np
 from numpy.random import Generator
 
-from samplers.core.arrays import Array, log_sum, show_point
+from samplers.core.arrays import Array, as_rows, log_sum, show_point
 from samplers.core.blocks import ControlTerms, Slot
 from samplers.core.errors import Refusal
 from samplers.core.names import Names
 from samplers.core.result import Remark
 from samplers.distributions.support import Support
+from samplers.model.data import Observations
 from samplers.model.evaluator import FREE, Effort, Evaluator
 from samplers.model.formula import Formula
 from samplers.model.formula.scope import Scope
+from samplers.model.model import Model
 from samplers.numerics.inversion import Inverse, invert
 from samplers.numerics.mass_search import find_mass
 from samplers.numerics.scan import FAR, LogFunction, ScanPlan
@@ -38,6 +40,7 @@ class Target(ABC):
     dim = 1
     names = Names()  # as the user declared them
     log_mass: float | None = None  # the log of its integral, where that is certain
+    log_mass_error = 0.0  # the standard error of a constant in it that had to be estimated
 
     @property
     def normalized(self) -> bool:
@@ -124,6 +127,11 @@ class Density(Target):
     support: Support
     is_flat = False  # whether it is level, and so has no peak to find
     has_steps = False  # whether it may jump inside its support
+    is_posterior = (
+        False  # whether it is a prior times a likelihood, so that its integral is an evidence
+    )
+    gradient: Model | None = None  # of its log, at `model_rows`
+    observations: Observations | None = None  # that a posterior is given
 
     @property
     def density(self) -> "Density":
@@ -131,6 +139,15 @@ class Density(Target):
 
     @abstractmethod
     def logpdf(self, points: Array) -> Array: ...
+
+    @property
+    def parameter_columns(self) -> tuple[str, ...]:
+        """Its first columns, from which any others follow."""
+        return self.columns
+
+    def model_rows(self, points: Array) -> Array:
+        """The points as the functions that compute it take them."""
+        return as_rows(points)
 
     def fault_at(self, point: Array, value: float) -> Refusal:
         """For a draw at which the log density is NaN or infinite."""

@@ -22,8 +22,7 @@ from samplers.model.formula import Formula
 from samplers.model.model import Model
 
 _TESTED_DRAWS = 64
-# A log density that is this low, and the same at several points, stands in for minus infinity.
-_FLOOR, _TIES = -1e6, 3
+_FLOOR, _TIES, _TOO_COARSE = -1e6, 3, -1e15
 
 
 class _OnSupport(Density):
@@ -80,10 +79,16 @@ class Written(_OnSupport):
 
 
 def without_floor(logs: Array) -> Array:
+    """With `-inf` for a number that a user wrote to stand for it.
+
+    Such a floor is the same at several points. So is a true likelihood of discrete parameters, however low.
+    But a floor is also a power of ten, or all nines, or so low that floats cannot tell its units.
+    """
     least = np.fmin.reduce(logs, initial=0.0)
-    if -np.inf < least <= _FLOOR and (at_floor := logs == least).sum() >= _TIES:
-        return np.where(at_floor, -np.inf, logs)
-    return logs
+    if not -np.inf < least <= _FLOOR + 1 or (at_floor := logs == least).sum() < _TIES:
+        return logs
+    is_round = abs(least + 10.0 ** np.round(np.log10(-least))) in (0, 1)
+    return np.where(at_floor, -np.inf, logs) if is_round or least < _TOO_COARSE else logs
 
 
 class Computed(Written):
@@ -94,6 +99,7 @@ class Computed(Written):
     def through(self, evaluator: Evaluator) -> Self:
         bound = copy.copy(self)
         bound.source = self.source.through(evaluator)
+        bound.gradient = self.gradient and self.gradient.through(evaluator)
         return bound
 
     def fault_at(self, point: Array, value: float) -> Refusal:

@@ -11,9 +11,10 @@ from samplers.core.limits import MAX_DIM
 from samplers.core.names import Names, check_name
 from samplers.distributions import by_moments, specs
 from samplers.distributions.adapters import from_scipy
+from samplers.distributions.affine import Affine
 from samplers.distributions.base import Distribution, describe
 from samplers.distributions.copula import read_copula
-from samplers.distributions.inputs import Dependent, Fixed, Input, Ordered, Shares
+from samplers.distributions.inputs import Correlated, Dependent, Fixed, Input, Ordered, Shares
 from samplers.distributions.joint import Joint
 from samplers.distributions.support import Support
 from samplers.model.formula import Formula
@@ -23,9 +24,17 @@ from samplers.model.formula.tokens import tokenize
 NOTHING = "nothing"
 _KEYS = ("name", "params", *by_moments.KEYS, "support", "values", "weights", "size", "ordered")
 
+Params = dict[str, Any]
 
-def read_joint(setting: str, given: Any, correlation: Any = None, kind: Any = None) -> Distribution:
-    """A mapping from names to distributions, each of which may depend on those before it."""
+
+def read_joint(
+    setting: str,
+    given: Any,
+    correlation: Any = None,
+    kind: Any = None,
+    params: Params | None = None,
+) -> Distribution:
+    """A mapping from names to distributions, each of which may depend on those before it, and on `params`."""
     declared = settings.mapping(setting, given)
     inputs: list[Input] = []
     if not declared:
@@ -36,7 +45,7 @@ def read_joint(setting: str, given: Any, correlation: Any = None, kind: Any = No
     for name, spec in declared.items():
         check_name(setting, name)
         later = list(declared)[len(inputs) :]
-        found, size = _Reader(f"{setting}.{name}", names, later).input(spec)
+        found, size = _Reader(f"{setting}.{name}", names, later, params or {}).input(spec)
         inputs.append(found)
         whole = names.whole | {name} if _is_whole(found) else names.whole
         names = Names((*names.sizes, (name, size)), whole=whole)
@@ -47,9 +56,24 @@ def read_joint(setting: str, given: Any, correlation: Any = None, kind: Any = No
     return joint
 
 
-def read_prior(given: Any) -> Distribution:
+def read_prior(given: Any, params: Params | None = None) -> Distribution:
     """A model with no parameters gets one that has a single value."""
-    return read_joint("target.prior", given if given != {} else {NOTHING: {"values": [0]}})
+    inputs = given if given != {} else {NOTHING: {"values": [0]}}
+    return read_joint("target.prior", inputs, params=params)
+
+
+def words_in(given: Any) -> set[str]:
+    """The names in the formulas of a setting, however deep they lie."""
+    if isinstance(given, str):
+        return {token.text for token in tokenize(given) if token.kind == "name"}
+    parts = (
+        given.values()
+        if isinstance(given, dict)
+        else given
+        if isinstance(given, list | tuple)
+        else ()
+    )
+    return {word for each in parts for word in words_in(each)}
 
 
 def _is_whole(found: Input) -> bool:
@@ -60,8 +84,8 @@ def _is_whole(found: Input) -> bool:
 class _Reader:
     """Of one input. `later` are the names from its own on, which its formulas may not use."""
 
-    def __init__(self, where: str, earlier: Names, later: list[str]) -> None:
-        self.where, self.earlier, self.later = where, earlier, later
+    def __init__(self, where: str, earlier: Names, later: list[str], params: Params) -> None:
+        self.where, self.earlier, self.later, self.params = where, earlier, later, params
 
     def input(self, spec: Any) -> tuple[Input, int | None]:
         if not isinstance(spec, dict) and (law := from_scipy(spec)):
@@ -72,11 +96,25 @@ class _Reader:
             raise Refusal(
                 f"{self.where}={spec} is no distribution. Give a constant in estimand.params."
             )
-        given = settings.mapping(self.where, spec, _KEYS)
-        given = {key: value for key, value in given.items() if value is not None}
+        given = {
+            key: value if key == "name" else self._with_constants(f"{self.where}.{key}", value)
+            for key, value in settings.mapping(self.where, spec, (*_KEYS, "cov")).items()
+            if value is not None
+        }
+        if "cov" in given:
+            return self._correlated(given)
         is_ordered = settings.flag(f"{self.where}.ordered", given.pop("ordered", False))
         values = settings.mapping(f"{self.where}.params", given.get("params"))
         values |= {key: given[key] for key in by_moments.KEYS if key in given}
+        if (
+            "size" in given
+            and settings.is_list(values.get("alpha"))
+            and given.get("name") == "dirichlet"
+        ):
+            raise Refusal(
+                f"{self.where} is one set of shares, with as many as alpha has entries, so it takes no "
+                "size. For several sets, declare an input for each."
+            )
         size = self._size(given.pop("size", None), values)
         found = self._copies(given, values, size)
         if not is_ordered:
@@ -89,6 +127,36 @@ class _Reader:
                 "and one value for each parameter and for its support."
             )
         return Ordered(found), size
+
+    def _with_constants(self, where: str, value: Any) -> Any:
+        """With its value in place of each formula that uses `params` and no input."""
+        if isinstance(value, dict):
+            return {
+                key: self._with_constants(f"{where}.{key}", each) for key, each in value.items()
+            }
+        if isinstance(value, list | tuple):
+            return [self._with_constants(f"{where}[{j}]", each) for j, each in enumerate(value)]
+        if not (own := self._params_in(value)) or self._used(value):
+            return value
+        if value.strip() in own:  # which may be a list
+            return own[value.strip()]
+        size = next((len(each) for each in own.values() if settings.is_list(each)), None)
+        found = Formula(where, value, Scope(()), own, size).entries(np.empty((1, 0)))
+        return np.ravel(found).tolist() if np.size(found) > 1 else float(np.ravel(found)[0])
+
+    def _params_in(self, value: Any) -> Params:
+        return {name: self.params[name] for name in sorted(words_in(value) & self.params.keys())}
+
+    def _correlated(self, given: dict[str, Any]) -> tuple[Input, int]:
+        settings.mapping(self.where, given, ["mean", "cov"])
+        law = specs.multivariate_normal(self.where, given.get("mean"), given["cov"])
+        return (
+            Correlated(law) if isinstance(law, Affine) else Fixed(law.marginals() or ())
+        ), law.dim
+
+    def _words(self, family: str, values: dict[str, Any]) -> str:
+        own = ", ".join(f"{name} = {value}" for name, value in self._params_in(values).items())
+        return describe(family, values) + f" with {own}" * bool(own)
 
     def _size(self, size: Any, values: dict[str, Any]) -> int | None:
         """As given, or else that of a list among its parameters."""
@@ -115,7 +183,9 @@ class _Reader:
 
         parameters = _Formulas(self._parts(values, size), family if moments else None)
         cut = Support.read(f"{self.where}.support", given.get("support"), width)
-        return Dependent(getattr(stats, family), parameters, width, cut, describe(family, values))
+        return Dependent(
+            getattr(stats, family), parameters, width, cut, self._words(family, values)
+        )
 
     def _shares(self, given: dict[str, Any], values: dict[str, Any], width: int) -> Input:
         settings.mapping(self.where, given, ["name", "params"])
@@ -127,29 +197,26 @@ class _Reader:
         parameters = _Formulas(self._parts(values, width), None)
         if not (self._used(values["alpha"]) or np.min(parameters(np.empty((1, 0)))["alpha"]) > 0):
             raise Refusal(f"{self.where}.params.alpha={values['alpha']} must be above 0.")
-        return Shares(parameters, width, describe("dirichlet", values))
+        return Shares(parameters, width, self._words("dirichlet", values))
 
     def _parts(self, values: dict[str, Any], size: int | None) -> dict[str, list[Formula]]:
         """For each parameter one formula, or one for each entry."""
-        scope, found = Scope((), self.earlier), {}
+        scope, own, found = Scope((), self.earlier), self._params_in(values), {}
         for key, value in values.items():
             where = f"{self.where}.{'' if key in by_moments.KEYS else 'params.'}{key}"
             if not settings.is_list(value):
-                found[key] = [Formula(where, value, scope, size=size)]
+                found[key] = [Formula(where, value, scope, own, size)]
             elif len(value) == size:
-                found[key] = [Formula(f"{where}[{j}]", each, scope) for j, each in enumerate(value)]
+                found[key] = [
+                    Formula(f"{where}[{j}]", each, scope, own) for j, each in enumerate(value)
+                ]
             else:
                 raise Refusal(f"{where} has {len(value)} entries, and needs {size}.")
         return found
 
     def _used(self, value: Any) -> set[str]:
         """The earlier inputs that a parameter names."""
-        texts = [
-            each
-            for each in (value if settings.is_list(value) else [value])
-            if isinstance(each, str)
-        ]
-        words = {token.text for text in texts for token in tokenize(text) if token.kind == "name"}
+        words = words_in(value)
         for name in words & set(self.later):
             raise Refusal(
                 f"{self.where} depends on {name}, which is not declared before it. An input may "

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from samplers.core.arrays import Array
+from samplers.distributions.affine import Affine
 from samplers.distributions.base import Kind, Univariate
 from samplers.distributions.beta import beta_quantile
 from samplers.distributions.product import Product
@@ -64,6 +65,28 @@ class Fixed(Input):
 
     def __str__(self) -> str:
         return self.words or str(self.law)
+
+
+class Correlated(Input):
+    """A multivariate normal."""
+
+    has_own_scores = False
+
+    def __init__(self, law: Affine) -> None:
+        self.law, self.support, self.kinds = law, law.support, law.kinds
+        self.width = self.free = law.dim
+
+    def place(self, z: Array, earlier: Array) -> Array:
+        return self.law.place(z)
+
+    def scores(self, x: Array, earlier: Array) -> Array:
+        return self.law.standardize(x)
+
+    def logpdf(self, x: Array, earlier: Array) -> Array:
+        return self.law.logpdf(x)
+
+    def __str__(self) -> str:
+        return str(self.law)
 
 
 class Dependent(Input):

@@ -11,18 +11,27 @@ from samplers.core.errors import Refusal
 from samplers.core.result import Remark
 from samplers.distributions.base import Density, Distribution, Kind
 from samplers.distributions.given import without_floor
+from samplers.model.data import Observations
 from samplers.model.evaluator import Evaluator
 from samplers.model.model import Model
 
 
 class Posterior(Density):
-    """Its integral is the evidence. `data` names what the likelihood was given, in words."""
+    """Its integral is the evidence."""
 
-    has_steps = True
+    has_steps = is_posterior = True
+    observations: Observations
 
-    def __init__(self, prior: Distribution, likelihood: Model, data: str | None) -> None:
-        self._prior, self.likelihood, self.data = prior, likelihood, data
+    def __init__(
+        self,
+        prior: Distribution,
+        likelihood: Model,
+        observations: Observations,
+        remarks: tuple[Remark, ...] = (),
+    ) -> None:
+        self._prior, self.likelihood, self.observations = prior, likelihood, observations
         self.dim, self.support, self.names = prior.dim, prior.support, prior.names
+        self.remarks = remarks
 
     @property
     def prior(self) -> Distribution:
@@ -51,10 +60,12 @@ class Posterior(Density):
     def through(self, evaluator: Evaluator) -> Self:
         bound = copy.copy(self)
         bound.likelihood = self.likelihood.through(evaluator)
+        bound.observations = self.observations.through(evaluator)
         return bound
 
     def flaws(self) -> Iterator[Remark]:
-        return self.prior.flaws()
+        yield from self.remarks
+        yield from self.prior.flaws()
 
     def fault_at(self, point: Array, value: float) -> Refusal:
         if not np.isnan(value):
@@ -69,5 +80,5 @@ class Posterior(Density):
         return str(self)
 
     def __str__(self) -> str:
-        data = f" on {self.data}" if self.data else ""
+        data = f" on {self.observations.data}" if self.observations.data else ""
         return f"the posterior of {self.likelihood}{data}, with the prior {self.prior.title}"

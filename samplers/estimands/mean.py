@@ -162,7 +162,7 @@ class LogNormalizer(Integral):
         return "the log normalizer"
 
     def of_target(self, target: Target) -> str:
-        is_evidence = target.density and target.density.prior
+        is_evidence = target.density and target.density.is_posterior
         return f"the log evidence for {target.title}" if is_evidence else super().of_target(target)
 
 

@@ -66,7 +66,7 @@ class ExactFirst(Chooser):
         weighted, density = AutoMethod(self.exact.points).select(task), task.target.density
         if density is None:
             return weighted
-        if density.prior and density.dim > 1:
+        if density.is_posterior and density.dim > 1:
             return weighted._replace(reason="exact draws from a posterior waste most calls")
         if density.is_flat and density.log_mass is None:
             return weighted._replace(reason="a flat density with no bounds cannot be drawn from")

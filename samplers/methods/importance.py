@@ -48,7 +48,7 @@ class Importance(SelfNormalized):
         estimand = problem.estimand
         is_absolute = estimand.needs_normalized and estimand.quantity.condition is None
         if is_absolute and not problem.target.normalized:
-            may_be = not (problem.target.density and problem.target.density.prior)
+            may_be = not (problem.target.density and problem.target.density.is_posterior)
             raise Refusal(
                 f"method=importance needs a normalized target for {problem.estimand}, and "
                 f"{problem.target} is not known to integrate to 1. Use method=self_normalized"

@@ -1,7 +1,8 @@
 """The columns of data that a likelihood is handed."""
 
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,42 @@ import numpy as np
 from samplers.core.arrays import Array
 from samplers.core.errors import Refusal, shorten
 from samplers.core.names import Names
+from samplers.core.result import Remark, Severity, remark
+from samplers.model.evaluator import Evaluator
 from samplers.model.function import parameters_of
+from samplers.model.model import Model
+
+_MOST_LEVELS = 20  # of a column of words, that a note lists
+
+
+@dataclass(frozen=True)
+class Observations:
+    """What a posterior is given: `data` in words, and the `columns` that it uses.
+
+    A library's model also tells a `digest` of the values that it observes. `pointwise` gives the log
+    likelihood of each, which are of these `variables`. It is `wanted` if the run itself is to pay for that.
+    """
+
+    data: str | None = None
+    columns: tuple[str, ...] = ()
+    pointwise: Model | None = None
+    variables: Names = field(default_factory=Names)
+    wanted: bool = False
+    digest: str | None = None
+
+    def through(self, evaluator: Evaluator) -> "Observations":
+        if self.pointwise and self.wanted:
+            return replace(self, pointwise=self.pointwise.through(evaluator))
+        return self
 
 
 def takes_all(code: Callable[..., Any]) -> bool:
     """Whether it has `**columns`."""
     return any(each.kind is each.VAR_KEYWORD for each in parameters_of(code).values())
+
+
+def takes(code: Callable[..., Any], name: str) -> bool:
+    return name in parameters_of(code) or takes_all(code)
 
 
 def column_names(
@@ -34,14 +65,34 @@ def column_names(
     ]
 
 
-def columns_for(code: Callable[..., Any], data: Any) -> dict[str, Array]:
-    """Those that `code` names, from a mapping or a data frame."""
+def columns_for(code: Callable[..., Any], data: Any) -> tuple[dict[str, Array], list[Remark]]:
+    """Those that `code` names, from a mapping or a data frame; and a note on any that held words."""
     if data is None:
-        return {}
+        return {}, []
     if not hasattr(data, "keys"):
         raise Refusal(f"data={shorten(data)} must map names to columns, as a data frame does.")
-    named, is_greedy = parameters_of(code), takes_all(code)
-    return {str(key): np.asarray(data[key]) for key in data.keys() if is_greedy or key in named}  # noqa: SIM118
+    columns = {str(key): np.asarray(data[key]) for key in data.keys() if takes(code, key)}  # noqa: SIM118
+    legends = []
+    for name, column in columns.items():
+        if column.dtype.kind in "OUT" and any(isinstance(each, str) for each in column.flat):
+            columns[name], legend = _numbered(name, column)
+            legends.append(legend)
+    return columns, [remark(Severity.reliable, "categories", " ".join(legends))] * bool(legends)
+
+
+def _numbered(name: str, words: Array) -> tuple[Array, str]:
+    """Whole numbers from 0, in the sorted order of the words; and which is which."""
+    for row, each in enumerate(words.flat):
+        if not isinstance(each, str):
+            raise Refusal(
+                f"The column {name} holds words, but {shorten(each)} in row {row}. Fill in a word, or "
+                "remove the row."
+            )
+    levels, numbers = np.unique(words.astype(str), return_inverse=True)
+    listed = [f"{k} for {shorten(each, 30)}" for k, each in enumerate(levels.tolist())]
+    if len(listed) > _MOST_LEVELS:
+        listed[_MOST_LEVELS - 1 : -1] = ["and so on in sorted order"]
+    return numbers.reshape(words.shape), f"The column {name} is {', '.join(listed)}."
 
 
 def describe_data(columns: dict[str, Array]) -> str | None:
@@ -50,22 +101,3 @@ def describe_data(columns: dict[str, Array]) -> str | None:
         return None
     text = repr([(name, each.tolist()) for name, each in columns.items()])
     return f"the data {', '.join(columns)} (#{hashlib.sha256(text.encode()).hexdigest()[:6]})"
-
-
-def rows_of(chain: Any, names: Names, columns: Sequence[str]) -> Array:
-    """A row for each draw, from such rows or from draws by the name of each input or coordinate."""
-    try:
-        if hasattr(chain, "keys"):
-            whole = {name: size or 1 for name, size in names.sizes}
-            if not (whole and all(name in chain for name in whole)):
-                whole = dict.fromkeys(columns, 1)
-            chain = np.hstack([np.reshape(np.asarray(chain[k]), (-1, n)) for k, n in whole.items()])
-        rows = np.asarray(chain, dtype=float)
-        if len(columns) in (1, *rows.shape[-1:]):
-            return rows.reshape(-1, len(columns))
-    except (KeyError, TypeError, ValueError):
-        pass
-    raise Refusal(
-        f"chain must have equally many draws of each of {shorten(', '.join(columns), 120)}. "
-        "Give an array with those columns, or a data frame or dict with those names."
-    )

@@ -144,7 +144,11 @@ class Evaluator:
 
     def known_points(self) -> Array:
         """Rows at which a fit can have every model's answer for nothing."""
-        known = [model.lent.points | model.memory.points for model in self.models.values()]
+        known = [
+            model.lent.points | model.memory.points if model.function.takes_points else {}
+            for model in self.models.values()
+            if not model.function.is_occasional
+        ]
         first, *others = known or [{}]
         rows = [row for key, row in first.items() if all(key in each for each in others)]
         return np.array(rows) if rows else np.empty((0, 0))
@@ -156,7 +160,7 @@ class Evaluator:
 
     @property
     def calls_per_point(self) -> int:
-        return len(self.paces)
+        return sum(not model.function.is_occasional for model in self.models.values())
 
     @property
     def remembers(self) -> bool:
@@ -173,7 +177,7 @@ class Evaluator:
         if self.budget is None or not self.paces:
             return math.inf
         spare = self.calls_left - sum(self.reserved.values()) - _FOR_RETRIES * self.retries
-        return max(spare, 0) // (len(self.paces) * self.tries_per_point)
+        return max(spare, 0) // (self.calls_per_point * self.tries_per_point)
 
     @property
     def tries_per_point(self) -> float:

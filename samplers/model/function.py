@@ -18,6 +18,7 @@ from samplers.core.arrays import Array, as_points, show_point
 from samplers.core.errors import Refusal, nearest, shorten
 from samplers.core.names import Names
 from samplers.model.blame import describe_error, name_of
+from samplers.model.compiled import Compiled
 
 ANSWER = "answer"  # the name of a function's only output
 
@@ -62,6 +63,10 @@ class Function:
     gives_margin: bool = False  # whether booleans stand for margins of -inf and inf
     data: dict[str, Array] = field(default_factory=dict)  # columns, which it gets by name
     is_external: ClassVar[bool] = False  # whether it runs outside Python
+    is_occasional: ClassVar[bool] = (
+        False  # whether most points do without it, as without a gradient
+    )
+    takes_points: bool = True  # or else a library's unconstrained coordinates
 
     @property
     def may_give_a_vector(self) -> bool:
@@ -122,6 +127,8 @@ class Function:
         """Never raises: whatever goes wrong is in the reply. Only an external one heeds the `timeout`."""
         started = time.perf_counter()
         try:
+            if isinstance(self.code, Compiled) and self.code.compile():
+                started = time.perf_counter()
             returned = self._called(form, rows.copy())  # it may write to its arguments
         except (Exception, SystemExit) as error:
             seconds = time.perf_counter() - started
@@ -138,6 +145,8 @@ class Function:
 
     def _reply(self, returned: Any, form: Form, count: int, seconds: float) -> Reply:
         try:
+            if returned is None:
+                raise Refusal("returned nothing; end it with a return statement")
             return Reply(self._outputs(returned, form, count), seconds=seconds)
         except Refusal as fault:
             gave_up = form is Form.POINT and (returned is None or isinstance(returned, complex))
@@ -147,6 +156,8 @@ class Function:
         def shaped(part: Array, name: str | None) -> Any:
             if name in self.names.whole and not (part % 1).any():
                 part = part.astype(int)  # which can index
+            if name in self.names.shapes:
+                part = part.reshape(-1, *self.names.shapes[name])
             if form is Form.BATCH:
                 return part
             return part[0].item() if part.ndim == 1 else part[0]
@@ -164,18 +175,19 @@ class Function:
         return self.code(*[given.pop(name) for name in self.leading if name in given], **given)
 
     def _outputs(self, returned: Any, form: Form, count: int) -> dict[str, Array]:
-        if returned is None:
-            raise Refusal("returned nothing; end it with a return statement")
         is_mapping = isinstance(returned, Mapping) or hasattr(returned, "_asdict")
         if self.wanted is None:
             if is_mapping and not hasattr(returned, "shape"):
                 raise Refusal("returned named outputs; give it as estimand.model, with estimand.of")
-            values = _numbers(returned)
+            values = as_numbers(returned)
             if self.may_give_a_vector and values.size > count:
                 return {ANSWER: _vectors(values, form, count)}
             # SciPy squeezes out the axis of a single point.
             if values.shape not in ((count,), (count, 1), *[()] * (count == 1)):
-                raise Refusal(_wrong_shape(values, form, count))
+                or_else = ", or with target.pointwise=true one for each observation" * bool(
+                    self.data
+                )
+                raise Refusal(_wrong_shape(values, form, count) + or_else * (form is Form.POINT))
             return {ANSWER: values.reshape(count)}
         if not (is_mapping or hasattr(returned, "items")):  # as a Series or a DataFrame has
             raise Refusal(
@@ -185,7 +197,7 @@ class Function:
         outputs = {}
         for name, value in getattr(returned, "_asdict", lambda: returned)().items():
             try:
-                outputs[str(name)] = _one_output(_numbers(value), form, count)
+                outputs[str(name)] = _one_output(as_numbers(value), form, count)
             except Refusal as fault:
                 if name in self.wanted:
                     raise Refusal(f"for its output {name} {fault}") from None
@@ -250,7 +262,7 @@ def parameters_of(code: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
         return {}
 
 
-def _numbers(returned: Any) -> Array:
+def as_numbers(returned: Any) -> Array:
     try:
         values = np.array(returned)  # a copy, since the function may fill the same array again
     except (TypeError, ValueError):

@@ -15,6 +15,7 @@ from samplers.model.memory import Memory, key_of
 # A batch is cut into pieces for workers to share. A function's rounding may depend on the length of
 # its batch, so the cuts depend on nothing that must leave the result as it is.
 _PIECES, _LEAST_PIECE = 16, 16
+_LEAST_OF_A_DENSITY = 64  # which may loop over its data, at a cost that hardly depends on the batch
 _PIECE_NUMBERS = 2**20  # a likelihood holds a number for each point and each row of its data
 _MOST_ERRORS, _MOST_FAILED, _MOST_TRACED = 2**14, 1000, 30_000  # points
 # Failures with no answer among them: if a failure stops the run, and if the user has said what it means.
@@ -155,7 +156,9 @@ class Model:
     def _in_batches(self, rows: Array) -> Array:
         """A batch that raises is cut until the points at fault stand alone."""
         is_dear = self.evaluator.budget is not None
-        count = min(_PIECES, max(len(rows) // (1 if is_dear else _LEAST_PIECE), 1))
+        is_a_density = self.function.setting.startswith("target.")
+        least = _LEAST_OF_A_DENSITY if is_a_density else 1 if is_dear else _LEAST_PIECE
+        count = min(_PIECES, max(len(rows) // least, 1))
         longest = max((each.size for each in self.function.data.values()), default=0)
         count = max(count, min(len(rows) * longest // _PIECE_NUMBERS, len(rows)))
         # To try a batch again costs calls, so under a budget that is done at most once.
@@ -218,7 +221,8 @@ class Model:
                 f"{self.label} changed the shape of its answer between calls: it gave {self._width} "
                 f"number(s) for a point, and then {len(outputs.columns)}. Return as many each time."
             )
-        if not self.has_a_shape and answer.ndim > 1 and len(answer) == answer.shape[1] > 1:
+        is_square = answer.ndim > 1 and len(answer) == answer.shape[1] > 1
+        if is_square and self.function.may_give_a_vector and not self.has_a_shape:
             raise Refusal(
                 f"{self.label} returned shape {answer.shape} for {len(answer)} points, so either axis could "
                 "be the batch or a vector. Check its broadcasting, or set estimand.vectorized=auto."

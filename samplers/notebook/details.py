@@ -11,6 +11,7 @@ from samplers.core.table import Table
 from samplers.core.to_arviz import EqualDraws
 from samplers.model.workers import steady_numerics
 from samplers.notebook.law import Law
+from samplers.pointwise import with_log_likelihood
 from samplers.run import Outcome
 from samplers.views.coordinates import summary_rows
 from samplers.views.page import Page
@@ -29,6 +30,7 @@ class KeptDetails(Details):
         kept = outcome.reduction.kept
         self.kept, self.columns = (kept.points, kept.log_weights), outcome.problem.target.columns
         self.is_aimed, self.rows = outcome.reduction.is_aimed, outcome.rows
+        self.pointwise = outcome.pointwise
         self.page, self.table = Page.of(outcome, seconds), summary_rows(outcome)
 
     def draws(self) -> tuple[Any, Any]:
@@ -39,7 +41,7 @@ class KeptDetails(Details):
         if self.is_aimed:
             return super().equal_draws()
         with steady_numerics():
-            return EqualDraws.of(*self.kept, self.columns)
+            return self.pointwise or EqualDraws.of(*self.kept, self.columns)
 
     def estimates(self, result: Result) -> Table:
         return Table.of(estimate_rows(self.rows)) if self.rows else super().estimates(result)
@@ -67,6 +69,14 @@ class RunDetails(Details):
 
     def plain(self) -> Details:
         return self.kept
+
+    def equal_draws(self) -> Any:
+        """A library's model is asked for its pointwise likelihood only now, when that is needed."""
+        draws, density = self.kept.equal_draws(), self.outcome.problem.target.density
+        if self.outcome.pointwise or density is None:
+            return draws
+        with steady_numerics():
+            return with_log_likelihood(draws, density)
 
     def fitted(self) -> Law | None:
         return Law(proposal) if (proposal := self.outcome.proposal) else None

@@ -2,7 +2,8 @@
 
 Each step goes along `H g`, for the gradient `g` and a running estimate `H` of the inverse of minus the
 Hessian. SciPy's optimizers take one start at a time, and stop at the first `-inf`. Here a step of all the
-ascents is one call of the function, and a cliff only shortens the step.
+ascents is one call of the function, and a cliff only shortens the step. `H` is kept as the sum of its
+updates, so a step costs no matrix.
 """
 
 from collections.abc import Callable
@@ -14,6 +15,7 @@ from samplers.numerics.differences import stencil
 
 # Rows of points, and the number of the ascent that each belongs to, give heights. Never NaN.
 Heights = Callable[[Array, Array], Array]
+Slopes = Callable[[Array, Array], Array]  # the same for gradients, with NaN where there is none
 
 _DIFFERENCE = 1e-4  # the step of a finite difference, in widths
 _MOST_TRIES = 10  # of a line search
@@ -28,26 +30,24 @@ def maximize(
     tolerance: float = 1e-3,
     longest: Array | None = None,
     has_arrived: Callable[[Array, Array], Array] | None = None,
+    slopes: Slopes | None = None,
 ) -> tuple[Array, Array]:
     """Where the ascents from the rows of `starts` end, and how high.
 
     `scales` are rough widths at each start, and `longest` caps each one's steps. An ascent stops early
-    where `has_arrived` says so of its place and height.
+    where `has_arrived` says so of its place and height. Without `slopes`, gradients are by differences.
     """
-    count, dim = starts.shape
-    z, y = starts.copy(), heights(starts, np.arange(count))
-    first_guess = np.eye(dim) * scales[:, None] ** 2
-    covariance, gradient, moved = first_guess.copy(), np.zeros_like(z), np.zeros_like(z)
+    z, y = starts.copy(), heights(starts, np.arange(len(starts)))
+    inverse, gradient, moved = _InverseHessians(scales), np.zeros_like(z), np.zeros_like(z)
     stalls = np.where(np.isfinite(y), 0, _STALLED)
     for _ in range(steps):
         if has_arrived:
             stalls[has_arrived(z, y)] = _STALLED
         if not len(live := np.flatnonzero(stalls < _STALLED)):
             break
-        new = _gradients(heights, z[live], y[live], scales[live], live)
-        covariance[live] = _update(covariance[live], moved[live], gradient[live] - new)
-        gradient[live] = new
-        direction = np.einsum("sij,sj->si", covariance[live], new)
+        new = _gradients(heights, slopes, z[live], y[live], scales[live], live)
+        inverse.update(live, moved[live], gradient[live] - new)
+        gradient[live], direction = new, inverse.times(live, new)
         if longest is not None:
             direction /= np.maximum(np.linalg.norm(direction, axis=1) / longest[live], 1)[:, None]
         promise = (direction * new).sum(axis=1)
@@ -57,30 +57,51 @@ def maximize(
         moved[live] = length[:, None] * direction
         stalls[live] = np.where(reached - y[live] < tolerance, stalls[live] + 1, 0)
         z[live], y[live] = z[live] + moved[live], reached
-        stuck = live[length == 0]
-        covariance[stuck] = first_guess[stuck]
+        inverse.forget(live[length == 0])
     return z, y
 
 
-def _gradients(heights: Heights, z: Array, y: Array, scales: Array, which: Array) -> Array:
-    """By forward differences. A coordinate that steps over a cliff has no slope."""
-    count, dim = z.shape
-    steps = np.maximum(_DIFFERENCE * scales, 1e-9 * np.abs(z))
-    near = heights(stencil(z, steps, np.arange(dim)), np.repeat(which, dim))
-    slopes = (near.reshape(count, dim) - y[:, None]) / steps
-    return np.where(np.isfinite(slopes), slopes, 0.0)
+class _InverseHessians:
+    """For each ascent, `diag(scales^2) + sum_k (s_k b_k' + b_k s_k')`, where `s_k` is its k-th step."""
+
+    def __init__(self, scales: Array) -> None:
+        self.first_guess, self.count = scales**2, 0
+        self.terms = np.zeros((len(scales), 8, scales.shape[1]))  # rows `s_0`, `b_0`, `s_1`, ...
+
+    def times(self, which: Array, vectors: Array) -> Array:
+        terms, whole = self.terms[:, : self.count], np.zeros(self.first_guess.shape)
+        whole[which] = vectors
+        products = (terms @ whole[:, :, None])[
+            :, np.arange(self.count) ^ 1
+        ]  # each with its partner's
+        return (self.first_guess * whole + (products.swapaxes(1, 2) @ terms)[:, 0])[which]
+
+    def update(self, which: Array, moved: Array, change: Array) -> None:
+        """After a step that changed minus the gradient by `change`, unless that showed no concavity."""
+        overlap, pulled = (moved * change).sum(axis=1, keepdims=True), self.times(which, change)
+        stretch = (pulled * change).sum(axis=1, keepdims=True)
+        partner = ((1 + stretch / overlap) / 2 * moved - pulled) / overlap
+        usable = (overlap[:, 0] > 0) & np.isfinite(partner).all(axis=1)
+        if self.count == self.terms.shape[1]:
+            self.terms = np.concatenate([self.terms, np.zeros_like(self.terms)], axis=1)
+        self.terms[which[usable], self.count] = moved[usable]
+        self.terms[which[usable], self.count + 1] = partner[usable]
+        self.count += 2
+
+    def forget(self, which: Array) -> None:
+        self.terms[which] = 0
 
 
-def _update(covariance: Array, moved: Array, change: Array) -> Array:
-    """The inverse Hessian after a step, unless the step showed no concavity."""
-    overlap = (moved * change).sum(axis=1)[:, None, None]
-    pulled = np.einsum("sij,sj->si", covariance, change)
-    stretch = (pulled * change).sum(axis=1)[:, None, None]
-    cross = moved[:, :, None] * pulled[:, None]
-    outer = moved[:, :, None] * moved[:, None]
-    new = covariance + ((1 + stretch / overlap) * outer - cross - cross.swapaxes(1, 2)) / overlap
-    usable = (overlap > 0) & np.isfinite(new).all(axis=(1, 2), keepdims=True)
-    return np.where(usable, new, covariance)
+def _gradients(
+    heights: Heights, slopes: Slopes | None, z: Array, y: Array, scales: Array, which: Array
+) -> Array:
+    """Where `slopes` give none, by forward differences. A coordinate that steps over a cliff is level."""
+    found, dim = slopes(z, which) if slopes else np.full(z.shape, np.nan), z.shape[1]
+    if (rows := ~np.isfinite(found).all(axis=1)).any():
+        steps = np.maximum(_DIFFERENCE * scales, 1e-9 * np.abs(z))[rows]
+        near = heights(stencil(z[rows], steps, np.arange(dim)), np.repeat(which[rows], dim))
+        found[rows] = (near.reshape(-1, dim) - y[rows, None]) / steps
+    return np.where(np.isfinite(found), found, 0.0)
 
 
 def _line_search(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from samplers.core.arrays import Array
-from samplers.numerics.differences import OfRows, hessian
+from samplers.numerics.differences import OfRows, hessian, hessian_by_gradients
 
 _MOST_TRIES = 10
 # A second difference in this range gives the width well enough by one rescaling.
@@ -40,7 +40,9 @@ def widths(f: OfRows, points: Array, directions: Array, widest: float) -> Array:
     return size.reshape(len(points), len(directions))
 
 
-def covariance_factor(f: OfRows, peak: Array, widest: float, is_correlated: bool) -> Array:
+def covariance_factor(
+    f: OfRows, peak: Array, widest: float, is_correlated: bool, gradient: OfRows | None = None
+) -> Array:
     """A factor `L` of the covariance `L L'` of the normal curve that fits a peak.
 
     The Hessian gives only the principal axes. The width along each is measured anew, since a Hessian
@@ -50,7 +52,10 @@ def covariance_factor(f: OfRows, peak: Array, widest: float, is_correlated: bool
     factor = np.diag(widths(f, peak[None], np.eye(dim), widest)[0])
     if dim == 1 or not is_correlated:
         return factor
-    precision = -hessian(f, peak, _HESSIAN_STEP * factor)
+    steps = _HESSIAN_STEP * factor
+    precision = -(
+        hessian_by_gradients(gradient, peak, steps) if gradient else hessian(f, peak, steps)
+    )
     coupling = precision / np.sqrt(np.outer(np.diag(precision), np.diag(precision)))
     coupling = np.where(np.abs(coupling) < 1.5, coupling, 0)  # far past 1 it is a kink or a cliff
     np.fill_diagonal(coupling, 1)

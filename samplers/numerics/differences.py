@@ -41,3 +41,10 @@ def hessian(f: OfRows, point: Array, steps: Array) -> Array:
     matrix = np.diag(bends[:count])
     matrix[i, j] = matrix[j, i] = (bends[count:] - bends[i] - bends[j]) / 2
     return matrix
+
+
+def hessian_by_gradients(gradient: OfRows, point: Array, steps: Array) -> Array:
+    """The same from a function that gives a gradient for each row, at `2 k` points."""
+    above, below = np.split(gradient(np.vstack([point + steps, point - steps])), 2)
+    matrix = (above - below) @ steps.T / 2
+    return (matrix + matrix.T) / 2

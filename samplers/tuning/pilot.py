@@ -81,6 +81,16 @@ class Pilot:
         )
         return (remark(Severity.doubtful, "tuning_failed", message),)
 
+    def unfinished(self, is_still_finding: bool) -> tuple[Remark, ...]:
+        """A finding, if the search for modes was cut short."""
+        if not is_still_finding:
+            return ()
+        message = (
+            "The fit was still finding new modes when it stopped, so more may remain. Raise budget or "
+            "proposal.pilot; if the modes are labelings of one, put the labels in order."
+        )
+        return (remark(Severity.doubtful, "tuning_failed", message),)
+
 
 def read_pilot(given: Any) -> int | None:
     if given is None or settings.is_auto(given):

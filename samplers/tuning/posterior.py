@@ -22,11 +22,12 @@ from samplers.adaptive.modes.multistart import ModeSearch
 from samplers.adaptive.refine import Refine
 from samplers.core.arrays import as_rows
 from samplers.core.errors import Refusal
-from samplers.core.limits import MAX_POSTERIOR_DIM
+from samplers.core.limits import MAX_GRADIENT_DIM, MAX_POSTERIOR_DIM
 from samplers.core.result import Remark, Severity, remark
 from samplers.core.weights import ess
 from samplers.distributions.mixture import Mixture
 from samplers.distributions.proposal import Proposal
+from samplers.tuning.large_posterior import fit_large_posterior, is_large
 from samplers.tuning.pilot import Pilot
 from samplers.tuning.rough_fit import by_tempering, from_a_chain, round_size
 
@@ -39,8 +40,12 @@ def fit_posterior(pilot: Pilot) -> Proposal:
     latent, chain = pilot.latent, getattr(pilot.problem.tuner, "chain", None)
     pilot.require(pilot.least_for_modes)
     require_fittable(latent)
+    if is_large(pilot):
+        return fit_large_posterior(pilot, chain)
     known, draws, fixed = by_tempering(pilot) if chain is None else from_a_chain(pilot, chain)
-    landmarks = draws[:0] if latent.density.prior else latent.to_z(latent.density.landmarks())
+    landmarks = (
+        draws[:0] if latent.density.is_posterior else latent.to_z(latent.density.landmarks())
+    )
     search = ModeSearch(latent, known, pilot.rng, spared=latent.left - latent.stage("modes").left)
     search.run(draws, landmarks, saving=search.latent.left // 2)
     if not known.modes:
@@ -51,15 +56,16 @@ def fit_posterior(pilot: Pilot) -> Proposal:
         move.cover = replace(move.cover, tail=tail)
     fitted = Fitted(latent.transform, move.final(), found.rounds)
     remarks = _prior_conflict(latent, move.normals)
-    remarks += pilot.unsettled(ess(found.log_weights)) or _unfinished(search)
+    remarks += pilot.unsettled(ess(found.log_weights)) or pilot.unfinished(search.is_still_finding)
     return Proposal(fitted, {"pilot": pilot.size, "fit": str(fitted)}, remarks)
 
 
 def require_fittable(latent: LatentProblem) -> None:
-    if latent.dim > MAX_POSTERIOR_DIM:
+    if latent.dim > (MAX_GRADIENT_DIM if latent.has_gradient else MAX_POSTERIOR_DIM):
         raise Refusal(
-            f"A proposal can be fitted to a posterior in at most {MAX_POSTERIOR_DIM} dimensions, and the "
-            f"target has dim {latent.dim:,}. Give the proposal's settings."
+            f"A proposal can be fitted to a posterior in at most {MAX_POSTERIOR_DIM} dimensions, or "
+            f"{MAX_GRADIENT_DIM:,} with a gradient, and the target has {latent.dim:,}. Give target.gradient, "
+            "or write the model in PyMC or NumPyro, or give the proposal's settings."
         )
 
 
@@ -111,13 +117,3 @@ def _prior_conflict(latent: LatentProblem, normals: GaussianMixture) -> tuple[Re
         "than can be computed. The prior and the data conflict: check their units, or widen the prior."
     )
     return (remark(Severity.unreliable, "tuning_failed", message),)
-
-
-def _unfinished(search: ModeSearch) -> tuple[Remark, ...]:
-    if not search.is_still_finding:
-        return ()
-    message = (
-        "The fit was still finding new modes when it stopped, so more may remain. Raise budget or "
-        "proposal.pilot; if the modes are labelings of one, put the labels in order."
-    )
-    return (remark(Severity.doubtful, "tuning_failed", message),)

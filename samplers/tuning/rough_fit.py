@@ -49,7 +49,7 @@ def by_tempering(pilot: Pilot) -> RoughFit:
     latent, rng, dim = pilot.latent.stage("tempering"), pilot.rng, pilot.latent.dim
     size, nothing = round_size(latent, _ROUNDS), RoughFit(KnownModes(), np.empty((0, dim)), {})
     if not (
-        latent.transform.standard and dim <= _TEMPERED_DIM and latent.affords(_LEAST_ROUNDS * size)
+        latent.transform.has_units and dim <= _TEMPERED_DIM and latent.affords(_LEAST_ROUNDS * size)
     ):
         return nothing
     path = Tempering()
@@ -70,7 +70,7 @@ def by_tempering(pilot: Pilot) -> RoughFit:
 def from_a_chain(pilot: Pilot, chain: Array) -> RoughFit:
     """The chain's rows shape the fit, and a few calls give it its height."""
     latent, rng, dim = pilot.latent, pilot.rng, pilot.latent.dim
-    z = _scores_of(chain, latent)
+    z = scores_of(chain, latent)
     z, log_weights = thinned(z, np.zeros(len(z)), FITTED_POINTS, rng)
     correlation = np.atleast_2d(np.corrcoef(z.T)) + (1e-9 + (len(z) < 2 * dim)) * np.eye(dim)
     normal = Affine(z.mean(axis=0), z.std(axis=0)[:, None] * np.linalg.cholesky(correlation))
@@ -89,8 +89,9 @@ def from_a_chain(pilot: Pilot, chain: Array) -> RoughFit:
     return RoughFit(KnownModes(normals, float(log_total)), np.empty((0, dim)), candidates)
 
 
-def _scores_of(chain: Array, latent: LatentProblem) -> Array:
-    points, transform = as_points(chain), latent.transform
+def scores_of(chain: Array, latent: LatentProblem) -> Array:
+    deterministic = latent.density.dim - chain.shape[1]  # which no transform looks at
+    points, transform = as_points(np.pad(chain, ((0, 0), (0, deterministic)))), latent.transform
     z = transform.scores(points[transform.support.contains(points)])
     z = z[np.isfinite(z).all(axis=1)]
     if len(z) < len(chain) / 2:

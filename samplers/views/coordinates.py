@@ -83,7 +83,7 @@ def is_summed_up(outcome: Outcome) -> bool:
         outcome.prepared.strategy.kind is ProblemKind.POSTERIOR,
     )
     return (
-        is_posterior or bool(density and density.prior)
+        is_posterior or bool(density and density.is_posterior)
     ) and not outcome.problem.estimand.quantity.event
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from samplers.adaptive.families.centered import Centered, hierarchy_of
+from samplers.adaptive.families.hierarchical import Hierarchical
 from samplers.adaptive.families.polygon import Polygon
 from samplers.adaptive.families.subspace import Subspace
 from samplers.adaptive.families.tilts import Tilts
@@ -14,7 +15,6 @@ from samplers.adaptive.families.triangular import Triangular
 from samplers.adaptive.families.vegas import ProductDensity
 from samplers.adaptive.transform import (
     MismatchedFit,
-    Rosenblatt,
     Transform,
     log_normal,
     saved_transform,
@@ -27,7 +27,7 @@ from samplers.distributions.base import Density, Distribution, Kind
 from samplers.distributions.families import FAMILIES
 from samplers.distributions.mixture import Mixture
 
-# 2 added Rosenblatt's transform, a basis and triangular maps, and 3 polygons, tilts and mixtures of fits.
+# 2 added Rosenblatt's transform, a basis and triangular maps, and 3 all the rest.
 FORMAT = 3
 
 Shape = Mixture | ProductDensity | Subspace
@@ -80,7 +80,7 @@ class Fitted(Distribution):
         return points, logs, None
 
     def log_weights_at(self, scores: Array) -> Array | None:
-        if not isinstance(self.transform, Rosenblatt):
+        if not self.transform.keeps_scores:
             return None
         return log_normal(scores) - self.shape.logpdf(as_points(scores))
 
@@ -139,6 +139,9 @@ class Fitted(Distribution):
             return f"a mixture of the fits for {len(self.shape.components)} of the quantities"
         if isinstance(self.shape.components[0], Polygon):
             return "a polygon fitted to the ideal"
+        if all(isinstance(each, Hierarchical) for each in self.shape.components):
+            first, *others = self.shape.components
+            return f"hierarchical maps of {1 + len(others)} modes" if others else str(first)
         maps = sum(isinstance(each, Triangular | Centered) for each in self.shape.components)
         if len(self.shape.components) == 1:
             return "one fitted component"
@@ -167,11 +170,15 @@ def _shape_of(data: dict[str, Any], transform: Transform) -> Shape:
     return Subspace(np.array(data["basis"]), mixture) if "basis" in data else mixture
 
 
-def _data_of(part: Affine | Triangular | Centered | Polygon | Shape) -> dict[str, Any]:
+def _data_of(
+    part: Affine | Triangular | Centered | Polygon | Hierarchical | Shape,
+) -> dict[str, Any]:
     if isinstance(part, Shape):
         return {"shape": _data_of_shape(part)}
     if isinstance(part, Polygon):
         return {"knots": part.knots.tolist(), "heights": part.heights.tolist()}
+    if isinstance(part, Hierarchical):
+        return {"hierarchical": part.data(), "head": _data_of_shape(part.head)}
     if isinstance(part, Centered):
         return {"centered": part.inner.data()}
     if isinstance(part, Triangular):
@@ -186,6 +193,8 @@ def _data_of(part: Affine | Triangular | Centered | Polygon | Shape) -> dict[str
 def _component_of(data: dict[str, Any], transform: Transform) -> Distribution:
     if "centered" in data and (prior := hierarchy_of(transform)):
         return Centered(prior, Triangular.of_data(data["centered"]))
+    if "hierarchical" in data and isinstance(head := _shape_of(data["head"], transform), Mixture):
+        return Hierarchical.of_data(data["hierarchical"], head)
     if "shape" in data:
         return _shape_of(data["shape"], transform)
     if "knots" in data:

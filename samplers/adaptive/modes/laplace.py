@@ -34,6 +34,11 @@ def seen_from(latent: LatentProblem, view: Affine) -> OfRows:
     return lambda v: latent.log_height(view.place(v))
 
 
+def slopes_from(latent: LatentProblem, view: Affine) -> OfRows | None:
+    """Its gradient in those coordinates, if the model gives one."""
+    return (lambda v: latent.gradient(view.place(v)) @ view.factor) if latent.has_gradient else None
+
+
 def ascend(
     latent: LatentProblem, view: Affine, starts: Array, known: KnownModes
 ) -> tuple[Array, Array]:
@@ -47,7 +52,7 @@ def ascend(
     def place(v: Array, which: Array) -> Array:
         return np.where(is_held, starts[which], view.place(v))
 
-    own = view.standardize(starts)
+    own, slopes = view.standardize(starts), slopes_from(latent, view)
     longest = 2 * np.linalg.norm(own, axis=1) + _LONGEST_STEP
     ends, tops = maximize(
         lambda v, which: latent.log_height(place(v, which)),
@@ -57,6 +62,7 @@ def ascend(
         tolerance=0.02,
         longest=longest,
         has_arrived=lambda v, heights: known.is_at_a_mode(place(v, everyone), heights),
+        slopes=(lambda v, _: slopes(v)) if slopes else None,
     )
     return place(ends, everyone), tops
 
@@ -70,10 +76,12 @@ def laplace_approximation(
         if not latent.affords(8 * (dim + 2)):
             break
         # The first look is along the axes alone, and most often shows that the mode is known or slight.
-        is_full = (
-            turn > 0 and latent.affords(dim * (dim + 24)) and _is_correlated(latent, normal, rng)
+        is_full = turn > 0 and (
+            latent.has_gradient
+            or (latent.affords(dim * (dim + 24)) and _is_correlated(latent, normal, rng))
         )
-        factor = covariance_factor(seen_from(latent, normal), np.zeros(dim), WIDEST, is_full)
+        seen, slopes = seen_from(latent, normal), slopes_from(latent, normal)
+        factor = covariance_factor(seen, np.zeros(dim), WIDEST, is_full, slopes)
         normal = Affine(normal.mean, normal.factor @ factor)
         ends, tops = ascend(latent.within(latent.left // 2), normal, normal.mean[None], known)
         if (gain := tops[0] - top) > 0:

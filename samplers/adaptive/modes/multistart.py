@@ -21,7 +21,7 @@ from samplers.distributions.affine import Affine
 from samplers.numerics.bfgs import maximize
 from samplers.numerics.curvature import widths
 
-# A first guess at an ascent's steps. Each costs an evaluation for each coordinate, and two more.
+# A first guess at an ascent's steps. Each costs a gradient, and two more evaluations.
 STEPS_OF_AN_ASCENT = 10
 _MOST_MODES = 128
 _AT_ONCE = 8  # ascents that go together, for workers to share
@@ -49,7 +49,7 @@ class ModeSearch:
         self.ascents = 0  # from random starts, that were finished
         self.fruitless = 0  # of those, since the last new mode
         self.false_leads = 0  # ascents from given points, since one found a mode
-        self.cost = float(STEPS_OF_AN_ASCENT * (self.dim + 2))  # of one ascent
+        self.cost = float(STEPS_OF_AN_ASCENT * (latent.cost_of_a_gradient + 2))  # of one ascent
         self.to_relabel = [each.normal for each in known.modes[:_AT_ONCE]]
 
     @property
@@ -130,7 +130,10 @@ class ModeSearch:
     def _ascend_unscaled(self, starts: Array) -> None:
         part = self.latent.within(self.latent.left // 2)
         sizes = widths(part.log_height, starts, np.eye(self.dim), WIDEST)
-        ends, tops = maximize(lambda z, _: part.log_height(z), starts, sizes, 20 + self.dim, 0.02)
+        slopes = (lambda z, _: part.gradient(z)) if part.has_gradient else None
+        ends, tops = maximize(
+            lambda z, _: part.log_height(z), starts, sizes, 20 + self.dim, 0.02, slopes=slopes
+        )
         for k in np.argsort(-tops):
             self._add(Affine(ends[k], np.diag(sizes[k])), tops[k])
 

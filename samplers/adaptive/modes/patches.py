@@ -10,7 +10,7 @@ import numpy as np
 from samplers.adaptive.families.gaussian_mixture import GaussianMixture
 from samplers.adaptive.latent import LatentProblem
 from samplers.adaptive.modes.known import Mode
-from samplers.adaptive.modes.laplace import seen_from
+from samplers.adaptive.modes.laplace import seen_from, slopes_from
 from samplers.core.arrays import Array, as_points
 from samplers.distributions.affine import Affine
 from samplers.distributions.base import Distribution
@@ -51,8 +51,9 @@ def find_patches(
         top = latent.log_height(end)[0]
         is_thin = top - proposal.logpdf(as_points(end))[0] > log_total + _TOO_HEAVY
         if is_thin and all(np.linalg.norm(each.normal.standardize(end)) > 1 for each in found):
-            seen = seen_from(latent, Affine(end[0], view.factor))
-            factor = covariance_factor(seen, np.zeros(dim), _WIDEST, is_correlated=True)
+            there = Affine(end[0], view.factor)
+            seen, slopes = seen_from(latent, there), slopes_from(latent, there)
+            factor = covariance_factor(seen, np.zeros(dim), _WIDEST, True, slopes)
             found.append(Mode.of_height(Affine(end[0], view.factor @ factor), top))
     return [each for each in found if each.log_mass > log_total + _SLIGHT]
 

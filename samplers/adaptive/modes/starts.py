@@ -24,7 +24,7 @@ _MOST_SCREENED = 64  # points, of which the highest becomes a start
 
 def at_every_scale(latent: LatentProblem, count: int, rng: Generator) -> tuple[Array, Array]:
     """The origin and about `count` random points, for when nothing is known; and their log heights."""
-    scales = _STANDARD if latent.transform.standard else _ANYWHERE
+    scales = _STANDARD if latent.transform.has_units else _ANYWHERE
     each = min(max(count // len(scales), 2), _MOST_AT_A_SCALE)
     z = np.repeat(scales, each)[:, None] * rng.standard_normal((each * len(scales), latent.dim))
     z = np.vstack([np.zeros(latent.dim), z])
@@ -58,7 +58,7 @@ def random_starts(
     fall, so that a low mode with a wide basin has its chance.
     """
     dim, around = latent.dim, itertools.cycle(_AROUND)
-    whole = itertools.cycle([1.0, 1.0, 1.5] if latent.transform.standard else _ANYWHERE[1:-2])
+    whole = itertools.cycle([1.0, 1.0, 1.5] if latent.transform.has_units else _ANYWHERE[1:-2])
     for count in itertools.cycle([min(2 * dim + 4, _MOST_SCREENED), 1]):
         starts = []
         for view, scale in ((unit_normal(dim), next(whole)), (known.modes[0].normal, next(around))):
@@ -75,9 +75,9 @@ def least_expected(
 
     It is likely to lie on the skirt of another mode, and each point costs only one evaluation.
     """
-    dim, modes, is_standard = latent.dim, known.modes, latent.transform.standard
-    view = unit_normal(dim) if is_standard else modes[0].normal
-    scales = np.full((count, 1), 1.0 if is_standard else rng.choice(_AROUND))
+    dim, modes, has_units = latent.dim, known.modes, latent.transform.has_units
+    view = unit_normal(dim) if has_units else modes[0].normal
+    scales = np.full((count, 1), 1.0 if has_units else rng.choice(_AROUND))
     z = view.place(scales * rng.standard_normal((count, dim)))
     top = modes[0].log_height
     expected = np.max([each.log_mass + each.normal.logpdf(z) for each in modes], axis=0)

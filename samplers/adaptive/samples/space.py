@@ -1,5 +1,7 @@
 """A weighted sample for a target of several variables, by adaptive importance sampling."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.random import Generator
 
@@ -9,8 +11,7 @@ from samplers.adaptive.families.gaussian_mixture import GaussianMixture
 from samplers.adaptive.latent import LatentProblem
 from samplers.adaptive.samples.tails import Rays
 from samplers.adaptive.samples.weighted import FailedPoints, WeightedSample
-from samplers.adaptive.transform import log_normal
-from samplers.core.arrays import Array, as_points, as_rows, log_sum
+from samplers.core.arrays import as_points, as_rows, log_sum
 from samplers.core.errors import Refusal, Unsuited
 from samplers.core.limits import MAX_SEARCH_DIM
 from samplers.core.weights import relative
@@ -40,7 +41,7 @@ def calls_for_rays(latent: LatentProblem, estimand: Estimand | None) -> int:
     """None where a ray would pass between discrete values, or where a prior bounds the integrand."""
     density, quantity = latent.density, latent.quantity
     is_bounded = estimand is None or not estimand.degree or quantity.is_constant or quantity.event
-    if set(density.kinds) != {"continuous"} or (density.prior and is_bounded):
+    if set(density.kinds) != {"continuous"} or (density.is_posterior and is_bounded):
         return 0
     return min(int(SHARES["rays"] * latent.left), 14 * (3 * density.dim + 30))
 
@@ -49,36 +50,28 @@ def sample_of(
     found: Exploration, latent: LatentProblem, estimand: Estimand | None, rng: Generator
 ) -> WeightedSample:
     """The draws as the target's own points, with rays into the tails if `latent` can pay for some."""
-    amis, density, transform = found.sample, latent.density, latent.transform
+    amis, has_hits = found.sample, np.isfinite(found.log_ideal).any()
     if not (alive := amis.log_masses > -np.inf).any():
         raise Refusal(
             "No mass was found: the target's density is zero at every point tried. "
             "Set target.support to a box around the mass."
         )
-    points, log_jacobian = transform.to_x(amis.z)
-    has_hits, rays = np.isfinite(found.log_ideal).any(), None
+    is_settled = found.effective_draws >= _SETTLED or not has_hits
+    sample = WeightedSample.at_scores(latent, amis.z, amis.evaluation, amis.log_masses, is_settled)
+    rays = None
     if latent.affords(Rays.LEAST_POINTS):
         # The ideal of a mean that does not exist has no center, but its target has.
         is_aimed = has_hits and not (estimand and estimand.ratio)
-        weights = relative(found.log_ideal if is_aimed else amis.log_masses)
-        rays = Rays.cast(latent, as_rows(points)[weights > 0], weights[weights > 0], rng)
-    log_f = amis.evaluation.log_f
-    return WeightedSample(
-        points[alive],
-        amis.evaluation._replace(log_f=log_f - log_jacobian).at(alive),
-        amis.log_masses[alive],
-        rays,
-        is_settled=found.effective_draws >= _SETTLED or not has_hits,
-        scores=amis.z[alive] if transform.standard else None,
-        failed=_failed_points(found, points) if latent.budget.evaluator.calls_per_point else None,
-        log_likelihood=(log_f - log_normal(amis.z))[alive] if density.prior else 0.0,
-    )
+        weights = relative(found.log_ideal if is_aimed else amis.log_masses)[alive]
+        rays = Rays.cast(latent, as_rows(sample.points)[weights > 0], weights[weights > 0], rng)
+    has_calls = latent.budget.evaluator.calls_per_point
+    return replace(sample, tails=rays, failed=_failed_points(found, latent) if has_calls else None)
 
 
-def _failed_points(found: Exploration, points: Array) -> FailedPoints:
+def _failed_points(found: Exploration, latent: LatentProblem) -> FailedPoints:
     """Where the density itself failed, the fitted mixture stands in for it."""
     amis = found.sample
     failed = amis.log_f_of_failed != -np.inf
     guess = found.fit.logpdf(as_points(amis.z[failed])) + log_sum(amis.log_masses)
     log_f = np.where(np.isnan(amis.log_f_of_failed[failed]), guess, amis.log_f_of_failed[failed])
-    return FailedPoints(points[failed], log_f - amis.log_density[failed])
+    return FailedPoints(latent.transform.place(amis.z[failed]), log_f - amis.log_density[failed])

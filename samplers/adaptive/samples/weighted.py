@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from samplers.adaptive.latent import Evaluation
+from samplers.adaptive.latent import Evaluation, LatentProblem
 from samplers.adaptive.samples.tails import TailPoints
+from samplers.adaptive.transform import log_normal
 from samplers.core.arrays import Array, as_rows, log_quotient, log_sum
 from samplers.distributions.base import Distribution, Target
 from samplers.estimands.base import Estimand
@@ -44,6 +45,24 @@ class WeightedSample:
     failed: FailedPoints | None = None
     log_likelihood: Array | float = 0.0  # at the points, if their scores are a prior's
     is_whole: bool = True  # whether it stands for all of the target, and not just for an event
+
+    @classmethod
+    def at_scores(
+        cls, latent: LatentProblem, z: Array, found: Evaluation, log_masses: Array, is_settled: bool
+    ) -> "WeightedSample":
+        """From rows of `z` and what is known at them, of which those with mass are kept."""
+        transform, alive = latent.transform, (found.log_f > -np.inf) & (log_masses > -np.inf)
+        z, found = z[alive], found.at(alive)
+        points, log_jacobian = transform.to_x(z)
+        return cls(
+            points,
+            found._replace(log_f=found.log_f - log_jacobian),
+            log_masses[alive],
+            None,
+            is_settled=is_settled,
+            scores=z if transform.standard or transform.keeps_scores else None,
+            log_likelihood=found.log_f - log_normal(z) if latent.density.is_posterior else 0.0,
+        )
 
     @property
     def log_total(self) -> float:

@@ -21,6 +21,7 @@ from samplers.adaptive.modes.multistart import STEPS_OF_AN_ASCENT, ModeSearch
 from samplers.adaptive.modes.patches import MOST_STARTS, cost_of_a_patch, find_patches
 from samplers.adaptive.samples.space import calls_for_rays, sample_of
 from samplers.core.arrays import as_rows, log_sum
+from samplers.diagnostics.audits.large_posterior import audit_large_posterior, maps_of
 from samplers.diagnostics.audits.space import audit_space, with_a_reference
 from samplers.diagnostics.report import Account, AuditReport, Inspection
 from samplers.distributions.affine import Affine
@@ -46,6 +47,8 @@ def least_for_a_posterior(dim: int) -> int:
 
 def audit_posterior(run: Inspection) -> AuditReport:
     """A proposal that is no fitted mixture says nothing of the modes, and is audited as any other is."""
+    if maps := maps_of(run):
+        return audit_large_posterior(run, maps)
     if (fit := _fitted_mixture(run)) is None:
         return audit_space(run)
     latent, kept, whole = run.latent, run.reduction.kept, run.latent.left
@@ -114,7 +117,7 @@ def _wide_draws(
         )
     anchors = [(Mixture(group, np.ones(len(group))), 1.0) for group in groups if group]
     cover = Cover(
-        unit_normal(latent.dim) if latent.transform.standard else None,
+        unit_normal(latent.dim) if latent.transform.has_units else None,
         blend(anchors) if anchors else None,
     )
     evened = Mixture(fit.components, np.sqrt(fit.weights))  # so that its defensive parts get more
@@ -131,6 +134,6 @@ def _wide_draws(
 def _ladder(mode: Affine, latent: LatentProblem) -> list[Affine]:
     """Ever wider copies, up to the prior's width: a broad base has no mode of its own to ascend to."""
     step = wider(latent.dim)
-    log_room = -mode.log_volume / latent.dim if latent.transform.standard else math.log(_BROADEST)
+    log_room = -mode.log_volume / latent.dim if latent.transform.has_units else math.log(_BROADEST)
     rungs = min(int(log_room / math.log(step)), _MOST_RUNGS)
     return [Affine(mode.mean, mode.factor * step**k) for k in range(2, rungs + 1)]

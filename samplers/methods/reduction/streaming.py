@@ -109,7 +109,9 @@ class _Stream:
             self.state = Reduction(
                 self.estimand,
                 summary,
-                relative_error=self.sampler.envelope_error,
+                relative_error=math.hypot(
+                    self.sampler.envelope_error, self.estimand.quantity.target.log_mass_error
+                ),
                 is_lognormal=self.sampler.is_branching,
             )
         else:

@@ -290,10 +290,7 @@ class _Parser:
         if isinstance(place, int):
             return Column(place)
         if self.take("["):
-            index, self.at = self.next.text, self.at + (self.next.kind != "end")
-            if not (index.isdigit() and int(index) < len(place) and self.take("]")):
-                raise self.error(bracket, f"{name} has {name}[0] to {name}[{len(place) - 1}].")
-            return Column(place[int(index)])
+            return Column(place[self.index(token, bracket, len(place))])
         if not self.reducing and self.entry is not None:
             return Column(place[self.picked(token, len(place))])
         if not self.reducing:
@@ -309,6 +306,22 @@ class _Parser:
             )
         self.reduced(token, len(place))
         return Column(place)
+
+    def index(self, token: Token, bracket: Token, length: int) -> int:
+        """The place of `name[i]` or `name[i, j]` among the array's numbers."""
+        name, found = token.text, 0
+        shape = self.scope.names.shapes.get(name, (length,))
+        for axis, size in enumerate(shape, start=1):
+            text, self.at = self.next.text, self.at + (self.next.kind != "end")
+            if not (
+                text.isdigit()
+                and int(text) < size
+                and self.take("]" if axis == len(shape) else ",")
+            ):
+                first, last = (",".join(str(k * (n - 1)) for n in shape) for k in (0, 1))
+                raise self.error(bracket, f"{name} has {name}[{first}] to {name}[{last}].")
+            found = found * size + int(text)
+        return found
 
     def listed(self, token: Token, values: tuple[float, ...]) -> Node:
         """A list in params: within a reduction the whole of it, and otherwise the wanted entry."""

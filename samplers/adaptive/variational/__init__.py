@@ -1,0 +1,1 @@
+"""Fits to a posterior of many parameters, by its gradient."""

@@ -1,0 +1,1 @@
+"""Models of probabilistic programming libraries, PyMC and NumPyro, as targets."""

@@ -1,0 +1,216 @@
+"""A NumPyro model, which is a Python function that JAX traces."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+from numpyro import distributions, handlers
+from numpyro.distributions import biject_to, constraints
+from numpyro.infer.util import compute_log_probs, constrain_fn
+
+from samplers.core.arrays import Array
+from samplers.core.errors import Refusal
+from samplers.core.names import Shape
+from samplers.model.blame import blamed_on
+from samplers.model.compiled import Rowwise
+from samplers.ppl import by_jax
+from samplers.ppl.model import (
+    LibraryModel,
+    Parameter,
+    improper,
+    not_continuous,
+    split,
+    subsampled,
+)
+
+_WRAPPERS = (distributions.Independent, distributions.ExpandedDistribution)
+
+
+class NumPyroModel(LibraryModel):
+    """`function` is called with `args` and `kwargs`. `label` names it in refusals."""
+
+    library = "NumPyro"
+
+    def __init__(
+        self, function: Callable[..., Any], args: Sequence[Any], kwargs: dict[str, Any], label: str
+    ) -> None:
+        self.function = function
+        self.args, self.kwargs = jax.tree.map(_widened, (tuple(args), kwargs))
+        self.parameters, self.deterministic, self.observed, self.potentials = [], {}, {}, []
+        refusals: list[Refusal] = []
+        with blamed_on(label), by_jax.in_double_precision():
+            observed = jax.jit(lambda: self._read_sites(refusals))()
+        for refusal in refusals:
+            raise refusal
+        self.observed = {name: np.asarray(observed[name]) for name in self.observed}
+        self.start = np.zeros(len(self.owners))
+
+    def log_density(self, terms: Sequence[str]) -> Rowwise:
+        return by_jax.rowwise(self._sum_of(terms), len(self.start))
+
+    def gradient(self, terms: Sequence[str]) -> Rowwise:
+        return by_jax.rowwise(by_jax.gradient_of(self._sum_of(terms)), len(self.start))
+
+    def has_gradient(self) -> bool:
+        return by_jax.can_trace(by_jax.gradient_of(self._sum_of(self.terms)), len(self.start))
+
+    def pointwise(self) -> Rowwise:
+        def of(u: Any) -> Any:
+            logs = self._run(u)[1]
+            return _joined([logs[name] for name in self.observed])
+
+        return by_jax.rowwise(of, len(self.start))
+
+    def pointwise_shapes(self) -> dict[str, Shape]:
+        with by_jax.in_double_precision():
+            logs = jax.eval_shape(self._run, self.start)[1]
+        return {name: logs[name].shape for name in self.observed}
+
+    def constrain(self, deterministic: Sequence[str]) -> Rowwise:
+        def of(u: Any) -> Any:
+            values, _, log_jacobians = self._run(u)
+            names = [*log_jacobians, *deterministic]
+            return _joined([*(values[name] for name in names), sum(log_jacobians.values())])
+
+        return by_jax.rowwise(of, len(self.start))
+
+    def unconstrain(self) -> Rowwise:
+        def of(x: Any) -> Any:
+            names, shapes, *_ = zip(*self.parameters, strict=True)
+            values = dict(zip(names, split(x, shapes), strict=True))
+            return self._unconstrained(handlers.substitute(self.function, values), 0)
+
+        return by_jax.rowwise(of, sum(math.prod(each.shape) for each in self.parameters))
+
+    def prior_draws(self, count: int) -> Array:
+        def draw(seed: Any) -> Any:
+            return self._unconstrained(self.function, jax.random.key(seed[0].astype(int)))
+
+        seeds = np.arange(count, dtype=float)[:, None]
+        return by_jax.rowwise(draw, 1)(seeds) if by_jax.can_trace(draw, 1) else seeds[:0]
+
+    def _sum_of(self, terms: Sequence[str]) -> by_jax.OfAVector:
+        def of(u: Any) -> Any:
+            _, logs, log_jacobians = self._run(u)
+            return _joined([sum(logs[name].sum() + log_jacobians.get(name, 0.0) for name in terms)])
+
+        return of
+
+    def _run(self, u: Any) -> tuple[dict[str, Any], dict[str, Any], dict[str, Any]]:
+        """By name: the values, the log densities, and each parameter's log Jacobian."""
+        names, _, shapes, _ = zip(*self.parameters, strict=True)
+        free, model = (
+            dict(zip(names, split(u, shapes), strict=True)),
+            handlers.seed(self.function, 0),
+        )
+        # Unless it checks, NumPyro gives an observation outside its support a finite density.
+        with numpyro.validation_enabled(True):
+            values = constrain_fn(model, self.args, self.kwargs, free, return_deterministic=True)
+            given = {name: values[name] for name in names}
+            logs, trace = compute_log_probs(
+                model, self.args, self.kwargs, given, sum_log_prob=False
+            )
+        links = {name: biject_to(trace[name]["fn"].support) for name in names}
+        log_jacobians = {
+            name: jnp.sum(link.log_abs_det_jacobian(free[name], values[name]))
+            for name, link in links.items()
+        }
+        return values, logs, log_jacobians
+
+    def _unconstrained(self, model: Callable[..., Any], seed: Any) -> Any:
+        trace = handlers.trace(handlers.seed(model, seed)).get_trace(*self.args, **self.kwargs)
+        sites = [trace[each.name] for each in self.parameters]
+        return _joined([biject_to(site["fn"].support).inv(site["value"]) for site in sites])
+
+    def _read_sites(self, refusals: list[Refusal]) -> dict[str, Any]:
+        """Runs the model once, with any values in range. Returns those that are observed."""
+
+        def any_value(site: dict[str, Any]) -> Any:
+            if site["type"] != "sample" or site["is_observed"]:
+                return None
+            return jnp.broadcast_to(
+                site["fn"].support.feasible_like(jnp.zeros(site["fn"].shape())),
+                site["kwargs"]["sample_shape"] + site["fn"].shape(),
+            ).astype(int if site["fn"].is_discrete else float)
+
+        model = handlers.substitute(handlers.seed(self.function, 0), substitute_fn=any_value)
+        for name, site in handlers.trace(model).get_trace(*self.args, **self.kwargs).items():
+            try:
+                self._read(name, site)
+            except Refusal as refusal:
+                refusals.append(refusal)
+        return self.observed
+
+    def _read(self, name: str, site: dict[str, Any]) -> None:
+        if site["type"] == "plate" and site["args"][1] not in (None, site["args"][0]):
+            raise subsampled(f"The plate {name}")
+        if site["type"] == "param":
+            raise Refusal(f"{name} is a numpyro.param, which has no prior. Use numpyro.sample.")
+        if site["type"] == "deterministic" and hasattr(site["value"], "shape"):
+            self.deterministic[name] = site["value"].shape
+        elif site["type"] != "sample":
+            return
+        elif isinstance(_innermost(site["fn"]), distributions.Unit):
+            self.potentials.append(name)
+        elif site["is_observed"]:
+            self.observed[name] = site["value"]
+        else:
+            self.parameters.append(_parameter(name, site))
+
+
+def _parameter(name: str, site: dict[str, Any]) -> Parameter:
+    law, shape = site["fn"], jnp.shape(site["value"])
+    inner = _innermost(law)
+    if law.is_discrete:
+        raise not_continuous(name)
+    is_masked = isinstance(_innermost(law, masks=False), distributions.MaskedDistribution)
+    if isinstance(inner, distributions.ImproperUniform) and not _is_bounded(law.support):
+        raise improper(name, "ImproperUniform")
+    try:
+        unconstrained_shape = biject_to(law.support).inverse_shape(shape)
+    except NotImplementedError:
+        raise Refusal(
+            f"NumPyro cannot map the support of {name} to unconstrained coordinates. Reparameterize it, as "
+            "NUTS would need."
+        ) from None
+    is_normalized = (
+        type(inner).__module__.startswith("numpyro.")
+        and not isinstance(inner, distributions.ImproperUniform)
+        and not is_masked
+        and site["scale"] is None
+    )
+    return Parameter(name, shape, tuple(unconstrained_shape), is_normalized)
+
+
+def _innermost(law: Any, masks: bool = True) -> Any:
+    """Without the wrappers that only reshape it, or with `masks` that switch parts of it off too."""
+    while isinstance(law, _WRAPPERS) or (
+        masks and isinstance(law, distributions.MaskedDistribution)
+    ):
+        law = law.base_dist
+    return law
+
+
+def _is_bounded(support: Any) -> bool:
+    while isinstance(support, constraints.independent):
+        support = support.base_constraint
+    is_interval = hasattr(support, "lower_bound") and hasattr(support, "upper_bound")
+    return is_interval or support in (
+        constraints.simplex,
+        constraints.corr_matrix,
+        constraints.corr_cholesky,
+    )
+
+
+def _widened(argument: Any) -> Any:
+    """Data in single precision would make part of the arithmetic single too."""
+    is_single = getattr(argument, "dtype", None) == np.float32
+    return np.asarray(argument, dtype=float) if is_single else argument
+
+
+def _joined(arrays: Sequence[Any]) -> Any:
+    return jnp.concatenate([jnp.ravel(each).astype(float) for each in arrays])
