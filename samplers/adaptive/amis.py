@@ -31,6 +31,14 @@ class Amis:
         # This is -inf where the model answered, and NaN where `f` itself failed.
         self.log_f_of_failed = np.empty(0)
 
+    @classmethod
+    def of(cls, z: Array, evaluation: Evaluation, log_density: Array) -> "Amis":
+        """One round that no other will join. `log_density` is the log of `n g` at its draws."""
+        found = cls(z.shape[1])
+        found.z, found.log_density = z, log_density
+        found._take(evaluation)
+        return found
+
     def add(self, source: Distribution, z: Array, evaluation: Evaluation) -> None:
         """Take in a round of draws from `source`."""
         if len(self.rounds) == _ROUNDS_KEPT:
@@ -44,6 +52,9 @@ class Amis:
         self.log_parts = np.vstack([self.log_parts, own + math.log(len(z))])
         self.log_density = log_sum(self.log_parts, axis=0)
         self.rounds.append((len(z), source))
+        self._take(evaluation)
+
+    def _take(self, evaluation: Evaluation) -> None:
         self.evaluation = Evaluation.join(self.evaluation, evaluation.without_nan())
         failed = np.where(evaluation.failed, evaluation.log_f, -np.inf)
         self.log_f_of_failed = np.append(self.log_f_of_failed, failed)

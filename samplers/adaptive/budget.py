@@ -27,7 +27,7 @@ SHARES = {
     # Of the audit of a posterior.
     "wide draws": 0.3,
     "audit's mean field": 0.7,
-    "chains": 0.7,
+    "chains": 0.5,
     # Of the search for an event's design points.
     "threshold": 0.3,  # of a far quantile
     "search": 0.7,  # before an emulator is trained

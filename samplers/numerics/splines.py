@@ -15,7 +15,7 @@ _CURVED, _MOST_PARTNERS = (
     5,
     5,
 )  # the first variables, that get splines; and those that the very first bends
-_RIDGE = 1e-9
+_RIDGE, _SLIGHT = 1e-13, 1e-3  # as a share of the diagonal, and in units of the weights
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,9 @@ class Basis:
         spread = (high - low) / 2
         knots = np.quantile(((points - center) / spread)[:, :_CURVED], _LEVELS, axis=0).T
         return cls(center, spread, knots, max(most, 1 + points.shape[1]))
+
+    def is_within(self, points: Array, spreads: float) -> Array:
+        return (np.abs(points - self.center) < spreads * self.spread).all(axis=1)
 
     def __call__(self, points: Array) -> Array:
         """A column for each function."""
@@ -62,9 +65,35 @@ def least_squares(basis: Array, targets: Array, weights: Array) -> Array:
     i, j = np.triu_indices(count)
     grams = np.empty((weights.shape[1], count, count))
     grams[:, i, j] = grams[:, j, i] = weights.T @ (basis[:, i] * basis[:, j])
-    grams[:, range(count), range(count)] *= 1 + _RIDGE
-    grams += 1e-300 * np.eye(count)
-    sums = basis.T @ (weights * targets)
+    return _solved(grams, basis.T @ (weights * targets))
+
+
+def least_squares_with_factors(
+    basis: Array, further: Array, factors: Array, targets: Array, weights: Array
+) -> tuple[Array, Array]:
+    """As above, on `basis` and on `further` columns, which each target has times its own of `factors`.
+
+    Where the two sets can stand in for each other, a slight ridge on `basis` leaves the work to the others.
+    """
+    (count, size), more = basis.shape, further.shape[1]
+
+    def sums(left: Array, right: Array, own: Array) -> Array:
+        products = (left[:, :, None] * right[:, None]).reshape(count, -1)
+        return (own.T @ products).reshape(-1, left.shape[1], right.shape[1])
+
+    grams = np.empty((targets.shape[1], size + more, size + more))
+    grams[:, :size, :size] = sums(basis, basis, weights) + _SLIGHT * np.eye(size)
+    grams[:, :size, size:] = sums(basis, further, weights * factors)
+    grams[:, size:, :size] = grams[:, :size, size:].swapaxes(1, 2)
+    grams[:, size:, size:] = sums(further, further, weights * factors**2)
+    pulls = np.vstack([basis.T @ (weights * targets), further.T @ (weights * factors * targets)])
+    found = _solved(grams, pulls)
+    return found[:size], found[size:]
+
+
+def _solved(grams: Array, pulls: Array) -> Array:
+    diagonal = range(grams.shape[1])
+    grams[:, diagonal, diagonal] = grams[:, diagonal, diagonal] * (1 + _RIDGE) + 1e-300
     if len(grams) == 1:
-        return np.linalg.solve(grams[0], sums)
-    return np.linalg.solve(grams, sums.T[:, :, None])[:, :, 0].T
+        return np.linalg.solve(grams[0], pulls)
+    return np.linalg.solve(grams, pulls.T[:, :, None])[:, :, 0].T

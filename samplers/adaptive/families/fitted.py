@@ -19,7 +19,7 @@ from samplers.adaptive.transform import (
     log_normal,
     saved_transform,
 )
-from samplers.core.arrays import Array, as_points, as_rows
+from samplers.core.arrays import Array, as_points, as_rows, log_sum
 from samplers.core.blocks import ControlTerms, Slot
 from samplers.core.errors import Refusal
 from samplers.distributions.affine import Affine
@@ -29,6 +29,7 @@ from samplers.distributions.mixture import Mixture
 
 # 2 added Rosenblatt's transform, a basis and triangular maps, and 3 all the rest.
 FORMAT = 3
+_STRAY = -14.0  # the log of the share of the density that is left to the fit's own parts
 
 Shape = Mixture | ProductDensity | Subspace
 
@@ -37,6 +38,7 @@ class Fitted(Distribution):
     """`shape` is a distribution of the transform's coordinates. `history` is that of its fit.
 
     A draw with a score past `farthest` gets weight zero, which spares a model inputs that cannot matter.
+    So does a stray one at which the density fails.
     """
 
     strays = True
@@ -75,6 +77,8 @@ class Fitted(Distribution):
             logs = log_f - self.shape.logpdf(as_points(z), single=not slot.scramble)
         else:
             logs = log_f - self.shape.logpdf(as_points(z))
+        if (failed := np.isnan(log_f)).any():  # most often by overflow
+            logs[failed] = np.where(is_stray(self.shape, z[failed]), -np.inf, np.nan)
         if self.farthest:
             logs[np.abs(self.transform.own_scores(z)).max(axis=1) > self.farthest] = -np.inf
         return points, logs, None
@@ -147,6 +151,23 @@ class Fitted(Distribution):
             return "one fitted component"
         among = f", {maps} of them curved" * bool(maps)
         return f"a fitted mixture of {len(self.shape.components)} components{among}"
+
+
+def is_stray(shape: Distribution, z: Array) -> Array:
+    """Whether only a heavy tail or the prior could have drawn each row, so far is it from the fitted mass."""
+    if isinstance(shape, Hierarchical):
+        return is_stray(shape.head, shape.apart(z)[0])
+    if not isinstance(shape, Mixture):
+        return np.zeros(len(z), dtype=bool)
+    if all(isinstance(each, Hierarchical) for each in shape.components):
+        return np.all([is_stray(each, z) for each in shape.components], axis=0)
+    is_tail = [
+        isinstance(each, Affine) and not (each.standard.name == "norm" and each.mean.any())
+        for each in shape.components
+    ]
+    parts = shape.log_parts(as_points(z))
+    of_the_mass = log_sum(parts[~np.array(is_tail)], axis=0) - log_sum(parts, axis=0)
+    return (of_the_mass < _STRAY) & (not all(is_tail))
 
 
 def _data_of_shape(shape: Shape) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """A proposal for hundreds of parameters: a few *leaders* `y`, and the *followers* `x` given those.
 
-    y ~ head,    x = m(y) + B^-1 (s(y) * h(e)),    e ~ N(0, I)
+    y ~ head,    B x = m(y) + s(y) * h(e),    e ~ N(0, I)
 
 A hierarchy's scales and means lead. Given them, its other parameters are nearly normal, with means `m` and
 scales `s` that are smooth functions of the leaders. So the funnel is undone, whether the model is centered or
@@ -26,10 +26,12 @@ from samplers.numerics.splines import Basis
 
 # `h(e) = e + skew * (sqrt(e^2 + _BEND^2) - _MEAN_ROOT)` is a hyperbola, with mean 0 and straight tails.
 _BEND, _MEAN_ROOT, MOST_SKEW = 2.5, 2.682, 0.8
-_FARTHEST = 12.0  # in the leaders' spreads. Past it the followers' law stays as it is
+FARTHEST = 20.0  # in the leaders' spreads. Past it the followers' law stays as it is
 _LEAST_SCALE, _MOST_LOG_SCALE = 1e-11, 40.0  # the first times the means, or rounding would lose `e`
 # In this share of the draws, one follower's `e` is so many times wider: it may have a heavy tail.
 _WIDE_SHARE, _WIDER = 0.08, 2.5
+
+_COEFFICIENTS = ("lines", "offsets", "log_scales", "skews")
 
 
 @dataclass(frozen=True)
@@ -65,18 +67,26 @@ class Given(NamedTuple):
     skew: Array
     links: Links
 
+    def at(self, rows: Array) -> "Given":
+        return Given(self.mean[rows], self.log_scale[rows], self.skew[rows], self.links)
+
     def place(self, e: Array) -> tuple[Array, Array]:
         """The followers for rows `e`, and the log of the Jacobian."""
         root = np.sqrt(e * e + _BEND**2)
-        x = self.links.solve(np.exp(self.log_scale) * (e + self.skew * (root - _MEAN_ROOT)))
-        return self.mean + x, self._log_jacobian(e, root)
+        x = self.mean + np.exp(self.log_scale) * (e + self.skew * (root - _MEAN_ROOT))
+        return self.links.solve(x), self._log_jacobian(e, root)
 
     def standardize(self, x: Array) -> tuple[Array, Array]:
         """The inverse, with the log of the same Jacobian."""
-        w = self.links.times(x - self.mean) * np.exp(-self.log_scale) + self.skew * _MEAN_ROOT
+        w = (self.links.times(x) - self.mean) * np.exp(-self.log_scale) + self.skew * _MEAN_ROOT
         rest = 1 - self.skew**2
         e = (w - self.skew * np.sqrt(w * w + _BEND**2 * rest)) / rest
         return e, self._log_jacobian(e, np.sqrt(e * e + _BEND**2))
+
+    @property
+    def middle(self) -> Array:
+        """The followers' means."""
+        return self.links.solve(self.mean)
 
     def misfit(self, e: Array, gradient: Array) -> Array:
         """The gradient by `e` of the log weight, from that by `x` of the log density. Ideally it is 0."""
@@ -91,30 +101,28 @@ class Given(NamedTuple):
 
 @dataclass(frozen=True)
 class Followers:
-    """Coefficients on the `basis`, with a column for each follower. Skews use only its linear functions."""
+    """Coefficients on the `basis`, with a column for each follower. `lines` and `skews` use its linear part.
+
+    A mean is a line, and an offset in units of its own scale. So it stays accurate down a funnel's neck.
+    """
 
     basis: Basis
-    means: Array
+    lines: Array
+    offsets: Array
     log_scales: Array
     skews: Array
     links: Links
 
-    @classmethod
-    def level(cls, basis: Basis, means: Array, log_scales: Array, links: Links) -> "Followers":
-        """With no skews, and scales that do not depend on the leaders."""
-        constant = np.eye(len(means), 1) * log_scales
-        return cls(basis, means, constant, 0 * constant[:1], links)
-
     def given(self, leaders: Array) -> Given:
-        center, reach = self.basis.center, _FARTHEST * self.basis.spread
+        center, reach = self.basis.center, FARTHEST * self.basis.spread
         values = self.basis(leaders.clip(center - reach, center + reach))
-        means = values @ self.means
-        least = np.log(_LEAST_SCALE * np.abs(means).max(axis=1, keepdims=True) + 1e-100)
+        linear = values[:, : len(self.lines)]
+        lines = linear @ self.lines
+        least = np.log(_LEAST_SCALE * np.abs(lines).max(axis=1, keepdims=True) + 1e-100)
+        log_scales = (values @ self.log_scales).clip(least, _MOST_LOG_SCALE)
+        means = lines + np.exp(log_scales) * (values @ self.offsets)
         return Given(
-            means,
-            (values @ self.log_scales).clip(least, _MOST_LOG_SCALE),
-            (values[:, : len(self.skews)] @ self.skews).clip(-MOST_SKEW, MOST_SKEW),
-            self.links,
+            means, log_scales, (linear @ self.skews).clip(-MOST_SKEW, MOST_SKEW), self.links
         )
 
 
@@ -163,13 +171,13 @@ class Hierarchical(Distribution):
     def landmarks(self) -> Array:
         """Its middle."""
         y = self.followers.basis.center[None]
-        return together(self.order, y, self.followers.given(y).mean)
+        return together(self.order, y, self.followers.given(y).middle)
 
     def data(self) -> dict[str, Any]:
         """All but its head, as plain numbers. Of `B`, only those that are not 0."""
         own, matrix = self.followers, self.followers.links.matrix
         arrays = {"order": self.order, "linked": own.links.linked} | vars(own.basis)
-        arrays |= {"means": own.means, "log_scales": own.log_scales, "skews": own.skews}
+        arrays |= {name: getattr(own, name) for name in _COEFFICIENTS}
         arrays |= {"places": np.flatnonzero(matrix), "links": matrix[matrix != 0]}
         return {name: np.asarray(each).tolist() for name, each in arrays.items()}
 
@@ -180,7 +188,7 @@ class Hierarchical(Distribution):
         matrix.flat[data["places"]] = own["links"]
         basis = Basis(own["center"], own["spread"], own["knots"], data["size"])
         links = Links(np.array(linked, dtype=int), matrix)
-        followers = Followers(basis, own["means"], own["log_scales"], own["skews"], links)
+        followers = Followers(basis, links=links, **{name: own[name] for name in _COEFFICIENTS})
         return cls(own["order"], head, followers)
 
     def __str__(self) -> str:

@@ -23,10 +23,12 @@ from samplers.adaptive.families.candidates import all_maps
 from samplers.adaptive.families.defensive import Cover, Defense
 from samplers.adaptive.families.gaussian_mixture import GaussianMixture
 from samplers.adaptive.families.hierarchical import (
+    FARTHEST,
     MOST_SKEW,
     Followers,
     Given,
     Hierarchical,
+    Links,
     together,
 )
 from samplers.adaptive.latent import Evaluation, LatentProblem
@@ -35,26 +37,27 @@ from samplers.adaptive.loop import Adapted, Round, adapt
 from samplers.adaptive.refit import Refit
 from samplers.adaptive.transform import log_normal
 from samplers.adaptive.variational.mean_field import MeanField
+from samplers.adaptive.variational.misfit import PRECISIONS, Misfit, mended
 from samplers.adaptive.variational.structure import leaders_of, links_of, precision_at
 from samplers.core.arrays import Array, log_sum
 from samplers.core.weights import ess
 from samplers.distributions.affine import Affine
-from samplers.distributions.families import StudentT
-from samplers.numerics.splines import Basis, least_squares
+from samplers.distributions.families import Cauchy
+from samplers.numerics.splines import Basis, least_squares, least_squares_with_factors
 
-_CALLS_FOR_A_PAIR = 4  # a density and a gradient at each of its draws
+_CALLS_FOR_A_PAIR = 6  # two gradients and three densities, and some mending
 _LEAST_PAIRS, _MOST_PAIRS, _ROUNDS = 60, 300, 20  # in a first round; and such rounds to be paid for
 _PAIRS_FOR_A_FUNCTION = 6
 _RELINKED = (3, 6)  # rounds, after which `B` is measured again
+_NEGLIGIBLE = 18.0  # nats below the usual log weight, past which a row is not learned from
 _LEAST_STEP = 0.3  # the share of a Newton step that is taken even if it looks like noise
-# The most that one step may do: to a mean, in its standard deviations, and to a precision.
-_MOST_SHIFT, _PRECISIONS = 10.0, (0.1, 100.0)
+_MOST_SHIFT = 10.0  # of a mean in one step, in its standard deviations
 _SKEW_FOR_AN_ERROR = 2.0  # the change in a skew that takes 1 off `c`
 # The followers are learned wherever the leaders are drawn, so those go far into their tails.
 _TRAINING, _FROZEN, _TAIL = (
     Defense(wide=0.2, tail=0.3),
     Defense(wide=0.04, tail=0.05),
-    StudentT(2.0),
+    Cauchy(),
 )
 _NEARLY_EXACT, _PROGRESS = (
     0.02,
@@ -132,8 +135,8 @@ class _Leaders:
         rest = np.setdiff1d(np.arange(latent.dim), own)
         self.order, self.dim = np.append(own, rest), len(own)
         links, log_scales = links_of(precision[np.ix_(rest, rest)], start.scale[rest])
-        level = Basis(start.mean[own], start.scale[own], np.array([[-1.0, 0, 1]]), 1)
-        self.followers = Followers.level(level, start.mean[None, rest], log_scales, links)
+        y = start.mean[own] + start.scale[own] * rng.standard_normal((_LEAST_PAIRS, self.dim))
+        self.followers = _level(y, np.tile(start.mean[rest], (len(y), 1)), log_scales, links)
 
     @property
     def left(self) -> int:
@@ -144,17 +147,9 @@ class _Leaders:
 
     def evaluate(self, z: Array, with_quantity: bool = False) -> Evaluation:
         """At rows `z` of the leaders: a step for the followers, and then the mean weight of a fresh pair."""
-        y, rest = np.vstack([z, z]), self.order[self.dim :]
-        given, e = self.followers.given(y), self._pairs(len(z))
-        pulls = self.latent.gradient(together(self.order, y, given.place(e)[0]))[:, rest]
-        ahead, behind = np.split(given.misfit(e, pulls), 2)
-        good = np.flatnonzero(np.isfinite(ahead**2 + behind**2).all(axis=1))
-        if len(good) > _PAIRS_FOR_A_FUNCTION * (self.dim + 1) / 2:
-            own = self.followers.given(z[good])
-            self.followers = newton_step(own, z[good], e[good], ahead[good], behind[good])
-
-        x, log_jacobian = self.followers.given(y).place(e := self._pairs(len(z)))
-        logs = self.latent.log_height(together(self.order, y, x)) + log_jacobian - log_normal(e)
+        self._improve(z[Basis.over(z, 0).is_within(z, FARTHEST)])
+        y, half = np.vstack([z, z]), self.rng.standard_normal((len(z), self.latent.dim - self.dim))
+        logs = self._log_weights(y, self.followers.given(y), np.vstack([half, -half]))
         return Evaluation.blank(len(z))._replace(
             log_f=np.logaddexp(*np.split(logs, 2)) - math.log(2)
         )
@@ -172,42 +167,69 @@ class _Leaders:
         units = 1 / np.linalg.norm(columns, axis=1)
         here, nearby = (
             precision_at(self.latent, each, units, rest)
-            for each in together(self.order, y, given.mean)
+            for each in together(self.order, y, given.middle)
         )
         links, log_scales = links_of(here, units, nearby)
-        self.followers = Followers.level(own.basis, own.means, log_scales, links)
+        y = Affine(mean, 2 * factor).sample(_MOST_PAIRS, self.rng)
+        self.followers = _level(y, own.given(y).middle, log_scales, links)
 
-    def _pairs(self, count: int) -> Array:
-        half = self.rng.standard_normal((count, self.latent.dim - self.dim))
-        return np.vstack([half, -half])
+    def _improve(self, y: Array) -> None:
+        """A step for the followers, from those of the rows that are near the mass and can be learned from."""
+        found = mended(
+            self.latent.leaving(3 * len(y)), self.order, y, self.followers.given(y), self.rng
+        )
+        logs = self._log_weights(y, found.given, found.e)
+        has_mass = logs + found.sizes > np.median(logs) - _NEGLIGIBLE
+        rows = np.flatnonzero(has_mass & ~found.is_hopeless)
+        if len(rows) > _PAIRS_FOR_A_FUNCTION * (self.dim + 1) / 2:
+            self.followers = newton_step(found.at(rows))
+
+    def _log_weights(self, y: Array, given: Given, e: Array) -> Array:
+        """Of the followers alone."""
+        x, log_jacobian = given.place(e)
+        return self.latent.log_height(together(self.order, y, x)) + log_jacobian - log_normal(e)
 
 
-def newton_step(given: Given, y: Array, e: Array, ahead: Array, behind: Array) -> Followers:
-    """Better followers, from the misfits at `e` and at `-e`."""
+def newton_step(misfit: Misfit) -> Followers:
+    """Better followers."""
+    y, given, e, even, odd = misfit.y, misfit.given, misfit.e, misfit.even, misfit.odd
     basis = Basis.over(y, len(y) // _PAIRS_FOR_A_FUNCTION)
     values = basis(y)
     lines, squares = values[:, : 1 + y.shape[1]], e * e - 1
-    even, odd = (ahead + behind) / 2, (ahead - behind) / 2
     # Where the fit is far off, a Newton step means little, and must not outweigh the other draws.
     trust = 1 / (1 + np.mean(even**2 + odd**2, axis=1, keepdims=True))
 
     b, step = _smoothed(values, odd / e, trust * e * e)
-    precision = (1 - step * b).clip(*_PRECISIONS)
+    precision = (1 - step * b).clip(*PRECISIONS)
     a, step_for_a = _smoothed(values, even, trust)
     c, step = _smoothed(lines, (even - a) * squares / 2, trust)
     shift = (step_for_a * (even - c * squares) / precision).clip(-_MOST_SHIFT, _MOST_SHIFT)
 
     log_scale = given.log_scale - np.log(precision) / 2
-    mean = given.mean + given.links.solve(np.exp(given.log_scale) * shift)
+    mean = given.mean + np.exp(given.log_scale) * shift
     skew = (given.skew + _SKEW_FOR_AN_ERROR * step * c / precision).clip(-MOST_SKEW, MOST_SKEW)
-    sharpness = np.exp(-2 * (log_scale - np.median(log_scale, axis=0)).clip(-8, 8))
-    return Followers(
-        basis,
-        least_squares(values, mean, trust * sharpness),
-        least_squares(values, log_scale, trust),
-        least_squares(lines, skew, trust),
-        given.links,
+    return _regressed(basis, y, Given(mean, log_scale, skew, given.links), trust)
+
+
+def _level(y: Array, middles: Array, log_scales: Array, links: Links) -> Followers:
+    """With these means at the rows `y`, no skews, and scales that do not depend on the leaders."""
+    given = Given(links.times(middles), log_scales + 0 * middles, 0 * middles, links)
+    return _regressed(
+        Basis.over(y, len(y) // _PAIRS_FOR_A_FUNCTION), y, given, np.ones((len(y), 1))
     )
+
+
+def _regressed(basis: Basis, y: Array, wanted: Given, weights: Array) -> Followers:
+    """The nearest to those that are `wanted` at the rows `y`. A mean's error counts in units of its scale."""
+    values = basis(y)
+    linear = values[:, : 1 + y.shape[1]]
+    log_scales = least_squares(values, wanted.log_scale, weights)
+    inverses = np.exp(-values @ log_scales)
+    offsets, lines = least_squares_with_factors(
+        values, linear, inverses, wanted.mean * inverses, weights
+    )
+    skews = least_squares(linear, wanted.skew, weights)
+    return Followers(basis, lines, offsets, log_scales, skews, wanted.links)
 
 
 def _smoothed(basis: Array, targets: Array, weights: Array) -> tuple[Array, Array]:

@@ -1,8 +1,9 @@
 """The audit of hierarchical maps: has the posterior a mode or a tail that they lack?
 
 Mean-field ascents from starts of the audit's own look for other modes. Draws with wider leaders weigh the
-tails. But in hundreds of dimensions a draw shows mass only where the map fits the followers. So Markov chains
-from the run's own draws, which need no fit, give a second opinion.
+tails. In hundreds of dimensions a draw shows mass only where the followers are right, so for each of those
+draws they are first put right by Newton's method. Markov chains from the run's own draws look for tails of the
+followers themselves.
 """
 
 import itertools
@@ -13,13 +14,15 @@ import numpy as np
 from samplers.adaptive.amis import Amis
 from samplers.adaptive.explore import Exploration
 from samplers.adaptive.families.fitted import Fitted
-from samplers.adaptive.families.hierarchical import Hierarchical
+from samplers.adaptive.families.hierarchical import Hierarchical, together
 from samplers.adaptive.latent import LatentProblem
 from samplers.adaptive.levels import log_ideal
 from samplers.adaptive.samples.space import calls_for_rays, sample_of
 from samplers.adaptive.samples.weighted import WeightedSample
+from samplers.adaptive.transform import log_normal
 from samplers.adaptive.variational.markov import COST_OF_A_SWEEP, sweeps
 from samplers.adaptive.variational.mean_field import COST_OF_AN_ASCENT, random_starts
+from samplers.adaptive.variational.misfit import mended
 from samplers.adaptive.variational.search import Search, mean_field_of
 from samplers.core.arrays import Array, as_rows, log_sum
 from samplers.core.result import Remark, Severity, remark
@@ -29,7 +32,7 @@ from samplers.distributions.mixture import Mixture
 
 _LEAST_ASCENTS, _MOST_ASCENTS = 2, 8
 _LEAST_CHAINS, _MOST_CHAINS, _SWEEPS, _THINNING = 10, 200, 12, 3
-_LEAST_DRAWS, _MOST_DRAWS = 100, 4000
+_LEAST_DRAWS, _MOST_DRAWS, _FOR_A_DRAW = 100, 2000, 6  # the last in calls, with its mending
 _CHAIN = _SWEEPS * COST_OF_A_SWEEP + _SWEEPS // _THINNING + 1  # calls
 LEAST_FOR_MAPS = 2 * (_LEAST_ASCENTS + 1) * COST_OF_AN_ASCENT
 _LOOKED_FOR = ("other modes", "tails that the draws did not reach", "failed calls")
@@ -115,13 +118,19 @@ def _by_markov_chains(run: Inspection, fit: Mixture, count: int) -> WeightedSamp
 
 
 def _wide_draws(run: Inspection, latent: LatentProblem, fit: Mixture) -> Exploration:
-    """From the same maps, with heads whose defensive parts get far more of the draws."""
-    wide = [
-        Hierarchical(e.order, Mixture(e.head.components, e.head.weights**0.25), e.followers)
-        for e in _components(fit)
-    ]
-    source, amis = Mixture(wide, np.sqrt(fit.weights)), Amis(latent.dim)
-    latent.budget.require(1)
-    z = as_rows(source.sample(min(latent.left, _MOST_DRAWS), run.rng))
-    amis.add(source, z, latent.evaluate(z))
+    """The heads' defensive parts get far more of them, and the followers are mended where they are off."""
+    latent.budget.require(_FOR_A_DRAW)
+    total, shares = min(latent.left // _FOR_A_DRAW, _MOST_DRAWS), np.sqrt(fit.weights)
+    rows, log_densities = [], []
+    for own, count in zip(
+        _components(fit), np.ceil(total * shares / shares.sum()).astype(int), strict=True
+    ):
+        head = Mixture(own.head.components, own.head.weights**0.25)
+        y = as_rows(head.sample(count, run.rng))
+        given = mended(latent.leaving(total), own.order, y, own.followers.given(y), run.rng).given
+        x, log_jacobian = given.place(e := run.rng.standard_normal(given.mean.shape))
+        rows.append(together(own.order, y, x))
+        log_densities.append(np.log(count) + head.logpdf(y) + log_normal(e) - log_jacobian)
+    z = np.vstack(rows)
+    amis = Amis.of(z, latent.evaluate(z), np.nan_to_num(np.concatenate(log_densities), nan=np.inf))
     return Exploration(amis, log_ideal(amis, run.task.estimand), fit, [])
