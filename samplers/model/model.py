@@ -15,7 +15,9 @@ from samplers.model.memory import Memory, key_of
 # A batch is cut into pieces for workers to share. A function's rounding may depend on the length of
 # its batch, so the cuts depend on nothing that must leave the result as it is.
 _PIECES, _LEAST_PIECE = 16, 16
-_LEAST_OF_A_DENSITY = 64  # which may loop over its data, at a cost that hardly depends on the batch
+_LEAST_OF_A_DENSITY = (
+    256  # which may loop over its data, at a cost that hardly depends on the batch
+)
 _PIECE_NUMBERS = 2**20  # a likelihood holds a number for each point and each row of its data
 _MOST_ERRORS, _MOST_FAILED, _MOST_TRACED = 2**14, 1000, 30_000  # points
 # Failures with no answer among them: if a failure stops the run, and if the user has said what it means.

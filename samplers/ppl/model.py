@@ -105,3 +105,10 @@ def subsampled(name: str) -> Refusal:
         f"{name} is subsampled or simulated, so its likelihood is random, and the evidence would be wrong. "
         "Give the model all of its data, and an exact likelihood."
     )
+
+
+def no_parameters() -> Refusal:
+    return Refusal(
+        "The model has no variable with a prior, so its evidence is just its likelihood. To compare it "
+        "with others, write it with target=posterior and prior={}."
+    )

@@ -22,6 +22,7 @@ from samplers.ppl.model import (
     LibraryModel,
     Parameter,
     improper,
+    no_parameters,
     not_continuous,
     split,
     subsampled,
@@ -46,6 +47,8 @@ class NumPyroModel(LibraryModel):
             observed = jax.jit(lambda: self._read_sites(refusals))()
         for refusal in refusals:
             raise refusal
+        if not self.parameters:
+            raise no_parameters()
         self.observed = {name: np.asarray(observed[name]) for name in self.observed}
         self.start = np.zeros(len(self.owners))
 
@@ -165,7 +168,7 @@ class NumPyroModel(LibraryModel):
 def _parameter(name: str, site: dict[str, Any]) -> Parameter:
     law, shape = site["fn"], jnp.shape(site["value"])
     inner = _innermost(law)
-    if law.is_discrete:
+    if law.is_discrete or isinstance(inner, distributions.Delta):
         raise not_continuous(name)
     is_masked = isinstance(_innermost(law, masks=False), distributions.MaskedDistribution)
     if isinstance(inner, distributions.ImproperUniform) and not _is_bounded(law.support):

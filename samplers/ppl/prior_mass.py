@@ -34,7 +34,7 @@ from samplers.ppl.model import LibraryModel
 from samplers.run import run
 from samplers.tuning.auto import Auto
 
-_DRAWS = 200_000
+_DRAWS = 100_000
 _SIGMAS = 4.0  # a log mass so many standard errors from 0 is worth a note
 
 

@@ -5,7 +5,6 @@ JAX cannot run, such as one that calls a user's own Python, is run by PyTensor a
 """
 
 import contextlib
-import math
 import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -14,8 +13,8 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.transforms import Interval, _default_transform
-from pymc.logprob.transforms import CircularTransform
+from pymc.distributions.transforms import _default_transform
+from pymc.initial_point import make_initial_point_fn
 from pymc.logprob.utils import local_check_parameter_to_ninf_switch, replace_rvs_by_values
 from pymc.pytensorf import rvs_in_graph
 from pymc.sampling.jax import get_jaxified_graph
@@ -34,10 +33,12 @@ from samplers.ppl.model import (
     LibraryModel,
     Parameter,
     improper,
+    no_parameters,
     not_continuous,
     split,
     subsampled,
 )
+from samplers.ppl.pymc_transforms import for_an_integral
 
 # By the names of PyMC's classes. Its priors of one variable are normalized, and of several, these are.
 _NORMALIZED = (
@@ -98,11 +99,18 @@ class PyMCModel(LibraryModel):
         return self.unconstrain()(np.hstack([each.reshape(count, -1) for each in draws]))
 
     def _read(self, original: Any) -> None:
-        model, variables = _unrolled(original), original.free_RVs
-        start = model.initial_point(random_seed=0)
-        starts = [start[model.rvs_to_values[each].name] for each in variables]
-        self.start = np.concatenate([np.empty(0), *map(np.ravel, starts)])
-        self._u, self._variables = pt.dvector(shape=self.start.shape), variables
+        variables = self._variables = original.free_RVs
+        values = make_initial_point_fn(model=original, return_transformed=False)(0)
+        x = [np.asarray(values[each.name], dtype=float) for each in variables]
+        model = _with_our_transforms(original, x)
+        self._x = pt.dvector(shape=(sum(each.size for each in x),))
+        forward = _unconstrained(model, split(self._x, [each.shape for each in x]))
+        starts = pytensor.function([self._x], forward)(_flat(x))
+        self._u_of_x, self.start = (
+            _joined(forward),
+            np.nan_to_num(_flat(starts), posinf=0, neginf=0),
+        )
+        self._u = pt.dvector(shape=self.start.shape)
         pieces = split(self._u, [each.shape for each in starts])
 
         def of_u(graphs: Sequence[Any]) -> list[Any]:
@@ -124,8 +132,6 @@ class PyMCModel(LibraryModel):
         ]
         self.deterministic, self.potentials = shapes, [each.name for each in model.potentials]
         self.observed = {each.name: model.rvs_to_values[each].eval() for each in model.observed_RVs}
-        self._x = pt.dvector(shape=(sum(math.prod(each.shape) for each in self.parameters),))
-        self._u_of_x = _unconstrained(model, split(self._x, [e.shape for e in self.parameters]))
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_sums": {}}
@@ -145,6 +151,8 @@ class PyMCModel(LibraryModel):
 
 
 def _refuse_what_cannot_be_served(model: Any) -> None:
+    if not model.free_RVs:
+        raise no_parameters()
     for variable in model.observed_RVs:
         if _class_of(variable).startswith(_RANDOM_LIKELIHOOD):
             raise subsampled(variable.name)
@@ -179,15 +187,15 @@ def _is_normalized(model: Any, variable: Any) -> bool:
     return is_pymcs and is_known and is_whole
 
 
-def _unrolled(model: Any) -> Any:
-    """A copy whose angles lie on an interval. PyMC lets them wind forever, which has infinite mass."""
-    unrolled = object.__new__(type(model))  # `copy.copy` would clone the variables too
-    vars(unrolled).update(vars(model))
-    unrolled.rvs_to_transforms = {
-        variable: Interval(-np.pi, np.pi) if isinstance(own, CircularTransform) else own
-        for variable, own in model.rvs_to_transforms.items()
+def _with_our_transforms(model: Any, values: Sequence[Array]) -> Any:
+    """A copy that shares its variables, which `copy.copy` would clone. `values` give their shapes."""
+    ours = object.__new__(type(model))
+    vars(ours).update(vars(model))
+    ours.rvs_to_transforms = dict(model.rvs_to_transforms) | {
+        each: for_an_integral(model.rvs_to_transforms[each], own.shape[-1] if own.ndim else 1)
+        for each, own in zip(model.free_RVs, values, strict=True)
     }
-    return unrolled
+    return ours
 
 
 def _log_jacobian(model: Any) -> Any:
@@ -199,8 +207,8 @@ def _log_jacobian(model: Any) -> Any:
     return pt.sum([pt.constant(0.0, dtype="float64"), *parts])
 
 
-def _unconstrained(model: Any, pieces: Sequence[Any]) -> Any:
-    """The graph of `u`, from `pieces` that stand for the parameters' own values."""
+def _unconstrained(model: Any, pieces: Sequence[Any]) -> list[Any]:
+    """Each parameter's unconstrained value, from `pieces` that stand for their own values."""
     values = {each: each.type() for each in model.free_RVs}
     forward = [
         transform.forward(own, *each.owner.inputs)
@@ -210,7 +218,7 @@ def _unconstrained(model: Any, pieces: Sequence[Any]) -> Any:
     ]
     observed = {each: model.rvs_to_values[each] for each in model.observed_RVs}
     graphs = replace_rvs_by_values(forward, rvs_to_values=values | observed)
-    return _joined(_frozen(graphs, list(values.values()), pieces))
+    return _frozen(graphs, list(values.values()), pieces)
 
 
 def _frozen(graphs: Sequence[Any], inputs: Sequence[Any], pieces: Sequence[Any]) -> list[Any]:
@@ -251,6 +259,10 @@ def _rowwise(vector: Any, graph: Any, for_jax: by_jax.OfAVector | None) -> Rowwi
         return np.array([of_one(row) for row in rows])
 
     return of_rows
+
+
+def _flat(arrays: Sequence[Array]) -> Array:
+    return np.concatenate([each.ravel() for each in arrays])
 
 
 def _joined(graphs: Sequence[Any]) -> Any:

@@ -87,10 +87,6 @@ def _in_words(model: LibraryModel, about: About, observations: Observations) -> 
 
 
 def _check_size(model: LibraryModel, name: str) -> None:
-    if not len(model.start):
-        raise Refusal(
-            f"The model {name} has no variable with a prior. Its evidence is just its likelihood."
-        )
     if len(model.start) > MAX_GRADIENT_DIM:
         largest = max(model.parameters, key=lambda each: each.free)
         raise Refusal(
@@ -158,7 +154,7 @@ def _observations(model: LibraryModel, table: Observations, pointwise: Model) ->
     numbers = np.concatenate([np.ravel(each) for each in model.observed.values()]).astype(float)
     digest = hashlib.sha256(np.sort(numbers + 0.0).tobytes()).hexdigest()[:6]
     variables = Names.of_shapes(model.pointwise_shapes())
-    data = table.data or f"{len(numbers):,} observed values (#{digest})"
+    data = table.data or f"the data {shorten(', '.join(model.observed), 60)} (#{digest})"
     return replace(table, data=data, pointwise=pointwise, variables=variables, digest=digest)
 
 

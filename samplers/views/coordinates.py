@@ -9,6 +9,9 @@ import numpy as np
 from samplers.adaptive.transform import Transform, transform_of
 from samplers.core.arrays import Array, as_rows
 from samplers.core.errors import shorten
+from samplers.core.weights import effective_size
+from samplers.diagnostics import thresholds
+from samplers.diagnostics.pareto import pareto_k
 from samplers.distributions.base import Target
 from samplers.reliability.failure_mode import MOST_WAYS, FailureMode, Way, distinct
 from samplers.reliability.sensitivity import sensitivities
@@ -17,6 +20,7 @@ from samplers.strategy import ProblemKind
 
 _LEVELS = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
 _FOR_A_MEAN, _IN_A_TAIL = 20, 5  # effective draws, in all and beyond a quantile
+_HOPELESS = 0.7  # a tail index (Vehtari and others, 2024)
 _MOST_DRAWS, _FOR_SENSITIVITIES = 100_000, 20_000
 
 
@@ -125,7 +129,7 @@ def summary_of(outcome: Outcome, only: Array | None = None) -> dict[str, Array] 
             suffix = f"_{number}" * (number > 1)
             columns |= {f"design_point{suffix}": mode.point, f"importance{suffix}": mode.importance}
         slopes = _sensitivities(outcome, rows[weights != 0], weights[weights != 0])
-        slopes[:, np.isnan(columns["mean"])] = np.nan
+        slopes[:, np.isnan(columns["mean"]) & np.isnan(columns["q50"])] = np.nan
         columns |= {"sensitivity_to_mean": slopes[0], "sensitivity_to_sd": slopes[1]}
     return columns
 
@@ -171,7 +175,18 @@ def _moments_and_quantiles(rows: Array, weights: Array, only: Array | None) -> d
         below = np.maximum.accumulate(np.cumsum(weights[order]))
         for name, level in levels.items():
             columns[name][j] = column[order[below.searchsorted(level)]]
+        low, median, high = column[order[below.searchsorted([0.05, 0.5, 0.95])]]
+        if columns["sd"][j] > (high - low) / 2 > 0:  # and so is 1.6 times a normal's, or more
+            for power, names in ((1, ("mean", "mean_error")), (2, ("sd",))):
+                if _is_swamped(weights * np.abs(column - median) ** power):
+                    for name in names:
+                        columns[name][j] = np.nan
     return columns
+
+
+def _is_swamped(terms: Array) -> bool:
+    """Whether a few terms of a heavy tail make up their sum, which then estimates nothing."""
+    return effective_size(terms) < thresholds.PARETO_HITS and (pareto_k(terms) or 0) > _HOPELESS
 
 
 def _design_point(transform: Transform, way: Way) -> DesignPoint:

@@ -143,14 +143,28 @@ def parameter_table(outcome: Outcome) -> ParameterTable | None:
     target, rows = outcome.problem.target, []
     with np.errstate(all="ignore"):
         summary = summary_of(outcome, chief_columns(target, _MOST_PARAMETERS))
-    if not (summary and np.isfinite(summary["mean"]).any()):
+    shown = (
+        np.flatnonzero(np.isfinite(summary["mean"]) | np.isfinite(summary["q50"]))
+        if summary
+        else []
+    )
+    if not (summary and len(shown)):
         return None
-    for j in np.flatnonzero(np.isfinite(summary["mean"])):
-        unit = max(summary["sd"][j] / 10, summary["mean_error"][j])
-        numbers = [summary[key][j] for key in _HEADINGS]
-        rows.append(
-            [target.columns[j], *("" if np.isnan(x) else to_error(x, unit) for x in numbers)]
+    for j in shown:
+        # A heavy tail swells the standard deviation, and must not round the quantiles away.
+        nearer = np.fmin(
+            summary["q50"][j] - summary["q05"][j], summary["q95"][j] - summary["q50"][j]
         )
+        spread = np.fmin(summary["sd"][j], nearer or np.nan)
+        units = {
+            "mean": np.fmax(spread / 10, summary["mean_error"][j]),
+            "sd": summary["sd"][j] / 10,
+        }
+        cells = (
+            "" if np.isnan(x := summary[key][j]) else to_error(x, units.get(key, spread / 10))
+            for key in _HEADINGS
+        )
+        rows.append([target.columns[j], *cells])
     return ParameterTable(["parameter", *_HEADINGS.values()], rows, len(target.columns) - len(rows))
 
 

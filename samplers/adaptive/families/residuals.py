@@ -59,11 +59,12 @@ class Residuals:
         return [(k, slice(None) if r.all() else np.flatnonzero(r)) for k, r in rows if r.any()]
 
     def logpdf(self, rows: Array) -> Array:
-        density = np.zeros(rows.shape)
+        columns = np.ascontiguousarray(rows.T)  # NumPy is slow along short rows
+        density = np.zeros(columns.shape)
         for k, used in self._used:
-            z = (rows[:, used] - self.means[k, used]) / self.scales[k, used]
-            density[:, used] += np.exp(z * z * -0.5) * (self.shares[k, used] / self.scales[k, used])
-        return np.log(density).sum(axis=1) - rows.shape[1] * LOG_SQRT_2PI
+            z = (columns[used] - self.means[k, used, None]) / self.scales[k, used, None]
+            density[used] += np.exp(z * z * -0.5) * (self.shares / self.scales)[k, used, None]
+        return np.log(density).sum(axis=0) - rows.shape[1] * LOG_SQRT_2PI
 
     def place(self, u: Array) -> Array:
         """Each uniform picks a normal, and what is left of it is used again."""

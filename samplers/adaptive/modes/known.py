@@ -76,7 +76,9 @@ class KnownModes:
         squares = [(each.normal.standardize(z) ** 2).sum(axis=1) for each in modes]
         least = np.reshape(squares, (-1, len(z))).min(axis=0, initial=np.inf)
         is_near = least < 2 + z.shape[1] / 16
-        return is_near & self.explains(z, log_heights) if is_near.any() else is_near
+        if is_near.any():
+            is_near[is_near] = self.explains(z[is_near], log_heights[is_near])
+        return is_near
 
 
 def mixture_on(modes: list[Mode], dim: int) -> GaussianMixture:

@@ -46,7 +46,7 @@ def ascend(
 
     A discrete parameter keeps its value, or the prior's pull alone would carry it to the middle one.
     """
-    transform, everyone = latent.transform, np.arange(len(starts))
+    transform = latent.transform
     is_held = np.array(transform.kinds)[transform.scored_columns] == "discrete"
 
     def place(v: Array, which: Array) -> Array:
@@ -61,10 +61,10 @@ def ascend(
         steps=30 + 2 * view.dim,
         tolerance=0.02,
         longest=longest,
-        has_arrived=lambda v, heights: known.is_at_a_mode(place(v, everyone), heights),
+        has_arrived=lambda v, heights, which: known.is_at_a_mode(place(v, which), heights),
         slopes=(lambda v, _: slopes(v)) if slopes else None,
     )
-    return place(ends, everyone), tops
+    return place(ends, np.arange(len(starts))), tops
 
 
 def laplace_approximation(

@@ -24,7 +24,8 @@ from samplers.numerics.curvature import widths
 # A first guess at an ascent's steps. Each costs a gradient, and two more evaluations.
 STEPS_OF_AN_ASCENT = 10
 _MOST_MODES = 128
-_AT_ONCE = 8  # ascents that go together, for workers to share
+# Ascents go together, so that the model gets few and large batches. More do if the budget is ample.
+_AT_ONCE, _MOST_AT_ONCE = 8, 48
 _PATIENCE, _FOR_EACH_MODE = 12, 8  # fruitless ascents in a row
 # This share of the budget goes to ascents in any case, up to so many evaluations.
 _LEAST_SHARE, _AMPLE = 0.04, 10_000
@@ -86,7 +87,9 @@ class ModeSearch:
             is_saving = not (self._surplus or self.to_relabel or self.latent.affords(saving))
             if wanted <= 0 or is_saving or empty_batches == patience:
                 return
-            count = int(np.clip(min(self.latent.left / self.cost / 4, wanted), 1, _AT_ONCE))
+            affordable = self.latent.left / self.cost
+            together = max(min(affordable / 4, _AT_ONCE), min(affordable / 8, _MOST_AT_ONCE))
+            count = int(max(min(together, wanted), 1))
             batch = [start for start in (next(starts) for _ in range(count)) if start is not None]
             empty_batches = 0 if batch else empty_batches + 1
             self._ascend_from(np.reshape(batch, (-1, self.dim)))

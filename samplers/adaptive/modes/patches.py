@@ -43,28 +43,35 @@ def find_patches(
     `normals` give the local units.
     """
     dim, found = latent.dim, list[Mode]()
-    for k in np.argsort(-log_weights)[:MOST_STARTS]:
-        if log_weights[k] < log_total + _HEAVY or not latent.affords(cost_of_a_patch(dim)):
-            break
-        view = normals.components[int(normals.log_parts(z[k, None]).argmax())]
-        end = _thinnest_near(latent, proposal, view, z[k])
-        top = latent.log_height(end)[0]
-        is_thin = top - proposal.logpdf(as_points(end))[0] > log_total + _TOO_HEAVY
-        if is_thin and all(np.linalg.norm(each.normal.standardize(end)) > 1 for each in found):
-            there = Affine(end[0], view.factor)
+    heaviest = np.argsort(-log_weights)[: min(MOST_STARTS, latent.left // cost_of_a_patch(dim))]
+    if not len(starts := z[heaviest[log_weights[heaviest] >= log_total + _HEAVY]]):
+        return []
+    views = [normals.components[k] for k in normals.log_parts(starts).argmax(axis=0)]
+    ends = _thinnest_near(latent, proposal, views, starts)
+    tops = latent.log_height(ends)
+    are_thin = tops - proposal.logpdf(as_points(ends)) > log_total + _TOO_HEAVY
+    for k in np.flatnonzero(are_thin):
+        if all(np.linalg.norm(each.normal.standardize(ends[k, None])) > 1 for each in found):
+            there = Affine(ends[k], views[k].factor)
             seen, slopes = seen_from(latent, there), slopes_from(latent, there)
             factor = covariance_factor(seen, np.zeros(dim), _WIDEST, True, slopes)
-            found.append(Mode.of_height(Affine(end[0], view.factor @ factor), top))
+            found.append(Mode.of_height(Affine(ends[k], there.factor @ factor), tops[k]))
     return [each for each in found if each.log_mass > log_total + _SLIGHT]
 
 
 def _thinnest_near(
-    latent: LatentProblem, proposal: Distribution, view: Affine, start: Array
+    latent: LatentProblem, proposal: Distribution, views: list[Affine], starts: Array
 ) -> Array:
-    def heights(v: Array, _: Array) -> Array:
-        z = view.place(v)
+    """Each ascent has the units of its own view."""
+    factors = np.array([each.factor.T for each in views])
+
+    def place(v: Array, which: Array) -> Array:
+        return starts[which] + (v @ factors)[which, np.arange(len(v))]
+
+    def heights(v: Array, which: Array) -> Array:
+        z = place(v, which)
         logs = latent.log_height(z) - _POWER * proposal.logpdf(as_points(z))
         return np.where(np.isfinite(logs), logs, -np.inf)
 
-    starts = view.standardize(start[None])
-    return view.place(maximize(heights, starts, np.ones(starts.shape), _STEPS, 0.02)[0])
+    ends = maximize(heights, 0 * starts, np.ones(starts.shape), _STEPS, 0.02)[0]
+    return place(ends, np.arange(len(starts)))

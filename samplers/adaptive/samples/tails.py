@@ -16,6 +16,7 @@ from samplers.numerics.scan import Scan
 _DISTANCES = 10.0 ** np.array([0.5, 1, 2, 4, 6, 9, 12])  # along a ray, in widths of the mass
 
 
+_NEGLIGIBLE = -30.0  # the log of a share of the mass
 _LOG_TINIEST, _LOG_TINY = -750.0, -600.0
 
 
@@ -111,9 +112,9 @@ class Rays(TailPoints):
         )
         rows = np.where(travel > 0, rows, center).reshape(-1, dim)
         log_volumes = np.where(travel > 0, np.log(extent), 0).sum(axis=2).ravel()
-        return cls(
-            as_points(rows), latent.read(as_points(rows)), log_volumes, latent.quantity.target.show
-        )
+        found = latent.read(as_points(rows))
+        found = found._replace(log_f=_unclipped(found.log_f, log_volumes))
+        return cls(as_points(rows), found, log_volumes, latent.quantity.target.show)
 
     def diverges(self, logs: Array) -> str | None:
         return self._keeps_rising(logs + self.log_volumes, -0.005)
@@ -129,3 +130,15 @@ class Rays(TailPoints):
             if len(known) == 3 and known[-1] > 2 and (powers > least_power).all():
                 return f"out toward {self.show(self.points[ray * len(_DISTANCES) + 1], 3)}"
         return None
+
+
+def _unclipped(log_f: Array, log_volumes: Array) -> Array:
+    """With no mass where a ray has become exactly level, at a height that no float can make matter.
+
+    A library that clips a probability leaves such a shelf.
+    """
+    logs = log_f.reshape(-1, len(_DISTANCES))
+    masses = logs + log_volumes.reshape(logs.shape)
+    top = np.fmax.reduce(masses[:, 0])
+    is_shelf = (logs[:, -1] == logs[:, -2]) & (masses[:, -1] < top + _NEGLIGIBLE)
+    return np.where(is_shelf[:, None] & (logs == logs[:, -1:]), -np.inf, logs).ravel()

@@ -111,7 +111,7 @@ def _turn(
         _STEPS,
         tolerance=_AT_THE_TOP / _STEPS,
         longest=np.full(len(starts), _LONGEST_STEP * math.sqrt(dim)),
-        has_arrived=(lambda v, _: is_known(moments(v, everyone)[0])) if is_known else None,
+        has_arrived=(lambda v, _, which: is_known(moments(v, which)[0])) if is_known else None,
         slopes=slopes,
     )
     return *moments(ends, everyone), tops

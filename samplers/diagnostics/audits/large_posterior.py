@@ -2,8 +2,8 @@
 
 Mean-field ascents from starts of the audit's own look for other modes. Draws with wider leaders weigh the
 tails. In hundreds of dimensions a draw shows mass only where the followers are right, so for each of those
-draws they are first put right by Newton's method. Markov chains from the run's own draws look for tails of the
-followers themselves.
+draws they are first put right by Newton's method. Markov chains from the run's own draws look for tails of
+the followers themselves.
 """
 
 import itertools
