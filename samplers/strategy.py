@@ -224,7 +224,7 @@ def _audit_share(problem: Problem, kind: ProblemKind, whole: float) -> int:
         least = least_for_an_event(dim)
         least += int(_AMPLE_SHARE * max(min(whole, 1e9) - _AMPLE * least, 0))
     elif kind is ProblemKind.POSTERIOR and dim > 1:
-        least = least_for_a_posterior(dim)
+        least = least_for_a_posterior(problem.density)
         most = max(most, _FULL_POSTERIOR_AUDIT * least)
     else:
         return int(min(most, SHARES["audit"] * whole))

@@ -151,10 +151,15 @@ class Dependent(Input):
         return between(*(np.clip(area / share, 0, 1) for area in areas))
 
     def logpdf(self, x: Array, earlier: Array) -> Array:
+        return np.where(
+            self.support.contains(x), self.log_densities(x, earlier).sum(axis=1), -np.inf
+        )
+
+    def log_densities(self, x: Array, earlier: Array) -> Array:
+        """Of each entry, for values in its support."""
         params = self.parameters(earlier)
         logs = (self.family.logpmf if self.is_discrete else self.family.logpdf)(x, **params)
-        logs = (logs - np.log(self._cut(params)[2])).sum(axis=1)
-        return np.where(self.support.contains(x), logs, -np.inf)
+        return logs - np.log(self._cut(params)[2])
 
     def _cut(self, params: dict[str, Any]) -> tuple[Any, Any, Any]:
         """The family's mass below the support, above it, and on it."""

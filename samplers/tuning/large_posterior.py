@@ -10,7 +10,7 @@ import numpy as np
 from samplers.adaptive.families.fitted import Fitted
 from samplers.adaptive.variational.mean_field import COST_OF_AN_ASCENT, MeanField, random_starts
 from samplers.adaptive.variational.score_matching import Matched, cost_of_a_match, match_scores
-from samplers.adaptive.variational.search import Search, is_in_a_mode
+from samplers.adaptive.variational.search import FEW_PARAMETERS, Search, is_in_a_mode
 from samplers.core.arrays import Array
 from samplers.core.weights import relative
 from samplers.distributions.mixture import Mixture
@@ -18,8 +18,6 @@ from samplers.distributions.proposal import Proposal
 from samplers.tuning.pilot import Pilot
 from samplers.tuning.rough_fit import scores_of
 
-# Up to this dimension, weighted draws can fit every covariance, and tempering finds more modes.
-_FEW = 24
 _AT_ONCE, _MOST_MODES = 4, 6
 _FOR_VALLEYS = 100  # calls that are kept back, to tell whether the other ends lie in the same mode
 _LEAST_SHARE = 0.002  # of the draws, for each mode, since its mass is known only roughly
@@ -29,7 +27,7 @@ def is_large(pilot: Pilot) -> bool:
     """Whether this fit is the one to try, and can be paid for."""
     latent = pilot.latent
     least = COST_OF_AN_ASCENT + cost_of_a_match(latent.dim)
-    return latent.has_gradient and latent.dim > _FEW and latent.affords(least)
+    return latent.has_gradient and latent.dim > FEW_PARAMETERS and latent.affords(least)
 
 
 def fit_large_posterior(pilot: Pilot, chain: Array | None) -> Proposal:

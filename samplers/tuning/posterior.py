@@ -20,6 +20,7 @@ from samplers.adaptive.loop import Adapted, adapt
 from samplers.adaptive.modes.known import KnownModes, Mode, mixture_on
 from samplers.adaptive.modes.multistart import ModeSearch
 from samplers.adaptive.refine import Refine
+from samplers.adaptive.refit import FINAL
 from samplers.core.arrays import as_rows
 from samplers.core.errors import Refusal
 from samplers.core.limits import MAX_GRADIENT_DIM, MAX_POSTERIOR_DIM
@@ -33,6 +34,8 @@ from samplers.tuning.rough_fit import by_tempering, from_a_chain, round_size
 
 _ROUNDS = 9  # that the refining should be able to pay for
 _STRAY = math.log(1e-3)  # the log weight of a standard normal that joins the modes' normals
+# The draws from the heavy tail cause all the variance of a nearly exact fit, so they must not be few.
+_IN_THE_TAIL, _MOST_IN_THE_TAIL = 45, 0.2
 _FAR_OUT = 4.5  # a normal score
 
 
@@ -76,8 +79,17 @@ def _refined(pilot: Pilot, known: KnownModes, fixed: dict[str, Mixture]) -> tupl
     normals = mixture_on(modes, latent.dim)
     cover = Cover(matched_tail(normals, latent, estimand), _anchors(normals))
     fixed = fixed | {"start": normals}
+    frozen = FINAL._replace(tail=min(max(FINAL.tail, _IN_THE_TAIL / pilot.n), _MOST_IN_THE_TAIL))
     move = Refine(
-        latent.transform, normals, all_maps, cover, pilot.rng, fixed, latent=latent, n=pilot.n
+        latent.transform,
+        normals,
+        all_maps,
+        cover,
+        pilot.rng,
+        fixed,
+        frozen=frozen,
+        latent=latent,
+        n=pilot.n,
     )
     size = round_size(latent, _ROUNDS)
     return move, adapt(latent, Levels(estimand), move, size, pilot.rng, move.has_converged)

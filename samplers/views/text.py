@@ -143,14 +143,9 @@ def parameter_table(outcome: Outcome) -> ParameterTable | None:
     target, rows = outcome.problem.target, []
     with np.errstate(all="ignore"):
         summary = summary_of(outcome, chief_columns(target, _MOST_PARAMETERS))
-    shown = (
-        np.flatnonzero(np.isfinite(summary["mean"]) | np.isfinite(summary["q50"]))
-        if summary
-        else []
-    )
-    if not (summary and len(shown)):
+    if not summary or not (is_known := np.isfinite(np.fmin(summary["mean"], summary["q50"]))).any():
         return None
-    for j in shown:
+    for j in np.flatnonzero(is_known):
         # A heavy tail swells the standard deviation, and must not round the quantiles away.
         nearer = np.fmin(
             summary["q50"][j] - summary["q05"][j], summary["q95"][j] - summary["q50"][j]

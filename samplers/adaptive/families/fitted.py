@@ -201,7 +201,7 @@ def _data_of(
     if isinstance(part, Hierarchical):
         return {"hierarchical": part.data(), "head": _data_of_shape(part.head)}
     if isinstance(part, Centered):
-        return {"centered": part.inner.data()}
+        return {"centered": part.inner.data(), "pinned": part.is_pinned.tolist()}
     if isinstance(part, Triangular):
         return {"triangular": part.data()}
     return {
@@ -213,7 +213,8 @@ def _data_of(
 
 def _component_of(data: dict[str, Any], transform: Transform) -> Distribution:
     if "centered" in data and (prior := hierarchy_of(transform)):
-        return Centered(prior, Triangular.of_data(data["centered"]))
+        is_pinned = np.array(data.get("pinned", [True] * prior.free))  # as all were in format 2
+        return Centered(prior, Triangular.of_data(data["centered"]), is_pinned)
     if "hierarchical" in data and isinstance(head := _shape_of(data["head"], transform), Mixture):
         return Hierarchical.of_data(data["hierarchical"], head)
     if "shape" in data:

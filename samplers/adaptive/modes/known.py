@@ -71,11 +71,15 @@ class KnownModes:
         return log_heights < log_sum(np.reshape(parts, (-1, len(z))), axis=0) + _EXPLAINED
 
     def is_at_a_mode(self, z: Array, log_heights: Array) -> Array:
-        """Whether each row is so near a known mode that an ascent from there would find nothing new."""
+        """Whether each row is so near a known mode that an ascent from there would find nothing new.
+
+        In many dimensions that is anywhere inside the shell in which the mode's draws lie.
+        """
         modes = [*self.modes, *self.found] if self.fit else self.found
         squares = [(each.normal.standardize(z) ** 2).sum(axis=1) for each in modes]
         least = np.reshape(squares, (-1, len(z))).min(axis=0, initial=np.inf)
-        is_near = least < 2 + z.shape[1] / 16
+        dim = z.shape[1]
+        is_near = least < max(2 + dim / 16, dim - 2 * math.sqrt(2 * dim))
         if is_near.any():
             is_near[is_near] = self.explains(z[is_near], log_heights[is_near])
         return is_near

@@ -20,6 +20,10 @@ _STANDARD, _ANYWHERE, _AROUND = (
 )
 _MOST_AT_A_SCALE = 400
 _MOST_SCREENED = 64  # points, of which the highest becomes a start
+_AHEAD, _MOST_TURNS = (
+    0.01,
+    8,
+)  # starts are tried ahead in one batch, with at most this share of the budget
 
 
 def at_every_scale(latent: LatentProblem, count: int, rng: Generator) -> tuple[Array, Array]:
@@ -57,15 +61,25 @@ def random_starts(
     Every other pair are each the highest of many points, which finds narrow modes. The rest are as they
     fall, so that a low mode with a wide basin has its chance.
     """
-    dim, around = latent.dim, itertools.cycle(_AROUND)
+    dim, origin, around = latent.dim, unit_normal(latent.dim), itertools.cycle(_AROUND)
     whole = itertools.cycle([1.0, 1.0, 1.5] if latent.transform.has_units else _ANYWHERE[1:-2])
-    for count in itertools.cycle([min(2 * dim + 4, _MOST_SCREENED), 1]):
-        starts = []
-        for view, scale in ((unit_normal(dim), next(whole)), (known.modes[0].normal, next(around))):
-            z = view.place(scale * rng.standard_normal((count, dim)))
-            if (heights := latent.log_height(z)).max() > -np.inf:
-                starts.append(z[heights.argmax()])
-        yield starts
+    screened = min(2 * dim + 4, _MOST_SCREENED)
+    counts = itertools.cycle([screened, 1])
+    while True:
+        turns = int(np.clip(_AHEAD * latent.left / screened, 1, _MOST_TURNS))
+        groups = [
+            view.place(scale * rng.standard_normal((count, dim)))
+            for count in itertools.islice(counts, turns)
+            for view, scale in ((origin, next(whole)), (known.modes[0].normal, next(around)))
+        ]
+        ends = np.cumsum([len(each) for each in groups])
+        heights = np.split(latent.log_height(np.vstack(groups)), ends[:-1])
+        best = [
+            z[own.argmax()] if own.max() > -np.inf else None
+            for z, own in zip(groups, heights, strict=True)
+        ]
+        for pair in zip(best[::2], best[1::2], strict=True):
+            yield [each for each in pair if each is not None]
 
 
 def least_expected(

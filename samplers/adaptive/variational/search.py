@@ -12,6 +12,8 @@ from samplers.adaptive.latent import LatentProblem
 from samplers.adaptive.variational.mean_field import MeanField, ascend, elbos_of, fixed_signs
 from samplers.core.arrays import Array, as_points
 
+# Up to this dimension, weighted draws can fit every covariance, and tempering finds more modes.
+FEW_PARAMETERS = 24
 # A mean lies in a map's mode if its standardized followers have at most this mean square, which is 1 for a
 # draw, and the head's log density is within this of its top, for each leader.
 _NEAR, _IN_THE_HEAD = 0.25, 3.0

@@ -20,14 +20,22 @@ from samplers.adaptive.modes.known import KnownModes
 from samplers.adaptive.modes.multistart import STEPS_OF_AN_ASCENT, ModeSearch
 from samplers.adaptive.modes.patches import MOST_STARTS, cost_of_a_patch, find_patches
 from samplers.adaptive.samples.space import calls_for_rays, sample_of
+from samplers.adaptive.transform import transform_of
+from samplers.adaptive.variational.search import FEW_PARAMETERS
 from samplers.core.arrays import as_rows, log_sum
-from samplers.diagnostics.audits.large_posterior import audit_large_posterior, maps_of
+from samplers.diagnostics.audits.large_posterior import (
+    LEAST_FOR_MAPS,
+    audit_large_posterior,
+    maps_of,
+)
 from samplers.diagnostics.audits.space import audit_space, with_a_reference
 from samplers.diagnostics.report import Account, AuditReport, Inspection
 from samplers.distributions.affine import Affine
+from samplers.distributions.base import Density
 from samplers.distributions.mixture import Mixture, blend
 
 _LEAST_ASCENTS, _ENOUGH_ASCENTS = 4, 40
+_MOST_STEPS = 25  # of an ascent into the fit. Below that, BFGS needs about one for each dimension
 _LEAST_DRAWS, _MOST_DRAWS = 100, 20_000
 _DEFENSE = Defense(wide=0.3, anchors=0.35, tail=0.05)
 _BROADEST, _MOST_RUNGS = 30, 20  # widths of a mode where there is no prior, and copies of it
@@ -40,9 +48,13 @@ _LOOKED_FOR = (
 )
 
 
-def least_for_a_posterior(dim: int) -> int:
+def least_for_a_posterior(density: Density) -> int:
     """Twice the fewest ascents, since some are long, and the draws."""
-    return 2 * _LEAST_ASCENTS * STEPS_OF_AN_ASCENT * (dim + 2) + 2 * _LEAST_DRAWS
+    dim = transform_of(density).dim
+    if density.gradient and dim > FEW_PARAMETERS:
+        return LEAST_FOR_MAPS
+    steps = min(max(dim, STEPS_OF_AN_ASCENT), _MOST_STEPS)
+    return 2 * _LEAST_ASCENTS * steps * (dim + 2) + 2 * _LEAST_DRAWS
 
 
 def audit_posterior(run: Inspection) -> AuditReport:
@@ -61,7 +73,7 @@ def audit_posterior(run: Inspection) -> AuditReport:
     for_rays = calls_for_rays(latent.within(whole // 2), run.task.estimand)
     for_draws = latent.stage("wide draws", min(_LEAST_DRAWS, whole // 2)).left
     for_patches = min(
-        latent.stage("patches").left, max(whole - least_for_a_posterior(latent.dim), 0)
+        latent.stage("patches").left, max(whole - least_for_a_posterior(latent.density), 0)
     )
     if for_patches < cost_of_a_patch(latent.dim):
         for_patches = 0
@@ -81,7 +93,7 @@ def audit_posterior(run: Inspection) -> AuditReport:
     ascents, draws = search.ascents, len(found.sample.z)
     if ascents < _LEAST_ASCENTS or draws < _LEAST_DRAWS // 2:
         summary = f"{ascents} ascents and {draws:,} draws: too few to bound what could hide."
-        needed = max(2 * whole, least_for_a_posterior(latent.dim))
+        needed = max(2 * whole, least_for_a_posterior(latent.density))
         return AuditReport(Account(summary, _LOOKED_FOR), sample, own, needed=needed)
     # A basin that holds this share of the starts escapes them all once in 20 runs.
     share = 1 - 0.05 ** (1 / ascents)
