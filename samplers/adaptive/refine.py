@@ -21,7 +21,7 @@ _NEARLY_EXACT = 0.015  # a divergence
 _PROGRESS = 0.88  # the factor by which two rounds must lower the divergence
 # Above this divergence, and with so many rounds left, four rounds are allowed for that.
 _POOR, _PLENTY = 0.15, 12
-# A fit of this efficiency is not worth more than so many times the run's own calls.
+# At this efficiency, refining is worth so many times the run's own calls, or half of the rough fit's.
 _GOOD, _WORTH = 0.3, 1.5
 
 
@@ -46,7 +46,10 @@ class Refine(Refit):
     def has_converged(self, found: Adapted) -> bool:
         """Whether another round would gain little."""
         size, spent = found.sample.last_size, self.latent.budget.spent - self._spent_before
-        if found.rounds[-1].efficiency > _GOOD and spent > _WORTH * self.n + 2 * size:
+        if (
+            found.rounds[-1].efficiency > _GOOD
+            and spent > max(_WORTH * self.n, self._spent_before / 2) + 2 * size
+        ):
             return True
         if self._was_patched or not self.divergences:
             return False

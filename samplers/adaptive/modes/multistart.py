@@ -21,8 +21,7 @@ from samplers.distributions.affine import Affine
 from samplers.numerics.bfgs import maximize
 from samplers.numerics.curvature import widths
 
-# A first guess at an ascent's steps. Each costs a gradient, and two more evaluations.
-STEPS_OF_AN_ASCENT = 10
+_LEAST_STEPS, _MOST_STEPS = 10, 40  # of an ascent, as a first guess
 _MOST_MODES = 128
 # Ascents go together, so that the model gets few and large batches. More do if the budget is ample.
 _AT_ONCE, _MOST_AT_ONCE = 8, 48
@@ -34,6 +33,11 @@ _FIRST_POINTS, _NEAR = 2000, 15.0
 _MOST_RELABELINGS, _MOST_FALSE_LEADS = 60, 4
 # One screening of random points costs at most this share of the budget, and so many ascents' worth.
 _SCREENING_SHARE, _SCREENING_ASCENTS = 1 / 6, 25
+
+
+def steps_of_an_ascent(dim: int) -> int:
+    """BFGS needs about one for each dimension. Each costs a gradient, and two more evaluations."""
+    return min(max(dim, _LEAST_STEPS), _MOST_STEPS)
 
 
 class ModeSearch:
@@ -50,7 +54,7 @@ class ModeSearch:
         self.ascents = 0  # from random starts, that were finished
         self.fruitless = 0  # of those, since the last new mode
         self.false_leads = 0  # ascents from given points, since one found a mode
-        self.cost = float(STEPS_OF_AN_ASCENT * (latent.cost_of_a_gradient + 2))  # of one ascent
+        self.cost = float(steps_of_an_ascent(self.dim) * (latent.cost_of_a_gradient + 2))  # of one
         self.to_relabel = [each.normal for each in known.modes[:_AT_ONCE]]
 
     @property
@@ -176,7 +180,8 @@ class ModeSearch:
         """Measure the mode at which an ascent ended, if it is new. Says whether it is, and matters."""
         if top == -np.inf or self.known.explains(guess.mean[None], np.array([top]))[0]:
             return False
-        if (mode := laplace_approximation(self.whole, self.known, guess, top, self.rng)) is None:
+        mode = laplace_approximation(self.whole, self.known, guess, top, self.rng)
+        if mode is None or not np.isfinite(mode.log_mass):
             return False
         self.known.found.append(mode)
         if matters := self.known.matters(mode.log_mass):

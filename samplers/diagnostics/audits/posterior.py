@@ -17,7 +17,7 @@ from samplers.adaptive.families.gaussian_mixture import GaussianMixture, unit_no
 from samplers.adaptive.latent import LatentProblem
 from samplers.adaptive.levels import log_ideal
 from samplers.adaptive.modes.known import KnownModes
-from samplers.adaptive.modes.multistart import STEPS_OF_AN_ASCENT, ModeSearch
+from samplers.adaptive.modes.multistart import ModeSearch, steps_of_an_ascent
 from samplers.adaptive.modes.patches import MOST_STARTS, cost_of_a_patch, find_patches
 from samplers.adaptive.samples.space import calls_for_rays, sample_of
 from samplers.adaptive.transform import transform_of
@@ -35,7 +35,6 @@ from samplers.distributions.base import Density
 from samplers.distributions.mixture import Mixture, blend
 
 _LEAST_ASCENTS, _ENOUGH_ASCENTS = 4, 40
-_MOST_STEPS = 25  # of an ascent into the fit. Below that, BFGS needs about one for each dimension
 _LEAST_DRAWS, _MOST_DRAWS = 100, 20_000
 _DEFENSE = Defense(wide=0.3, anchors=0.35, tail=0.05)
 _BROADEST, _MOST_RUNGS = 30, 20  # widths of a mode where there is no prior, and copies of it
@@ -53,8 +52,7 @@ def least_for_a_posterior(density: Density) -> int:
     dim = transform_of(density).dim
     if density.gradient and dim > FEW_PARAMETERS:
         return LEAST_FOR_MAPS
-    steps = min(max(dim, STEPS_OF_AN_ASCENT), _MOST_STEPS)
-    return 2 * _LEAST_ASCENTS * steps * (dim + 2) + 2 * _LEAST_DRAWS
+    return 2 * _LEAST_ASCENTS * steps_of_an_ascent(dim) * (dim + 2) + 2 * _LEAST_DRAWS
 
 
 def audit_posterior(run: Inspection) -> AuditReport:
