@@ -32,6 +32,8 @@ benchmarks: .venv/.benchmarks
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.budget
 	$(BIN)/python -m benchmarks.evidence
+	$(BIN)/python -m benchmarks.gallery
+	$(BIN)/python -m benchmarks.hierarchies
 	$(BIN)/python -m benchmarks.workers
 	$(BIN)/python -m benchmarks.programs
 	$(BIN)/python -m benchmarks.tuning

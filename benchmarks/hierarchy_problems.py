@@ -34,7 +34,7 @@ def log_integral(
     return float(special.logsumexp(logs) + sum(np.log(axis[1] - axis[0]) for axis in axes))
 
 
-def _log_half_normal(log_scale: float) -> float:
+def log_half_normal(log_scale: float) -> float:
     """As a density of the log."""
     return 0.5 * np.log(2 / np.pi) - np.exp(2 * log_scale) / 2 + log_scale
 
@@ -58,7 +58,7 @@ def normal_groups(count: int, rng: Generator, spread: float, is_centered: bool) 
     def log_f(log_spread: float) -> float:
         variances = errors**2 + np.exp(2 * log_spread)
         precision, pull = 1 / 25 + (1 / variances).sum(), (y / variances).sum()
-        logs = stats.norm.logpdf(y, 0, np.sqrt(variances)).sum() + _log_half_normal(log_spread)
+        logs = stats.norm.logpdf(y, 0, np.sqrt(variances)).sum() + log_half_normal(log_spread)
         return logs + pull**2 / precision / 2 - np.log(25 * precision) / 2
 
     return Known(model, log_integral(log_f, [(-22, 4)], 801))
@@ -88,7 +88,7 @@ def counts_in_groups(count: int, rng: Generator, is_binomial: bool, is_centered:
 
     def log_f(mean: float, log_spread: float) -> float:
         weights = special.softmax(-(((grid[:, 0] - mean) / np.exp(log_spread)) ** 2) / 2)
-        priors = stats.norm.logpdf(mean, 0, 2) + _log_half_normal(log_spread)
+        priors = stats.norm.logpdf(mean, 0, 2) + log_half_normal(log_spread)
         return repeats @ np.log(weights @ chances + 1e-300) + priors
 
     return Known(model, log_integral(log_f, [(-3, 2), (-3, 1)]))
@@ -111,7 +111,7 @@ def rates_in_groups(count: int, rng: Generator) -> Known:
     return Known(model, log_integral(log_f, [(-3, 7), (-3, 9)], 61))
 
 
-def _gaussian_evidence(y: Array, covariance: Array) -> float:
+def gaussian_evidence(y: Array, covariance: Array) -> float:
     """Of `y ~ N(0, spread^2 covariance + noise^2 I)`, where both scales are half-normal."""
     sizes, axes = np.linalg.eigh(covariance)
     squares = (y @ axes) ** 2
@@ -119,7 +119,7 @@ def _gaussian_evidence(y: Array, covariance: Array) -> float:
     def log_f(log_spread: float, log_noise: float) -> float:
         variances = np.exp(2 * log_spread) * sizes.clip(0) + np.exp(2 * log_noise)
         logs = -(np.log(2 * np.pi * variances) + squares / variances).sum() / 2
-        return logs + _log_half_normal(log_spread) + _log_half_normal(log_noise)
+        return logs + log_half_normal(log_spread) + log_half_normal(log_noise)
 
     return log_integral(log_f, [(-20, 3), (-6, 3)], 81)
 
@@ -137,7 +137,7 @@ def random_walk(count: int, rng: Generator, is_centered: bool) -> Known:
         numpyro.sample("y", dist.Normal(level, numpyro.sample("noise", dist.HalfNormal(1))), obs=y)
 
     times = np.arange(1.0, count + 1)
-    return Known(model, _gaussian_evidence(y, np.minimum.outer(times, times)))
+    return Known(model, gaussian_evidence(y, np.minimum.outer(times, times)))
 
 
 def ridge_regression(count: int, rng: Generator) -> Known:
@@ -149,7 +149,7 @@ def ridge_regression(count: int, rng: Generator) -> Known:
         fitted = x @ _effects("slope", count, True, 0.0)
         numpyro.sample("y", dist.Normal(fitted, numpyro.sample("noise", dist.HalfNormal(1))), obs=y)
 
-    return Known(model, _gaussian_evidence(y, x @ x.T))
+    return Known(model, gaussian_evidence(y, x @ x.T))
 
 
 def crossed_effects(count: int, rng: Generator, is_centered: bool) -> Known:
@@ -176,7 +176,7 @@ def crossed_effects(count: int, rng: Generator, is_centered: bool) -> Known:
         a, b = columns * np.exp(2 * of_rows), rows * np.exp(2 * of_columns)
         variances = 1 + np.array([a + b, a, b])
         logs = -(np.log(variances) @ [1, rows - 1, columns - 1] + (squares / variances).sum()) / 2
-        return logs + rest + _log_half_normal(of_rows) + _log_half_normal(of_columns)
+        return logs + rest + log_half_normal(of_rows) + log_half_normal(of_columns)
 
     return Known(model, log_integral(log_f, [(-20, 2), (-20, 2)], 81))
 
@@ -192,7 +192,7 @@ def either_sign(count: int, rng: Generator) -> Known:
         numpyro.sample("y", dist.Normal(effects, 1), obs=y)
 
     def log_f(log_scale: float) -> float:
-        return stats.norm.logpdf(y, 0, np.hypot(1, np.exp(log_scale))).sum() + _log_half_normal(
+        return stats.norm.logpdf(y, 0, np.hypot(1, np.exp(log_scale))).sum() + log_half_normal(
             log_scale
         )
 

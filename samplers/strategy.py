@@ -200,7 +200,7 @@ def _pilot_share(problem: Problem, kind: ProblemKind, n: int, available: float) 
         usual = tuner.usual_pilot(problem, usual)
     elif has_chain or (kind is ProblemKind.POSTERIOR and not problem.method.needs_bound):
         # Only a cap, since that fit stops by itself.
-        usual = 200_000 + (50 if problem.density.gradient else 5000) * dim
+        usual = 100_000 + 40 * dim if problem.density.gradient else 200_000 + 5000 * dim
     fits = min(len(problem.rows), PLANNED_FITS) if _has_several_fits(problem) else 1
     return int(min(usual * fits + _FOR_TRIALS * (fits - 1), SHARES["pilot"] * available))
 

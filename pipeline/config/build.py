@@ -10,6 +10,7 @@ from typing import Any
 
 from pipeline.config.catalog import current_path
 from pipeline.config.options import Origin
+from pipeline.config.posteriors import loading_for
 from pipeline.files import FIT, INPUTS, RECORD
 from pipeline.programs.declared import lists_of, read_program
 from pipeline.programs.program import Program
@@ -136,7 +137,8 @@ class Builder:
                 given[key] = self._files(group, key, given[key])
         for key in ("function", "model", "gradient"):
             if given.get(key) is not None:
-                given[key], self.has_code = self._load(group, key, str(given[key])), True
+                with loading_for(self._maker(group)):
+                    given[key], self.has_code = self._load(group, key, str(given[key])), True
         return given
 
     def _files(self, group: str, key: str, given: Any) -> Path | list[Path]:

@@ -1,6 +1,8 @@
 """The targets that are given a table of data: a prior and a likelihood, or a model of PyMC or NumPyro."""
 
+import contextlib
 import importlib
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -42,8 +44,6 @@ def pymc_target(
     on_failure: Any = None,
     pointwise: Any = False,
 ) -> Density:
-    with options.needing("pymc"):
-        importlib.import_module("pymc")
     arguments, about = _arguments(function, data, params, on_failure, pointwise)
     if not callable(function):  # a model that its file makes when it is imported
         return options.pymc(function, replace(about, name="model"))
@@ -61,6 +61,19 @@ def numpyro_target(
 ) -> Density:
     arguments, about = _arguments(function, data, params, on_failure, pointwise)
     return options.numpyro(function, (), arguments, about)
+
+
+@contextlib.contextmanager
+def loading_for(maker: Any) -> Iterator[None]:
+    """Surrounds the loading of a model's file, which imports its library, and may make arrays with it."""
+    if (library := {pymc_target: "pymc", numpyro_target: "numpyro"}.get(maker)) is None:
+        yield
+        return
+    with options.needing(library):
+        importlib.import_module(library)
+        from samplers.ppl.by_jax import in_double_precision
+    with in_double_precision():
+        yield
 
 
 def _arguments(

@@ -10,7 +10,7 @@ import numpy as np
 import numpyro
 from numpyro import distributions, handlers
 from numpyro.distributions import biject_to, constraints
-from numpyro.infer.util import compute_log_probs, constrain_fn
+from numpyro.infer.util import constrain_fn
 
 from samplers.core.arrays import Array
 from samplers.core.errors import Refusal
@@ -114,9 +114,10 @@ class NumPyroModel(LibraryModel):
         with numpyro.validation_enabled(True):
             values = constrain_fn(model, self.args, self.kwargs, free, return_deterministic=True)
             given = {name: values[name] for name in names}
-            logs, trace = compute_log_probs(
-                model, self.args, self.kwargs, given, sum_log_prob=False
+            trace = handlers.trace(handlers.substitute(model, given)).get_trace(
+                *self.args, **self.kwargs
             )
+            logs = {name: _log_density(trace[name]) for name in self.terms}
         links = {name: biject_to(trace[name]["fn"].support) for name in names}
         log_jacobians = {
             name: jnp.sum(link.log_abs_det_jacobian(free[name], values[name]))
@@ -163,6 +164,12 @@ class NumPyroModel(LibraryModel):
             self.observed[name] = site["value"]
         else:
             self.parameters.append(_parameter(name, site))
+
+
+def _log_density(site: dict[str, Any]) -> Any:
+    """NumPyro checks a NumPy value with NumPy, which fails on bounds that depend on a parameter."""
+    logs = site["fn"].log_prob(jnp.asarray(site["value"]))
+    return logs if site["scale"] is None else site["scale"] * logs
 
 
 def _parameter(name: str, site: dict[str, Any]) -> Parameter:

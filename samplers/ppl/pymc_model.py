@@ -151,11 +151,11 @@ class PyMCModel(LibraryModel):
 
 
 def _refuse_what_cannot_be_served(model: Any) -> None:
-    if not model.free_RVs:
-        raise no_parameters()
     for variable in model.observed_RVs:
         if _class_of(variable).startswith(_RANDOM_LIKELIHOOD):
             raise subsampled(variable.name)
+    if not model.free_RVs:
+        raise no_parameters()
     for variable in model.free_RVs:
         if _class_of(variable) in _IMPROPER:
             raise improper(variable.name, _class_of(variable))

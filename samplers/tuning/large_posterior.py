@@ -20,6 +20,7 @@ from samplers.tuning.rough_fit import scores_of
 
 _AT_ONCE, _MOST_MODES = 4, 6
 _FOR_VALLEYS = 100  # calls that are kept back, to tell whether the other ends lie in the same mode
+_AMPLE = 50_000  # calls left, with which more ascents go though there is no sign of a second mode
 _LEAST_SHARE = 0.002  # of the draws, for each mode, since its mass is known only roughly
 
 
@@ -49,7 +50,7 @@ def fit_large_posterior(pilot: Pilot, chain: Array | None) -> Proposal:
         matched = match_scores(latent.leaving(_FOR_VALLEYS), waiting[0], rng)
         if matched and not is_in_a_mode(matched.fit.landmarks(), [each.fit for each in found])[0]:
             found.append(matched)
-            if len(found) > 1:
+            if len(found) > 1 or latent.affords(_AMPLE):
                 ascend_more([])
     if not found:
         raise pilot.found_nothing("the target")

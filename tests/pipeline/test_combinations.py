@@ -9,6 +9,7 @@ import json
 import math
 import statistics
 from collections import defaultdict
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from pipeline.config.options import Origin
 from samplers import Refusal
 from samplers.model.workers import Workers
 from samplers.plan import Plan
+from samplers.ppl import options
 from samplers.run import run
 from tests.conftest import ROOT
 
@@ -38,6 +40,8 @@ SETTINGS = {
     "target=multivariate_normal": {"cov": [[1, 0.5], [0.5, 2]], "names": ["a", "b"]},
     "target=joint": {"inputs": {"a": NORMAL, "k": {"values": [0, 1], "weights": [3, 1]}}},
     "target=posterior": {"prior": {"a": NORMAL, "b": NORMAL}, "function": "model.py:likelihood"},
+    "target=pymc": {"function": "model.py:in_pymc"},
+    "target=numpyro": {"function": "model.py:in_numpyro"},
     "target=random_walk": {"step": NORMAL, "lower": -2, "upper": 2, "names": ["a"]},
     "target=process": {"function": "model.py:Steps", "names": ["a"]},
     "proposal=exponential": {"loc": -1},
@@ -64,6 +68,19 @@ def density(x):
 
 def likelihood(a, b):
     return -0.5 * (a + b - 1) ** 2
+
+def in_pymc():
+    import pymc as pm
+
+    with pm.Model() as model:
+        pm.Normal("y", pm.HalfNormal("a"), observed=1.0)
+    return model
+
+def in_numpyro():
+    from numpyro import deterministic, distributions, sample
+
+    a, b = sample("a", distributions.Normal()), sample("b", distributions.Uniform())
+    sample("y", distributions.Normal(deterministic("total", a + b)), obs=1.0)
 
 class Steps:
     def start(self, size):
@@ -103,8 +120,8 @@ def builder(choices):
 def covering_design():
     """Runs in which every pair meets, chosen greedily in a fixed random order."""
     runs = [
-        dict(zip(GROUPS, options, strict=True))
-        for options in itertools.product(*map(CATALOG.options, GROUPS))
+        dict(zip(GROUPS, chosen, strict=True))
+        for chosen in itertools.product(*map(CATALOG.options, GROUPS))
     ]
     runs = [(runs[k], pairs_in(runs[k])) for k in np.random.default_rng(0).permutation(len(runs))]
     chosen, met = [], set()
@@ -127,6 +144,18 @@ def solve(choices):
 def files(here):
     (here / "model.py").write_text(MODEL)
     (here / "draws.csv").write_text("a,log_weight\n" + "".join(f"{k % 3},0\n" for k in range(99)))
+
+
+@pytest.fixture(autouse=True)
+def each_library_compiles_once(monkeypatch):
+    for library in ("pymc", "numpyro"):
+        make, made = getattr(options, library), []
+        monkeypatch.setattr(options, library, partial(only_once, make, made))
+
+
+def only_once(make, made, *args):
+    made += [] if made else [make(*args)]
+    return made[0]
 
 
 def test_every_pair_of_options_gives_a_result_or_a_refusal():

@@ -177,7 +177,7 @@ def test_a_comparison_tells_of_the_quantities_that_it_does_not_rank():
 
 def test_a_fit_that_failed_flags_the_quantities_that_lean_on_it(monkeypatch):
     failed = (remark(Severity.doubtful, "tuning_failed", "It did not settle."),)
-    monkeypatch.setattr("samplers.tuning.posterior._unfinished", lambda search: failed)
+    monkeypatch.setattr("samplers.tuning.pilot.Pilot.unfinished", lambda *_: failed)
     model = posterior({"a": stats.norm(), "b": stats.norm()}, lambda a, b: -(a**2) - (b - 2) ** 2)
     result = estimate(model, "mean", {"a": "a", "b": "b"}, proposal="auto", n=2000)
     assert [row.verdict for row in result.estimates.values()] == ["doubtful", "doubtful"]

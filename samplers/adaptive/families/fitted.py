@@ -29,7 +29,7 @@ from samplers.distributions.mixture import Mixture
 
 # 2 added Rosenblatt's transform, a basis and triangular maps, and 3 all the rest.
 FORMAT = 3
-_STRAY = -14.0  # the log of the share of the density that is left to the fit's own parts
+_STRAY = -5.0  # the log of the share of the density that is left to the fit's own parts
 
 Shape = Mixture | ProductDensity | Subspace
 
