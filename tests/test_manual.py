@@ -122,6 +122,14 @@ def test_the_python_examples(here):
         assert names["result"].verdict == "reliable"
 
 
+def test_the_statisticians_first_example(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    exec(blocks("posteriors.md", "python")[0], names := {})
+    result, null = names["result"], names["null"]
+    assert result.verdict == null.verdict == "reliable"
+    assert result.estimate - null.estimate == pytest.approx(2.62, abs=0.015)
+
+
 def test_the_new_method():
     names = {}
     exec(blocks("architecture.md", "python")[0], names)
