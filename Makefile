@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
 PORT ?= 5000
 
-.PHONY: run quick lint test test-all ui benchmarks
+.PHONY: run quick lint pytest test test-all ui benchmarks
 
 run: .venv/.run
 	$(BIN)/python -m pipeline +experiment=truncnorm_c3
@@ -17,9 +17,12 @@ lint: .venv/.test
 quick: lint
 	$(BIN)/python -m pytest -q tests/units
 
-# Three workers for two cores, since many tests wait for a server or a launcher.
 test: CHOSEN = -m "not slow"
-test test-all: lint
+test test-all: .venv/.test
+	$(MAKE) --no-print-directory -j2 lint pytest CHOSEN='$(CHOSEN)'
+
+# Three workers for two cores, since many tests wait for a server or a launcher.
+pytest: .venv/.test
 	$(BIN)/python -m compileall -q pipeline samplers
 	$(BIN)/python -m pytest -q -n 3 --dist worksteal $(CHOSEN)
 

@@ -1,7 +1,5 @@
 """A run's last step, if it is wanted: each observation's likelihood, at some equally weighted draws."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from samplers.core.names import Names
@@ -33,9 +31,11 @@ def with_log_likelihood(draws: EqualDraws, density: Density) -> EqualDraws:
     observations = density.observations
     if not (observations and observations.pointwise and len(draws.rows)):
         return draws
-    logs = observations.pointwise.answers(density.model_rows(draws.rows))
+    rows = density.model_rows(draws.rows)
+    is_inside = np.isfinite(rows).all(axis=1)  # a value may have been rounded onto its edge
+    logs = observations.pointwise.answers(rows[is_inside])
     variables = observations.variables or Names((("y", logs.shape[1]),))
-    return replace(draws, log_likelihood=np.asarray(logs), observed=variables.columns)
+    return EqualDraws(draws.rows[is_inside], draws.columns, logs, variables.columns)
 
 
 def _is_wanted(problem: Problem) -> bool:

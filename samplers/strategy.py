@@ -40,7 +40,7 @@ Fit = Callable[[Pilot], Proposal]
 _FOR_TRIALS = 1000  # evaluations, with which each further fit for several quantities is tried out
 _FAR_TAIL = 0.01  # a quantile with less beyond it is found as a rare event is
 # Exploration points and ascents need a fixed number of calls, which may be much of a small budget.
-_LEAST_AUDIT, _MOST_AUDIT = 0.1, 0.35
+_LEAST_AUDIT, _MOST_AUDIT, _MOST_AFTER_A_CHAIN = 0.1, 0.35, 0.45
 # Past so many times its least, an event's audit gets this share of the rest: a second failure mode is by
 # then a greater risk than the error of the draws.
 _AMPLE, _AMPLE_SHARE = 6, 0.25
@@ -190,15 +190,20 @@ def _audit(problem: Problem, evaluations: int) -> Audit:
     return _RECIPES[kind_of(problem)][2]
 
 
+def _has_a_chain(problem: Problem) -> bool:
+    return isinstance(problem.tuner, Auto) and problem.tuner.chain is not None
+
+
 def _pilot_share(problem: Problem, kind: ProblemKind, n: int, available: float) -> int:
     """Of the evaluations that the pilot and the draws have between them."""
     tuner, dim = problem.tuner, problem.density.dim
     # A quarter of `n`: no less than a search needs in this dimension, and no more than it can use.
     usual = min(max(n // 4, 2500 + 600 * dim), 40_000 + 4000 * dim)
-    has_chain = isinstance(tuner, Auto) and tuner.chain is not None
     if isinstance(tuner, AutoSettings):
         usual = tuner.usual_pilot(problem, usual)
-    elif has_chain or (kind is ProblemKind.POSTERIOR and not problem.method.needs_bound):
+    elif _has_a_chain(problem) or (
+        kind is ProblemKind.POSTERIOR and not problem.method.needs_bound
+    ):
         # Only a cap, since that fit stops by itself.
         usual = 100_000 + 40 * dim if problem.density.gradient else 200_000 + 5000 * dim
     fits = min(len(problem.rows), PLANNED_FITS) if _has_several_fits(problem) else 1
@@ -226,6 +231,10 @@ def _audit_share(problem: Problem, kind: ProblemKind, whole: float) -> int:
     elif kind is ProblemKind.POSTERIOR and dim > 1:
         least = least_for_a_posterior(problem.density)
         most = max(most, _FULL_POSTERIOR_AUDIT * least)
+        if _has_a_chain(problem):  # whose fit needs few calls, and hardly looks for other modes
+            return int(
+                min(most, max(1.5 * least, _LEAST_AUDIT * whole), _MOST_AFTER_A_CHAIN * whole)
+            )
     else:
         return int(min(most, SHARES["audit"] * whole))
     return int(min(most, max(least, _LEAST_AUDIT * whole), _MOST_AUDIT * whole))

@@ -22,7 +22,7 @@ from samplers.distributions.support import Support
 from samplers.distributions.truncated import truncate
 from samplers.model.blame import blamed_on, name_of
 from samplers.model.data import Observations, columns_for, describe_data, takes
-from samplers.model.function import Function, read_vectorized
+from samplers.model.function import Function, log_density_of_a_failure, read_vectorized
 from samplers.model.model import Model
 from samplers.model.vectors import Gradient, Pointwise, Summed
 
@@ -118,13 +118,14 @@ def posterior(
     law = prior if isinstance(prior, Distribution) else read_prior(prior, given)
     in_prior = set() if isinstance(prior, Distribution) else words_in(prior)
     own = {k: v for k, v in given.items() if k not in in_prior or takes(function, k)}
-    policies = {"refuse": math.nan, "zero": -math.inf}
     columns, notes = columns_for(function, data)
     is_pointwise = settings.flag("target.pointwise", pointwise)
 
     def model(kind: type[Function], setting: str) -> Model:
-        fallback = policies[settings.choice("target.on_failure", on_failure or "refuse", policies)]
-        batches = read_vectorized("target", vectorized)
+        batches, fallback = (
+            read_vectorized("target", vectorized),
+            log_density_of_a_failure(on_failure),
+        )
         return Model(kind(setting, function, own, law.names, batches, fallback, data=columns))
 
     likelihood = model(Summed if is_pointwise else Function, "target.function")
@@ -147,14 +148,14 @@ def computed(
 ) -> Density:
     """A function that gives the log density on `box`, or as `target.pdf` the density itself."""
     is_log = setting != "target.pdf"
-    policies = {"refuse": math.nan, "zero": -math.inf if is_log else 0.0}
+    fallback = log_density_of_a_failure(on_failure)
     function = Function(
         setting,
         code,
         settings.mapping("target.params", params),
         box.names,
         read_vectorized("target", vectorized),
-        policies[settings.choice("target.on_failure", on_failure or "refuse", policies)],
+        fallback if is_log else math.exp(fallback),
     )
     claimed = settings.flag("target.normalized", normalized)
     density = Computed(Model(function), is_log, box.support, claimed)

@@ -243,6 +243,12 @@ def timed_out(timeout: float) -> str:
     return f"did not end within calls.timeout={timeout:g} seconds"
 
 
+def log_density_of_a_failure(on_failure: Any) -> float:
+    """By the setting `target.on_failure`. NaN stops the run."""
+    policies = {"refuse": math.nan, "zero": -math.inf}
+    return policies[settings.choice("target.on_failure", on_failure or "refuse", policies)]
+
+
 def read_vectorized(group: str, given: Any) -> bool | None:
     """None stands for `auto`."""
     if given is None or settings.is_auto(given):

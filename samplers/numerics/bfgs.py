@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from samplers.core.arrays import Array
-from samplers.numerics.differences import stencil
+from samplers.numerics.differences import stencil, zero_where_unknown
 
 # Rows of points, and the number of the ascent that each belongs to, give heights. Never NaN.
 Heights = Callable[[Array, Array], Array]
@@ -73,10 +73,7 @@ def maximize(
         if len(points := np.vstack([stencil(z[own], sizes, np.arange(dim)), *trials.values()])):
             found = heights(points, np.array([*np.repeat(own, dim), *trials], dtype=int))
             near, tried = np.split(found, [dim * len(own)])
-            # A coordinate that steps over a cliff counts as level.
-            gradients = np.nan_to_num(
-                (near.reshape(-1, dim) - y[own, None]) / sizes, posinf=0, neginf=0
-            )
+            gradients = zero_where_unknown((near.reshape(-1, dim) - y[own, None]) / sizes)
             for k, each in zip([*own, *trials], [*gradients, *tried], strict=True):
                 answer(k, each)
     return z, y

@@ -53,9 +53,9 @@ def covariance_factor(
     if dim == 1 or not is_correlated:
         return factor
     steps = _HESSIAN_STEP * factor
-    precision = -(
-        hessian_by_gradients(gradient, peak, steps) if gradient else hessian(f, peak, steps)
-    )
+    precision = -hessian_by_gradients(gradient, peak, steps) if gradient else None
+    if precision is None or np.isnan(precision).all():
+        precision = -hessian(f, peak, steps)
     coupling = precision / np.sqrt(np.outer(np.diag(precision), np.diag(precision)))
     coupling = np.where(np.abs(coupling) < 1.5, coupling, 0)  # far past 1 it is a kink or a cliff
     np.fill_diagonal(coupling, 1)

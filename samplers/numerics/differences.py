@@ -48,3 +48,8 @@ def hessian_by_gradients(gradient: OfRows, point: Array, steps: Array) -> Array:
     above, below = np.split(gradient(np.vstack([point + steps, point - steps])), 2)
     matrix = (above - below) @ steps.T / 2
     return (matrix + matrix.T) / 2
+
+
+def zero_where_unknown(slopes: Array) -> Array:
+    """A slope that is NaN or infinite, as at a cliff, counts as level."""
+    return np.where(np.isfinite(slopes), slopes, 0.0)

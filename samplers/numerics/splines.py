@@ -11,10 +11,8 @@ import numpy as np
 from samplers.core.arrays import Array
 
 _LEVELS = [0.01, 0.08, 0.3, 0.5, 0.7, 0.92, 0.99]  # of the knots, among the points
-_CURVED, _MOST_PARTNERS = (
-    5,
-    5,
-)  # the first variables, that get splines; and those that the very first bends
+_CURVED = 5  # the first so many variables get splines
+_MOST_PARTNERS = 5  # and the very first one's are multiplied by so many others
 _RIDGE, _SLIGHT = 1e-13, 1e-3  # as a share of the diagonal, and in units of the weights
 
 

@@ -88,7 +88,7 @@ def split(flat: Any, shapes: Sequence[Shape]) -> list[Any]:
 
 def improper(name: str, prior: str) -> Refusal:
     return Refusal(
-        f"The prior of {name}, {prior}, is improper, so the model has no evidence. Give {name} a proper "
+        f"The prior of {name} is improper ({prior}), so the model has no evidence. Give {name} a proper "
         "prior. For the rest of the posterior, write its log density with target=python."
     )
 

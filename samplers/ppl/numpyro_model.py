@@ -28,8 +28,6 @@ from samplers.ppl.model import (
     subsampled,
 )
 
-_WRAPPERS = (distributions.Independent, distributions.ExpandedDistribution)
-
 
 class NumPyroModel(LibraryModel):
     """`function` is called with `args` and `kwargs`. `label` names it in refusals."""
@@ -158,7 +156,7 @@ class NumPyroModel(LibraryModel):
             self.deterministic[name] = site["value"].shape
         elif site["type"] != "sample":
             return
-        elif isinstance(_innermost(site["fn"]), distributions.Unit):
+        elif any(isinstance(each, distributions.Unit) for each in _parts_of(site["fn"])):
             self.potentials.append(name)
         elif site["is_observed"]:
             self.observed[name] = site["value"]
@@ -174,11 +172,11 @@ def _log_density(site: dict[str, Any]) -> Any:
 
 def _parameter(name: str, site: dict[str, Any]) -> Parameter:
     law, shape = site["fn"], jnp.shape(site["value"])
-    inner = _innermost(law)
-    if law.is_discrete or isinstance(inner, distributions.Delta):
+    parts = _parts_of(law)
+    if law.is_discrete or any(isinstance(each, distributions.Delta) for each in parts):
         raise not_continuous(name)
-    is_masked = isinstance(_innermost(law, masks=False), distributions.MaskedDistribution)
-    if isinstance(inner, distributions.ImproperUniform) and not _is_bounded(law.support):
+    flat = [each for each in parts if isinstance(each, distributions.ImproperUniform)]
+    if not all(_is_bounded(each.support) for each in flat):
         raise improper(name, "ImproperUniform")
     try:
         unconstrained_shape = biject_to(law.support).inverse_shape(shape)
@@ -187,22 +185,23 @@ def _parameter(name: str, site: dict[str, Any]) -> Parameter:
             f"NumPyro cannot map the support of {name} to unconstrained coordinates. Reparameterize it, as "
             "NUTS would need."
         ) from None
-    is_normalized = (
-        type(inner).__module__.startswith("numpyro.")
-        and not isinstance(inner, distributions.ImproperUniform)
-        and not is_masked
-        and site["scale"] is None
+    is_whole = not (
+        flat or any(isinstance(each, distributions.MaskedDistribution) for each in parts)
     )
+    is_numpyros = all(type(each).__module__.startswith("numpyro.") for each in parts)
+    is_normalized = is_whole and is_numpyros and site["scale"] is None
     return Parameter(name, shape, tuple(unconstrained_shape), is_normalized)
 
 
-def _innermost(law: Any, masks: bool = True) -> Any:
-    """Without the wrappers that only reshape it, or with `masks` that switch parts of it off too."""
-    while isinstance(law, _WRAPPERS) or (
-        masks and isinstance(law, distributions.MaskedDistribution)
-    ):
-        law = law.base_dist
-    return law
+def _parts_of(law: Any) -> list[Any]:
+    """Itself and the distributions that it is made of, as a mixture is of its components."""
+    held = [
+        each
+        for own in vars(law).values()
+        for each in (own if isinstance(own, list | tuple) else [own])
+    ]
+    inner = [each for each in held if isinstance(each, distributions.Distribution)]
+    return [law, *(part for each in inner for part in _parts_of(each))]
 
 
 def _is_bounded(support: Any) -> bool:

@@ -19,9 +19,10 @@ from pymc.logprob.utils import local_check_parameter_to_ninf_switch, replace_rvs
 from pymc.pytensorf import rvs_in_graph
 from pymc.sampling.jax import get_jaxified_graph
 from pytensor.compile import SharedVariable
-from pytensor.graph import clone_replace, graph_inputs
+from pytensor.graph import ancestors, clone_replace, graph_inputs
 from pytensor.graph.rewriting.basic import in2out
 from pytensor.graph.rewriting.utils import rewrite_graph
+from pytensor.tensor.random.op import RandomVariable
 
 from samplers.core.arrays import Array
 from samplers.core.errors import Refusal, shorten
@@ -157,15 +158,28 @@ def _refuse_what_cannot_be_served(model: Any) -> None:
     if not model.free_RVs:
         raise no_parameters()
     for variable in model.free_RVs:
-        if _class_of(variable) in _IMPROPER:
-            raise improper(variable.name, _class_of(variable))
-        if not variable.dtype.startswith("float") or _class_of(variable).startswith(_WITH_ATOMS):
+        kinds = [_class_of(each) for each in _parts_of(model, variable)]
+        if flat := [each for each in kinds if each in _IMPROPER]:
+            raise improper(variable.name, flat[0])
+        if not variable.dtype.startswith("float") or any(e.startswith(_WITH_ATOMS) for e in kinds):
             raise not_continuous(variable.name)
         if variable.dtype != "float64":
             raise Refusal(
                 f"{variable.name} is in single precision, which is too coarse for an evidence. Set "
                 "PyTensor's floatX to float64."
             )
+
+
+def _parts_of(model: Any, variable: Any) -> list[Any]:
+    """Itself and the distributions that it is made of, as a mixture is of its components."""
+    others = [each for each in model.basic_RVs if each is not variable]
+    return [
+        each
+        for each in ancestors([variable], blockers=others)
+        if each.owner
+        and each not in others
+        and isinstance(each.owner.op, RandomVariable | pm.SymbolicRandomVariable)
+    ]
 
 
 def _class_of(variable: Any) -> str:
@@ -178,13 +192,17 @@ def _is_normalized(model: Any, variable: Any) -> bool:
     def signature(transform: Any) -> Any:
         return type(transform), getattr(getattr(transform, "args_fn", None), "__code__", None)
 
-    op, own = variable.owner.op, model.rvs_to_transforms[variable]
-    is_pymcs = type(op).__module__.startswith(("pymc.", "pytensor.")) and "Custom" not in _class_of(
-        variable
+    def is_known(part: Any) -> bool:
+        op, kind = part.owner.op, _class_of(part)
+        is_pymcs = type(op).__module__.startswith(("pymc.", "pytensor.")) and "Custom" not in kind
+        return is_pymcs and (getattr(op, "ndim_supp", None) == 0 or kind in _NORMALIZED)
+
+    own, default = (
+        model.rvs_to_transforms[variable],
+        _default_transform(variable.owner.op, variable),
     )
-    is_known = getattr(op, "ndim_supp", None) == 0 or _class_of(variable) in _NORMALIZED
-    is_whole = own is None or signature(own) == signature(_default_transform(op, variable))
-    return is_pymcs and is_known and is_whole
+    is_whole = own is None or signature(own) == signature(default)
+    return is_whole and all(map(is_known, _parts_of(model, variable)))
 
 
 def _with_our_transforms(model: Any, values: Sequence[Array]) -> Any:

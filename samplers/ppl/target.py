@@ -19,7 +19,7 @@ from samplers.distributions.unconstrained import Coordinates, Unconstrained
 from samplers.model.blame import blamed_on
 from samplers.model.compiled import Compiled
 from samplers.model.data import Observations
-from samplers.model.function import Function
+from samplers.model.function import Function, log_density_of_a_failure
 from samplers.model.model import Model
 from samplers.model.vectors import Gradient, Pointwise
 from samplers.ppl.model import LibraryModel
@@ -27,7 +27,6 @@ from samplers.ppl.prior_mass import prior_mass
 
 _PRIOR_DRAWS, _LEAST_DRAWS = 256, 8
 _FARTHEST = 50.0  # in `u`. A vague prior of a scale has draws that underflow
-_POLICIES = {"refuse": math.nan, "zero": -math.inf}
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ class About:
 
 
 def as_a_target(model: LibraryModel, about: About) -> Unconstrained:
-    policy = settings.choice("target.on_failure", about.on_failure or "refuse", _POLICIES)
+    fallback = log_density_of_a_failure(about.on_failure)
     name, wants_pointwise = about.name, settings.flag("target.pointwise", about.pointwise)
     _check_size(model, name)
     kept = _deterministic_to_keep(model)
@@ -64,7 +63,7 @@ def as_a_target(model: LibraryModel, about: About) -> Unconstrained:
     observations = _observations(model, replace(about.table, wanted=wants_pointwise), each)
     return Unconstrained(
         coordinates,
-        function(Function, "target.function", log_density, fallback=_POLICIES[policy]),
+        function(Function, "target.function", log_density, fallback=fallback),
         function(Gradient, "target.gradient", slopes, dim=len(model.start))
         if has_gradient
         else None,
@@ -154,7 +153,7 @@ def _observations(model: LibraryModel, table: Observations, pointwise: Model) ->
     numbers = np.concatenate([np.ravel(each) for each in model.observed.values()]).astype(float)
     digest = hashlib.sha256(np.sort(numbers + 0.0).tobytes()).hexdigest()[:6]
     variables = Names.of_shapes(model.pointwise_shapes())
-    data = table.data or f"the data {shorten(', '.join(model.observed), 60)} (#{digest})"
+    data = table.data or f"{len(numbers):,} observed value{'s' * (len(numbers) > 1)} (#{digest})"
     return replace(table, data=data, pointwise=pointwise, variables=variables, digest=digest)
 
 

@@ -12,6 +12,7 @@ from samplers.adaptive.variational.mean_field import COST_OF_AN_ASCENT, MeanFiel
 from samplers.adaptive.variational.score_matching import Matched, cost_of_a_match, match_scores
 from samplers.adaptive.variational.search import FEW_PARAMETERS, Search, is_in_a_mode
 from samplers.core.arrays import Array
+from samplers.core.limits import MAX_POSTERIOR_DIM
 from samplers.core.weights import relative
 from samplers.distributions.mixture import Mixture
 from samplers.distributions.proposal import Proposal
@@ -25,10 +26,14 @@ _LEAST_SHARE = 0.002  # of the draws, for each mode, since its mass is known onl
 
 
 def is_large(pilot: Pilot) -> bool:
-    """Whether this fit is the one to try, and can be paid for."""
-    latent = pilot.latent
-    least = COST_OF_AN_ASCENT + cost_of_a_match(latent.dim)
-    return latent.has_gradient and latent.dim > FEW_PARAMETERS and latent.affords(least)
+    """Whether this fit is the one to try, and can be paid for. It needs a gradient that is not all NaN."""
+    latent, least = pilot.latent, COST_OF_AN_ASCENT + cost_of_a_match(pilot.latent.dim)
+    if not (latent.has_gradient and latent.dim > FEW_PARAMETERS and latent.affords(least)):
+        return False
+    trials = np.array([each.mean for each in random_starts(latent, _AT_ONCE, pilot.rng)])
+    return latent.dim > MAX_POSTERIOR_DIM or bool(
+        np.isfinite(latent.gradient(trials)).all(axis=1).any()
+    )
 
 
 def fit_large_posterior(pilot: Pilot, chain: Array | None) -> Proposal:

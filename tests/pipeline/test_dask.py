@@ -91,6 +91,7 @@ def test_on_a_budget_a_call_that_hangs_or_crashes_harms_no_worker(cluster, run, 
     assert calls["error"].notna().any() and all(worker.poll() is None for worker in workers)
 
 
+@pytest.mark.slow
 def test_a_program_on_a_cluster_gives_the_same_bits_and_ends_with_its_run(cluster, run, here):
     (here / "solve.sh").write_text(
         f"[ -e {here}/hang ] && {{ sleep 600 & echo $! >> {here}/pids; wait; }}\necho y $1\n"

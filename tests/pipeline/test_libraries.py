@@ -80,8 +80,9 @@ def test_positive_interval_and_simplex(library, build):
     assert_estimates(from_a_chain, 7 / 3 * 11 / 36)
 
 
-def test_priors_that_pymc_leaves_unnormalized():
+def test_priors_that_pymc_leaves_unnormalized(monkeypatch):
     """The sum of ordered normals is normal, and each correlation of an LKJ matrix is a stretched beta."""
+    monkeypatch.setattr("samplers.ppl.prior_mass._DRAWS", 8000)
 
     def build(pm):
         order = pm.distributions.transforms.ordered
@@ -165,10 +166,22 @@ def test_a_users_own_python_within_pymc():
 @pytest.mark.parametrize(
     ("library", "build", "words"),
     [
-        (in_pymc, lambda pm: pm.HalfFlat("width"), "prior of width, HalfFlat, is improper"),
+        (in_pymc, lambda pm: pm.HalfFlat("width"), "prior of width is improper"),
         (in_pymc, lambda pm: pm.Poisson("year", 3), "year is not observed and has discrete"),
         (in_pymc, lambda pm: pm.Normal("y", observed=1), "no variable with a prior"),
         (in_pymc, lambda pm: pm.Normal("y", observed=np.ones(3), total_size=9), "y is subsampled"),
+        (
+            in_pymc,
+            lambda pm: pm.GaussianRandomWalk("level", init_dist=pm.Flat.dist(), steps=3),
+            "prior of level is improper",
+        ),
+        (
+            in_pymc,
+            lambda pm: pm.Mixture(
+                "b", [0.5, 0.5], [pm.DiracDelta.dist(np.float64(0)), pm.Normal.dist()]
+            ),
+            "b is not observed and has discrete",
+        ),
         (in_numpyro, lambda n, d: n.sample("k", d.Bernoulli(0.5)), "k is not observed"),
         (in_numpyro, lambda n, d: n.param("w", 1.0), "w is a numpyro.param"),
         (in_numpyro, lambda n, d: n.plate("rows", 9, 3), "plate rows is subsampled"),
@@ -176,8 +189,13 @@ def test_a_users_own_python_within_pymc():
         (in_numpyro, lambda n, d: n.sample("v", d.Normal().expand([2001])), "2,001 of them in v"),
         (
             in_numpyro,
-            lambda n, d: n.sample("s", d.ImproperUniform(d.constraints.positive, (), ())),
-            "prior of s, ImproperUniform, is improper",
+            lambda n, d: n.sample(
+                "s",
+                d.TransformedDistribution(
+                    d.ImproperUniform(d.constraints.real, (), ()), d.transforms.ExpTransform()
+                ),
+            ),
+            "prior of s is improper",
         ),
     ],
 )

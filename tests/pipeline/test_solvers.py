@@ -100,6 +100,7 @@ def test_the_engineers_page(here):
 
 
 @with_calculix
+@pytest.mark.slow
 def test_calculix_through_a_kill_an_outage_and_a_larger_budget(here, monkeypatch):
     (here / "bin").mkdir()
     (here / "bin/ccx").write_text(

@@ -81,9 +81,8 @@ def test_users_text_stays_text(run, here, capsys):
     assert "[red]" in shown.out and shown.err == ""
 
 
-@pytest.mark.parametrize(
-    "launcher", ["joblib", pytest.param("submitit_local", marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
 def test_launchers_give_the_serial_leaderboard(launcher, command, run, here):
     words = ["-m", MAIN, "proposal=exponential,cauchy", "method=rejection,sequential", *QUIET]
     done = command(*words, f"hydra/launcher={launcher}", "hydra.sweep.dir=other")
@@ -95,6 +94,7 @@ def test_launchers_give_the_serial_leaderboard(launcher, command, run, here):
     pd.testing.assert_frame_equal(serial, other)
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_finished_jobs(here):
     words = ["-m", "+experiment=normal_tail", *QUIET[:2], "n=1000,2000,1e12", "hydra.sweep.dir=out"]
     restore = lambda: signal.signal(signal.SIGINT, signal.default_int_handler)  # noqa: E731

@@ -133,6 +133,7 @@ def test_a_sweeps_runs_are_tagged(run, here):
     assert ratios[0] == 1 < ratios[1] and all("gain" in each.data.metrics for each in runs)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
 def test_the_link_opens_the_sweeps_table_in_a_browser(served, here):
     from playwright.sync_api import expect, sync_playwright

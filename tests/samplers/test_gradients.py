@@ -102,6 +102,21 @@ def test_a_mode_that_the_fit_lacks_is_flagged(monkeypatch):
     assert abs(result.estimate) < 0.1 and "missed_mass" in codes(result)
 
 
+def test_a_mode_in_one_follower_alone_is_told_apart():
+    def log_density(x):
+        last = np.logaddexp(*(stats.norm.logpdf(x[:, -1], at) for at in (-5, 5)))
+        return stats.norm.logpdf(x[:, :-1]).sum(axis=1) + last
+
+    def gradient(x):
+        return np.column_stack([-x[:, :-1], 5 * np.tanh(5 * x[:, -1]) - x[:, -1]])
+
+    result = evidence(
+        samplers.density(logpdf=log_density, gradient=gradient, dim=500, vectorized=True), n=1000
+    )
+    assert result.verdict == "reliable"
+    assert_estimates(result, np.log(2))
+
+
 def test_a_wrong_gradient_is_refused():
     target = samplers.density(logpdf=lambda x: -x @ x / 2, gradient=lambda x: -x * [1, 1, 2], dim=3)
     with pytest.raises(Refusal, match="not the gradient"):

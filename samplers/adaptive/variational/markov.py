@@ -19,10 +19,8 @@ from samplers.adaptive.transform import log_normal
 from samplers.core.arrays import Array, as_rows
 
 _KICKS, _ANGLES = 3, (0.1, 0.5)  # in one move, and the range of the rotation around each
-_METROPOLIS_STEPS, _STRIDES = (
-    3,
-    (0.2, 1.5),
-)  # in units of the difference between two draws of the head
+_METROPOLIS_STEPS = 3
+_STRIDES = (0.2, 1.5)  # in units of the difference between two draws of the head
 COST_OF_A_SWEEP = _KICKS + 1 + _METROPOLIS_STEPS
 
 

@@ -18,6 +18,7 @@ from numpy.random import Generator
 from samplers.adaptive.latent import LatentProblem
 from samplers.core.arrays import Array
 from samplers.numerics.bfgs import maximize
+from samplers.numerics.differences import zero_where_unknown
 
 _PAIRS = 3  # of opposite rows `e_k`
 # Each turn of BFGS begins afresh, in units of the scales that the last one found.
@@ -63,14 +64,14 @@ def ascend(
         live = [k for k, each in enumerate(found) if not each.is_finished]
         if not (live and latent.affords(4 * len(live) * len(signs))):
             break
-        means, scales, elbos = _turn(latent, [found[k] for k in live], signs, is_known)
+        means, scales, elbos, are_blind = _turn(latent, [found[k] for k in live], signs, is_known)
         have_arrived = is_known(means) if is_known else np.zeros(len(live), dtype=bool)
-        for k, mean, scale, elbo, has_arrived in zip(
-            live, means, scales, elbos, have_arrived, strict=True
-        ):
-            is_level = not elbo - found[k].elbo > _AT_THE_TOP and latent.affords(1)
-            if elbo >= found[k].elbo:
-                found[k] = MeanField(mean, scale, float(elbo), bool(has_arrived or is_level))
+        for row, k in enumerate(live):
+            gain = elbos[row] - found[k].elbo
+            is_at_a_top = not (gain > _AT_THE_TOP or are_blind[row]) and latent.affords(1)
+            if not gain < 0:
+                is_finished = bool(have_arrived[row] or is_at_a_top)
+                found[k] = MeanField(means[row], scales[row], float(elbos[row]), is_finished)
     return found
 
 
@@ -90,8 +91,12 @@ def _turn(
     starts: list[MeanField],
     signs: Array,
     is_known: Callable[[Array], Array] | None,
-) -> tuple[Array, Array, Array]:
-    """The means, the scales and the ELBOs after some steps. BFGS moves shifts and logs of factors."""
+) -> tuple[Array, Array, Array, Array]:
+    """The means, the scales and the ELBOs after some steps, and whether the last gradient had gaps.
+
+    BFGS moves shifts of the means, and logs of factors on the scales.
+    """
+    are_blind = np.zeros(len(starts), dtype=bool)
     dim, everyone = latent.dim, np.arange(len(starts))
     origins, units = np.array([each.mean for each in starts]), np.array([e.scale for e in starts])
 
@@ -100,8 +105,9 @@ def _turn(
 
     def slopes(v: Array, which: Array) -> Array:
         means, scales = moments(v, which)
-        own = np.nan_to_num(latent.gradient(_points(means, scales, signs)), posinf=0, neginf=0)
-        own = own.reshape(len(v), -1, dim)
+        own = latent.gradient(_points(means, scales, signs)).reshape(len(v), -1, dim)
+        are_blind[which] = ~np.isfinite(own).all(axis=(1, 2))
+        own = zero_where_unknown(own)
         return np.hstack([units[which] * own.mean(axis=1), scales * (own * signs).mean(axis=1) + 1])
 
     ends, tops = maximize(
@@ -114,4 +120,4 @@ def _turn(
         has_arrived=(lambda v, _, which: is_known(moments(v, which)[0])) if is_known else None,
         slopes=slopes,
     )
-    return *moments(ends, everyone), tops
+    return *moments(ends, everyone), tops, are_blind

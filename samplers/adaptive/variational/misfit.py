@@ -10,10 +10,8 @@ from samplers.adaptive.latent import LatentProblem
 from samplers.core.arrays import Array
 
 PRECISIONS = (0.1, 100.0)  # the factors by which one Newton step may change a precision
-_NEAR, _FAR_OFF = (
-    0.1,
-    4.0,
-)  # a divergence that needs no mending, and a multiple of the usual one that does
+_NEAR = 0.1  # a divergence that needs no mending
+_FAR_OFF = 4.0  # a multiple of the usual one that does
 _MOST_MENDINGS = 5
 _SMALL_SQUARE = 0.01  # of an `e` that says little of a precision
 

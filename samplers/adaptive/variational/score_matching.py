@@ -54,15 +54,10 @@ _LEAST_STEP = 0.3  # the share of a Newton step that is taken even if it looks l
 _MOST_SHIFT = 10.0  # of a mean in one step, in its standard deviations
 _SKEW_FOR_AN_ERROR = 2.0  # the change in a skew that takes 1 off `c`
 # The followers are learned wherever the leaders are drawn, so those go far into their tails.
-_TRAINING, _FROZEN, _TAIL = (
-    Defense(wide=0.2, tail=0.3),
-    Defense(wide=0.04, tail=0.05),
-    Cauchy(),
-)
-_NEARLY_EXACT, _PROGRESS = (
-    0.02,
-    0.85,
-)  # a divergence, and the factor by which two rounds must lower it
+_TRAINING, _TAIL = Defense(wide=0.2, tail=0.3), Cauchy()
+_FROZEN = Defense(wide=0.04, tail=0.05)
+_NEARLY_EXACT = 0.02  # a divergence
+_PROGRESS = 0.85  # the factor by which two rounds must lower it
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,9 @@ from samplers.core.arrays import Array, as_points
 # Up to this dimension, weighted draws can fit every covariance, and tempering finds more modes.
 FEW_PARAMETERS = 24
 # A mean lies in a map's mode if its standardized followers have at most this mean square, which is 1 for a
-# draw, and the head's log density is within this of its top, for each leader.
-_NEAR, _IN_THE_HEAD = 0.25, 3.0
+# draw; if none of them is farther out than this; and if the head's log density is within this of its top,
+# for each leader.
+_NEAR, _FARTHEST, _IN_THE_HEAD = 0.25, 2.5, 3.0
 # A mode whose ELBO is within so many nats of the best may matter. That is generous, since an ELBO is rough.
 _MAY_MATTER = 15.0
 _VALLEY = 1.0  # nats
@@ -72,9 +73,8 @@ def is_in_a_mode(means: Array, known: Sequence[Hierarchical]) -> Array:
         y, x = fit.apart(means)
         e = fit.followers.given(y).standardize(x)[0]
         logs = fit.head.logpdf(as_points(np.vstack([fit.followers.basis.center, y])))
-        found |= (np.mean(e * e, axis=1) < _NEAR) & (
-            logs[1:] > logs[0] - _IN_THE_HEAD * fit.head.dim
-        )
+        is_near = (np.mean(e * e, axis=1) < _NEAR) & (np.abs(e).max(axis=1) < _FARTHEST)
+        found |= is_near & (logs[1:] > logs[0] - _IN_THE_HEAD * fit.head.dim)
     return found
 
 

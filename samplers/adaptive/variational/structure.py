@@ -8,7 +8,7 @@ from samplers.adaptive.families.hierarchical import Links
 from samplers.adaptive.latent import LatentProblem
 from samplers.adaptive.variational.mean_field import MeanField
 from samplers.core.arrays import Array
-from samplers.numerics.differences import hessian_by_gradients
+from samplers.numerics.differences import hessian_by_gradients, zero_where_unknown
 
 _LEAST_LEADERS, _MOST_LEADERS = 2, 12
 _STANDS_OUT = 5.0  # times the median score
@@ -22,7 +22,7 @@ def precision_at(latent: LatentProblem, point: Array, steps: Array, columns: Arr
     """Minus the Hessian among these coordinates, in units of their `steps`. An unknown entry is 0."""
     rows = np.zeros((len(columns), latent.dim))
     rows[np.arange(len(columns)), columns] = steps
-    return -hessian_by_gradients(lambda z: _finite(latent.gradient(z)), point, rows)
+    return -hessian_by_gradients(lambda z: zero_where_unknown(latent.gradient(z)), point, rows)
 
 
 def leaders_of(latent: LatentProblem, start: MeanField, precision: Array, rng: Generator) -> Array:
@@ -50,7 +50,10 @@ def _bending(latent: LatentProblem, start: MeanField, is_free: Array, rng: Gener
     is_moved = rng.random((_PAIRS, latent.dim)) < 0.5
     is_moved[1::2] = ~is_moved[::2]
     e = rng.standard_normal(is_moved.shape) * is_moved * is_free
-    pulls = _finite(latent.gradient(start.mean + start.scale * np.vstack([e, -e]))) * start.scale
+    pulls = (
+        zero_where_unknown(latent.gradient(start.mean + start.scale * np.vstack([e, -e])))
+        * start.scale
+    )
     return np.var(pulls[:_PAIRS] + pulls[_PAIRS:], axis=0, where=~is_moved) / 2
 
 
@@ -106,7 +109,3 @@ def _cholesky(matrix: Array) -> Array:
     except np.linalg.LinAlgError:
         shift = 2 * abs(np.linalg.eigvalsh(matrix)[0]) + 1e-6
         return np.linalg.cholesky(matrix + shift * np.eye(len(matrix)))
-
-
-def _finite(gradients: Array) -> Array:
-    return np.nan_to_num(gradients, posinf=0, neginf=0)

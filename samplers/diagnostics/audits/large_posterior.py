@@ -100,17 +100,20 @@ def _other_modes(
     return finished, (remark(Severity.doubtful, "missed_mass", message),)
 
 
-def _by_markov_chains(run: Inspection, fit: Mixture, count: int) -> WeightedSample:
+def _by_markov_chains(run: Inspection, fit: Mixture, count: int) -> WeightedSample | None:
     """Some states of each chain, which share equally in the mass that the run found."""
     latent, kept = run.latent, run.reduction.kept
     assert kept.log_weights is not None
     chosen = run.rng.choice(len(kept.points), count, p=normalized(kept.log_weights))
     starts, states = latent.transform.scores(kept.points[chosen]), list[Array]()
+    starts = starts[np.isfinite(starts).all(axis=1)]  # a value may have been rounded onto its edge
     owners = fit.log_parts(starts).argmax(axis=0)
     for k, each in enumerate(_components(fit)):
         if (owners == k).any():
             chains = sweeps(latent, each, starts[owners == k], run.rng)
             states += itertools.islice(chains, _THINNING - 1, _SWEEPS, _THINNING)
+    if not states:
+        return None
     z = np.vstack(states)
     found = latent.evaluate(z).without_nan()
     log_mass = log_sum(kept.log_weights) - np.log(len(kept.points) * len(z))

@@ -78,7 +78,14 @@ def audit_posterior(run: Inspection) -> AuditReport:
     search = ModeSearch(
         latent.leaving(for_rays + for_patches + for_draws // 2), known, run.rng, for_draws // 2
     )
-    search.run(np.empty((0, latent.dim)), np.empty((0, latent.dim)), _ENOUGH_ASCENTS)
+    nowhere = np.empty((0, latent.dim))
+    search.run(nowhere, nowhere, _ENOUGH_ASCENTS)
+    if (
+        search.ascents < _LEAST_ASCENTS
+    ):  # with no verdict, the patches and the draws would be of no use
+        search.whole = search.latent = latent.leaving(for_rays + _LEAST_DRAWS // 2)
+        search.run(nowhere, nowhere, _LEAST_ASCENTS)
+        for_patches = 0
     heaviest = np.argsort(-kept.log_weights)[:MOST_STARTS]
     z, log_weights = latent.transform.scores(kept.points[heaviest]), kept.log_weights[heaviest]
     known.found += find_patches(
