@@ -35,6 +35,12 @@ def with_log_likelihood(draws: EqualDraws, density: Density) -> EqualDraws:
     is_inside = np.isfinite(rows).all(axis=1)  # a value may have been rounded onto its edge
     logs = observations.pointwise.answers(rows[is_inside])
     variables = observations.variables or Names((("y", logs.shape[1]),))
+    is_masked = np.asarray(~logs.any(axis=0)) & bool(
+        observations.variables
+    )  # a library gives such a value exactly 0
+    if is_masked.any():
+        sizes = ((name, int(np.sum(~is_masked[at]))) for name, at in variables.places.items())
+        logs, variables = logs[:, ~is_masked], Names(tuple(each for each in sizes if each[1]))
     return EqualDraws(draws.rows[is_inside], draws.columns, logs, variables.columns)
 
 

@@ -33,7 +33,7 @@ class Comparison:
     @classmethod
     def of(cls, data: str, rows: list[Row]) -> "Comparison":
         rows = sorted(rows, key=lambda row: -(row.result.estimate or 0))
-        used = [set(row.record.observed) for row in rows]
+        used = [set(map(str.lower, row.record.observed)) for row in rows]
         if any(used) and not set.intersection(*used):
             return cls(data, [], "no column is used by them all")
         if len({row.record.observed_digest for row in rows} - {None}) > 1:

@@ -92,7 +92,8 @@ def read_target(given: Any) -> Density:
         return found
     raise Refusal(
         f"The target, {shorten(given)}, is not a SciPy distribution. For a formula or a function, "
-        "say which it gives: samplers.density(pdf=...) or samplers.density(logpdf=...)."
+        "say which it gives: samplers.density(pdf=...) or samplers.density(logpdf=...). For a library's "
+        "model use samplers.from_pymc or from_numpyro."
     )
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.experimental import checkify
 
 from samplers.core.arrays import Array
 from samplers.model.compiled import Rowwise
@@ -41,6 +42,16 @@ def rowwise(function: OfAVector, length: int) -> Rowwise:
 def gradient_of(function: OfAVector) -> OfAVector:
     """Of a function whose value is a vector of one number."""
     return jax.grad(lambda u: function(u)[0])
+
+
+def check_indices(function: OfAVector, at: Array) -> None:
+    """Raises `IndexError` if it takes an entry past the end of an array."""
+    with in_double_precision():
+        if "gather" not in str(jax.make_jaxpr(function)(at)):  # which spares the compiling
+            return
+        fault = jax.jit(checkify.checkify(function, checkify.index_checks))(at)[0].get()
+    if fault:
+        raise IndexError(f"{fault.strip().rstrip('.')}. Indices count from 0")
 
 
 def can_trace(function: OfAVector, length: int) -> bool:

@@ -51,6 +51,10 @@ class LibraryModel(ABC):
     def has_gradient(self) -> bool: ...
 
     @abstractmethod
+    def check_indices(self) -> None:
+        """Raises if an index is out of range at the `start`. JAX would take the nearest entry in silence."""
+
+    @abstractmethod
     def pointwise(self) -> Rowwise:
         """The log likelihood at `u` of each observation, variable after variable."""
 

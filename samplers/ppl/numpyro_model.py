@@ -38,10 +38,10 @@ class NumPyroModel(LibraryModel):
         self, function: Callable[..., Any], args: Sequence[Any], kwargs: dict[str, Any], label: str
     ) -> None:
         self.function = function
-        self.args, self.kwargs = jax.tree.map(_widened, (tuple(args), kwargs))
         self.parameters, self.deterministic, self.observed, self.potentials = [], {}, {}, []
         refusals: list[Refusal] = []
         with blamed_on(label), by_jax.in_double_precision():
+            self.args, self.kwargs = jax.tree.map(_widened, (tuple(args), kwargs))
             observed = jax.jit(lambda: self._read_sites(refusals))()
         for refusal in refusals:
             raise refusal
@@ -58,6 +58,9 @@ class NumPyroModel(LibraryModel):
 
     def has_gradient(self) -> bool:
         return by_jax.can_trace(by_jax.gradient_of(self._sum_of(self.terms)), len(self.start))
+
+    def check_indices(self) -> None:
+        by_jax.check_indices(self._sum_of(self.terms), self.start)
 
     def pointwise(self) -> Rowwise:
         def of(u: Any) -> Any:
@@ -159,25 +162,50 @@ class NumPyroModel(LibraryModel):
         elif any(isinstance(each, distributions.Unit) for each in _parts_of(site["fn"])):
             self.potentials.append(name)
         elif site["is_observed"]:
-            self.observed[name] = site["value"]
+            self.observed[name] = _observed(name, site)
         else:
             self.parameters.append(_parameter(name, site))
 
 
 def _log_density(site: dict[str, Any]) -> Any:
     """NumPyro checks a NumPy value with NumPy, which fails on bounds that depend on a parameter."""
-    logs = site["fn"].log_prob(jnp.asarray(site["value"]))
+    logs = _law_of(site).log_prob(jnp.asarray(_widened(site["value"])))
     return logs if site["scale"] is None else site["scale"] * logs
 
 
+def _law_of(site: dict[str, Any]) -> Any:
+    """`obs_mask` makes a variable for every observation, and masks the unused ones. They get a prior here."""
+    law = site["fn"]
+    is_imputed = not site["is_observed"] and site["name"].endswith("_unobserved")
+    return (
+        law.base_dist if is_imputed and isinstance(law, distributions.MaskedDistribution) else law
+    )
+
+
+def _observed(name: str, site: dict[str, Any]) -> Any:
+    values, wanted = jnp.asarray(_widened(site["value"])), site["fn"].shape()
+    terms = math.prod(jnp.broadcast_shapes(values.shape, wanted))
+    if terms > max(values.size, math.prod(wanted)):
+        raise Refusal(
+            f"{name} has shape {values.shape} and its distribution {wanted}, so each value would be observed "
+            "many times. Give them one shape."
+        )
+    return values
+
+
 def _parameter(name: str, site: dict[str, Any]) -> Parameter:
-    law, shape = site["fn"], jnp.shape(site["value"])
+    law, shape = _law_of(site), jnp.shape(site["value"])
     parts = _parts_of(law)
     if law.is_discrete or any(isinstance(each, distributions.Delta) for each in parts):
         raise not_continuous(name)
     flat = [each for each in parts if isinstance(each, distributions.ImproperUniform)]
     if not all(_is_bounded(each.support) for each in flat):
         raise improper(name, "ImproperUniform")
+    if any(isinstance(each, distributions.MaskedDistribution) for each in parts):
+        raise Refusal(
+            f"The prior of {name} is masked, which leaves it flat, so the model has no evidence. Sample only "
+            "the entries that are used. For missing data, use obs_mask."
+        )
     try:
         unconstrained_shape = biject_to(law.support).inverse_shape(shape)
     except NotImplementedError:
@@ -185,11 +213,8 @@ def _parameter(name: str, site: dict[str, Any]) -> Parameter:
             f"NumPyro cannot map the support of {name} to unconstrained coordinates. Reparameterize it, as "
             "NUTS would need."
         ) from None
-    is_whole = not (
-        flat or any(isinstance(each, distributions.MaskedDistribution) for each in parts)
-    )
     is_numpyros = all(type(each).__module__.startswith("numpyro.") for each in parts)
-    is_normalized = is_whole and is_numpyros and site["scale"] is None
+    is_normalized = is_numpyros and not flat and site["scale"] is None
     return Parameter(name, shape, tuple(unconstrained_shape), is_normalized)
 
 
@@ -216,9 +241,17 @@ def _is_bounded(support: Any) -> bool:
 
 
 def _widened(argument: Any) -> Any:
-    """Data in single precision would make part of the arithmetic single too."""
+    """A column of pandas as an array. Data in single precision would make some arithmetic single too."""
+    if hasattr(argument, "to_numpy") and argument.ndim == 1:
+        argument = argument.to_numpy()
     is_single = getattr(argument, "dtype", None) == np.float32
-    return np.asarray(argument, dtype=float) if is_single else argument
+    if not is_single:
+        return argument
+    return (
+        argument.astype(float)
+        if isinstance(argument, jax.core.Tracer)
+        else np.asarray(argument, float)
+    )
 
 
 def _joined(arrays: Sequence[Any]) -> Any:

@@ -76,6 +76,16 @@ class PyMCModel(LibraryModel):
         function = self._sum_of(self.terms)[1]
         return bool(function) and by_jax.can_trace(by_jax.gradient_of(function), len(self.start))
 
+    def check_indices(self) -> None:
+        graphs = [*self._logs.values(), *self._values.values()]
+        picks = [
+            each
+            for each in ancestors(graphs)
+            if each.owner and "Subtensor" in type(each.owner.op).__name__
+        ]
+        with _without_c():
+            pytensor.function([self._u], picks, on_unused_input="ignore")(self.start)
+
     def pointwise(self) -> Rowwise:
         graph = _joined([self._logs[name] for name in self.observed])
         return _rowwise(self._u, graph, _for_jax(self._u, graph))

@@ -53,6 +53,7 @@ def as_a_target(model: LibraryModel, about: About) -> Unconstrained:
     log_density = Compiled(name, partial(model.log_density, model.terms))
     with blamed_on(about.label):
         coordinates, has_gradient = _coordinates(model, name, kept), model.has_gradient()
+    _check_observations(model, about, log_density, coordinates)
     mass, remarks = prior_mass(model, coordinates.center, coordinates.scale, has_gradient)
 
     def function(kind: type[Function], setting: str, code: Compiled, **more: Any) -> Model:
@@ -94,6 +95,31 @@ def _check_size(model: LibraryModel, name: str) -> None:
         )
     if "log_weight" in [*(each.name for each in model.parameters), *model.deterministic]:
         raise Refusal(f"The model {name} has a variable log_weight, and that name is reserved.")
+
+
+def _check_observations(
+    model: LibraryModel, about: About, log_density: Compiled, coordinates: Coordinates
+) -> None:
+    """Refuse data that are not used, and an observation that seems impossible whatever the parameters."""
+    if about.table.data and not (model.observed or model.potentials):
+        raise Refusal(
+            f"{about.label} observes nothing, though it is given {about.table.data}. Name the function's "
+            "parameter for the observations as their column is named."
+        )
+    with blamed_on(about.label):
+        model.check_indices()
+        if not model.observed or np.isfinite(log_density(coordinates.center[None])[0, 0]):
+            return
+        z = np.random.default_rng(0).standard_normal((_PRIOR_DRAWS, len(model.start)))
+        u = coordinates.center + coordinates.scale * z * np.geomspace(0.1, 10, len(z))[:, None]
+        is_impossible = ~np.isfinite(model.pointwise()(u)).any(axis=0)
+    if is_impossible.any():
+        first = Names.of_shapes(model.pointwise_shapes()).columns[is_impossible.argmax()]
+        raise Refusal(
+            f"{about.label}: the observation {first} has no density at any of {len(u)} values of the "
+            "parameters. Check that it is not missing, and that its distribution allows it. Categories count "
+            "from 0."
+        )
 
 
 def _deterministic_to_keep(model: LibraryModel) -> dict[str, Shape]:
@@ -138,6 +164,8 @@ def _spread_of_the_prior(model: LibraryModel) -> tuple[Array, Array]:
     )
     with warnings.catch_warnings(action="ignore"):
         low, center, high = np.nanquantile(draws, [0.1, 0.5, 0.9], axis=0)
+    # Where the draws cannot tell it from the library's start, that keeps a symmetry exact.
+    center = np.where(np.abs(center - model.start) < (high - low) / 10, model.start, center)
     is_known = (np.isfinite(draws).sum(axis=0) >= _LEAST_DRAWS) & (high > low)
     return np.where(is_known, center, model.start), np.where(is_known, (high - low) / 2.56, 1.0)
 
@@ -159,6 +187,9 @@ def _observations(model: LibraryModel, table: Observations, pointwise: Model) ->
 
 def _notes(model: LibraryModel, kept: dict[str, Shape]) -> list[Remark]:
     notes = []
+    if not (model.observed or model.potentials):
+        message = "The model observes nothing, so this is its prior, whose log evidence is 0. Pass its data."
+        notes.append(remark(Severity.reliable, "no_data", message))
     if model.potentials:
         message = (
             f"{shorten(', '.join(model.potentials), 100)}: a potential or a factor counts as likelihood. If "

@@ -2,7 +2,8 @@
 
 1. Ascend mean-field normals from several starts, and from the moments of a chain if there is one.
 2. Fit a hierarchical map to the best, by score matching.
-3. Fit another to each end that may matter and that no map explains, and go on while new ones turn up.
+3. Ascend from that mode with its labels swapped or its signs changed.
+4. Fit another map to each end that may matter and that no map explains, and go on while new ones turn up.
 """
 
 import numpy as np
@@ -20,7 +21,6 @@ from samplers.tuning.pilot import Pilot
 from samplers.tuning.rough_fit import scores_of
 
 _AT_ONCE, _MOST_MODES = 4, 6
-_FOR_VALLEYS = 100  # calls that are kept back, to tell whether the other ends lie in the same mode
 _AMPLE = 50_000  # calls left, with which more ascents go though there is no sign of a second mode
 _LEAST_SHARE = 0.002  # of the draws, for each mode, since its mass is known only roughly
 
@@ -52,9 +52,12 @@ def fit_large_posterior(pilot: Pilot, chain: Array | None) -> Proposal:
         if len(tried) == _MOST_MODES or not latent.affords(cost_of_a_match(latent.dim)):
             break
         tried.append(waiting[0])
-        matched = match_scores(latent.leaving(_FOR_VALLEYS), waiting[0], rng)
+        # Half of the calls are kept back, for the modes that may yet turn up.
+        own = latent.within(max(latent.left // 2, cost_of_a_match(latent.dim)))
+        matched = match_scores(own, waiting[0], rng)
         if matched and not is_in_a_mode(matched.fit.landmarks(), [each.fit for each in found])[0]:
             found.append(matched)
+            search.run_from_images(waiting[0], [each.fit for each in found], rng)
             if len(found) > 1 or latent.affords(_AMPLE):
                 ascend_more([])
     if not found:

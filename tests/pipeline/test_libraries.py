@@ -153,6 +153,22 @@ def test_an_observation_outside_its_support_has_no_density():
     assert_estimates(evidence(in_numpyro(build)), np.log(np.log(2) / 2))
 
 
+def test_missing_data_in_a_column_of_pandas():
+    import numpyro
+
+    def model(y):
+        mean = numpyro.sample("the mean", numpyro.distributions.Normal())
+        with numpyro.plate("rows", 3):
+            numpyro.sample(
+                "y", numpyro.distributions.Normal(mean), obs=y, obs_mask=np.arange(3) < 2
+            )
+
+    target = samplers.from_numpyro(model, pd.Series([1.0, 2, 0]))
+    result = samplers.estimate(target, "mean", "the_mean", budget=4000)
+    assert_estimates(result, 1)
+    assert result.to_arviz().log_likelihood["y_observed"].shape[2:] == (2,)
+
+
 def test_a_users_own_python_within_pymc():
     import pytensor.tensor as pt
     from pytensor.compile.ops import wrap_py
@@ -183,6 +199,28 @@ def test_a_users_own_python_within_pymc():
             "b is not observed and has discrete",
         ),
         (in_numpyro, lambda n, d: n.sample("k", d.Bernoulli(0.5)), "k is not observed"),
+        (
+            in_pymc,
+            lambda pm: pm.Normal("y", pm.Normal("a", shape=2)[np.array([1, 2])], observed=[0, 0]),
+            "IndexError",
+        ),
+        (
+            in_numpyro,
+            lambda n, d: n.sample(
+                "y", d.Normal(n.sample("a", d.Normal(np.zeros(2)))[np.array([1, 2])]), obs=0
+            ),
+            "IndexError",
+        ),
+        (
+            in_pymc,
+            lambda pm: pm.Exponential("y", pm.HalfNormal("rate"), observed=[1, -1]),
+            r"observation y\[1\] has no density",
+        ),
+        (
+            in_numpyro,
+            lambda n, d: n.sample("y", d.Normal(np.zeros(3)), obs=np.zeros((3, 1))),
+            "one shape",
+        ),
         (in_numpyro, lambda n, d: n.param("w", 1.0), "w is a numpyro.param"),
         (in_numpyro, lambda n, d: n.plate("rows", 9, 3), "plate rows is subsampled"),
         (in_numpyro, lambda n, d: 1 / 0, r"ZeroDivisionError.*test_libraries\.py"),

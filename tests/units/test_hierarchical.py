@@ -7,9 +7,12 @@ from scipy import stats
 from samplers import targets
 from samplers.adaptive.families.hierarchical import Followers, Given, Hierarchical, Links, together
 from samplers.adaptive.latent import LatentProblem
+from samplers.adaptive.modes.relabeling import relabelings
+from samplers.adaptive.transform import transform_of
 from samplers.adaptive.variational import markov, mean_field, structure
 from samplers.adaptive.variational.misfit import mended
 from samplers.adaptive.variational.score_matching import newton_step
+from samplers.core.names import Names
 from samplers.distributions.affine import Affine
 from samplers.distributions.mixture import Mixture
 from samplers.estimands.mean import LogNormalizer
@@ -149,3 +152,17 @@ def test_a_gradient_goes_through_each_kind_of_link():
         latent.log_height(z + step) - latent.log_height(z - step) for step in 1e-5 * np.eye(4)
     ]
     assert pytest.approx(np.array(slopes) / 2e-5, abs=1e-5) == latent.gradient(z).T
+
+
+def test_the_relabelings_of_a_factor_model():
+    """Loadings `w` and scores `f` of two factors may swap them, or change the sign of either."""
+    names = Names.of_shapes({"noise": (), "w": (3, 2), "f": (5, 2)})
+    transform, point = transform_of(targets.flat(dim=17)), np.arange(1.0, 18)
+    images = relabelings(
+        transform.scores(point[None])[0], transform, names, 80, np.random.default_rng(0)
+    )
+    products = [
+        x[1:7].reshape(3, 2) @ x[7:].reshape(5, 2).T + x[0]
+        for x in (point, *transform.place(images))
+    ]
+    assert sum(np.allclose(each, products[0]) for each in products[1:]) == 4

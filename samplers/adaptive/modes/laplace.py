@@ -82,7 +82,10 @@ def laplace_approximation(
         )
         seen, slopes = seen_from(latent, normal), slopes_from(latent, normal)
         factor = covariance_factor(seen, np.zeros(dim), WIDEST, is_full, slopes)
-        normal = Affine(normal.mean, normal.factor @ factor)
+        try:
+            normal = Affine(normal.mean, normal.factor @ factor)
+        except np.linalg.LinAlgError:  # a level direction has swamped all the others
+            break
         ends, tops = ascend(latent.within(latent.left // 2), normal, normal.mean[None], known)
         if (gain := tops[0] - top) > 0:
             normal, top = Affine(ends[0], normal.factor), tops[0]

@@ -26,7 +26,7 @@ _MOST_TURNS, _STEPS, _AT_THE_TOP = 16, 25, 0.3
 _LONGEST_STEP = 10.0  # in those units, for each coordinate
 _FIRST_SCALE = 0.01
 # How far out the starts lie: in units of the prior, and from an origin that may mean nothing.
-_IN_A_PRIOR, _ANYWHERE = (0.1, 0.5, 0.25, 1.0), (0.1, 1.0, 3.0, 10.0)
+_IN_A_PRIOR, _ANYWHERE = (0.15, 0.5, 0.25, 1.0), (0.3, 3.0, 1.0, 10.0)
 COST_OF_AN_ASCENT = 2 * _PAIRS * _STEPS * 10  # roughly: four turns, at two and a half calls a step
 
 
@@ -42,8 +42,12 @@ class MeanField(NamedTuple):
 
 
 def random_starts(latent: LatentProblem, count: int, rng: Generator) -> list[MeanField]:
-    distances = np.resize(_IN_A_PRIOR if latent.transform.has_units else _ANYWHERE, count)
-    return [MeanField.at(each * rng.standard_normal(latent.dim)) for each in distances]
+    """In opposite pairs, which fall on both sides of a symmetry."""
+    distances = np.resize(
+        _IN_A_PRIOR if latent.transform.has_units else _ANYWHERE, (count + 1) // 2
+    )
+    half = [each * rng.standard_normal(latent.dim) for each in distances]
+    return [MeanField.at(sign * each) for each in half for sign in (1, -1)][:count]
 
 
 def fixed_signs(dim: int, rng: Generator) -> Array:

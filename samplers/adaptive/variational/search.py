@@ -9,6 +9,7 @@ from numpy.random import Generator
 
 from samplers.adaptive.families.hierarchical import Hierarchical
 from samplers.adaptive.latent import LatentProblem
+from samplers.adaptive.modes.relabeling import relabelings
 from samplers.adaptive.variational.mean_field import MeanField, ascend, elbos_of, fixed_signs
 from samplers.core.arrays import Array, as_points
 
@@ -20,6 +21,7 @@ FEW_PARAMETERS = 24
 _NEAR, _FARTHEST, _IN_THE_HEAD = 0.25, 2.5, 3.0
 # A mode whose ELBO is within so many nats of the best may matter. That is generous, since an ELBO is rough.
 _MAY_MATTER = 15.0
+_MOST_IMAGES, _FOLLOWED = 80, 2  # relabelings that are tried, and ascended from
 _VALLEY = 1.0  # nats
 
 
@@ -39,6 +41,19 @@ class Search:
         """With at most so many calls. An ascent stops at a mode that is `known`."""
         is_known = (lambda means: is_in_a_mode(means, known)) if known else None
         self.ends += ascend(self.latent.within(most), starts, self.signs, is_known)
+
+    def run_from_images(
+        self, end: MeanField, known: Sequence[Hierarchical], rng: Generator
+    ) -> None:
+        """From those of its relabelings that are about as high as it is, and lie in no known mode."""
+        latent, most = self.latent, min(_MOST_IMAGES, self.latent.left // 8)
+        images = relabelings(end.mean, latent.transform, latent.density.names, most, rng)
+        if not len(images := images[~is_in_a_mode(images, known)]):
+            return
+        heights = latent.log_height(np.vstack([end.mean, images]))
+        best = np.argsort(-heights[1:])[:_FOLLOWED]
+        best = best[heights[1:][best] > heights[0] - _MAY_MATTER]
+        self.run([MeanField(images[k], end.scale / 10) for k in best], latent.left // 2, known)
 
     def unexplained(
         self, known: Sequence[Hierarchical], anchors: Sequence[MeanField]

@@ -35,7 +35,12 @@ _LEAST_CHAINS, _MOST_CHAINS, _SWEEPS, _THINNING = 10, 200, 12, 3
 _LEAST_DRAWS, _MOST_DRAWS, _FOR_A_DRAW = 100, 2000, 6  # the last in calls, with its mending
 _CHAIN = _SWEEPS * COST_OF_A_SWEEP + _SWEEPS // _THINNING + 1  # calls
 LEAST_FOR_MAPS = 2 * (_LEAST_ASCENTS + 1) * COST_OF_AN_ASCENT
-_LOOKED_FOR = ("other modes", "tails that the draws did not reach", "failed calls")
+_LOOKED_FOR = (
+    "other modes",
+    "other labelings",
+    "tails that the draws did not reach",
+    "failed calls",
+)
 
 
 def maps_of(run: Inspection) -> Mixture | None:
@@ -86,9 +91,11 @@ def _other_modes(
     search = Search.of(latent, run.rng)
     search.run([mean_field_of(each) for each in maps], latent.left // 3)  # for the ELBO to beat
     anchors = list(search.ends)
+    search.run_from_images(anchors[0], maps, run.rng)
+    before = len(search.ends)
     count = int(np.clip(latent.left // COST_OF_AN_ASCENT, _LEAST_ASCENTS, _MOST_ASCENTS))
     search.run(random_starts(latent, count, run.rng), 0.95 * latent.left, maps)
-    finished = sum(each.is_finished and each.elbo > -np.inf for each in search.ends[len(maps) :])
+    finished = sum(each.is_finished and each.elbo > -np.inf for each in search.ends[before:])
     others = search.unexplained(maps, anchors)
     if not others:
         return finished, ()

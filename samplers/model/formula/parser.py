@@ -310,7 +310,7 @@ class _Parser:
     def index(self, token: Token, bracket: Token, length: int) -> int:
         """The place of `name[i]` or `name[i, j]` among the array's numbers."""
         name, found = token.text, 0
-        shape = self.scope.names.shapes.get(name, (length,))
+        shape = self.scope.shape_of(name) or (length,)
         for axis, size in enumerate(shape, start=1):
             text, self.at = self.next.text, self.at + (self.next.kind != "end")
             if not (

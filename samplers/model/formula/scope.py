@@ -25,8 +25,12 @@ class Scope:
                 place = (
                     start + at if isinstance(at, int) else range(start + at.start, start + at.stop)
                 )
-                found[unicodedata.normalize("NFKC", name)] = place
+                found[unicodedata.normalize("NFKC", _as_typed(name, names))] = place
         return found
+
+    def shape_of(self, typed: str) -> tuple[int, ...] | None:
+        """Of a declared name that has several axes."""
+        return {_as_typed(name, self.names): own for name, own in self.names.arrays}.get(typed)
 
     @cached_property
     def built_in(self) -> dict[str, int | range]:
@@ -39,3 +43,10 @@ class Scope:
     def built_in_for(self, name: str) -> int | range | None:
         """`X`, `X1` and `x_1` are read too."""
         return self.built_in.get(re.sub(r"^[xX]_?(\d+)$", r"x\1", "x" if name == "X" else name))
+
+
+def _as_typed(name: str, names: Names) -> str:
+    """A library allows any name. `model::a` is typed `a`, or `model_a` if there are several such."""
+    last = name.rpartition("::")[2]
+    is_alone = last == name or sum(each.rpartition("::")[2] == last for each in names.places) == 1
+    return name if name.isidentifier() else re.sub(r"\W+", "_", last if is_alone else name)
