@@ -28,7 +28,7 @@ from samplers.core.result import Remark, Severity, remark
 from samplers.core.weights import ess
 from samplers.distributions.mixture import Mixture
 from samplers.distributions.proposal import Proposal
-from samplers.tuning.large_posterior import fit_large_posterior, is_large
+from samplers.tuning.hierarchy import fit_hierarchy, is_large
 from samplers.tuning.pilot import Pilot
 from samplers.tuning.rough_fit import by_tempering, from_a_chain, round_size
 
@@ -44,7 +44,7 @@ def fit_posterior(pilot: Pilot) -> Proposal:
     pilot.require(pilot.least_for_modes)
     require_fittable(latent)
     if is_large(pilot):
-        return fit_large_posterior(pilot, chain)
+        return fit_hierarchy(pilot, chain)
     known, draws, fixed = by_tempering(pilot) if chain is None else from_a_chain(pilot, chain)
     landmarks = (
         draws[:0] if latent.density.is_posterior else latent.to_z(latent.density.landmarks())

@@ -23,9 +23,9 @@ from samplers.adaptive.samples.space import calls_for_rays, sample_of
 from samplers.adaptive.transform import transform_of
 from samplers.adaptive.variational.search import FEW_PARAMETERS
 from samplers.core.arrays import as_rows, log_sum
-from samplers.diagnostics.audits.large_posterior import (
+from samplers.diagnostics.audits.hierarchy import (
     LEAST_FOR_MAPS,
-    audit_large_posterior,
+    audit_hierarchy,
     maps_of,
 )
 from samplers.diagnostics.audits.space import audit_space, with_a_reference
@@ -58,7 +58,7 @@ def least_for_a_posterior(density: Density) -> int:
 def audit_posterior(run: Inspection) -> AuditReport:
     """A proposal that is no fitted mixture says nothing of the modes, and is audited as any other is."""
     if maps := maps_of(run):
-        return audit_large_posterior(run, maps)
+        return audit_hierarchy(run, maps)
     if (fit := _fitted_mixture(run)) is None:
         return audit_space(run)
     latent, kept, whole = run.latent, run.reduction.kept, run.latent.left

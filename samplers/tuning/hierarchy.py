@@ -36,7 +36,7 @@ def is_large(pilot: Pilot) -> bool:
     )
 
 
-def fit_large_posterior(pilot: Pilot, chain: Array | None) -> Proposal:
+def fit_hierarchy(pilot: Pilot, chain: Array | None) -> Proposal:
     latent, rng, found = pilot.latent, pilot.rng, list[Matched]()
     search, tried = Search.of(latent, rng), list[MeanField]()
 

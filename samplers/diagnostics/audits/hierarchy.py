@@ -52,7 +52,7 @@ def maps_of(run: Inspection) -> Mixture | None:
     return fit.shape if are_maps and fit.transform.data() == run.latent.transform.data() else None
 
 
-def audit_large_posterior(run: Inspection, fit: Mixture) -> AuditReport:
+def audit_hierarchy(run: Inspection, fit: Mixture) -> AuditReport:
     latent, whole, maps = run.latent, run.latent.left, _components(fit)
     ascents, remarks = _other_modes(run, latent.stage("audit's mean field"), maps)
     chains = min(latent.stage("chains").left // _CHAIN, _MOST_CHAINS)
