@@ -65,7 +65,10 @@ def normal_groups(count: int, rng: Generator, spread: float, is_centered: bool) 
 
 
 def counts_in_groups(count: int, rng: Generator, is_binomial: bool, is_centered: bool) -> Known:
-    """A logistic or a log-linear model with an effect for each group, and few data in each."""
+    """A logistic or a log-linear model with an effect for each group, and few data in each.
+
+    Its evidence is right only with enough groups to rule out a spread under 0.05.
+    """
     trials, effects = rng.integers(3, 20, count), -0.5 + 0.8 * rng.standard_normal(count)
     y = (
         rng.binomial(trials, special.expit(effects))
