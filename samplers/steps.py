@@ -80,7 +80,6 @@ def prepare(problem: Problem, plan: Plan, seed: Seed, budget: Budget) -> Prepare
             try:
                 with evaluator.during("fit"):
                     problem = replace(problem, proposal=strategy.fit(pilot))
-                strategy = strategy.after_the_fit(problem, plan)
             except BetterMethod as better:
                 problem = problem.by(better.method, better.reason)
                 for_audit = choose_strategy(problem, plan, budget.spent).shares.audit

@@ -3,18 +3,16 @@
 import enum
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 from samplers.adaptive.budget import SHARES
 from samplers.adaptive.transform import transform_of
-from samplers.adaptive.variational.search import FEW_PARAMETERS
 from samplers.core.errors import Refusal, Unsuited
 from samplers.core.limits import MAX_SEARCH_DIM
 from samplers.diagnostics.audit import Audit, AuditShare, with_ways
 from samplers.diagnostics.audits.allotment import least_for_an_event
 from samplers.diagnostics.audits.event import audit_event
-from samplers.diagnostics.audits.hierarchy import LEAST_FOR_MAPS, maps_in
 from samplers.diagnostics.audits.line import FOR_QUADRATURE, audit_line
 from samplers.diagnostics.audits.posterior import audit_posterior, least_for_a_posterior
 from samplers.diagnostics.audits.space import audit_space
@@ -75,14 +73,6 @@ class Strategy:
     fit: Fit | None
     audit: Callable[[Problem, int], Audit] | None  # for one quantity, with so many evaluations
     audit_share: AuditShare  # as a function of the budget, for advice on what budget would do
-
-    def after_the_fit(self, problem: Problem, plan: Plan) -> "Strategy":
-        """Which audit a posterior with a gradient needs is known only from its fit."""
-        if not (problem.density.gradient and plan.audit is None):
-            return self
-        audit_share = partial(_audit_share_of_all, problem)
-        shares = replace(self.shares, audit=audit_share(self.shares.whole))
-        return replace(self, shares=shares, audit_share=audit_share)
 
 
 def choose_strategy(problem: Problem, plan: Plan, spent: int = 0) -> Strategy:
@@ -239,14 +229,7 @@ def _audit_share(problem: Problem, kind: ProblemKind, whole: float) -> int:
         least = least_for_an_event(dim)
         least += int(_AMPLE_SHARE * max(min(whole, 1e9) - _AMPLE * least, 0))
     elif kind is ProblemKind.POSTERIOR and dim > 1:
-        is_a_hierarchy = problem.density.gradient and (
-            maps_in(problem.drawn) if problem.proposal else dim > FEW_PARAMETERS
-        )
-        least = (
-            LEAST_FOR_MAPS
-            if is_a_hierarchy
-            else least_for_a_posterior(transform_of(problem.density).dim)
-        )
+        least = least_for_a_posterior(problem.density)
         most = max(most, _FULL_POSTERIOR_AUDIT * least)
         if _has_a_chain(problem):  # whose fit needs few calls, and hardly looks for other modes
             return int(

@@ -26,8 +26,8 @@ SHARES = {
     "mean field": 0.3,
     # Of the audit of a posterior.
     "wide draws": 0.3,
-    "audit's mean field": 0.6,
-    "chains": 0.65,
+    "audit's mean field": 0.7,
+    "chains": 0.5,
     # Of the search for an event's design points.
     "threshold": 0.3,  # of a far quantile
     "search": 0.7,  # before an emulator is trained

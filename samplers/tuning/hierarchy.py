@@ -1,4 +1,4 @@
-"""The fit for a posterior that has a gradient, and many parameters or a funnel.
+"""The fit for a posterior that has many parameters and a gradient.
 
 1. Ascend mean-field normals from several starts, and from the moments of a chain if there is one.
 2. Fit a hierarchical map to the best, by score matching.
@@ -12,7 +12,6 @@ from samplers.adaptive.families.fitted import Fitted
 from samplers.adaptive.variational.mean_field import COST_OF_AN_ASCENT, MeanField, random_starts
 from samplers.adaptive.variational.score_matching import Matched, cost_of_a_match, match_scores
 from samplers.adaptive.variational.search import FEW_PARAMETERS, Search, is_in_a_mode
-from samplers.adaptive.variational.structure import has_a_funnel
 from samplers.core.arrays import Array
 from samplers.core.limits import MAX_POSTERIOR_DIM
 from samplers.core.weights import relative
@@ -21,30 +20,20 @@ from samplers.distributions.proposal import Proposal
 from samplers.tuning.pilot import Pilot
 from samplers.tuning.rough_fit import scores_of
 
-_LEAST_DIM = 5  # with fewer parameters, a triangular map follows a funnel well enough
-_FOR_A_GLANCE = 700  # calls, to see whether there is one
 _AT_ONCE, _MOST_MODES = 4, 6
-_AMPLE = 50_000  # calls left, with which to look for a funnel or a second mode with no sign of one
+_AMPLE = 50_000  # calls left, with which more ascents go though there is no sign of a second mode
 _LEAST_SHARE = 0.002  # of the draws, for each mode, since its mass is known only roughly
 
 
-def suits_a_hierarchy(pilot: Pilot) -> bool:
-    """Whether this fit is the one to use, and can be paid for."""
+def is_large(pilot: Pilot) -> bool:
+    """Whether this fit is the one to try, and can be paid for. It needs a gradient that is not all NaN."""
     latent, least = pilot.latent, COST_OF_AN_ASCENT + cost_of_a_match(pilot.latent.dim)
-    if not (latent.has_gradient and latent.dim >= _LEAST_DIM and latent.affords(least)):
+    if not (latent.has_gradient and latent.dim > FEW_PARAMETERS and latent.affords(least)):
         return False
-    if latent.dim > MAX_POSTERIOR_DIM:  # which no other fit could serve
-        return True
-    starts = random_starts(latent, _AT_ONCE, pilot.rng)
-    if not np.isfinite(latent.gradient(np.array([each.mean for each in starts]))).all(axis=1).any():
-        return False
-    if latent.dim > FEW_PARAMETERS:
-        return True
-    if not latent.affords(_AMPLE):
-        return False
-    search = Search.of(latent, pilot.rng)
-    search.run(starts[:1], _FOR_A_GLANCE)
-    return has_a_funnel(latent, search.ends[0], pilot.rng)
+    trials = np.array([each.mean for each in random_starts(latent, _AT_ONCE, pilot.rng)])
+    return latent.dim > MAX_POSTERIOR_DIM or bool(
+        np.isfinite(latent.gradient(trials)).all(axis=1).any()
+    )
 
 
 def fit_hierarchy(pilot: Pilot, chain: Array | None) -> Proposal:

@@ -3,8 +3,6 @@
 1. Get a rough fit: from a chain if there is one, or else by tempering from the prior if there is one.
 2. Search for the modes that the rough fit lacks.
 3. Refine it by rounds of draws, and make it defensive.
-
-One that has a gradient, and many parameters or a funnel, takes the fit in `hierarchy.py` instead.
 """
 
 import math
@@ -30,7 +28,7 @@ from samplers.core.result import Remark, Severity, remark
 from samplers.core.weights import ess
 from samplers.distributions.mixture import Mixture
 from samplers.distributions.proposal import Proposal
-from samplers.tuning.hierarchy import fit_hierarchy, suits_a_hierarchy
+from samplers.tuning.hierarchy import fit_hierarchy, is_large
 from samplers.tuning.pilot import Pilot
 from samplers.tuning.rough_fit import by_tempering, from_a_chain, round_size
 
@@ -45,7 +43,7 @@ def fit_posterior(pilot: Pilot) -> Proposal:
     latent, chain = pilot.latent, getattr(pilot.problem.tuner, "chain", None)
     pilot.require(pilot.least_for_modes)
     require_fittable(latent)
-    if suits_a_hierarchy(pilot):
+    if is_large(pilot):
         return fit_hierarchy(pilot, chain)
     known, draws, fixed = by_tempering(pilot) if chain is None else from_a_chain(pilot, chain)
     landmarks = (

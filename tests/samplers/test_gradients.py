@@ -12,10 +12,12 @@ from samplers.adaptive.families.fitted import Fitted
 from samplers.adaptive.variational import score_matching
 from tests.harness import assert_estimates, codes
 
+COUNT = 60
 
-def groups(spread, is_centered, calls=None, count=60):
+
+def groups(spread, is_centered, calls=None):
     """A normal hierarchy with a half-normal scale, as a density; and its evidence."""
-    y = np.random.default_rng(0).normal(0, np.hypot(1, spread), count)
+    y = np.random.default_rng(0).normal(0, np.hypot(1, spread), COUNT)
 
     def log_density(x):
         (calls or [0]).append(len(x))
@@ -37,7 +39,7 @@ def groups(spread, is_centered, calls=None, count=60):
         return stats.norm.logpdf(y, 0, np.hypot(1, scale)).sum() + stats.halfnorm.logpdf(scale)
 
     area = integrate.quad(lambda scale: np.exp(given(scale) - given(spread)), 0, 10)[0]
-    support = [[0, np.inf]] + [[-np.inf, np.inf]] * count
+    support = [[0, np.inf]] + [[-np.inf, np.inf]] * COUNT
     target = samplers.density(
         logpdf=log_density, gradient=gradient, support=support, vectorized=True
     )
@@ -57,13 +59,6 @@ def test_a_funnel_either_way(spread, is_centered):
     fit = result.fitted.inner
     again = Fitted.from_data(json.loads(json.dumps(fit.data())), "it", target.inner)
     assert again.logpdf(result.points[:9]) == pytest.approx(fit.logpdf(result.points[:9]))
-
-
-def test_a_small_funnel_gets_the_same_fit():
-    target, truth = groups(0.3, True, count=8)
-    result = evidence(target)
-    assert result.verdict == "reliable" and "hierarchical" in result.proposal["fit"]
-    assert_estimates(result, truth)
 
 
 def test_each_gradient_is_one_call_of_the_budget():

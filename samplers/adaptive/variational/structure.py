@@ -13,7 +13,6 @@ from samplers.numerics.differences import hessian_by_gradients, zero_where_unkno
 _LEAST_LEADERS, _MOST_LEADERS = 2, 12
 _STANDS_OUT = 5.0  # times the median score
 _PAIRS = 24
-_FUNNEL = 0.4  # a bending, which is about 1 for the scale of parameters that have no data
 _HUB = 0.02  # the weight in a score of the squared partial correlations
 _HARMLESS = 0.1  # a divergence, at other values of the leaders
 _ROUNDING = 1e-7  # a partial correlation that stands for none
@@ -40,11 +39,6 @@ def leaders_of(latent: LatentProblem, start: MeanField, precision: Array, rng: G
             break
         leaders.append(int(np.where(is_free, scores, -1).argmax()))
     return np.array(leaders)
-
-
-def has_a_funnel(latent: LatentProblem, start: MeanField, rng: Generator) -> bool:
-    """Whether one parameter sets the scales of others, which the data hardly pin down."""
-    return bool(_bending(latent, start, np.ones(latent.dim, dtype=bool), rng).max() > _FUNNEL)
 
 
 def _bending(latent: LatentProblem, start: MeanField, is_free: Array, rng: Generator) -> Array:

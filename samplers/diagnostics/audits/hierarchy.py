@@ -28,12 +28,11 @@ from samplers.core.arrays import Array, as_rows, log_sum
 from samplers.core.result import Remark, Severity, remark
 from samplers.core.weights import normalized
 from samplers.diagnostics.report import Account, AuditReport, Inspection
-from samplers.distributions.base import Distribution
 from samplers.distributions.mixture import Mixture
 
 _LEAST_ASCENTS, _MOST_ASCENTS = 2, 8
 _LEAST_CHAINS, _MOST_CHAINS, _SWEEPS, _THINNING = 10, 200, 12, 3
-_LEAST_DRAWS, _MOST_DRAWS, _FOR_A_DRAW = 50, 2000, 6  # the last in calls, with its mending
+_LEAST_DRAWS, _MOST_DRAWS, _FOR_A_DRAW = 100, 2000, 6  # the last in calls, with its mending
 _CHAIN = _SWEEPS * COST_OF_A_SWEEP + _SWEEPS // _THINNING + 1  # calls
 LEAST_FOR_MAPS = 2 * (_LEAST_ASCENTS + 1) * COST_OF_AN_ASCENT
 _LOOKED_FOR = (
@@ -44,10 +43,13 @@ _LOOKED_FOR = (
 )
 
 
-def maps_in(proposal: Distribution | None) -> Mixture | None:
-    """Its shape, if that is made of hierarchical maps."""
-    shape = proposal.shape if isinstance(proposal, Fitted) else None
-    return shape if isinstance(shape, Mixture) and _components(shape) else None
+def maps_of(run: Inspection) -> Mixture | None:
+    """The proposal, if it is made of hierarchical maps, in the coordinates that the audit uses."""
+    fit = run.sampler.weighted_by
+    if not (isinstance(fit, Fitted) and isinstance(fit.shape, Mixture) and run.latent.has_gradient):
+        return None
+    are_maps = all(isinstance(each, Hierarchical) for each in fit.shape.components)
+    return fit.shape if are_maps and fit.transform.data() == run.latent.transform.data() else None
 
 
 def audit_hierarchy(run: Inspection, fit: Mixture) -> AuditReport:

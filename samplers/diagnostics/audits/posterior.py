@@ -20,14 +20,18 @@ from samplers.adaptive.modes.known import KnownModes
 from samplers.adaptive.modes.multistart import ModeSearch, steps_of_an_ascent
 from samplers.adaptive.modes.patches import MOST_STARTS, cost_of_a_patch, find_patches
 from samplers.adaptive.samples.space import calls_for_rays, sample_of
+from samplers.adaptive.transform import transform_of
+from samplers.adaptive.variational.search import FEW_PARAMETERS
 from samplers.core.arrays import as_rows, log_sum
 from samplers.diagnostics.audits.hierarchy import (
+    LEAST_FOR_MAPS,
     audit_hierarchy,
-    maps_in,
+    maps_of,
 )
 from samplers.diagnostics.audits.space import audit_space, with_a_reference
 from samplers.diagnostics.report import Account, AuditReport, Inspection
 from samplers.distributions.affine import Affine
+from samplers.distributions.base import Density
 from samplers.distributions.mixture import Mixture, blend
 
 _LEAST_ASCENTS, _ENOUGH_ASCENTS = 4, 40
@@ -43,17 +47,19 @@ _LOOKED_FOR = (
 )
 
 
-def least_for_a_posterior(dim: int) -> int:
+def least_for_a_posterior(density: Density) -> int:
     """Twice the fewest ascents, since some are long, and the draws."""
+    dim = transform_of(density).dim
+    if density.gradient and dim > FEW_PARAMETERS:
+        return LEAST_FOR_MAPS
     return 2 * _LEAST_ASCENTS * steps_of_an_ascent(dim) * (dim + 2) + 2 * _LEAST_DRAWS
 
 
 def audit_posterior(run: Inspection) -> AuditReport:
     """A proposal that is no fitted mixture says nothing of the modes, and is audited as any other is."""
-    fit = _fitted_mixture(run)
-    if fit and maps_in(run.sampler.weighted_by) and run.latent.has_gradient:
-        return audit_hierarchy(run, fit)
-    if not (fit and KnownModes(fit, 0.0).modes):
+    if maps := maps_of(run):
+        return audit_hierarchy(run, maps)
+    if (fit := _fitted_mixture(run)) is None:
         return audit_space(run)
     latent, kept, whole = run.latent, run.reduction.kept, run.latent.left
     assert kept.log_weights is not None
@@ -65,7 +71,7 @@ def audit_posterior(run: Inspection) -> AuditReport:
     for_rays = calls_for_rays(latent.within(whole // 2), run.task.estimand)
     for_draws = latent.stage("wide draws", min(_LEAST_DRAWS, whole // 2)).left
     for_patches = min(
-        latent.stage("patches").left, max(whole - least_for_a_posterior(latent.dim), 0)
+        latent.stage("patches").left, max(whole - least_for_a_posterior(latent.density), 0)
     )
     if for_patches < cost_of_a_patch(latent.dim):
         for_patches = 0
@@ -92,7 +98,7 @@ def audit_posterior(run: Inspection) -> AuditReport:
     ascents, draws = search.ascents, len(found.sample.z)
     if ascents < _LEAST_ASCENTS or draws < _LEAST_DRAWS // 2:
         summary = f"{ascents} ascents and {draws:,} draws: too few to bound what could hide."
-        needed = max(2 * whole, least_for_a_posterior(latent.dim))
+        needed = max(2 * whole, least_for_a_posterior(latent.density))
         return AuditReport(Account(summary, _LOOKED_FOR), sample, own, needed=needed)
     # A basin that holds this share of the starts escapes them all once in 20 runs.
     share = 1 - 0.05 ** (1 / ascents)
@@ -104,12 +110,12 @@ def audit_posterior(run: Inspection) -> AuditReport:
 
 
 def _fitted_mixture(run: Inspection) -> Mixture | None:
-    """The proposal, if it is a mixture in the coordinates that the audit uses."""
+    """The proposal, if it has normals in the coordinates that the audit uses."""
     fit = run.sampler.weighted_by
     if not (isinstance(fit, Fitted) and isinstance(fit.shape, Mixture)):
         return None
     is_alike = fit.transform.data() == run.latent.transform.data()
-    return fit.shape if is_alike else None
+    return fit.shape if is_alike and KnownModes(fit.shape, 0.0).modes else None
 
 
 def _wide_draws(
