@@ -49,9 +49,10 @@ def check_indices(function: OfAVector, at: Array) -> None:
     with in_double_precision():
         if "gather" not in str(jax.make_jaxpr(function)(at)):  # which spares the compiling
             return
-        fault = jax.jit(checkify.checkify(function, checkify.index_checks))(at)[0].get()
-    if fault:
-        raise IndexError(f"{fault.strip().rstrip('.')}. Indices count from 0")
+        fault = jax.jit(checkify.checkify(function, checkify.index_checks))(at)[0]
+    # JAX's own functions write past an end on purpose, since such a write is dropped.
+    if (first := fault.get_exception()) and not first.prim.startswith("scatter"):
+        raise IndexError(f"{str(first).strip().rstrip('.')}. Indices count from 0")
 
 
 def can_trace(function: OfAVector, length: int) -> bool:

@@ -96,8 +96,7 @@ def test_two_modes_are_both_fitted():
 
 
 def test_a_mode_that_the_fit_lacks_is_flagged(monkeypatch):
-    monkeypatch.setattr("samplers.tuning.hierarchy._AT_ONCE", 1)
-    monkeypatch.setattr("samplers.tuning.hierarchy._AMPLE", np.inf)
+    monkeypatch.setattr("samplers.tuning.hierarchy._MOST_MODES", 1)
     result = evidence(two_modes())
     assert abs(result.estimate) < 0.1 and "missed_mass" in codes(result)
 
