@@ -192,7 +192,7 @@ class Hierarchical(Distribution):
         return cls(own["order"], head, followers)
 
     def __str__(self) -> str:
-        return f"a hierarchical map with {self.head.dim} leading parameters"
+        return f"a hierarchical map led by {self.head.dim} of the parameters"
 
 
 def together(order: Array, leaders: Array, followers: Array) -> Array:

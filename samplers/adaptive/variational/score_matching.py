@@ -39,7 +39,7 @@ from samplers.adaptive.transform import log_normal
 from samplers.adaptive.variational.mean_field import MeanField
 from samplers.adaptive.variational.misfit import PRECISIONS, Misfit, mended
 from samplers.adaptive.variational.structure import leaders_of, links_of, precision_at
-from samplers.core.arrays import Array, log_sum
+from samplers.core.arrays import Array, as_rows, log_sum
 from samplers.core.weights import ess
 from samplers.distributions.affine import Affine
 from samplers.distributions.families import Cauchy
@@ -165,7 +165,7 @@ class _Leaders:
             for each in together(self.order, y, given.middle)
         )
         links, log_scales = links_of(here, units, nearby)
-        y = Affine(mean, 2 * factor).sample(_MOST_PAIRS, self.rng)
+        y = as_rows(Affine(mean, 2 * factor).sample(_MOST_PAIRS, self.rng))
         self.followers = _level(y, own.given(y).middle, log_scales, links)
 
     def _improve(self, y: Array) -> None:

@@ -10,7 +10,7 @@ from samplers.adaptive.variational.mean_field import MeanField
 from samplers.core.arrays import Array
 from samplers.numerics.differences import hessian_by_gradients, zero_where_unknown
 
-_LEAST_LEADERS, _MOST_LEADERS = 2, 12
+_MOST_LEADERS = 12
 _STANDS_OUT = 5.0  # times the median score
 _PAIRS = 24
 _HUB = 0.02  # the weight in a score of the squared partial correlations
@@ -29,13 +29,14 @@ def leaders_of(latent: LatentProblem, start: MeanField, precision: Array, rng: G
     """Those that most set the others' scales, or are linked to many. `precision` is in the start's units.
 
     They are taken one at a time, while one stands out among the rest with the earlier ones held fixed.
+    No more are wanted: a follower among them would bring its funnel, whose neck their own fit would lack.
     """
     leaders, squares = list[int](), _coupling(precision)[0] ** 2 - np.eye(latent.dim)
     while len(leaders) < _MOST_LEADERS:
         is_free = ~np.isin(np.arange(latent.dim), leaders)
         scores = (_bending(latent, start, is_free, rng) + _HUB * squares @ is_free) * is_free
         stands_out = scores.max() > _STANDS_OUT * np.median(scores) + _ROUNDING
-        if len(leaders) >= _LEAST_LEADERS and not stands_out:
+        if leaders and not stands_out:
             break
         leaders.append(int(np.where(is_free, scores, -1).argmax()))
     return np.array(leaders)
