@@ -1,6 +1,7 @@
 """The columns of data that a likelihood is handed."""
 
 import hashlib
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -92,7 +93,19 @@ def _numbered(name: str, words: Array) -> tuple[Array, str]:
     listed = [f"{k} for {shorten(each, 30)}" for k, each in enumerate(levels.tolist())]
     if len(listed) > _MOST_LEVELS:
         listed[_MOST_LEVELS - 1 : -1] = ["and so on in sorted order"]
-    return numbers.reshape(words.shape), f"The column {name} is {', '.join(listed)}."
+    legend = f"The column {name} is {', '.join(listed)}."
+    return numbers.reshape(words.shape), legend + _lookalikes(levels.tolist())
+
+
+def _lookalikes(levels: list[str]) -> str:
+    """A sentence on the first two that may be one word, typed in two ways. Aa and aa may well be two."""
+    seen: dict[str, str] = {}
+    for word in levels:
+        first = seen.setdefault(unicodedata.normalize("NFKC", word).casefold().rstrip("."), word)
+        if first != word:
+            pair = f"{shorten(first, 30)} and {shorten(word, 30)}"
+            return f" {pair} count as two categories: if they are one, spell them alike."
+    return ""
 
 
 def describe_data(columns: dict[str, Array]) -> str | None:

@@ -7,6 +7,7 @@ from scipy import special, stats
 import samplers
 from pipeline.reading.data_file import read_data
 from samplers import Refusal
+from samplers.model.data import columns_for
 from tests.harness import assert_estimates
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")  # ArviZ's, on import
@@ -70,6 +71,14 @@ def test_cells_that_are_no_categories(tmp_path, cells, words):
     (tmp_path / "d.csv").write_text("arm,y\n" + "".join(f"{cell},1\n" for cell in cells))
     with pytest.raises(Refusal, match=words):
         read_data(tmp_path / "d.csv", ["arm", "y"], [], takes_all=False)
+
+
+@pytest.mark.parametrize(
+    ("other", "is_alike"), [("josé", True), ("José.", True), ("Jose\u0301", True), ("Josie", False)]
+)
+def test_words_that_look_alike_are_pointed_out(other, is_alike):
+    columns, (note,) = columns_for(lambda name: 0, {"name": ["José", other]})
+    assert sorted(columns["name"]) == [0, 1] and ("two categories" in str(note)) == is_alike
 
 
 @pytest.mark.parametrize("is_for_batches", [False, True])
